@@ -1,0 +1,14 @@
+//! Rig, profile and job files: their typed loaders, and the copies that ship in the binary.
+
+mod error;
+pub mod job;
+pub mod pattern;
+pub mod profile;
+pub mod rig;
+mod section;
+pub mod shipped;
+mod source;
+
+pub use error::ConfigError;
+pub use section::FORMAT;
+pub use source::Source;

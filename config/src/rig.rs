@@ -1,0 +1,214 @@
+//! Rig files: the instrument's wiring, limits and monitor settings. Every key has a default.
+
+use std::path::Path;
+
+use nanomill_models::force::Forces;
+use nanomill_models::monitor::{MIN_SAMPLES_PER_TURN, Tuning};
+use nanomill_models::pattern::Point;
+use nanomill_models::waveform::{AxisTrim, Vibration};
+
+use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
+use crate::section::{Document, Result, Section};
+use crate::shipped;
+use crate::source::Source;
+
+/// The USB-6259's input ranges, ± volts.
+pub const INPUT_RANGES_V: [f64; 7] = [0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0];
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Rig {
+    pub name: String,
+    pub daq: Daq,
+    pub vibration: Vibration,
+    pub limits: Limits,
+    pub monitor: Tuning,
+    pub simulation: Simulation,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Daq {
+    /// Samples a second on each channel.
+    pub rate_hz: f64,
+    pub block_ms: f64,
+    /// How far the written waveform runs ahead of the samples read.
+    pub lead_ms: f64,
+    /// Silence for this long is a fault.
+    pub stall_ms: f64,
+    pub a_b_range_v: f64,
+    pub c_d_range_v: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Limits {
+    /// The stage reaches from (0, 0) to here.
+    pub travel: Point,
+    pub max_setpoint_nn: f64,
+    pub max_feed_um_s: f64,
+    pub ceiling: Forces,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Simulation {
+    pub seed: u32,
+    /// The seed picks the true force from within this much of the model's.
+    pub model_error_percent: f64,
+    /// Scales both signals, as another photodiode would.
+    pub signal_gain: f64,
+    pub tilt_um_mm: f64,
+}
+
+/// Reads a rig file, or the shipped rig of that name. With neither, the simulated rig.
+pub fn load(path: Option<&Path>) -> Result<Rig> {
+    let Some(path) = path else { return parse(&shipped::RIGS[0].source()) };
+    match path.to_str().filter(|_| !path.is_file()).and_then(|name| shipped::find(shipped::RIGS, name)) {
+        Some(source) => parse(&source),
+        None => parse(&Source::read(path)?),
+    }
+}
+
+pub fn parse(source: &Source) -> Result<Rig> {
+    let document = Document::parse(source)?;
+    let root = document.root(&["name", "daq", "vibration", "limits", "monitor", "simulation"])?;
+    let vibration = vibration(&root)?;
+    Ok(Rig {
+        name: root.get("name").text()?.required()?,
+        daq: daq(&root, vibration.frequency_hz)?,
+        vibration,
+        limits: limits(&root)?,
+        monitor: monitor(&root)?,
+        simulation: simulation(&root)?,
+    })
+}
+
+fn daq(root: &Section<'_>, frequency_hz: f64) -> Result<Daq> {
+    let keys = ["rate_hz", "block_ms", "lead_ms", "stall_ms", "a_b_range_v", "c_d_range_v"];
+    let section = root.section("daq", &keys)?;
+    let rate_hz = section.get("rate_hz").number(1000.0..=500_000.0)?.or(100_000.0);
+    if rate_hz < MIN_SAMPLES_PER_TURN * frequency_hz {
+        let cause =
+            format!("{rate_hz} gives fewer than {MIN_SAMPLES_PER_TURN} samples a turn at {frequency_hz} Hz");
+        return Err(section.get("rate_hz").error(cause, "Raise it, or lower vibration.frequency_hz."));
+    }
+    let block_ms = section.get("block_ms").number(0.5..=100.0)?.or(1.0);
+    let blocks_long = |key, default_ms: f64| {
+        let ms = section.get(key).number(5.0..=2000.0)?.or(default_ms.max(4.0 * block_ms));
+        if ms < 4.0 * block_ms {
+            let remedy = format!("Give at least {}, or shorten block_ms.", 4.0 * block_ms);
+            return Err(section.get(key).error(format!("{ms} is less than four blocks"), remedy));
+        }
+        Ok(ms)
+    };
+    let input_range = |key, default_v| {
+        let range_v = section.get(key).number(0.1..=10.0)?.or(default_v);
+        if !INPUT_RANGES_V.contains(&range_v) {
+            let remedy = format!("Give one of {INPUT_RANGES_V:?}.");
+            return Err(section
+                .get(key)
+                .error(format!("the converter has no range of ±{range_v} V"), remedy));
+        }
+        Ok(range_v)
+    };
+    Ok(Daq {
+        rate_hz,
+        block_ms,
+        lead_ms: blocks_long("lead_ms", 250.0)?,
+        stall_ms: blocks_long("stall_ms", 80.0)?,
+        a_b_range_v: input_range("a_b_range_v", 2.0)?,
+        c_d_range_v: input_range("c_d_range_v", 0.5)?,
+    })
+}
+
+fn vibration(root: &Section<'_>) -> Result<Vibration> {
+    let section = root.section(
+        "vibration",
+        &[
+            "frequency_hz",
+            "max_amplitude_mv",
+            "ramp_ms",
+            "x_gain",
+            "y_gain",
+            "x_offset_mv",
+            "y_offset_mv",
+            "phase_trim_deg",
+        ],
+    )?;
+    let default = Vibration::default();
+    let max_amplitude_mv = section.get("max_amplitude_mv").number(AMPLITUDE_MV)?.or(default.max_amplitude_mv);
+    let axis = |gain_key, offset_key| {
+        let offset_mv = section.get(offset_key).number(-1e4..=1e4)?.or(0.0);
+        if offset_mv.abs() + max_amplitude_mv > 1e4 {
+            let cause = "with max_amplitude_mv this passes the outputs' ±10 V";
+            return Err(section.get(offset_key).error(cause, "Lower one of them."));
+        }
+        Ok(AxisTrim { gain: section.get(gain_key).number(0.1..=10.0)?.or(1.0), offset_mv })
+    };
+    Ok(Vibration {
+        frequency_hz: section.get("frequency_hz").number(100.0..=50_000.0)?.or(default.frequency_hz),
+        x: axis("x_gain", "x_offset_mv")?,
+        y: axis("y_gain", "y_offset_mv")?,
+        phase_trim_deg: section.get("phase_trim_deg").number(-180.0..=180.0)?.or(default.phase_trim_deg),
+        ramp_ms: section.get("ramp_ms").number(1.0..=1000.0)?.or(default.ramp_ms),
+        max_amplitude_mv,
+    })
+}
+
+fn limits(root: &Section<'_>) -> Result<Limits> {
+    let keys =
+        ["travel_x_um", "travel_y_um", "max_setpoint_nn", "max_feed_um_s", "max_lateral_v", "max_normal_v"];
+    let section = root.section("limits", &keys)?;
+    let travel_um = |key| Ok(section.get(key).number(0.1..=1e6)?.or(100.0));
+    Ok(Limits {
+        travel: Point::new(travel_um("travel_x_um")?, travel_um("travel_y_um")?),
+        max_setpoint_nn: section.get("max_setpoint_nn").number(SETPOINT_NN)?.or(2000.0),
+        max_feed_um_s: section.get("max_feed_um_s").number(FEED_UM_S)?.or(20.0),
+        ceiling: Forces {
+            lateral_v: section.get("max_lateral_v").number(1e-4..=10.0)?.or(0.06),
+            normal_v: section.get("max_normal_v").number(1e-4..=10.0)?.or(0.8),
+        },
+    })
+}
+
+fn monitor(root: &Section<'_>) -> Result<Tuning> {
+    let section = root.section(
+        "monitor",
+        &[
+            "high_ratio",
+            "low_ratio",
+            "band_ratio",
+            "step_tolerance_percent",
+            "learned_tolerance_percent",
+            "baseline_ms",
+            "entry_ms",
+            "exit_ms",
+        ],
+    )?;
+    let default = Tuning::default();
+    let band_ratio = section.get("band_ratio").bounds(0.05..=10.0)?.or(default.band_ratio);
+    if !band_ratio.contains(1.0) {
+        return Err(section
+            .get("band_ratio")
+            .error("leaves out the expected force", "Give one ratio below 1 and one above."));
+    }
+    let percent = |key, default| Ok(section.get(key).number(1.0..=90.0)?.or(default));
+    Ok(Tuning {
+        high_ratio: section.get("high_ratio").number(1.1..=10.0)?.or(default.high_ratio),
+        low_ratio: section.get("low_ratio").number(0.05..=0.9)?.or(default.low_ratio),
+        band_ratio,
+        step_tolerance_percent: percent("step_tolerance_percent", default.step_tolerance_percent)?,
+        learned_tolerance_percent: percent("learned_tolerance_percent", default.learned_tolerance_percent)?,
+        baseline_ms: section.get("baseline_ms").number(10.0..=2000.0)?.or(default.baseline_ms),
+        entry_ms: section.get("entry_ms").number(10.0..=2000.0)?.or(default.entry_ms),
+        exit_ms: section.get("exit_ms").number(1.0..=2000.0)?.or(default.exit_ms),
+    })
+}
+
+fn simulation(root: &Section<'_>) -> Result<Simulation> {
+    let section =
+        root.section("simulation", &["seed", "model_error_percent", "signal_gain", "tilt_um_mm"])?;
+    Ok(Simulation {
+        seed: section.get("seed").count(0..=u32::MAX)?.or(1),
+        model_error_percent: section.get("model_error_percent").number(0.0..=50.0)?.or(10.0),
+        signal_gain: section.get("signal_gain").number(0.01..=100.0)?.or(1.0),
+        tilt_um_mm: section.get("tilt_um_mm").number(-100.0..=100.0)?.or(2.0),
+    })
+}

@@ -1,0 +1,24 @@
+//! The real-time path.
+//!
+//! ```text
+//! generator ─▶ DAQ ─▶ reader ─▶ rings ─▶ watcher ─▶ latch ─▶ outputs to 0 V, then the lift
+//! ```
+//!
+//! Once running, these stages never allocate, lock, log or touch the disk. Time is the sample count.
+
+mod engine;
+mod generator;
+mod latch;
+mod link;
+pub mod priority;
+mod reader;
+mod session;
+mod silence;
+mod snapshot;
+mod watcher;
+
+pub use engine::WATCHER_PRIORITY;
+pub use latch::{Cause, Latch};
+pub use link::{DriveCommand, Event, WatchCommand};
+pub use session::{Closed, Session};
+pub use snapshot::Snapshot;

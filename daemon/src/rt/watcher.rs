@@ -1,0 +1,105 @@
+//! Runs the force monitor over the rings, and trips the latch.
+//!
+//! Deadline: one block. It also keeps the deadline on the DAQ, because a reader that is stuck in the
+//! driver cannot report its own silence.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::Monitor;
+use ringbuf::HeapCons;
+use ringbuf::traits::Consumer;
+
+use super::link::{Event, Link, WatchCommand};
+use super::silence::Silence;
+use super::snapshot::Digest;
+
+/// With no block to wake it, the watcher looks this often.
+pub(super) const POLL: Duration = Duration::from_millis(5);
+/// A device may take this long over its first block. Nothing moves until it comes.
+const START_DEADLINE: Duration = Duration::from_secs(2);
+
+pub(super) struct Watcher {
+    link: Arc<Link>,
+    a_b: HeapCons<f32>,
+    c_d: HeapCons<f32>,
+    monitor: Monitor,
+    digest: Digest,
+    silence: Silence,
+    stall: Duration,
+    /// While a cut is armed, the sample at which it ends.
+    release_at: Option<u64>,
+}
+
+impl Watcher {
+    pub fn new(link: Arc<Link>, [a_b, c_d]: [HeapCons<f32>; 2], block: Duration, stall: Duration) -> Self {
+        Self {
+            a_b,
+            c_d,
+            monitor: Monitor::new(link.acquisition),
+            digest: Digest::new(link.acquisition),
+            silence: Silence::new(block.max(2 * POLL), link.clock.now()),
+            stall,
+            release_at: None,
+            link,
+        }
+    }
+
+    pub fn step(&mut self) {
+        self.link.passes.fetch_add(1, Ordering::Relaxed);
+        while self.judge() {}
+        self.check_silence();
+        let position = self.monitor.position();
+        self.link.monitored.store(position, Ordering::Release);
+        if self.release_at.take_if(|end| *end <= position || self.link.latch.is_tripped()).is_some() {
+            self.link.events.force_push(Event::Released(self.monitor.release()));
+        }
+    }
+
+    /// Judges the next run of samples where they lie in the rings. Returns whether there were any.
+    fn judge(&mut self) -> bool {
+        let (a_b, c_d) = (self.a_b.as_slices().0, self.c_d.as_slices().0);
+        let len = a_b.len().min(c_d.len());
+        // After the samples were counted, so that no command misses a sample taken later than it was sent.
+        while let Some(command) = self.link.watch_commands.pop() {
+            match command {
+                WatchCommand::Arm { limits, baseline_from } => {
+                    let baseline_end = self.monitor.arm(limits, baseline_from);
+                    self.release_at = Some(u64::MAX);
+                    self.link.events.force_push(Event::Armed { baseline_end });
+                }
+                WatchCommand::Feed(samples) => self.monitor.feed(samples),
+                WatchCommand::Lift { sample } => {
+                    self.monitor.lift(sample);
+                    self.release_at = self.release_at.map(|_| sample);
+                }
+            }
+        }
+        if !self.link.latch.is_tripped() {
+            let verdict = self.monitor.process(&a_b[..len], &c_d[..len], |view| {
+                if let Some(snapshot) = self.digest.add(view) {
+                    self.link.snapshots.force_push(snapshot);
+                }
+            });
+            if let Err(trip) = verdict {
+                self.link.latch.trip(trip.fault, Some(trip.sample));
+            }
+        }
+        self.a_b.skip(len);
+        self.c_d.skip(len);
+        len > 0
+    }
+
+    fn check_silence(&mut self) {
+        let position = self.monitor.position();
+        let quiet = self.silence.watch(position, self.link.clock.now());
+        let deadline = if position == 0 { START_DEADLINE } else { self.stall };
+        if quiet >= deadline {
+            let [quiet_ms, deadline_ms] = [quiet, deadline].map(|span| span.as_secs_f64() * 1000.0);
+            let fault = Fault::new(FaultKind::SignalLost, "the DAQ stopped sending samples");
+            self.link.report(fault.with(quiet_ms, deadline_ms, "ms"));
+        }
+    }
+}

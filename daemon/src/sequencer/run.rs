@@ -1,0 +1,212 @@
+//! The sequencer's hold on the rig: guarded moves, waits that end on a trip, and the way out.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use nanomill_hal::DeviceError;
+use nanomill_hal::motion::Move;
+use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::CutStats;
+use nanomill_models::pattern::Cut;
+
+use super::{CutReport, Outcome, Phase, Supervisor, View};
+use crate::machine::Machine;
+use crate::rt::{DriveCommand, Event, Latch, Session};
+
+/// A move may take this much longer than it should, on top of a tenth of its time.
+const MOVE_GRACE: Duration = Duration::from_millis(500);
+const LIFT_POLL: Duration = Duration::from_millis(1);
+/// A cut that stopped this near its end is done.
+const END_TOLERANCE_UM: f64 = 0.001;
+
+/// The latch holds the cause.
+pub(super) struct Tripped;
+
+/// A cut that has been ordered and not yet reported.
+pub(super) struct Underway {
+    pub cut: Cut,
+    pub feed_samples: Option<Range<u64>>,
+    pub arrived: bool,
+}
+
+pub(super) struct Run<'a> {
+    pub machine: &'a mut Machine,
+    pub session: Session,
+    latch: &'a Latch,
+    pub supervisor: &'a mut dyn Supervisor,
+    pub phase: Phase,
+    pub underway: Option<Underway>,
+    /// Answers from the real-time threads. A `settles` of `None` is still awaited.
+    pub settles: Option<u64>,
+    pub baseline_end: Option<u64>,
+    pub stats: Option<CutStats>,
+    detail: String,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(
+        machine: &'a mut Machine,
+        session: Session,
+        latch: &'a Latch,
+        supervisor: &'a mut dyn Supervisor,
+    ) -> Self {
+        Self {
+            machine,
+            session,
+            latch,
+            supervisor,
+            phase: Phase::Idle,
+            underway: None,
+            settles: Some(0),
+            baseline_end: None,
+            stats: None,
+            detail: String::new(),
+        }
+    }
+
+    pub fn check(&self) -> Result<(), Tripped> {
+        if self.latch.is_tripped() { Err(Tripped) } else { Ok(()) }
+    }
+
+    /// Trips on a device's error.
+    pub fn trip_on<T>(&mut self, result: Result<T, DeviceError>) -> Result<T, Tripped> {
+        result.map_err(|error| {
+            if self.latch.trip(error.fault, None) {
+                self.detail = error.detail;
+            }
+            Tripped
+        })
+    }
+
+    /// Keeps telemetry flowing until `ready` gives a value.
+    pub fn wait<T>(
+        &mut self,
+        mut ready: impl FnMut(&mut Self) -> Result<Option<T>, Tripped>,
+    ) -> Result<T, Tripped> {
+        loop {
+            self.collect();
+            self.check()?;
+            if let Some(value) = ready(self)? {
+                return Ok(value);
+            }
+            if self.session.tick() {
+                self.machine.pulse.beat();
+            }
+        }
+    }
+
+    fn collect(&mut self) {
+        self.collect_events();
+        while let Some(snapshot) = self.session.snapshot() {
+            let cut_um = self.progress(snapshot.turn.samples.end).cut_um;
+            self.supervisor.observe(View { phase: self.phase, cut_um, snapshot: &snapshot });
+        }
+    }
+
+    fn collect_events(&mut self) {
+        while let Some(event) = self.session.event() {
+            match event {
+                Event::Settles { sample } => self.settles = Some(sample),
+                Event::Armed { baseline_end } => self.baseline_end = Some(baseline_end),
+                Event::Released(stats) => self.stats = Some(stats),
+            }
+        }
+    }
+
+    pub fn drive(&mut self, command: DriveCommand) {
+        self.settles = None;
+        self.session.drive(command);
+    }
+
+    /// Waits until the last change of amplitude has reached the piezos.
+    pub fn wait_settled(&mut self) -> Result<(), Tripped> {
+        self.wait(|run| Ok(run.settles.filter(|sample| run.session.sample_now() >= *sample).map(drop)))
+    }
+
+    /// The only place where a move starts, bar the last lift. None starts after a trip.
+    pub fn start(&mut self, step: Move) -> Result<Duration, Tripped> {
+        self.check()?;
+        let started = self.machine.motion.start(step);
+        self.trip_on(started)
+    }
+
+    pub fn wait_arrival(&mut self, expected: Duration) -> Result<(), Tripped> {
+        let deadline = deadline(self.machine, expected);
+        self.wait(|run| {
+            // Read first: a pause after the question must not count against the stage.
+            let late = run.machine.clock.now() > deadline;
+            let arrived = match run.machine.motion.arrived() {
+                Ok(false) if late => {
+                    Err(Fault::new(FaultKind::MotionFailed, "a move did not arrive in time").into())
+                }
+                answer => answer,
+            };
+            Ok(run.trip_on(arrived)?.then_some(()))
+        })
+    }
+
+    pub fn go(&mut self, phase: Phase, step: Move) -> Result<(), Tripped> {
+        self.phase = phase;
+        let expected = self.start(step)?;
+        self.wait_arrival(expected)
+    }
+
+    /// How far the cut had got at `sample`, by the clock.
+    fn progress(&self, sample: u64) -> CutReport {
+        let Some(Underway { cut, feed_samples: Some(feed), .. }) = &self.underway else {
+            return CutReport::default();
+        };
+        let fed = sample.saturating_sub(feed.start) as f64;
+        let planned = feed.end.saturating_sub(feed.start).max(1) as f64;
+        let cutting_s = fed.min(planned) / self.session.acquisition().rate_hz;
+        CutReport { cut_um: cut.length_um() * (fed / planned).min(1.0), cutting_s, ..CutReport::default() }
+    }
+
+    /// Tells the supervisor of the cut underway, which stopped at `sample`.
+    pub fn report(&mut self, sample: u64) {
+        let mut report = CutReport { stats: self.stats.take().unwrap_or_default(), ..self.progress(sample) };
+        let Some(Underway { cut, feed_samples, arrived }) = self.underway.take() else { return };
+        if arrived {
+            report.cut_um = cut.length_um();
+        } else if let (Some(_), Ok(stopped_at)) = (feed_samples, self.machine.motion.position()) {
+            report.cut_um = cut.from.distance_um(stopped_at).min(cut.length_um());
+        }
+        report.complete = report.cut_um > 0.0 && report.cut_um >= cut.length_um() - END_TOLERANCE_UM;
+        self.supervisor.cut_ended(report);
+    }
+
+    /// The outputs are already stopped if there was a trip. The tip comes up before anything slow is done.
+    pub fn finish(mut self) -> Outcome {
+        let now = self.session.sample_now();
+        let tip_up = !self.latch.is_tripped() || lift(self.machine);
+        let closed = self.session.close();
+        self.collect_events();
+        let cause = self.latch.cause();
+        self.report(cause.and_then(|cause| cause.sample).unwrap_or(now));
+        Outcome {
+            fault: cause.map(|cause| cause.fault),
+            detail: self.detail,
+            outputs_zeroed: closed.outputs_zeroed,
+            tip_up,
+            wedged: closed.wedged,
+            samples_lost: closed.samples_lost,
+        }
+    }
+}
+
+fn deadline(machine: &Machine, expected: Duration) -> Duration {
+    machine.clock.now() + expected + expected / 10 + MOVE_GRACE
+}
+
+/// Lifts the tip whatever the state of the latch. Returns whether it is known to be up.
+pub(super) fn lift(machine: &mut Machine) -> bool {
+    let Ok(expected) = machine.motion.start(Move::Lift) else { return false };
+    let deadline = deadline(machine, expected);
+    loop {
+        let late = machine.clock.now() > deadline;
+        match machine.motion.arrived() {
+            Ok(false) if !late => machine.clock.sleep(LIFT_POLL),
+            answer => return answer == Ok(true),
+        }
+    }
+}

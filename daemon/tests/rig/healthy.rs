@@ -1,0 +1,65 @@
+use nanomill_hal::clock::Clock;
+use nanomill_models::fault::FaultKind;
+use nanomill_models::monitor::Tuning;
+use nanomill_models::waveform::Drive;
+
+use crate::bench::Bench;
+
+#[test]
+fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
+    let (mut spiked, mut least, mut most) = (0, 1.0f64, 1.0f64);
+    for seed in 0..120 {
+        let force_ratio = [0.85, 1.15, 0.85 + 0.3 * seed as f64 / 120.0][seed as usize % 3];
+        let mut bench = Bench::new(seed, force_ratio, 2.7, &[], Clock::stepped());
+        let (outcome, reports) = bench.run(|_| {});
+        assert_eq!((outcome.fault, outcome.samples_lost), (None, 0), "seed {seed}");
+        bench.assert_safe(&outcome);
+        assert_eq!(reports.len(), 2);
+        for report in reports {
+            assert!(report.complete && (report.cutting_s - 2.7).abs() < 1e-4, "{report:?}");
+            let true_v = force_ratio * bench.plan.operation.peak.lateral_v;
+            let ratio = report.stats.lateral_peak_v / true_v;
+            (least, most) = (least.min(ratio), most.max(ratio));
+            spiked += usize::from(report.stats.lateral_peak_max_v > 1.5 * report.stats.lateral_peak_v);
+        }
+    }
+    println!("a cut's mean peak was {least:.3} to {most:.3} times the true force");
+    let band = Tuning::default().band_ratio;
+    assert!(band.contains(0.85 * least) && band.contains(1.15 * most), "a longer cut would trip");
+    assert!(spiked > 230, "only {spiked} of 240 cuts met debris");
+}
+
+#[test]
+fn a_seed_gives_the_same_run_and_another_seed_does_not() {
+    let reports = |seed| Bench::new(seed, 1.0, 0.3, &[], Clock::stepped()).run(|_| {}).1;
+    assert_eq!(reports(5), reports(5));
+    assert_ne!(reports(5), reports(10));
+}
+
+#[test]
+fn the_simulated_force_follows_the_voltages_that_were_generated() {
+    let mut bench = Bench::new(2, 1.0, 0.5, &[], Clock::stepped());
+    bench.machine.rig.vibration.x.gain = 0.1;
+    bench.machine.rig.vibration.y.gain = 0.1;
+    let (sim, mut largest_v) = (bench.sim.clone(), 0.0f64);
+    let (outcome, _) = bench.run(|_| {
+        let Drive { x_v, y_v } = sim.outputs();
+        largest_v = largest_v.max(x_v.hypot(y_v));
+    });
+    assert_eq!(outcome.fault.unwrap().kind, FaultKind::ForceLow);
+    assert!(largest_v <= 0.0031);
+}
+
+#[test]
+fn other_rates_frequencies_and_block_lengths_cut_as_well() {
+    for (rate_hz, frequency_hz, block_ms) in
+        [(48_000.0, 2137.0, 10.0), (500_000.0, 2000.0, 1.0), (20_000.0, 2000.0, 20.0)]
+    {
+        let mut bench = Bench::new(0, 1.0, 0.5, &[], Clock::stepped());
+        let rig = &mut bench.machine.rig;
+        (rig.daq.rate_hz, rig.vibration.frequency_hz, rig.daq.block_ms) = (rate_hz, frequency_hz, block_ms);
+        rig.vibration.x.offset_mv = 300.0;
+        let (outcome, reports) = bench.run(|_| {});
+        assert_eq!((outcome.fault, reports.len()), (None, 2), "{rate_hz} S/s");
+    }
+}

@@ -1,0 +1,126 @@
+//! The simulated DAQ: an output queue that can run dry, and inputs paced by the clock.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::Acquisition;
+use nanomill_models::waveform::Drive;
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+use super::World;
+use super::fault::SimFault;
+use super::physics::Physics;
+use crate::DeviceError;
+use crate::daq::{Cutoff, Daq, Input, Output, StreamSettings, Streams};
+
+/// The sample clock is this over a whole number.
+const TIMEBASE_HZ: f64 = 20e6;
+const SETTLING_S: f64 = 11e-6;
+/// The input buffer overruns when reads fall this far behind.
+const INPUT_BUFFER: Duration = Duration::from_secs(2);
+
+pub struct SimDaq {
+    pub(super) world: Arc<World>,
+}
+
+impl Daq for SimDaq {
+    fn zero(&mut self) -> Result<(), DeviceError> {
+        self.world.hold_outputs(Drive::default());
+        Ok(())
+    }
+
+    fn open(&mut self, settings: &StreamSettings) -> Result<Streams, DeviceError> {
+        let rate_hz = TIMEBASE_HZ / (TIMEBASE_HZ / settings.acquisition.rate_hz).floor();
+        let acquisition =
+            Acquisition { rate_hz, skew_s: SETTLING_S.min(0.5 / rate_hz), ..settings.acquisition };
+        let (queue_in, queue_out) = HeapRb::new(settings.lead_samples + settings.block_samples).split();
+        let switch = Arc::new(Switch { world: Arc::clone(&self.world), off: AtomicBool::new(false) });
+        let physics = Physics::new(Arc::clone(&self.world), acquisition);
+        Ok(Streams {
+            acquisition,
+            input: Box::new(SimInput { physics, rate_hz, queue: queue_out, switch: Arc::clone(&switch) }),
+            output: Box::new(SimOutput(queue_in)),
+            cutoff: switch,
+        })
+    }
+}
+
+struct Switch {
+    world: Arc<World>,
+    off: AtomicBool,
+}
+
+impl Cutoff for Switch {
+    fn stop(&self) -> Result<(), Fault> {
+        self.off.store(true, Ordering::SeqCst);
+        self.world.hold_outputs(Drive::default());
+        Ok(())
+    }
+}
+
+struct SimOutput(HeapProd<Drive>);
+
+impl Output for SimOutput {
+    fn write(&mut self, block: &[Drive]) -> Result<usize, Fault> {
+        Ok(self.0.push_slice(block))
+    }
+}
+
+struct SimInput {
+    physics: Physics,
+    rate_hz: f64,
+    queue: HeapCons<Drive>,
+    switch: Arc<Switch>,
+}
+
+impl Input for SimInput {
+    fn start(&mut self) -> Result<(), DeviceError> {
+        self.physics.start();
+        Ok(())
+    }
+
+    fn read(&mut self, a_b_v: &mut [f32], c_d_v: &mut [f32]) -> Result<usize, Fault> {
+        let (world, len) = (&self.switch.world, a_b_v.len());
+        let due = self.physics.due(len);
+        world.clock.sleep_until(due);
+        let overrun = |lost: f64| {
+            Fault::new(FaultKind::SamplesLost, "the DAQ's input buffer overran").with(lost, 0.0, "samples")
+        };
+        if let Some(late) = world.clock.now().checked_sub(due + INPUT_BUFFER) {
+            return Err(overrun((late.as_secs_f64() * self.rate_hz).ceil()));
+        }
+        let underflow = Fault::new(FaultKind::OutputUnderflow, "the DAQ ran out of waveform");
+        let off = self.switch.off.load(Ordering::SeqCst);
+        if !off && self.queue.occupied_len() < len {
+            return Err(underflow);
+        }
+
+        let (mut drive, mut delivered) = (Drive::default(), 0);
+        for (a_b_v, c_d_v) in a_b_v.iter_mut().zip(c_d_v) {
+            drive = if off { drive } else { self.queue.try_pop().unwrap_or(drive) };
+            [*a_b_v, *c_d_v] = self.physics.sample(drive);
+            delivered += usize::from(self.physics.device_fault != Some(SimFault::DaqStall));
+        }
+        self.physics.publish();
+        // Like the real device, an output holds its last value until someone writes another.
+        world.hold_outputs(drive);
+        if self.switch.off.load(Ordering::SeqCst) {
+            world.hold_outputs(Drive::default());
+        }
+
+        match self.physics.device_fault {
+            Some(SimFault::Overrun) => Err(overrun(len as f64)),
+            Some(SimFault::Underflow) => Err(underflow),
+            Some(SimFault::DriverPanic) => panic!("the simulated driver was told to panic"),
+            // On a stepped clock one thread does everything, so a hang can only be a silence.
+            Some(SimFault::DriverHang) if world.clock.is_stepped() => Ok(0),
+            Some(SimFault::DriverHang) => loop {
+                std::thread::park();
+            },
+            _ => Ok(delivered),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Faults that the simulated rig can be told to suffer.
+
+use std::str::FromStr;
+
+use strum::IntoEnumIterator;
+
+#[derive(Debug, Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "kebab-case")]
+pub enum SimFault {
+    /// The force rises to 2.5 times.
+    HardSpot,
+    /// The force falls to a fifth, until the tip is changed.
+    TipBreak,
+    /// The force is multiplied by this.
+    #[strum(to_string = "force:FACTOR")]
+    Force(f64),
+    /// The tip wears ten times as fast.
+    FastWear,
+    /// Samples stop coming, with no error.
+    DaqStall,
+    /// The inputs repeat their last value.
+    DaqFreeze,
+    /// The laser spot leaves the photodiode.
+    Saturate,
+    NonFinite,
+    Overrun,
+    Underflow,
+    /// The stage stops short of its target.
+    StageStall,
+    /// A read never returns.
+    DriverHang,
+    DriverPanic,
+}
+
+/// A fault and when it strikes. Unless it belongs to the tip, it lasts until the job stops.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Injection {
+    pub fault: SimFault,
+    /// Seconds of feeding since the rig was made.
+    pub at_s: f64,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("write KIND@SECONDS, as in hard-spot@3.5. The kinds are {}", kinds())]
+pub struct BadInjection;
+
+fn kinds() -> String {
+    SimFault::iter().map(|fault| fault.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+impl FromStr for Injection {
+    type Err = BadInjection;
+
+    fn from_str(text: &str) -> Result<Self, BadInjection> {
+        let number = |text: &str| text.parse().ok().filter(|n| (0.0..=1e9).contains(n)).ok_or(BadInjection);
+        let text = text.to_lowercase().replace('_', "-");
+        let (kind, at_s) = text.split_once('@').ok_or(BadInjection)?;
+        let fault = match kind.strip_prefix("force:") {
+            Some(factor) => SimFault::Force(number(factor)?),
+            None => SimFault::iter().find(|fault| fault.to_string() == kind).ok_or(BadInjection)?,
+        };
+        Ok(Self { fault, at_s: number(at_s)? })
+    }
+}

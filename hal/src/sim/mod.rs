@@ -1,0 +1,153 @@
+//! The simulated rig: a seeded AFM, sample, tip and DAQ. `docs/simulator.md` lists its physics.
+
+mod cutting;
+mod daq;
+mod fault;
+mod noise;
+mod physics;
+mod sensor;
+mod stage;
+mod tip;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crossbeam::queue::ArrayQueue;
+use nanomill_models::profile::Profile;
+use nanomill_models::waveform::Drive;
+use rand::{RngExt, SeedableRng};
+
+pub use daq::SimDaq;
+pub use fault::{BadInjection, Injection, SimFault};
+pub use stage::{Pose, SimStage};
+
+use crate::clock::Clock;
+use noise::Rng;
+use stage::Stroke;
+use tip::Tip;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SimSettings {
+    pub seed: u64,
+    /// The seed picks the true force from this range of ratios to the profile's.
+    pub force_ratio: (f64, f64),
+    pub signal_gain: f64,
+    pub tilt_um_mm: f64,
+    pub injections: Vec<Injection>,
+}
+
+/// A handle on the whole rig. Clones share it.
+#[derive(Clone)]
+pub struct SimRig {
+    world: Arc<World>,
+}
+
+impl SimRig {
+    /// `material` says how the mounted sample cuts.
+    pub fn new(settings: SimSettings, material: Profile, clock: Clock) -> Self {
+        let mut rng = Rng::seed_from_u64(settings.seed);
+        let force_ratio = rng.random_range(settings.force_ratio.0..=settings.force_ratio.1);
+        let bench = Bench {
+            tip: Tip::new(&mut rng),
+            rng,
+            material,
+            stroke: Stroke::default(),
+            cutting_s: 0.0,
+            injections_left: settings.injections.len(),
+        };
+        let world = World {
+            settings,
+            force_ratio,
+            clock,
+            bench: Mutex::new(bench),
+            strokes: ArrayQueue::new(256),
+            progress: ArrayQueue::new(1),
+            jammed_at_ns: AtomicU64::new(0),
+            output_bits: Default::default(),
+        };
+        Self { world: Arc::new(world) }
+    }
+
+    pub fn daq(&self) -> SimDaq {
+        SimDaq { world: Arc::clone(&self.world) }
+    }
+
+    pub fn stage(&self) -> SimStage {
+        SimStage { world: Arc::clone(&self.world) }
+    }
+
+    /// Takes effect when the DAQ is next opened, as does [`Self::change_tip`].
+    pub fn mount(&self, material: Profile) {
+        self.world.bench().material = material;
+    }
+
+    pub fn change_tip(&self) {
+        let mut bench = self.world.bench();
+        bench.refresh_tip(&self.world);
+        bench.tip = Tip::new(&mut bench.rng);
+    }
+
+    /// The true force over the profile's, as the seed picked it.
+    pub fn force_ratio(&self) -> f64 {
+        self.world.force_ratio
+    }
+
+    /// What a voltmeter on the outputs reads.
+    pub fn outputs(&self) -> Drive {
+        let [x_v, y_v] =
+            self.world.output_bits.each_ref().map(|bits| f64::from_bits(bits.load(Ordering::SeqCst)));
+        Drive { x_v, y_v }
+    }
+
+    pub fn pose(&self) -> Pose {
+        self.world.pose()
+    }
+}
+
+/// The physics runs on the reader's thread, so it talks to the rest only through queues and atomics.
+struct World {
+    settings: SimSettings,
+    force_ratio: f64,
+    clock: Clock,
+    bench: Mutex<Bench>,
+    strokes: ArrayQueue<Stroke>,
+    progress: ArrayQueue<Progress>,
+    /// 0 while the stage is free.
+    jammed_at_ns: AtomicU64,
+    output_bits: [AtomicU64; 2],
+}
+
+impl World {
+    fn bench(&self) -> MutexGuard<'_, Bench> {
+        self.bench.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn hold_outputs(&self, drive: Drive) {
+        self.output_bits[0].store(drive.x_v.to_bits(), Ordering::SeqCst);
+        self.output_bits[1].store(drive.y_v.to_bits(), Ordering::SeqCst);
+    }
+}
+
+/// What outlasts one opening of the DAQ.
+struct Bench {
+    rng: Rng,
+    material: Profile,
+    tip: Tip,
+    stroke: Stroke,
+    cutting_s: f64,
+    injections_left: usize,
+}
+
+struct Progress {
+    tip: Tip,
+    cutting_s: f64,
+    injections_left: usize,
+}
+
+impl Bench {
+    fn refresh_tip(&mut self, world: &World) {
+        if let Some(Progress { tip, cutting_s, injections_left }) = world.progress.pop() {
+            (self.tip, self.cutting_s, self.injections_left) = (tip, cutting_s, injections_left);
+        }
+    }
+}

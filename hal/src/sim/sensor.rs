@@ -1,0 +1,75 @@
+//! From force on the tip to a converter's code: the cantilever, the photodiode and the ADC.
+
+use std::f64::consts::{PI, TAU};
+
+use nanomill_models::force::Forces;
+use nanomill_models::monitor::Acquisition;
+
+use super::noise::{Background, Rng};
+
+/// A lightly damped mode of the cantilever, with unit gain at rest.
+#[derive(Debug, Clone)]
+struct Mode {
+    feedback: [f64; 2],
+    history: [f64; 2],
+}
+
+impl Mode {
+    fn new(frequency_hz: f64, quality: f64, rate_hz: f64) -> Self {
+        let cycles_per_sample = (frequency_hz / rate_hz).min(0.4);
+        let decay = (-PI * cycles_per_sample / quality).exp();
+        Self { feedback: [2.0 * decay * (TAU * cycles_per_sample).cos(), -decay * decay], history: [0.0; 2] }
+    }
+
+    fn respond(&mut self, force_v: f64) -> f64 {
+        let [last, before] = self.history;
+        let next = force_v + self.feedback[0] * (last - force_v) + self.feedback[1] * (before - force_v);
+        // Without the floor, a mode at rest decays into denormals, which are slow.
+        self.history = [if next.abs() < 1e-15 { 0.0 } else { next }, last];
+        next
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Sensor {
+    acquisition: Acquisition,
+    bending: Mode,
+    torsion: Mode,
+    a_b: Background,
+    c_d: Background,
+    gain: f64,
+}
+
+impl Sensor {
+    pub fn new(acquisition: Acquisition, gain: f64, mains_hz: f64, rng: &mut Rng) -> Self {
+        Self {
+            acquisition,
+            bending: Mode::new(19_000.0, 1.5, acquisition.rate_hz),
+            torsion: Mode::new(27_000.0, 3.0, acquisition.rate_hz),
+            a_b: Background::new(0.0004, mains_hz, rng),
+            c_d: Background::new(0.00015, mains_hz, rng),
+            gain,
+        }
+    }
+
+    pub fn advance(&mut self, step_s: f64, rng: &mut Rng) {
+        self.a_b.advance(step_s, rng);
+        self.c_d.advance(step_s, rng);
+    }
+
+    /// A-B and C-D. One converter serves both, so A-B is the older by the skew.
+    pub fn sample(&mut self, force: Forces, rng: &mut Rng) -> [f32; 2] {
+        let Acquisition { rate_hz, skew_s, a_b_range_v, c_d_range_v, .. } = self.acquisition;
+        let earlier_v = self.bending.history[0];
+        let bending_v = self.bending.respond(force.normal_v);
+        let a_b_v = bending_v + (earlier_v - bending_v) * skew_s * rate_hz + self.a_b.sample_v(rng);
+        let c_d_v = self.torsion.respond(force.lateral_v) + self.c_d.sample_v(rng);
+        [quantise(self.gain * a_b_v, a_b_range_v) as f32, quantise(self.gain * c_d_v, c_d_range_v) as f32]
+    }
+}
+
+/// The nearest code of a 16-bit converter that spans ±`range_v`.
+pub(super) fn quantise(volts: f64, range_v: f64) -> f64 {
+    let step_v = range_v / 32768.0;
+    f64::from((volts / step_v + 32768.5) as u16) * step_v - range_v
+}

@@ -1,0 +1,117 @@
+//! The simulated AFM's stage and Z feedback. It moves by the clock, whether or not the DAQ runs.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::pattern::Point;
+
+use super::World;
+use crate::DeviceError;
+use crate::motion::{Motion, Move};
+
+const TRAVEL_UM_S: f64 = 100.0;
+const APPROACH: Duration = Duration::from_millis(60);
+const LIFT: Duration = Duration::from_millis(10);
+
+/// Where the tip is and what it is doing.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Pose {
+    pub at: Point,
+    /// A unit vector along the last move.
+    pub heading: [f64; 2],
+    pub speed_um_s: f64,
+    /// 0 when the tip is up.
+    pub load_nn: f64,
+}
+
+impl Default for Pose {
+    fn default() -> Self {
+        Self { at: Point::default(), heading: [1.0, 0.0], speed_um_s: 0.0, load_nn: 0.0 }
+    }
+}
+
+/// One move, at a steady rate in place and load.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Stroke {
+    pub start: Duration,
+    pub end: Duration,
+    from: Pose,
+    to: Pose,
+}
+
+impl Stroke {
+    pub fn pose(&self, time: Duration) -> Pose {
+        if time >= self.end {
+            return self.to;
+        }
+        let span_s = (self.end - self.start).as_secs_f64();
+        let share = time.saturating_sub(self.start).as_secs_f64() / span_s;
+        Pose {
+            at: self.from.at.towards(self.to.at, share),
+            heading: self.to.heading,
+            speed_um_s: self.from.at.distance_um(self.to.at) / span_s,
+            load_nn: self.from.load_nn + (self.to.load_nn - self.from.load_nn) * share,
+        }
+    }
+}
+
+pub struct SimStage {
+    pub(super) world: Arc<World>,
+}
+
+impl World {
+    pub(super) fn pose(&self) -> Pose {
+        let stroke = self.bench().stroke;
+        match self.jammed_at_ns.load(Ordering::Acquire) {
+            0 => stroke.pose(self.clock.now()),
+            ns => Pose { speed_um_s: 0.0, ..stroke.pose(Duration::from_nanos(ns)) },
+        }
+    }
+}
+
+impl Motion for SimStage {
+    fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
+        let from = Pose { speed_um_s: 0.0, ..self.world.pose() };
+        let go = |to: Point, speed_um_s: f64| {
+            let distance_um = from.at.distance_um(to);
+            let heading = [(to.x_um - from.at.x_um) / distance_um, (to.y_um - from.at.y_um) / distance_um];
+            let heading = if distance_um > 0.0 { heading } else { from.heading };
+            (Pose { at: to, heading, ..from }, Duration::from_secs_f64(distance_um / speed_um_s))
+        };
+        let (to, span) = match step {
+            Move::Travel { .. } if from.load_nn > 0.0 => {
+                return Err(
+                    Fault::new(FaultKind::MotionFailed, "travel was ordered with the tip down").into()
+                );
+            }
+            Move::Travel { to } => go(to, TRAVEL_UM_S),
+            Move::Feed { to, feed_um_s } => go(to, feed_um_s),
+            Move::Approach { setpoint_nn } => (Pose { load_nn: setpoint_nn, ..from }, APPROACH),
+            Move::Lift => (Pose { load_nn: 0.0, ..from }, LIFT),
+        };
+        let start = self.world.clock.now();
+        let stroke = Stroke { start, end: start + span, from, to };
+        self.world.jammed_at_ns.store(0, Ordering::Release);
+        self.world.strokes.force_push(stroke);
+        self.world.bench().stroke = stroke;
+        Ok(span)
+    }
+
+    fn arrived(&mut self) -> Result<bool, DeviceError> {
+        let jammed = self.world.jammed_at_ns.load(Ordering::Acquire) != 0;
+        Ok(!jammed && self.world.clock.now() >= self.world.bench().stroke.end)
+    }
+
+    fn position(&mut self) -> Result<Point, DeviceError> {
+        Ok(self.world.pose().at)
+    }
+
+    fn pull_off_nn(&mut self) -> Result<Option<f64>, DeviceError> {
+        let mut bench = self.world.bench();
+        bench.refresh_tip(&self.world);
+        let tip = bench.tip;
+        Ok(Some(tip.pull_off_nn(&mut bench.rng)))
+    }
+}

@@ -1,0 +1,83 @@
+//! Why a rig stops.
+
+/// Each name is also an alert kind, and never changes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum FaultKind {
+    ForceHigh,
+    ForceLow,
+    SignalLost,
+    SignalFrozen,
+    SignalSaturated,
+    SignalNonFinite,
+    SamplesLost,
+    OutputUnderflow,
+    MotionFailed,
+    OperatorStop,
+    Shutdown,
+    InternalError,
+}
+
+impl FaultKind {
+    /// What the operator should do next.
+    pub fn remedy(self) -> &'static str {
+        match self {
+            Self::ForceHigh => {
+                "Image the end of the cut for a hard spot or debris, and check the setpoint and the tip."
+            }
+            Self::ForceLow => {
+                "Check that the tip is whole and in contact, and that the vibrator's amplifier is on."
+            }
+            Self::SignalLost => "Check the DAQ's cable and power.",
+            Self::SignalFrozen => {
+                "Check the signal cable and the DAQ. A live photodiode always shows some noise."
+            }
+            Self::SignalSaturated => {
+                "Centre the laser on the photodiode, or widen that input's range in the rig file."
+            }
+            Self::SignalNonFinite => "Restart the DAQ and check its scaling.",
+            Self::SamplesLost => "Free the workstation of other load, or lower daq.rate_hz in the rig file.",
+            Self::OutputUnderflow => {
+                "Free the workstation of other load, or raise daq.lead_ms in the rig file."
+            }
+            Self::MotionFailed => "Check the stage and its controller.",
+            Self::OperatorStop => "Look the rig over before it runs again.",
+            Self::Shutdown => "Start nanomill again, and look the rig over before it runs.",
+            Self::InternalError => "This is a bug in nanomill. Keep the log and report it.",
+        }
+    }
+}
+
+/// A value that broke a limit, beside the one that was wanted.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Evidence {
+    pub measured: f64,
+    pub expected: f64,
+    pub unit: &'static str,
+}
+
+/// It holds no heap data, so a real-time thread can raise one.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[error("{kind}: {cause}")]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub cause: &'static str,
+    pub evidence: Option<Evidence>,
+}
+
+impl Fault {
+    pub const fn new(kind: FaultKind, cause: &'static str) -> Self {
+        Self { kind, cause, evidence: None }
+    }
+
+    pub const fn with(self, measured: f64, expected: f64, unit: &'static str) -> Self {
+        Self { evidence: Some(Evidence { measured, expected, unit }), ..self }
+    }
+}
+
+/// A fault, and the sample count at which it was found.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Trip {
+    pub fault: Fault,
+    pub sample: u64,
+}

@@ -1,0 +1,18 @@
+//! nanomill's mathematics: process models, planning, the drive waveform and the force monitor.
+//!
+//! Nothing here touches a file, a clock or a thread. `docs/models.md` gives the sources and limits.
+
+pub mod dimensions;
+pub mod economy;
+pub mod fault;
+pub mod force;
+pub mod monitor;
+pub mod pattern;
+pub mod plan;
+pub mod process;
+pub mod profile;
+pub mod removal;
+pub mod search;
+pub mod solve;
+pub mod waveform;
+pub mod wear;

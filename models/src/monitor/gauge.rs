@@ -1,0 +1,60 @@
+//! The lateral peak force of each turn, free of hum and drift.
+//!
+//! The model predicts only the peak above the baseline, but a baseline goes stale within a cut. The
+//! amplitude at the drive frequency ignores offsets, but its ratio to the peak depends on friction and
+//! on the waveform's shape, which we do not know. So the gauge measures that ratio at the start of each
+//! cut, while the baseline is fresh, and from then on scales the amplitude by it.
+
+/// The crest is averaged over this share of a turn. That keeps 98 % of the model's peak, and drops the
+/// noise and ringing that would inflate a bare maximum.
+const CREST_SHARE: f64 = 0.2;
+/// Peak over amplitude is 1 for a sine and 2 for half of one. Beyond these bounds the baseline has moved.
+const SHAPE_BOUNDS: (f64, f64) = (1.0, 4.0);
+
+/// The smoothed extremes of one turn, from the baseline. Either may be the cut: C-D's sign depends on the wiring.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Crest {
+    above_v: f64,
+    below_v: f64,
+}
+
+impl Crest {
+    pub fn of(turn: &[f32], baseline_v: f64) -> Self {
+        let span = ((turn.len() as f64 * CREST_SHARE).round() as usize).max(1);
+        let mut sum: f64 = turn[..span].iter().copied().map(f64::from).sum();
+        let (mut low, mut high) = (sum, sum);
+        // The window wraps, because the crest may straddle the turn's ends.
+        for (leaving, entering) in turn.iter().zip(turn[span..].iter().chain(turn)) {
+            sum += f64::from(*entering) - f64::from(*leaving);
+            (low, high) = (low.min(sum), high.max(sum));
+        }
+        Self { above_v: high / span as f64 - baseline_v, below_v: baseline_v - low / span as f64 }
+    }
+
+    pub fn peak_v(&self) -> f64 {
+        self.above_v.max(self.below_v)
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Gauge {
+    /// Sums over the turns measured so far. Summing before choosing a side lets hum cancel.
+    crest: Crest,
+    amplitude_v: f64,
+    pub turns: u64,
+    shape: f64,
+}
+
+impl Gauge {
+    pub fn measure(&mut self, crest: Crest, amplitude_v: f64) {
+        self.crest.above_v += crest.above_v;
+        self.crest.below_v += crest.below_v;
+        self.amplitude_v += amplitude_v;
+        self.turns += 1;
+        self.shape = (self.crest.peak_v() / self.amplitude_v).max(SHAPE_BOUNDS.0).min(SHAPE_BOUNDS.1);
+    }
+
+    pub fn peak_v(&self, amplitude_v: f64) -> f64 {
+        self.shape * amplitude_v
+    }
+}

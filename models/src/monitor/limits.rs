@@ -1,0 +1,59 @@
+//! The limits of one cut, worked out before it starts and handed to the monitor whole.
+
+use crate::force::Forces;
+use crate::process::Bounds;
+
+/// The rig file's `[monitor]` section. Ratios are to the expected force.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Tuning {
+    pub high_ratio: f64,
+    /// Below this the tip is not cutting.
+    pub low_ratio: f64,
+    /// Deviation accumulates outside this band. It must hold the model's error, and below that the
+    /// losses to wear and to the cut's direction.
+    pub band_ratio: Bounds,
+    /// The band around the cut's own recent level.
+    pub step_tolerance_percent: f64,
+    /// The band around a level learned from good cuts.
+    pub learned_tolerance_percent: f64,
+    /// 100 ms is a whole number of mains cycles at both 50 and 60 Hz.
+    pub baseline_ms: f64,
+    /// While the chip forms at the start of a feed, only the upper limits apply.
+    pub entry_ms: f64,
+    /// Likewise while the stage slows at its end.
+    pub exit_ms: f64,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            high_ratio: 1.8,
+            low_ratio: 0.48,
+            band_ratio: Bounds::new(0.66, 1.3),
+            step_tolerance_percent: 25.0,
+            learned_tolerance_percent: 10.0,
+            baseline_ms: 100.0,
+            entry_ms: 20.0,
+            exit_ms: 5.0,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct CutLimits {
+    pub tuning: Tuning,
+    /// The rig's hard limits on the peaks. They always apply.
+    pub ceiling: Forces,
+    /// The peaks to expect. `None` leaves only the hard limits, for a supervised learning run.
+    pub expected: Option<Forces>,
+    /// The lateral amplitude at the drive frequency that good cuts with this tip have shown.
+    pub learned_amplitude_v: Option<f64>,
+    /// The groove may be partly cut already, so a low or rising force proves nothing.
+    pub recut: bool,
+}
+
+impl CutLimits {
+    pub fn around(expected: Forces, ceiling: Forces, tuning: Tuning) -> Self {
+        Self { tuning, ceiling, expected: Some(expected), learned_amplitude_v: None, recut: false }
+    }
+}

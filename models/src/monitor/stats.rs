@@ -1,0 +1,31 @@
+//! What a cut's steady part looked like.
+
+use serde::{Deserialize, Serialize};
+
+use super::Turn;
+
+/// Means over the steady turns, except where the name says otherwise.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct CutStats {
+    pub turns: u64,
+    pub lateral_peak_v: f64,
+    pub lateral_peak_max_v: f64,
+    pub lateral_amplitude_v: f64,
+    pub lateral_peak_to_peak_v: f64,
+    pub lateral_variance_v2: f64,
+    pub normal_peak_v: f64,
+}
+
+impl CutStats {
+    pub fn add(&mut self, turn: &Turn) {
+        self.turns += 1;
+        let weight = 1.0 / self.turns as f64;
+        let average = |mean: &mut f64, value: f64| *mean += (value - *mean) * weight;
+        average(&mut self.lateral_peak_v, turn.force.lateral_v);
+        average(&mut self.lateral_amplitude_v, turn.c_d.amplitude_v());
+        average(&mut self.lateral_peak_to_peak_v, turn.c_d.peak_to_peak_v());
+        average(&mut self.lateral_variance_v2, turn.c_d.variance_v2);
+        average(&mut self.normal_peak_v, turn.force.normal_v);
+        self.lateral_peak_max_v = self.lateral_peak_max_v.max(turn.force.lateral_v);
+    }
+}

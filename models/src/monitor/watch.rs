@@ -1,0 +1,102 @@
+//! One cut, from its baseline through entry, steady cutting and exit.
+
+use std::ops::Range;
+
+use super::gauge::{Crest, Gauge};
+use super::judge::{Judge, Load};
+use super::{Acquisition, CutLimits, CutStats, Stage, Turn};
+use crate::fault::Fault;
+use crate::force::Forces;
+
+/// How long the gauge trusts the baseline: a whole number of mains cycles at both 50 and 60 Hz.
+const GAUGE_MS: f64 = 100.0;
+
+#[derive(Debug, Clone)]
+pub(super) struct Watch {
+    baseline_samples: Range<u64>,
+    baseline: Forces,
+    baseline_turns: u32,
+    feed_samples: Option<Range<u64>>,
+    pub lift_sample: u64,
+    entry_turns: u64,
+    gauge_turns: u64,
+    exit_samples: u64,
+    gauge: Gauge,
+    judge: Judge,
+    pub stats: CutStats,
+}
+
+impl Watch {
+    pub fn new(limits: CutLimits, baseline_samples: Range<u64>, acquisition: &Acquisition) -> Self {
+        let turns = |ms: f64| ((ms / 1000.0 * acquisition.drive_hz).round() as u64).max(1);
+        Self {
+            baseline_samples,
+            baseline: Forces::default(),
+            baseline_turns: 0,
+            feed_samples: None,
+            lift_sample: u64::MAX,
+            entry_turns: turns(limits.tuning.entry_ms),
+            gauge_turns: turns(GAUGE_MS.max(limits.tuning.entry_ms)),
+            exit_samples: acquisition.samples(limits.tuning.exit_ms),
+            gauge: Gauge::default(),
+            judge: Judge::new(limits),
+            stats: CutStats::default(),
+        }
+    }
+
+    pub fn feed(&mut self, samples: Range<u64>) {
+        self.feed_samples = Some(samples);
+    }
+
+    fn stage(&self, turn: &Range<u64>) -> Stage {
+        match &self.feed_samples {
+            _ if turn.start < self.baseline_samples.start || turn.end > self.lift_sample => Stage::Idle,
+            _ if turn.end <= self.baseline_samples.end => Stage::Baseline,
+            Some(feed) if turn.end + self.exit_samples > feed.end => Stage::Exit,
+            Some(_) if self.gauge.turns >= self.entry_turns => Stage::Steady,
+            _ => Stage::Entry,
+        }
+    }
+
+    /// Fills in the turn's stage, baseline and force, and judges it.
+    pub fn check(&mut self, turn: &mut Turn, c_d: &[f32]) -> Result<(), Fault> {
+        turn.stage = self.stage(&turn.samples);
+        if turn.stage == Stage::Baseline {
+            self.baseline_turns += 1;
+            let turns = f64::from(self.baseline_turns);
+            self.baseline.lateral_v += (turn.c_d.mean_v - self.baseline.lateral_v) / turns;
+            self.baseline.normal_v += (turn.a_b.mean_v - self.baseline.normal_v) / turns;
+        }
+        turn.baseline = self.baseline;
+        if matches!(turn.stage, Stage::Idle | Stage::Baseline) {
+            return Ok(());
+        }
+
+        let lateral_amplitude_v = turn.c_d.amplitude_v();
+        turn.force = Forces {
+            lateral_v: self.lateral_peak_v(turn, c_d, lateral_amplitude_v),
+            normal_v: turn.a_b.peak_v(self.baseline.normal_v),
+        };
+        let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
+        self.judge.check_upper(load)?;
+        if turn.stage == Stage::Steady {
+            self.judge.check_steady(load)?;
+            self.stats.add(turn);
+        }
+        Ok(())
+    }
+
+    fn lateral_peak_v(&mut self, turn: &Turn, c_d: &[f32], amplitude_v: f64) -> f64 {
+        if self.gauge.turns < self.gauge_turns {
+            let crest = Crest::of(c_d, self.baseline.lateral_v);
+            let feeding = self.feed_samples.as_ref().is_some_and(|feed| feed.contains(&turn.samples.start));
+            if feeding {
+                self.gauge.measure(crest, amplitude_v);
+            }
+            if self.gauge.turns < self.entry_turns {
+                return crest.peak_v();
+            }
+        }
+        self.gauge.peak_v(amplitude_v)
+    }
+}

@@ -1,0 +1,104 @@
+//! From a wanted depth and width to the quickest or cheapest condition.
+//!
+//! Width fixes the amplitude. Depth then ties the setpoint to the feed, which leaves one variable to search.
+
+use crate::economy::Costs;
+use crate::process::{Bounds, Condition};
+use crate::profile::Profile;
+use crate::search;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "snake_case")]
+pub enum Goal {
+    Time,
+    Cost,
+}
+
+/// A target that no condition in the profile's range can cut.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error("{wanted_nm} nm is out of reach: it needs {parameter} {side} the profile's {bound}")]
+pub struct Unreachable {
+    /// `depth_nm` or `width_nm`.
+    pub key: &'static str,
+    pub wanted_nm: f64,
+    pub parameter: &'static str,
+    pub side: &'static str,
+    pub bound: f64,
+    pub nearest_nm: f64,
+}
+
+impl Unreachable {
+    fn check(
+        key: &'static str,
+        wanted_nm: f64,
+        reach_nm: Bounds,
+        parameter: &'static str,
+        bounds: Bounds,
+    ) -> Result<(), Self> {
+        if reach_nm.contains(wanted_nm) {
+            return Ok(());
+        }
+        let (side, bound) =
+            if wanted_nm > reach_nm.max { ("above", bounds.max) } else { ("below", bounds.min) };
+        // Rounded inwards, so that the value offered can be typed in and is reachable.
+        let typed = |nm: f64, round: fn(f64) -> f64| round((nm * 1e8).round() / 1e6) / 100.0;
+        let nearest_nm = wanted_nm.max(typed(reach_nm.min, f64::ceil)).min(typed(reach_nm.max, f64::floor));
+        Err(Self { key, wanted_nm, parameter, side, bound, nearest_nm })
+    }
+}
+
+/// Every condition in a profile's range that cuts one depth and width.
+#[derive(Debug, Clone, Copy)]
+pub struct Contour<'a> {
+    profile: &'a Profile,
+    depth_nm: f64,
+    amplitude_mv: f64,
+    /// The feeds at which the setpoint stays in range.
+    pub feed_um_s: Bounds,
+}
+
+impl<'a> Contour<'a> {
+    /// Depth must rise with the setpoint, and must not rise with the feed.
+    pub fn new(profile: &'a Profile, depth_nm: f64, width_nm: f64) -> Result<Self, Unreachable> {
+        let range = profile.range;
+        let width = |amplitude_mv| profile.width.width_nm(amplitude_mv);
+        let widths = Bounds::new(width(range.amplitude_mv.min), width(range.amplitude_mv.max));
+        Unreachable::check("width_nm", width_nm, widths, "amplitude_mv", range.amplitude_mv)?;
+        let amplitude_mv = range.amplitude_mv.clamp(profile.width.amplitude_mv(width_nm));
+
+        let depth = |setpoint_nn, feed_um_s| {
+            profile.depth.depth_nm(Condition { setpoint_nn, amplitude_mv, feed_um_s })
+        };
+        let (light, heavy) = (range.setpoint_nn.min, range.setpoint_nn.max);
+        let (slow, fast) = (range.feed_um_s.min, range.feed_um_s.max);
+        let depths = Bounds::new(depth(light, fast), depth(heavy, slow));
+        Unreachable::check("depth_nm", depth_nm, depths, "setpoint_nn", range.setpoint_nn)?;
+
+        let shallow_enough = |feed| depth(light, feed) <= depth_nm;
+        let deep_enough = |feed| depth(heavy, feed) >= depth_nm;
+        let slowest = if shallow_enough(slow) { slow } else { search::boundary(fast, slow, shallow_enough) };
+        let fastest = if deep_enough(fast) { fast } else { search::boundary(slow, fast, deep_enough) };
+        Ok(Self { profile, depth_nm, amplitude_mv, feed_um_s: Bounds::new(slowest.min(fastest), fastest) })
+    }
+
+    pub fn at(&self, feed_um_s: f64) -> Condition {
+        let condition = |setpoint_nn| Condition { setpoint_nn, amplitude_mv: self.amplitude_mv, feed_um_s };
+        let bounds = self.profile.range.setpoint_nn;
+        let short = |setpoint_nn| self.profile.depth.depth_nm(condition(setpoint_nn)) <= self.depth_nm;
+        condition(search::boundary(bounds.min, bounds.max, short))
+    }
+
+    /// Time and cost both scale with the pattern's length, so the optimum does not depend on it.
+    pub fn optimum(&self, goal: Goal, stop_criterion_percent: f64, costs: &Costs) -> Condition {
+        let per_um = |feed_um_s| {
+            let life_um = self.profile.wear.life_um(self.at(feed_um_s), stop_criterion_percent);
+            let bill = costs.bill(1.0, feed_um_s, life_um);
+            match goal {
+                _ if life_um <= 0.0 => f64::INFINITY,
+                Goal::Time => bill.time_s,
+                Goal::Cost => bill.cost,
+            }
+        };
+        self.at(search::minimum(self.feed_um_s.min, self.feed_um_s.max, 64, per_um))
+    }
+}

@@ -1,0 +1,60 @@
+//! How far a tip cuts before it must be changed (Kong, chapters 6 and 7).
+
+use crate::process::{Bounds, Condition};
+
+/// `scale` · (F / 1000 nN)^`setpoint_exponent` · v^`feed_exponent` + `offset`, the form of every wear model.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct WearLaw {
+    pub scale: f64,
+    pub setpoint_exponent: f64,
+    pub feed_exponent: f64,
+    pub offset: f64,
+}
+
+impl WearLaw {
+    pub fn at(&self, condition: Condition) -> f64 {
+        self.scale
+            * (condition.setpoint_nn / 1000.0).powf(self.setpoint_exponent)
+            * condition.feed_um_s.powf(self.feed_exponent)
+            + self.offset
+    }
+}
+
+/// Tip life for one allowed loss of depth.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct LifeRow {
+    pub stop_criterion_percent: f64,
+    pub life_um: WearLaw,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct WearModel {
+    /// At least one row, in rising order of criterion.
+    pub life: Vec<LifeRow>,
+    /// The distance at which depth collapses.
+    pub transition_um: WearLaw,
+    /// The pull-off force at which a tip no longer cuts.
+    pub cut_off_nn: WearLaw,
+}
+
+impl WearModel {
+    /// The stop criteria that the life table covers.
+    pub fn criteria_percent(&self) -> Bounds {
+        let percent = |row: Option<&LifeRow>| row.map_or(0.0, |row| row.stop_criterion_percent);
+        Bounds::new(percent(self.life.first()), percent(self.life.last()))
+    }
+
+    /// Linear between the table's rows, and held at its ends. Far outside the fitted range it can be negative.
+    pub fn life_um(&self, condition: Condition, stop_criterion_percent: f64) -> f64 {
+        let above = self.life.partition_point(|row| row.stop_criterion_percent < stop_criterion_percent);
+        match (self.life[..above].last(), self.life.get(above)) {
+            (Some(low), Some(high)) => {
+                let share = (stop_criterion_percent - low.stop_criterion_percent)
+                    / (high.stop_criterion_percent - low.stop_criterion_percent);
+                low.life_um.at(condition) * (1.0 - share) + high.life_um.at(condition) * share
+            }
+            (Some(only), None) | (None, Some(only)) => only.life_um.at(condition),
+            (None, None) => 0.0,
+        }
+    }
+}
