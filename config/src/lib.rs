@@ -6,6 +6,7 @@ pub mod pattern;
 pub mod profile;
 pub mod rig;
 mod section;
+pub mod service;
 pub mod shipped;
 mod source;
 

@@ -22,6 +22,8 @@ pub struct Rig {
     pub vibration: Vibration,
     pub limits: Limits,
     pub monitor: Tuning,
+    /// A lasting change of force this large, from the fresh tip's, calls for a new tip.
+    pub drift_percent: f64,
     pub simulation: Simulation,
 }
 
@@ -68,7 +70,7 @@ pub fn load(path: Option<&Path>) -> Result<Rig> {
 
 pub fn parse(source: &Source) -> Result<Rig> {
     let document = Document::parse(source)?;
-    let root = document.root(&["name", "daq", "vibration", "limits", "monitor", "simulation"])?;
+    let root = document.root(&["name", "daq", "vibration", "limits", "monitor", "tip", "simulation"])?;
     let vibration = vibration(&root)?;
     Ok(Rig {
         name: root.get("name").text()?.required()?,
@@ -76,6 +78,11 @@ pub fn parse(source: &Source) -> Result<Rig> {
         vibration,
         limits: limits(&root)?,
         monitor: monitor(&root)?,
+        drift_percent: root
+            .section("tip", &["drift_percent"])?
+            .get("drift_percent")
+            .number(1.0..=90.0)?
+            .or(6.0),
         simulation: simulation(&root)?,
     })
 }

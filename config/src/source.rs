@@ -34,6 +34,7 @@ impl Source {
         Self::decode(path.display().to_string(), &bytes)
     }
 
+    /// Text that came over the network goes through here too, for the limit on size.
     pub fn decode(name: String, bytes: &[u8]) -> Result<Self, ConfigError> {
         if bytes.len() > MAX_BYTES {
             return Err(ConfigError::of_file(

@@ -1,5 +1,11 @@
 //! The nanomill daemon. `docs/one-job.md` follows a job through these modules.
 
+pub mod api;
+pub mod cli;
+pub mod delivery;
 pub mod machine;
 pub mod rt;
 pub mod sequencer;
+pub mod service;
+pub mod store;
+pub mod wording;

@@ -1,1 +1,3 @@
+//! Readers and writers for a lab's files.
 
+pub mod table;

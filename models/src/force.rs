@@ -2,8 +2,6 @@
 //!
 //! Forces are photodiode volts, less the level just before the cut.
 
-use serde::{Deserialize, Serialize};
-
 /// Force in volts = `coefficient_v` · R^`exponent`, with R in nm³/s.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ForceLaw {
@@ -31,7 +29,7 @@ impl ForceModel {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Forces {
     pub lateral_v: f64,
     pub normal_v: f64,

@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam::queue::ArrayQueue;
 use nanomill_models::profile::Profile;
+use nanomill_models::tip::Usage;
 use nanomill_models::waveform::Drive;
 use rand::{RngExt, SeedableRng};
 
@@ -85,6 +86,15 @@ impl SimRig {
         let mut bench = self.world.bench();
         bench.refresh_tip(&self.world);
         bench.tip = Tip::new(&mut bench.rng);
+    }
+
+    /// Wears the tip as if it had made these cuts, for a tip that an earlier process used.
+    pub fn wear_tip(&self, usage: &Usage) {
+        self.world.bench().tip.wear(&usage.wear, usage.condition, usage.cut_um);
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.world.settings.seed
     }
 
     /// The true force over the profile's, as the seed picked it.

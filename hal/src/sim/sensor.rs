@@ -44,7 +44,7 @@ impl Sensor {
     pub fn new(acquisition: Acquisition, gain: f64, mains_hz: f64, rng: &mut Rng) -> Self {
         Self {
             acquisition,
-            bending: Mode::new(19_000.0, 1.5, acquisition.rate_hz),
+            bending: Mode::new(19_000.0, 0.8, acquisition.rate_hz),
             torsion: Mode::new(27_000.0, 3.0, acquisition.rate_hz),
             a_b: Background::new(0.0004, mains_hz, rng),
             c_d: Background::new(0.00015, mains_hz, rng),

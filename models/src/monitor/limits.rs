@@ -56,4 +56,11 @@ impl CutLimits {
     pub fn around(expected: Forces, ceiling: Forces, tuning: Tuning) -> Self {
         Self { tuning, ceiling, expected: Some(expected), learned_amplitude_v: None, recut: false }
     }
+
+    /// The lateral peaks beyond which a few turns trip.
+    pub fn lateral_limits_v(&self) -> (f64, f64) {
+        let Some(Forces { lateral_v, .. }) = self.expected else { return (0.0, self.ceiling.lateral_v) };
+        let low_v = if self.recut { 0.0 } else { self.tuning.low_ratio * lateral_v };
+        (low_v, self.ceiling.lateral_v.min(self.tuning.high_ratio * lateral_v))
+    }
 }

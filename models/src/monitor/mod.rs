@@ -69,7 +69,7 @@ pub struct Turn {
     pub stage: Stage,
     pub a_b: Features,
     pub c_d: Features,
-    /// The levels just before the cut.
+    /// The levels just before the cut. Between cuts, the turn's own means.
     pub baseline: Forces,
     /// The peak forces that were held against the limits.
     pub force: Forces,
@@ -188,10 +188,12 @@ struct Checks {
 
 impl Checks {
     fn turn(&mut self, a_b: &[f32], c_d: &[f32], observe: &mut impl FnMut(TurnView<'_>)) -> Result<(), Trip> {
+        let (a_b_features, c_d_features) = (self.demodulator.features(a_b), self.demodulator.features(c_d));
         let mut turn = Turn {
             samples: self.next_turn..self.next_turn + a_b.len() as u64,
-            a_b: self.demodulator.features(a_b),
-            c_d: self.demodulator.features(c_d),
+            a_b: a_b_features,
+            c_d: c_d_features,
+            baseline: Forces { lateral_v: c_d_features.mean_v, normal_v: a_b_features.mean_v },
             ..Turn::default()
         };
         self.next_turn = turn.samples.end;

@@ -1,11 +1,9 @@
 //! What a cut's steady part looked like.
 
-use serde::{Deserialize, Serialize};
-
 use super::Turn;
 
 /// Means over the steady turns, except where the name says otherwise.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct CutStats {
     pub turns: u64,
     pub lateral_peak_v: f64,

@@ -67,7 +67,9 @@ impl Watch {
             self.baseline.lateral_v += (turn.c_d.mean_v - self.baseline.lateral_v) / turns;
             self.baseline.normal_v += (turn.a_b.mean_v - self.baseline.normal_v) / turns;
         }
-        turn.baseline = self.baseline;
+        if turn.stage != Stage::Idle {
+            turn.baseline = self.baseline;
+        }
         if matches!(turn.stage, Stage::Idle | Stage::Baseline) {
             return Ok(());
         }

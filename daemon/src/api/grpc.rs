@@ -1,0 +1,299 @@
+//! `nanomill.v1.NanomillService`. Each method checks the caller and calls the service layer.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use nanomill_config::service::Role::{self, Operator, Viewer};
+use nanomill_config::{Source, job};
+use nanomill_proto::v1::nanomill_service_server::NanomillService;
+use nanomill_proto::v1::*;
+use tonic::{Code, Request, Response, Status};
+
+use super::access::Access;
+use super::streams::{Replies, Streams};
+use crate::service::{self, Service, ServiceError, Submission};
+use crate::store::{Page, StoreError, actions, alerts, cuts, jobs};
+
+const DEFAULT_PAGE: u32 = 50;
+const MAX_PAGE: u32 = 1000;
+const TEST_POLL: Duration = Duration::from_millis(100);
+const TEST_POLLS: u32 = 200;
+
+type Reply<T> = Result<Response<T>, Status>;
+
+#[derive(Clone)]
+pub(super) struct Api {
+    pub service: Arc<Service>,
+    pub access: Arc<Access>,
+    pub streams: Streams,
+}
+
+impl From<ServiceError> for Status {
+    fn from(error: ServiceError) -> Self {
+        let code = match error {
+            ServiceError::BadFile(_) | ServiceError::BadArgument(_) => Code::InvalidArgument,
+            ServiceError::NotFound(..) => Code::NotFound,
+            ServiceError::KeyReused(_) => Code::AlreadyExists,
+            ServiceError::WrongState(_) | ServiceError::Device(_) => Code::FailedPrecondition,
+            ServiceError::QueueFull(_) | ServiceError::Store(StoreError::Full) => Code::ResourceExhausted,
+            ServiceError::Stopping => Code::Unavailable,
+            ServiceError::Store(_) | ServiceError::Thread(_) => Code::Internal,
+        };
+        Self::new(code, error.to_string())
+    }
+}
+
+/// Runs work that may wait for the disk away from the threads that must answer an abort.
+pub(super) async fn blocking<T: Send + 'static>(
+    service: &Arc<Service>,
+    work: impl FnOnce(&Service) -> service::Result<T> + Send + 'static,
+) -> Result<T, Status> {
+    let service = Arc::clone(service);
+    let done = tokio::task::spawn_blocking(move || work(&service)).await;
+    Ok(done.map_err(|error| Status::internal(format!("the request failed: {error}")))??)
+}
+
+impl Api {
+    async fn call<Q: Send + 'static, A: Send + 'static>(
+        &self,
+        request: Request<Q>,
+        role: Role,
+        work: fn(&Service, Q, &str) -> service::Result<A>,
+    ) -> Reply<A> {
+        let actor = self.access.check(&request, role)?;
+        let query = request.into_inner();
+        blocking(&self.service, move |service| work(service, query, &actor)).await.map(Response::new)
+    }
+}
+
+fn job_files(files: Option<JobFiles>) -> service::Result<job::JobFiles> {
+    let source = |file: File, otherwise: &str| {
+        let name: String = file.name.chars().filter(|c| !c.is_control()).take(200).collect();
+        Source::decode(if name.is_empty() { otherwise.into() } else { name }, file.text.as_bytes())
+    };
+    let JobFiles { job, profile } = files.unwrap_or_default();
+    let job = job
+        .ok_or_else(|| ServiceError::BadArgument("files.job is missing. Send the job file's text".into()))?;
+    Ok(job::JobFiles {
+        job: source(job, "the job")?,
+        profile: profile.map(|file| source(file, "the profile")).transpose()?,
+    })
+}
+
+/// Fetches one page, and the token of the next.
+fn paged<T>(
+    size: u32,
+    token: &str,
+    id: fn(&T) -> i64,
+    fetch: impl FnOnce(Page) -> service::Result<Vec<T>>,
+) -> service::Result<(Vec<T>, String)> {
+    let bad_token = |_| {
+        ServiceError::BadArgument(
+            "page_token did not come from this daemon. Leave it empty to start over".into(),
+        )
+    };
+    let after = (!token.is_empty()).then(|| token.parse().map_err(bad_token)).transpose()?;
+    let size = if size == 0 { DEFAULT_PAGE } else { size.min(MAX_PAGE) };
+    let mut rows = fetch(Page { after, size: size + 1 })?;
+    let more = rows.len() > size as usize;
+    rows.truncate(size as usize);
+    let next = rows.last().filter(|_| more).map(|last| id(last).to_string());
+    Ok((rows, next.unwrap_or_default()))
+}
+
+#[tonic::async_trait]
+impl NanomillService for Api {
+    async fn plan_job(&self, request: Request<PlanJobRequest>) -> Reply<PlanJobResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let (name, plan) = service.plan(&job_files(query.files)?)?;
+            Ok(PlanJobResponse { name, plan: Some(plan) })
+        })
+        .await
+    }
+
+    async fn submit_job(&self, request: Request<SubmitJobRequest>) -> Reply<SubmitJobResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            let idempotency_key = Some(query.idempotency_key).filter(|key| !key.is_empty());
+            let submission =
+                Submission { files: job_files(query.files)?, idempotency_key, learn: query.learn };
+            Ok(SubmitJobResponse { job: Some(service.submit(&submission, actor)?) })
+        })
+        .await
+    }
+
+    async fn get_job(&self, request: Request<GetJobRequest>) -> Reply<GetJobResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            Ok(GetJobResponse { job: Some(service.job(query.id)?) })
+        })
+        .await
+    }
+
+    async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Reply<ListJobsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let fetch = |page| service.read(|db| jobs::list(db, page));
+            let (jobs, next_page_token) =
+                paged(query.page_size, &query.page_token, |job: &Job| job.id, fetch)?;
+            Ok(ListJobsResponse { jobs, next_page_token })
+        })
+        .await
+    }
+
+    async fn list_cuts(&self, request: Request<ListCutsRequest>) -> Reply<ListCutsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let job = service.job(query.job_id)?;
+            let fetch = |page| service.read(|db| cuts::list(db, job.id, page));
+            let (rows, next_page_token) =
+                paged(query.page_size, &query.page_token, |row: &(i64, Cut)| row.0, fetch)?;
+            Ok(ListCutsResponse { cuts: rows.into_iter().map(|row| row.1).collect(), next_page_token })
+        })
+        .await
+    }
+
+    async fn move_job(&self, request: Request<MoveJobRequest>) -> Reply<MoveJobResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(MoveJobResponse { job: Some(service.reorder(query.id, query.position, actor)?) })
+        })
+        .await
+    }
+
+    async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Reply<CancelJobResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(CancelJobResponse { job: Some(service.cancel(query.id, actor)?) })
+        })
+        .await
+    }
+
+    async fn pause_job(&self, request: Request<PauseJobRequest>) -> Reply<PauseJobResponse> {
+        self.call(request, Operator, |service, _, actor| {
+            Ok(PauseJobResponse { job: Some(service.pause(actor)?) })
+        })
+        .await
+    }
+
+    async fn resume_job(&self, request: Request<ResumeJobRequest>) -> Reply<ResumeJobResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(ResumeJobResponse { job: Some(service.resume(Some(query.id).filter(|id| *id != 0), actor)?) })
+        })
+        .await
+    }
+
+    async fn abort(&self, request: Request<AbortRequest>) -> Reply<AbortResponse> {
+        let actor = self.access.check(&request, Operator)?;
+        Ok(Response::new(AbortResponse { job_id: self.service.abort(&actor).unwrap_or(0) }))
+    }
+
+    async fn reset(&self, request: Request<ResetRequest>) -> Reply<ResetResponse> {
+        self.call(request, Operator, |service, _, actor| {
+            Ok(ResetResponse { status: Some(service.reset(actor)?) })
+        })
+        .await
+    }
+
+    async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<GetStatusResponse> {
+        self.access.check(&request, Viewer)?;
+        Ok(Response::new(GetStatusResponse { status: Some(self.service.status()) }))
+    }
+
+    type StreamTelemetryStream = Replies<StreamTelemetryResponse>;
+
+    async fn stream_telemetry(
+        &self,
+        request: Request<StreamTelemetryRequest>,
+    ) -> Reply<Self::StreamTelemetryStream> {
+        self.access.check(&request, Viewer)?;
+        self.streams.telemetry(&self.service).map(Response::new)
+    }
+
+    async fn list_actions(&self, request: Request<ListActionsRequest>) -> Reply<ListActionsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let fetch = |page| service.read(|db| actions::list(db, page));
+            let (actions, next_page_token) =
+                paged(query.page_size, &query.page_token, |action: &Action| action.id, fetch)?;
+            Ok(ListActionsResponse { actions, next_page_token })
+        })
+        .await
+    }
+
+    async fn list_alerts(&self, request: Request<ListAlertsRequest>) -> Reply<ListAlertsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            // Read first, so that a change in between is seen twice and not missed.
+            let cursor = service.read(alerts::cursor)?;
+            let fetch = |page| service.read(|db| alerts::list(db, page, query.open_only));
+            let (alerts, next_page_token) =
+                paged(query.page_size, &query.page_token, |alert: &Alert| alert.id, fetch)?;
+            Ok(ListAlertsResponse { alerts, next_page_token, cursor })
+        })
+        .await
+    }
+
+    type StreamAlertsStream = Replies<StreamAlertsResponse>;
+
+    async fn stream_alerts(&self, request: Request<StreamAlertsRequest>) -> Reply<Self::StreamAlertsStream> {
+        self.access.check(&request, Viewer)?;
+        self.streams.alerts(Arc::clone(&self.service), request.get_ref().after_cursor).map(Response::new)
+    }
+
+    async fn acknowledge_alert(
+        &self,
+        request: Request<AcknowledgeAlertRequest>,
+    ) -> Reply<AcknowledgeAlertResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(AcknowledgeAlertResponse { alert: Some(service.acknowledge_alert(query.id, actor)?) })
+        })
+        .await
+    }
+
+    async fn clear_alert(&self, request: Request<ClearAlertRequest>) -> Reply<ClearAlertResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(ClearAlertResponse { alert: Some(service.clear_alert(query.id, actor)?) })
+        })
+        .await
+    }
+
+    async fn test_alert(&self, request: Request<TestAlertRequest>) -> Reply<TestAlertResponse> {
+        let id =
+            self.call(request, Operator, |service, _, actor| service.test_alert(actor)).await?.into_inner();
+        let mut alert = Alert::default();
+        for _ in 0..TEST_POLLS {
+            alert = blocking(&self.service, move |service| service.alert(id)).await?;
+            if alert.deliveries.iter().all(|delivery| delivery.attempts > 0) {
+                break;
+            }
+            tokio::time::sleep(TEST_POLL).await;
+        }
+        Ok(Response::new(TestAlertResponse { alert: Some(alert) }))
+    }
+
+    async fn list_tips(&self, request: Request<ListTipsRequest>) -> Reply<ListTipsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let (tips, next_page_token) =
+                paged(query.page_size, &query.page_token, |tip: &Tip| tip.id, |page| service.tips(page))?;
+            Ok(ListTipsResponse { tips, next_page_token })
+        })
+        .await
+    }
+
+    async fn change_tip(&self, request: Request<ChangeTipRequest>) -> Reply<ChangeTipResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            let (tip, resumed) = service.change_tip(&query.label, actor)?;
+            Ok(ChangeTipResponse { tip: Some(tip), resumed_job_id: resumed.unwrap_or(0) })
+        })
+        .await
+    }
+
+    async fn retire_tip(&self, request: Request<RetireTipRequest>) -> Reply<RetireTipResponse> {
+        self.call(request, Operator, |service, _, actor| {
+            Ok(RetireTipResponse { tip: Some(service.retire_tip(actor)?) })
+        })
+        .await
+    }
+
+    async fn add_pull_off(&self, request: Request<AddPullOffRequest>) -> Reply<AddPullOffResponse> {
+        self.call(request, Operator, |service, query, actor| {
+            Ok(AddPullOffResponse {
+                tip: Some(service.add_pull_off(&query.readings_nn, query.humidity_percent, actor)?),
+            })
+        })
+        .await
+    }
+}

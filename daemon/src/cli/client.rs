@@ -1,0 +1,110 @@
+//! Finds the daemon and connects to it.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use nanomill_proto::v1::nanomill_service_client::NanomillServiceClient;
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
+
+use super::args::Remote;
+use super::{Common, Failure, Result};
+use crate::api::{self, Server};
+use crate::service::Service;
+use crate::store::Store;
+
+/// Where the packaged service listens.
+const SYSTEM_SOCKET: &str = "/run/nanomill/nanomill.sock";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// For each answer. A stream is timed only up to its start.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub(super) type Client = NanomillServiceClient<InterceptedService<Channel, Bearer>>;
+
+#[derive(Clone)]
+pub(super) struct Bearer(Option<MetadataValue<Ascii>>);
+
+impl Interceptor for Bearer {
+    fn call(
+        &mut self,
+        mut request: tonic::Request<()>,
+    ) -> std::result::Result<tonic::Request<()>, tonic::Status> {
+        if let Some(value) = &self.0 {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        Ok(request)
+    }
+}
+
+/// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.
+pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> Result<Client> {
+    let unix = |path: &Path| format!("unix:{}", path.display());
+    let address = match (&remote.server, &common.state_dir) {
+        (Some(server), _) => server.clone(),
+        (None, Some(folder)) if answers(&folder.join(api::SOCKET_NAME)) || !records => {
+            unix(&folder.join(api::SOCKET_NAME))
+        }
+        (None, Some(folder)) => unix(&serve_records(folder, common)?),
+        (None, None) => {
+            let own = [false, true].map(|simulated| {
+                common.state_dir_or_default(simulated).ok().map(|dir| dir.join(api::SOCKET_NAME))
+            });
+            let mut sockets = [Some(PathBuf::from(SYSTEM_SOCKET))].into_iter().chain(own).flatten();
+            sockets.find(|path| answers(path)).map_or_else(|| api::DEFAULT_ADDRESS.into(), |path| unix(&path))
+        }
+    };
+    let channel = endpoint(&address, remote)?.connect().await.map_err(|error| {
+        let cause =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source()).last();
+        let cause = cause.map(ToString::to_string).unwrap_or_default();
+        Failure::failed(format!(
+            "cannot reach a daemon at {address}: {cause}. Start `nanomill serve`, or give --server"
+        ))
+    })?;
+    let bearer = remote.token.as_ref().map(|token| format!("Bearer {}", token.trim()).parse()).transpose();
+    let bearer = bearer
+        .map_err(|_| Failure::bad_input("the token has a character that no token can have. Check it"))?;
+    Ok(NanomillServiceClient::with_interceptor(channel, Bearer(bearer)))
+}
+
+fn answers(socket: &Path) -> bool {
+    std::os::unix::net::UnixStream::connect(socket).is_ok()
+}
+
+fn serve_records(folder: &Path, common: &Common) -> Result<PathBuf> {
+    let service = Service::offline(common.load_rig()?, Store::open(folder)?)?;
+    let path = folder.join(api::SOCKET_NAME);
+    Server::spawn_local(service, api::bind_socket(&path)?);
+    Ok(path)
+}
+
+fn endpoint(address: &str, remote: &Remote) -> Result<Endpoint> {
+    let url = match address.contains("://") || address.starts_with("unix:") {
+        true => address.to_owned(),
+        false => format!("{}://{address}", if remote.ca.is_some() { "https" } else { "http" }),
+    };
+    let bad = |error| {
+        Failure::bad_input(format!(
+            "--server {address} cannot be used ({error}). Give HOST:PORT, and check --ca"
+        ))
+    };
+    let endpoint = Endpoint::from_shared(url.clone())
+        .map_err(bad)?
+        .connect_timeout(CONNECT_TIMEOUT)
+        .timeout(ANSWER_TIMEOUT);
+    if !url.starts_with("https:") {
+        return Ok(endpoint);
+    }
+    let tls = match &remote.ca {
+        Some(path) => {
+            let unreadable =
+                |error| Failure::bad_input(format!("--ca {}: {error}. Check the path", path.display()));
+            ClientTlsConfig::new()
+                .ca_certificate(Certificate::from_pem(std::fs::read(path).map_err(unreadable)?))
+        }
+        None => ClientTlsConfig::new().with_native_roots(),
+    };
+    endpoint.tls_config(tls).map_err(bad)
+}

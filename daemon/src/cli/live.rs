@@ -1,0 +1,75 @@
+//! The progress bar, with the live force against the prediction. It goes to standard error.
+
+use std::io::{IsTerminal, Write};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use nanomill_proto::v1::StreamTelemetryResponse;
+
+use crate::wording::{duration, quantity};
+
+const BAR_STEPS: u64 = 1000;
+/// A log gets about this many lines for a job, in place of the bar.
+const LOG_LINES: u32 = 8;
+
+pub(super) struct Live {
+    bar: ProgressBar,
+    quiet: bool,
+    force: String,
+    logged: Option<(i64, u32)>,
+}
+
+impl Live {
+    pub fn new(quiet: bool) -> Self {
+        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(BAR_STEPS) };
+        if let Ok(style) = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {prefix}\n{wide_msg}") {
+            bar.set_style(style);
+        }
+        Self { bar, quiet, force: String::new(), logged: None }
+    }
+
+    pub fn show(&mut self, frame: &StreamTelemetryResponse) {
+        let Some(job) = frame.status.as_ref().and_then(|status| status.progress.as_ref()) else { return };
+        let steady = frame.force.as_ref().filter(|force| force.stage == "steady");
+        if let Some(force) = steady {
+            let against = |measured_v: f64, expected_v: f64| match expected_v > 0.0 {
+                true => format!(
+                    "{} ({:.0} % of {})",
+                    quantity(measured_v, "V"),
+                    100.0 * measured_v / expected_v,
+                    quantity(expected_v, "V")
+                ),
+                false => format!("{} (learning)", quantity(measured_v, "V")),
+            };
+            let lateral = against(force.lateral_peak_v, force.expected_lateral_v);
+            self.force = format!(
+                "lateral {lateral}, normal {}",
+                against(force.normal_peak_v, force.expected_normal_v)
+            );
+        }
+        let cut = format!("cut {}/{}", (job.cuts_done + 1).min(job.cuts), job.cuts);
+        self.bar.set_position((job.cut_um / job.planned_um * BAR_STEPS as f64) as u64);
+        self.bar.set_prefix(format!("{cut}, {} of cutting left", duration(job.cutting_left_s)));
+        self.bar.set_message(format!("{:<9}{}", job.phase, self.force));
+
+        let line = Some((job.job_id, job.cuts_done / job.cuts.div_ceil(LOG_LINES).max(1)));
+        if steady.is_some()
+            && !std::io::stderr().is_terminal()
+            && std::mem::replace(&mut self.logged, line) != line
+        {
+            self.say(&format!("{cut}: {}", self.force));
+        }
+    }
+
+    /// Prints above the bar.
+    pub fn say(&self, text: &str) {
+        if !self.quiet {
+            self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{}", text.trim_end()));
+        }
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,88 @@
+//! The command line.
+
+mod args;
+mod client;
+mod failure;
+mod init;
+mod live;
+mod plan;
+mod remote;
+mod run;
+mod serve;
+mod show;
+mod watch;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use nanomill_config::rig::{self, Rig};
+use serde_json::json;
+
+use args::{Cli, Command, Common};
+use failure::{Exit, Failure, Result};
+
+pub fn main() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    let exit = dispatch(command, &common).unwrap_or_else(|failure| {
+        _ = writeln!(std::io::stderr(), "error: {}", failure.message);
+        if common.json {
+            print(&json!({ "error": failure.message }).to_string());
+        }
+        failure.exit
+    });
+    ExitCode::from(exit as u8)
+}
+
+fn dispatch(command: Command, common: &Common) -> Result<Exit> {
+    match command {
+        Command::Init { folder } => init::init(&folder, common),
+        Command::Plan(args) => plan::plan(&args, common),
+        Command::Run(args) => run::run(&args, common),
+        Command::Serve(args) => serve::serve(&args, common),
+        Command::Remote(command) => tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?
+            .block_on(remote::send(command, common)),
+        Command::Zero => serve::zero(common),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "nanomill", &mut script);
+            print(&String::from_utf8_lossy(&script));
+            Ok(Exit::Done)
+        }
+        Command::Man { folder } => {
+            let written = std::fs::create_dir_all(&folder)
+                .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder));
+            written.map(|()| Exit::Done).map_err(|error| Failure::writing(&folder, &error))
+        }
+    }
+}
+
+/// Unlike `println!`, this does not panic when the reader has gone.
+fn print(text: &str) {
+    _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+}
+
+impl Common {
+    fn load_rig(&self) -> Result<Rig> {
+        Ok(rig::load(self.rig.as_deref())?)
+    }
+
+    /// Prints `value` for a script, or `text` for a person.
+    fn answer(&self, value: &impl serde::Serialize, text: impl FnOnce() -> String) -> Exit {
+        print(&if self.json { format!("{:#}", json!(value)) } else { text() });
+        Exit::Done
+    }
+
+    /// Simulated tips and force levels are kept apart from real ones.
+    fn state_dir_or_default(&self, simulated: bool) -> Result<PathBuf> {
+        let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let base = variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")));
+        let default = base
+            .map(|base| base.join(Path::new("nanomill")).join(if simulated { "simulated" } else { "rig" }));
+        (self.state_dir.clone().or(default))
+            .ok_or_else(|| Failure::bad_input("HOME is not set. Give --state-dir"))
+    }
+}

@@ -1,0 +1,190 @@
+//! `run`: one job on the same service layer that the daemon uses, with this terminal as its operator.
+
+use std::io::IsTerminal;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use nanomill_config::job::JobFiles;
+use nanomill_hal::sim::SimRig;
+use nanomill_proto::v1::{Alert, AlertChange, Job, JobState};
+use serde_json::json;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use tokio::sync::broadcast::error::TryRecvError;
+
+use super::args::RunArgs;
+use super::live::Live;
+use super::{Common, Exit, Result, print, show};
+use crate::machine::Machine;
+use crate::service::{Options, Service, Submission};
+use crate::store::{Page, Store, alerts, cuts};
+use crate::wording::{duration, quantity};
+
+const ACTOR: &str = "nanomill run";
+const REFRESH: Duration = Duration::from_millis(10);
+
+pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
+    let (rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
+    // Bad input is refused before the store or the rig is touched.
+    files.plan(&rig)?;
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
+        signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
+    }
+    let machine = Machine::new(rig, &args.sim.options())?;
+    let sim = machine.sim.clone();
+    let store = match (&common.state_dir, &sim) {
+        (None, Some(_)) => Store::in_memory()?,
+        _ => Store::open(&common.state_dir_or_default(sim.is_some())?)?,
+    };
+    let service = Service::start(machine, store, Options::default())?;
+    let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
+    let ended = attendant.attend(&Submission { files, idempotency_key: None, learn: args.learn }, common);
+    service.shut_down();
+    summarise(&service, &ended?, &attendant.alerts, sim.as_ref(), common)
+}
+
+struct Attendant<'a> {
+    service: &'a Service,
+    interrupted: &'a AtomicBool,
+    alerts: Vec<Alert>,
+}
+
+impl Attendant<'_> {
+    fn attend(&mut self, submission: &Submission, common: &Common) -> Result<Job> {
+        let service = self.service;
+        service.ready()?;
+        let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
+        let job = service.submit(submission, ACTOR)?;
+        if job.state() == JobState::Queued {
+            service.resume(Some(job.id), ACTOR)?;
+        }
+        if !common.json {
+            print(&show::plan(&job.name, &job.plan.clone().unwrap_or_default()));
+        }
+        let mut live = Live::new(common.json);
+        live.say(&format!("\nMachining on rig {}. Ctrl-C stops safely.", service.rig().name));
+
+        loop {
+            if self.interrupted.load(Ordering::SeqCst) {
+                service.abort(ACTOR);
+            }
+            let stopped = service.wait_stopped(REFRESH) || !service.status().storage_error.is_empty();
+            loop {
+                match frames.try_recv() {
+                    Ok(frame) => live.show(&frame),
+                    Err(TryRecvError::Lagged(_)) => {}
+                    Err(_) => break,
+                }
+            }
+            if *service.alert_cursor().borrow() > cursor {
+                for event in service.read(|db| alerts::events_after(db, cursor, u32::MAX))? {
+                    cursor = event.cursor;
+                    if let (AlertChange::Raised | AlertChange::Repeated, Some(alert)) =
+                        (event.change(), event.alert)
+                    {
+                        live.say(&show::alert(&alert));
+                        self.alerts.push(alert);
+                    }
+                }
+            }
+            if stopped {
+                let job = service.job(job.id)?;
+                if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
+                    return Ok(job);
+                }
+                service.change_tip("", ACTOR)?;
+            }
+        }
+    }
+
+    /// The simulated rig swaps its own tip. On a real one, a person must.
+    fn new_tip_mounted(&self, live: &Live) -> bool {
+        if self.service.simulated() {
+            live.say("The simulated rig has swapped its tip.");
+            return !self.interrupted.load(Ordering::SeqCst);
+        }
+        if !std::io::stdin().is_terminal() {
+            return false;
+        }
+        live.say("Mount a new tip, then press Enter. Ctrl-C gives up.");
+        let typing = std::thread::spawn(|| {
+            std::io::stdin().read_line(&mut String::new()).is_ok_and(|bytes| bytes > 0)
+        });
+        while !typing.is_finished() && !self.interrupted.load(Ordering::SeqCst) {
+            std::thread::sleep(REFRESH);
+        }
+        typing.is_finished() && typing.join().unwrap_or(false)
+    }
+}
+
+fn summarise(
+    service: &Service,
+    job: &Job,
+    alerts: &[Alert],
+    sim: Option<&SimRig>,
+    common: &Common,
+) -> Result<Exit> {
+    let completed = job.state() == JobState::Completed;
+    let outcome = if completed { "completed" } else { "aborted" };
+    let plan = job.plan.clone().unwrap_or_default();
+    let (outputs_zeroed, tip_up) =
+        service.last_outcome().map_or((true, true), |end| (end.outputs_zeroed, end.tip_up));
+    let tip = service.tips(Page { after: None, size: 1 })?.pop().unwrap_or_default();
+    let cuts = service.read(|db| cuts::list(db, job.id, Page { after: None, size: u32::MAX }))?;
+    let turns: f64 = cuts.iter().map(|(_, cut)| cut.turns as f64).sum();
+    let lateral_v = (turns > 0.0)
+        .then(|| cuts.iter().map(|(_, cut)| cut.lateral_peak_v * cut.turns as f64).sum::<f64>() / turns);
+
+    let value = json!({
+        "outcome": outcome,
+        "end_reason": job.end_reason,
+        "name": job.name,
+        "simulated": job.simulated,
+        "cuts_done": job.cuts_done,
+        "cut_um": job.cut_um,
+        "cutting_s": job.cutting_s,
+        "cycles": job.cycles,
+        "samples_lost": job.samples_lost,
+        "lateral_peak_v": lateral_v,
+        "outputs_zeroed": outputs_zeroed,
+        "tip_up": tip_up,
+        "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": sim.pose().load_nn })),
+        "alerts": alerts,
+        "plan": plan,
+        "tip": tip,
+    });
+    common.answer(&value, || {
+        let kinds: Vec<&str> = alerts.iter().map(|alert| alert.kind.as_str()).collect();
+        let force = lateral_v.map(|volts| {
+            format!(
+                "{}, {:.0} % of the prediction",
+                quantity(volts, "V"),
+                100.0 * volts / plan.lateral_peak_v
+            )
+        });
+        let facts = show::facts([
+            (
+                "Cut",
+                format!(
+                    "{} of {} cuts, {} in {}",
+                    job.cuts_done,
+                    plan.cuts,
+                    quantity(job.cut_um, "µm"),
+                    duration(job.cutting_s)
+                ),
+            ),
+            ("Turns", format!("{}, with {} samples lost", job.cycles, job.samples_lost)),
+            ("Lateral peak", force.unwrap_or_else(|| "not measured".into())),
+            (
+                "Tip",
+                format!("{:.0} % of its life used, {:.0} µm left", tip.life_used_percent, tip.life_left_um()),
+            ),
+            ("Alerts", if kinds.is_empty() { "none".into() } else { kinds.join(", ") }),
+            ("Outputs", if outputs_zeroed { "0 V" } else { "MAY STILL BE LIVE" }.into()),
+            ("Tip position", if tip_up { "up" } else { "MAY STILL BE DOWN" }.into()),
+        ]);
+        format!("\n{} {outcome}{}\n{facts}", job.name, show::simulated(job.simulated))
+    });
+    Ok(if completed { Exit::Done } else { Exit::Aborted })
+}

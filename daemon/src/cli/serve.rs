@@ -1,0 +1,147 @@
+//! `serve` and `zero`: the daemon's life under systemd, or in a terminal.
+
+use std::io::IsTerminal;
+use std::sync::Arc;
+use std::time::Duration;
+
+use nanomill_config::service::{self, ServiceFile};
+use sd_notify::NotifyState;
+use serde_json::json;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing_subscriber::filter::LevelFilter;
+use tracing_subscriber::prelude::*;
+
+use super::args::ServeArgs;
+use super::{Common, Exit, Failure, Result, print};
+use crate::api::{self, Server};
+use crate::delivery::Courier;
+use crate::machine::{Machine, Pulse, SimOptions};
+use crate::rt::{WATCHER_PRIORITY, priority};
+use crate::service::{Options, Service, ServiceError};
+use crate::store::Store;
+
+/// Time for the last alert to reach clients and destinations. What does not stays in the outbox.
+const FAREWELL: Duration = Duration::from_millis(300);
+/// The store takes one caller at a time, so more threads would only queue.
+const BLOCKING_THREADS: usize = 32;
+
+pub(super) fn serve(args: &ServeArgs, common: &Common) -> Result<Exit> {
+    let (rig, settings) = (common.load_rig()?, service::load(args.config.as_deref())?);
+    start_logging();
+    let machine = Machine::new(rig, &args.sim.options())?;
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let runtime = builder.worker_threads(2).max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;
+    let served = runtime.block_on(daemon(machine, &settings, args, common));
+    runtime.shutdown_timeout(FAREWELL);
+    served
+}
+
+async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, common: &Common) -> Result<Exit> {
+    let [terminate, interrupt, hang_up] =
+        [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
+    let (mut terminate, mut interrupt, mut hang_up) = (terminate?, interrupt?, hang_up?);
+    let couriers =
+        settings.destinations.iter().map(Courier::new).collect::<std::result::Result<Vec<_>, _>>()?;
+    let simulated = machine.sim.is_some();
+    let state_dir = common.state_dir_or_default(simulated)?;
+    let store = Store::open(&state_dir)?;
+    let address = args.listen.as_deref().or(settings.listen.as_deref()).unwrap_or(api::DEFAULT_ADDRESS);
+    let server = Server::bind(address, settings, simulated).await?;
+    let socket_path = settings.socket.clone().unwrap_or_else(|| state_dir.join(api::SOCKET_NAME));
+    let socket = match api::bind_socket(&socket_path) {
+        Ok(socket) => Some(socket),
+        // A long path to the state folder is no reason to refuse a daemon that has its port.
+        Err(error) if settings.socket.is_none() && server.access.admits_anyone_over_tcp() => {
+            tracing::warn!("there is no Unix socket: {error}");
+            None
+        }
+        Err(error) => return Err(error.into()),
+    };
+    if !server.access.admits_anyone_over_tcp() {
+        tracing::warn!("the service file has no token, so only {} can reach this rig", socket_path.display());
+    }
+    ask_for_real_time();
+
+    let destinations = settings.destinations.iter().map(|destination| destination.name.clone()).collect();
+    let service = Service::start(
+        machine,
+        store,
+        Options { auto_start: args.auto_start || settings.auto_start, destinations },
+    )?;
+    let (address, has_socket) = (server.address, socket.is_some());
+    server.spawn(Arc::clone(&service), socket);
+    for courier in couriers {
+        tokio::spawn(courier.run(Arc::clone(&service)));
+    }
+    tokio::spawn(feed_watchdog(service.pulse().clone()));
+    let ready =
+        format!("rig {}{} is listening on {address}", service.rig().name, super::show::simulated(simulated));
+    tracing::info!(state_dir = %state_dir.display(), "{ready}");
+    if common.json {
+        print(&json!({ "listen": address.to_string(), "simulated": simulated }).to_string());
+    }
+    _ = sd_notify::notify(&[NotifyState::Ready, NotifyState::Status(&ready)]);
+
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+        _ = hang_up.recv() => {}
+    }
+    _ = sd_notify::notify(&[NotifyState::Stopping]);
+    service.shut_down();
+    if has_socket {
+        _ = std::fs::remove_file(socket_path);
+    }
+    tokio::time::sleep(FAREWELL).await;
+    tracing::info!("stopped");
+    Ok(Exit::Done)
+}
+
+/// To the journal, with fields, when systemd has connected us to it. Otherwise to standard error.
+fn start_logging() {
+    let under_systemd =
+        std::env::var_os("JOURNAL_STREAM").is_some() && std::env::var_os("NOTIFY_SOCKET").is_some();
+    let journal = under_systemd.then(tracing_journald::layer).and_then(std::result::Result::ok);
+    let terminal = journal.is_none().then(|| {
+        tracing_subscriber::fmt::layer()
+            .with_target(false)
+            .with_ansi(std::io::stderr().is_terminal())
+            .with_writer(std::io::stderr)
+    });
+    tracing_subscriber::registry().with(LevelFilter::INFO).with(journal).with(terminal).init();
+}
+
+fn ask_for_real_time() {
+    if let Err(error) = priority::probe(WATCHER_PRIORITY) {
+        tracing::warn!(
+            "real-time priority is denied ({error}), so other programs can delay a trip. Set LimitRTPRIO={WATCHER_PRIORITY}"
+        );
+    }
+    if let Err(error) = priority::lock_memory() {
+        tracing::warn!(
+            "memory is not locked ({error}), so swapping can delay a trip. Set LimitMEMLOCK=infinity"
+        );
+    }
+}
+
+/// Feeds systemd's watchdog only if the control loop has advanced since the last feed.
+async fn feed_watchdog(pulse: Pulse) {
+    let Some(timeout) = sd_notify::watchdog_enabled() else { return };
+    let mut last = pulse.count();
+    loop {
+        tokio::time::sleep(timeout / 4).await;
+        let beats = pulse.count();
+        if std::mem::replace(&mut last, beats) != beats {
+            _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        }
+    }
+}
+
+pub(super) fn zero(common: &Common) -> Result<Exit> {
+    let mut machine = Machine::new(common.load_rig()?, &SimOptions::default())?;
+    machine.daq.zero().map_err(|error| Failure::from(ServiceError::from(error)))?;
+    let simulated = machine.sim.is_some();
+    Ok(common.answer(&json!({ "outputs_zeroed": true, "simulated": simulated }), || {
+        format!("The outputs of rig {} are at 0 V{}.", machine.rig.name, super::show::simulated(simulated))
+    }))
+}

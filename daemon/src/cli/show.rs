@@ -1,0 +1,236 @@
+//! Plans, jobs, tips and alerts as text for people.
+
+use nanomill_proto::Named;
+use nanomill_proto::v1::{Action, Alert, Cut, Job, Plan, RigState, Status, Tip};
+use prost_types::Timestamp;
+
+use crate::wording::{alert_body, alert_title, duration, quantity};
+
+/// Lines up `rows` in columns.
+pub(super) fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<[String; N]> = rows.into_iter().collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
+    };
+    rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
+}
+
+pub(super) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    columns([header.map(String::from)].into_iter().chain(rows))
+}
+
+/// Indented labels and their values.
+pub(super) fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    columns(rows.into_iter().map(|(label, value)| [format!("  {label}"), value]))
+}
+
+fn local(time: Option<Timestamp>) -> String {
+    let time = time.and_then(|time| jiff::Timestamp::from_second(time.seconds).ok());
+    time.map(|time| {
+        time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    })
+    .unwrap_or_default()
+}
+
+pub(super) fn simulated(simulated: bool) -> &'static str {
+    if simulated { " (simulated)" } else { "" }
+}
+
+pub(super) fn plan(name: &str, plan: &Plan) -> String {
+    let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
+        .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
+    let mut text = format!("{name}, with the profile {}\n", plan.profile);
+    text += &facts([
+        ("Amplitude", format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz)),
+        ("Feed", quantity(plan.feed_um_s, "µm/s")),
+        ("Setpoint", format!("{:.1} nN", plan.setpoint_nn)),
+        ("Trench", format!("{:.1} nm deep, {:.1} nm wide", plan.depth_nm, plan.width_nm)),
+        ("Peak removal", format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default())),
+        (
+            "Peak force",
+            format!(
+                "{} lateral, {} normal",
+                quantity(plan.lateral_peak_v, "V"),
+                quantity(plan.normal_peak_v, "V")
+            ),
+        ),
+        (
+            "Tip life",
+            format!("{:.0} µm, to a loss of {} % in depth", plan.tip_life_um, plan.stop_criterion_percent),
+        ),
+        (
+            "Pattern",
+            format!("{} cuts, {}, {:.2} of a tip", plan.cuts, quantity(plan.cut_um, "µm"), plan.tips),
+        ),
+        (
+            "Time",
+            format!(
+                "{} cutting; {:.1} s with its share of tip changes",
+                duration(plan.cutting_s),
+                plan.time_s
+            ),
+        ),
+        ("Cost", format!("{:.2}", plan.cost)),
+    ]);
+    text.extend(plan.caveats.iter().map(|caveat| format!("Note, {}: {}.\n", caveat.kind, caveat.message)));
+    text
+}
+
+pub(super) fn job_line(job: &Job) -> String {
+    let place =
+        if job.queue_position > 0 { format!(", at place {}", job.queue_position) } else { String::new() };
+    format!(
+        "Job {} \"{}\"{} is {}{place}.",
+        job.id,
+        job.name,
+        simulated(job.simulated),
+        job.state().name().replace('_', " ")
+    )
+}
+
+pub(super) fn jobs(jobs: &[Job]) -> String {
+    let rows = jobs.iter().map(|job| {
+        let place = if job.queue_position > 0 { format!(" ({})", job.queue_position) } else { String::new() };
+        [
+            job.id.to_string(),
+            format!("{}{}", job.name, simulated(job.simulated)),
+            job.state().name() + &place,
+            format!("{}/{}", job.cuts_done, job.plan.as_ref().map_or(0, |plan| plan.cuts)),
+            local(job.submit_time),
+            job.end_reason.clone(),
+        ]
+    });
+    table(["ID", "NAME", "STATE", "CUTS", "SUBMITTED", "REASON"], rows)
+}
+
+pub(super) fn job(job: &Job, cuts: &[Cut]) -> String {
+    let rows = cuts.iter().map(|cut| {
+        let volts =
+            [cut.lateral_peak_v, cut.expected_lateral_v, cut.normal_peak_v].map(|volts| quantity(volts, "V"));
+        let [lateral, expected, normal] = volts;
+        let made = format!("{:.3} µm{}", cut.cut_um, if cut.complete { "" } else { ", stopped" });
+        [
+            (cut.index + 1).to_string(),
+            cut.tip_id.to_string(),
+            made,
+            lateral,
+            expected,
+            normal,
+            cut.basis.clone(),
+        ]
+    });
+    format!(
+        "{} {}\n\n{}\n{}",
+        job_line(job),
+        job.end_detail,
+        plan(&job.name, &job.plan.clone().unwrap_or_default()),
+        table(["CUT", "TIP", "LENGTH", "LATERAL", "EXPECTED", "NORMAL", "LIMITS FROM"], rows)
+    )
+}
+
+pub(super) fn status(status: &Status) -> String {
+    let mut text = format!(
+        "Rig {}{} is {}.\n",
+        status.rig,
+        simulated(status.simulated && status.rig != "simulated"),
+        status.state().name()
+    );
+    if status.state() == RigState::Tripped {
+        text += &format!(
+            "{}: {}\nLook it over, then run `nanomill reset`.\n",
+            status.trip_kind, status.trip_detail
+        );
+    }
+    if let Some(job) = &status.progress {
+        let left = duration(job.cutting_left_s);
+        text += &format!(
+            "Job {} \"{}\": {} of {} cuts, {left} of cutting left.\n",
+            job.job_id, job.job_name, job.cuts_done, job.cuts
+        );
+    }
+    text + &status.storage_error
+}
+
+pub(super) fn tip(tip: &Tip) -> String {
+    let unknown = || "not known until it cuts".to_owned();
+    let mut rows = vec![
+        ("Installed", local(tip.install_time)),
+        ("Cut", format!("{:.1} µm", tip.cut_um)),
+        ("Wear stage", tip.stage.clone()),
+        ("Life used", format!("{:.0} %", tip.life_used_percent)),
+        ("Life left", tip.life_left_um.map_or_else(unknown, |um| format!("{um:.0} µm"))),
+        ("Basis", tip.basis.clone()),
+        ("Cut-off", tip.cut_off_nn.map_or_else(unknown, |nn| format!("{nn:.0} nN of pull-off"))),
+    ];
+    rows.extend(tip.retire_time.map(|time| ("Retired", local(Some(time)))));
+    rows.extend(tip.pull_offs.iter().map(|set| {
+        let humidity =
+            set.humidity_percent.map(|percent| format!(", {percent} % humidity")).unwrap_or_default();
+        (
+            "Pull-off",
+            format!(
+                "{:.1} nN at {:.0} µm (median of {}{humidity})",
+                set.median_nn,
+                set.cut_um,
+                set.readings_nn.len()
+            ),
+        )
+    }));
+    format!("Tip {} {}\n{}", tip.id, tip.label, facts(rows))
+}
+
+pub(super) fn tips(tips: &[Tip]) -> String {
+    let rows = tips.iter().map(|tip| {
+        let (cut, used) = (format!("{:.0} µm", tip.cut_um), format!("{:.0} %", tip.life_used_percent));
+        [
+            tip.id.to_string(),
+            tip.label.clone(),
+            cut,
+            used,
+            tip.stage.clone(),
+            local(tip.install_time),
+            local(tip.retire_time),
+        ]
+    });
+    table(["ID", "LABEL", "CUT", "LIFE USED", "STAGE", "INSTALLED", "RETIRED"], rows)
+}
+
+pub(super) fn alert(alert: &Alert) -> String {
+    let mut text = format!("Alert {}, {}: {}\n", alert.id, alert.severity().name(), alert_title(alert));
+    text.extend(alert_body(alert).lines().map(|line| format!("  {line}\n")));
+    text
+}
+
+/// With its state and its deliveries.
+pub(super) fn alert_record(record: &Alert) -> String {
+    let seen = if record.acknowledged_by.is_empty() {
+        "Not acknowledged".into()
+    } else {
+        format!("Acknowledged by {}", record.acknowledged_by)
+    };
+    let cleared = if record.clear_time.is_some() { "cleared" } else { "active" };
+    let mut text =
+        format!("{}  {seen}, and {cleared}. Last at {}.\n", alert(record), local(record.last_time));
+    for delivery in &record.deliveries {
+        let failure = if delivery.last_error.is_empty() {
+            String::new()
+        } else {
+            format!(", FAILED {} times: {}", delivery.attempts, delivery.last_error)
+        };
+        text += &format!("  To {}: {}{failure}\n", delivery.destination, delivery.state().name());
+    }
+    text
+}
+
+pub(super) fn actions(actions: &[Action]) -> String {
+    table(
+        ["TIME", "WHO", "WHAT"],
+        actions.iter().map(|action| [local(action.time), action.actor.clone(), action.action.clone()]),
+    )
+}
+
+pub(super) fn more(page_token: &str) -> String {
+    if page_token.is_empty() { String::new() } else { format!("There is more: add --page {page_token}") }
+}

@@ -1,0 +1,172 @@
+//! Tip records, and changing the tip.
+
+use nanomill_models::process::Bounds;
+use nanomill_models::tip::{MIN_PULL_OFF_REPEATS, TipHealth, TipHistory, WearStage};
+use nanomill_proto::v1::{JobState, Tip};
+use rusqlite::Connection;
+
+use super::{Result, Service, ServiceError, notices, one_line};
+use crate::store::{self, Page, actions, alerts, jobs, tips};
+
+const MAX_READINGS: usize = 100;
+/// The published cut-off was measured in dry air. Water raises the pull-off force.
+const PUBLISHED_HUMIDITY_PERCENT: Bounds = Bounds::new(16.0, 21.0);
+
+/// Readings taken with no cutting between them are pooled, newest first, until there are enough to trust.
+pub(super) fn history(db: &Connection, tip_id: i64) -> store::Result<TipHistory> {
+    let sets = tips::pull_offs(db, tip_id)?;
+    let pooled = sets.chunk_by(|a, b| a.cut_um == b.cut_um).rev().find_map(|together| {
+        let mut readings_nn = Vec::new();
+        together.iter().rev().find_map(|set| {
+            readings_nn.extend(&set.readings_nn);
+            (readings_nn.len() >= MIN_PULL_OFF_REPEATS).then(|| readings_nn.clone())
+        })
+    });
+    let usage = tips::usage(db, tip_id)?.into_iter().map(|(usage, _)| usage).collect();
+    Ok(TipHistory { usage, pull_off_nn: pooled.unwrap_or_default() })
+}
+
+/// At the condition and stop criterion of the tip's last cut, which are given too. `None` until it has cut.
+fn last_health(db: &Connection, tip_id: i64) -> store::Result<Option<(TipHealth, String)>> {
+    let Some((last, criterion_percent)) = tips::usage(db, tip_id)?.pop() else { return Ok(None) };
+    let health = history(db, tip_id)?.health(&last.wear, last.condition, criterion_percent);
+    Ok(Some((health, format!("{} and a stop criterion of {criterion_percent} %", last.condition))))
+}
+
+fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
+    let pull_offs = tips::pull_offs(db, tip.id)?;
+    let Some((health, at)) = last_health(db, tip.id)? else {
+        return Ok(Tip {
+            stage: WearStage::Initial.to_string(),
+            basis: "It has not cut yet.".into(),
+            pull_offs,
+            ..tip
+        });
+    };
+    let mut basis = match health.past_cut_off() {
+        Some(_) => format!("Its pull-off force has reached the cut-off for {at}."),
+        None => format!("The life model gives a new tip {:.0} µm at {at}.", health.life_um),
+    };
+    if pull_offs
+        .last()
+        .and_then(|set| set.humidity_percent)
+        .is_some_and(|rh| !PUBLISHED_HUMIDITY_PERCENT.contains(rh))
+    {
+        basis += &format!(
+            " The last pull-off was outside {PUBLISHED_HUMIDITY_PERCENT} % humidity, where the published cut-off holds."
+        );
+    }
+    Ok(Tip {
+        cut_um: history(db, tip.id)?.usage.iter().map(|usage| usage.cut_um).sum(),
+        life_used_percent: health.life_used * 100.0,
+        life_left_um: Some(health.life_left_um()),
+        cut_off_nn: Some(health.cut_off_nn),
+        stage: health.stage.to_string(),
+        basis,
+        pull_offs,
+        ..tip
+    })
+}
+
+fn latest(db: &Connection) -> Result<Tip> {
+    let tip = tips::latest(db)?.ok_or_else(no_tip)?;
+    Ok(describe(db, tip)?)
+}
+
+fn no_tip() -> ServiceError {
+    ServiceError::WrongState("no tip is mounted. Run `nanomill tip change` first".into())
+}
+
+impl Service {
+    pub fn tips(&self, page: Page) -> Result<Vec<Tip>> {
+        self.read(|db| tips::list(db, page)?.into_iter().map(|tip| describe(db, tip)).collect())
+    }
+
+    fn not_cutting(&self) -> Result<()> {
+        match &self.control().active {
+            Some(active) => Err(ServiceError::WrongState(format!(
+                "job {} is using the tip. Pause it first",
+                active.progress.job_id
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Returns the new tip, and the job that was waiting for it if that could go on.
+    pub fn change_tip(&self, label: &str, actor: &str) -> Result<(Tip, Option<i64>)> {
+        one_line("label", label)?;
+        let mut store = self.store();
+        self.not_cutting()?;
+        self.commit(&mut store, |db| {
+            tips::install(db, label)?;
+            alerts::clear(db, notices::cleared_by_a_new_tip)?;
+            actions::record(db, actor, "changed the tip")
+        })?;
+        if let Some(sim) = &self.sim {
+            sim.change_tip();
+        }
+        let tip = latest(store.db())?;
+        let waiting = jobs::next(store.db())?
+            .filter(|job| job.state() == JobState::WaitingForTip && self.ready().is_ok());
+        if let Some(job) = &waiting {
+            self.begin(&mut store, job.id, actor).map_err(|error| {
+                ServiceError::WrongState(format!(
+                    "the new tip is recorded, but job {} could not go on: {error}",
+                    job.id
+                ))
+            })?;
+        }
+        Ok((tip, waiting.map(|job| job.id)))
+    }
+
+    pub fn retire_tip(&self, actor: &str) -> Result<Tip> {
+        let mut store = self.store();
+        self.not_cutting()?;
+        let tip = tips::mounted(store.db())?.ok_or_else(no_tip)?;
+        self.commit(&mut store, |db| {
+            tips::retire(db)?;
+            actions::record(db, actor, &format!("retired tip {}", tip.id))
+        })?;
+        latest(store.db())
+    }
+
+    pub fn add_pull_off(
+        &self,
+        readings_nn: &[f64],
+        humidity_percent: Option<f64>,
+        actor: &str,
+    ) -> Result<Tip> {
+        if !(1..=MAX_READINGS).contains(&readings_nn.len())
+            || !readings_nn.iter().all(|nn| *nn > 0.0 && *nn < 1e9)
+        {
+            let remedy = format!(
+                "readings_nn must hold 1 to {MAX_READINGS} positive numbers: the depth of each dip, in nN"
+            );
+            return Err(ServiceError::BadArgument(remedy));
+        }
+        if humidity_percent.is_some_and(|percent| !(0.0..=100.0).contains(&percent)) {
+            return Err(ServiceError::BadArgument("humidity_percent must be from 0 to 100".into()));
+        }
+        let mut store = self.store();
+        let tip = tips::mounted(store.db())?.ok_or_else(no_tip)?;
+        self.commit(&mut store, |db| {
+            tips::add_pull_off(db, tip.id, readings_nn, humidity_percent, actor)?;
+            actions::record(db, actor, &format!("entered pull-off readings for tip {}", tip.id))?;
+            let Some((health, _)) = last_health(db, tip.id)? else { return Ok(()) };
+            match health.past_cut_off() {
+                Some(spent) => self.raise_once(db, notices::tip_spent(spent), None),
+                None if health.deserves_warning() => self.raise_once(db, notices::tip_wear(&health), None),
+                None => Ok(()),
+            }
+        })?;
+        latest(store.db())
+    }
+
+    /// The simulation starts afresh with each process, but the tip on record does not.
+    pub(super) fn wear_simulated_tip(&self) -> Result<()> {
+        if let (Some(sim), Some(tip)) = (&self.sim, self.read(tips::mounted)?) {
+            self.read(|db| history(db, tip.id))?.usage.iter().for_each(|usage| sim.wear_tip(usage));
+        }
+        Ok(())
+    }
+}

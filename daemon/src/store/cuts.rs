@@ -1,0 +1,155 @@
+//! Each pass at a cut, with its force statistics. Learned levels are read back from these rows.
+
+use nanomill_models::force::Forces;
+use nanomill_models::learning::{Basis, CUTS, Knowledge, Level};
+use nanomill_models::monitor::CutStats;
+use nanomill_models::statistics::median;
+use nanomill_proto::v1::Cut;
+use rusqlite::{Connection, Row, params};
+
+use super::{Page, Result, all, execute};
+use crate::sequencer::CutReport;
+
+/// Cuts are comparable when these match.
+#[derive(Debug, Clone, PartialEq)]
+pub struct LevelKey {
+    /// The rig and the profile.
+    pub setup: String,
+    /// The parameters and the direction.
+    pub condition: String,
+}
+
+pub struct NewCut<'a> {
+    pub job_id: i64,
+    pub index: u32,
+    pub tip_id: i64,
+    pub from_um: f64,
+    pub key: &'a LevelKey,
+    pub predicted: Forces,
+    pub expected_lateral_v: f64,
+    pub basis: Basis,
+}
+
+/// What a cut may teach.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Grade {
+    Nothing = 0,
+    Good = 1,
+    GoodAndFresh = 2,
+}
+
+pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
+    execute(
+        db,
+        "INSERT INTO cuts (job_id, cut_index, tip_id, from_um, setup_key, condition_key, predicted_lateral_v,
+                           predicted_normal_v, expected_lateral_v, basis) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        params![
+            new.job_id,
+            new.index,
+            new.tip_id,
+            new.from_um,
+            new.key.setup,
+            new.key.condition,
+            new.predicted.lateral_v,
+            new.predicted.normal_v,
+            new.expected_lateral_v,
+            new.basis.to_string()
+        ],
+    )?;
+    Ok(db.last_insert_rowid())
+}
+
+pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result<()> {
+    let stats = report.stats;
+    execute(
+        db,
+        "UPDATE cuts SET cut_um = ?, complete = ?, grade = ?, turns = ?, lateral_peak_v = ?, lateral_peak_max_v = ?,
+             lateral_amplitude_v = ?, lateral_peak_to_peak_v = ?, lateral_variance_v2 = ?, normal_peak_v = ? WHERE id = ?",
+        params![
+            report.cut_um,
+            report.complete,
+            grade as u8,
+            stats.turns as i64,
+            stats.lateral_peak_v,
+            stats.lateral_peak_max_v,
+            stats.lateral_amplitude_v,
+            stats.lateral_peak_to_peak_v,
+            stats.lateral_variance_v2,
+            stats.normal_peak_v,
+            id
+        ],
+    )
+}
+
+fn stats(row: &Row<'_>) -> rusqlite::Result<CutStats> {
+    Ok(CutStats {
+        turns: row.get::<_, i64>("turns")? as u64,
+        lateral_peak_v: row.get("lateral_peak_v")?,
+        lateral_peak_max_v: row.get("lateral_peak_max_v")?,
+        lateral_amplitude_v: row.get("lateral_amplitude_v")?,
+        lateral_peak_to_peak_v: row.get("lateral_peak_to_peak_v")?,
+        lateral_variance_v2: row.get("lateral_variance_v2")?,
+        normal_peak_v: row.get("normal_peak_v")?,
+    })
+}
+
+/// Each with its row id, oldest first.
+pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>> {
+    let sql = "SELECT * FROM cuts WHERE job_id = ? AND id > ? ORDER BY id LIMIT ?";
+    all(db, sql, (job_id, page.after.unwrap_or(0), page.size), |row| {
+        let stats = stats(row)?;
+        let cut = Cut {
+            index: row.get("cut_index")?,
+            tip_id: row.get("tip_id")?,
+            from_um: row.get("from_um")?,
+            cut_um: row.get("cut_um")?,
+            complete: row.get("complete")?,
+            turns: stats.turns as i64,
+            lateral_peak_v: stats.lateral_peak_v,
+            lateral_peak_max_v: stats.lateral_peak_max_v,
+            lateral_amplitude_v: stats.lateral_amplitude_v,
+            lateral_peak_to_peak_v: stats.lateral_peak_to_peak_v,
+            lateral_variance_v2: stats.lateral_variance_v2,
+            normal_peak_v: stats.normal_peak_v,
+            expected_lateral_v: row.get("expected_lateral_v")?,
+            basis: row.get("basis")?,
+        };
+        Ok((row.get("id")?, cut))
+    })
+}
+
+/// The first cuts of this kind that the tip made while fresh.
+pub fn first_fresh(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<CutStats>> {
+    let sql = "SELECT * FROM cuts WHERE grade > 0 AND grade = 2 AND tip_id = ? AND setup_key = ? AND condition_key = ?
+               ORDER BY id LIMIT ?";
+    all(db, sql, (tip_id, &key.setup, &key.condition, CUTS as u32), stats)
+}
+
+/// The tip's last good cuts of this kind.
+pub fn last_good(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<CutStats>> {
+    let sql = "SELECT * FROM cuts WHERE grade > 0 AND tip_id = ? AND setup_key = ? AND condition_key = ?
+               ORDER BY id DESC LIMIT ?";
+    all(db, sql, (tip_id, &key.setup, &key.condition, CUTS as u32), stats)
+}
+
+pub fn knowledge(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Knowledge> {
+    let sql =
+        "SELECT * FROM cuts WHERE grade = 2 AND setup_key = ? AND condition_key = ? ORDER BY id LIMIT ?";
+    let rig = Level::of(&all(db, sql, (&key.setup, &key.condition, CUTS as u32), stats)?);
+    let gain = if rig.is_none() { gain(db, key)? } else { None };
+    Ok(Knowledge { gain, rig, tip: Level::of(&first_fresh(db, tip_id, key)?) })
+}
+
+/// Measured over predicted force in the first cuts that this setup made.
+fn gain(db: &Connection, key: &LevelKey) -> Result<Option<Forces>> {
+    let sql = "SELECT lateral_peak_v / predicted_lateral_v, normal_peak_v / predicted_normal_v FROM cuts
+               WHERE grade = 2 AND setup_key = ? ORDER BY id LIMIT ?";
+    let ratios: Vec<(f64, f64)> = all(db, sql, (&key.setup, 5 * CUTS as u32), |row| row.try_into())?;
+    let medians = median(ratios.iter().map(|ratio| ratio.0)).zip(median(ratios.iter().map(|ratio| ratio.1)));
+    Ok(medians.filter(|_| ratios.len() >= CUTS).map(|(lateral_v, normal_v)| Forces { lateral_v, normal_v }))
+}
+
+/// Makes a setup learn afresh. The statistics stay.
+pub fn forget(db: &Connection, setup: &str) -> Result<()> {
+    execute(db, "UPDATE cuts SET grade = 0 WHERE grade > 0 AND setup_key = ?", [setup])
+}

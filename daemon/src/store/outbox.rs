@@ -1,0 +1,55 @@
+//! Messages that wait to be delivered. They are posted in the same transaction as their alert.
+
+use nanomill_proto::Named;
+use nanomill_proto::v1::{Delivery, DeliveryState, StreamAlertsResponse};
+use rusqlite::Connection;
+
+use super::{Result, alerts, all, execute, first, named};
+
+pub(super) fn post(db: &Connection, cursor: i64, destination: &str) -> Result<()> {
+    execute(db, "INSERT INTO outbox (cursor, destination) VALUES (?, ?)", (cursor, destination))
+}
+
+/// Oldest first, each with the attempts made so far.
+pub fn pending(db: &Connection, destination: &str) -> Result<Vec<(StreamAlertsResponse, u32)>> {
+    let sql =
+        "SELECT * FROM outbox JOIN alert_events USING (cursor) WHERE state = 'pending' AND destination = ?
+               ORDER BY cursor LIMIT 100";
+    all(db, sql, [destination], |row| Ok((alerts::event(row)?, row.get("attempts")?)))
+}
+
+pub fn record_attempt(
+    db: &Connection,
+    cursor: i64,
+    destination: &str,
+    state: DeliveryState,
+    error: &str,
+) -> Result<()> {
+    let sql = "UPDATE outbox SET state = ?, attempts = attempts + 1, last_error = ? WHERE cursor = ? AND destination = ?";
+    execute(db, sql, (state.name(), error, cursor, destination))
+}
+
+/// Gives up on messages to any destination but these.
+pub fn abandon_others(db: &Connection, destinations: &[String]) -> Result<()> {
+    let sql = "UPDATE outbox SET state = 'abandoned', last_error = 'the destination is no longer configured'
+               WHERE state = 'pending' AND destination NOT IN (SELECT value FROM json_each(?))";
+    execute(db, sql, [serde_json::json!(destinations).to_string()])
+}
+
+/// How many messages wait, and how many of those have failed at least once.
+pub fn backlog(db: &Connection) -> Result<(i64, i64)> {
+    let sql = "SELECT count(*), count(*) FILTER (WHERE attempts > 0) FROM outbox WHERE state = 'pending'";
+    Ok(first(db, sql, [], |row| row.try_into())?.unwrap_or_default())
+}
+
+pub(super) fn deliveries(db: &Connection, alert_id: i64) -> Result<Vec<Delivery>> {
+    let sql = "SELECT outbox.* FROM outbox JOIN alert_events USING (cursor) WHERE alert_id = ? ORDER BY cursor, destination";
+    all(db, sql, [alert_id], |row| {
+        Ok(Delivery {
+            destination: row.get("destination")?,
+            state: named::<DeliveryState>(row, "state")?,
+            attempts: row.get("attempts")?,
+            last_error: row.get("last_error")?,
+        })
+    })
+}

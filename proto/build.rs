@@ -1,0 +1,35 @@
+//! Compiles the protos with protox, so that the build needs no `protoc`.
+
+use std::error::Error;
+use std::path::PathBuf;
+
+use prost::Message;
+
+/// Fields that hold an enum, which JSON shows by its name in lower case.
+const ENUM_FIELDS: [(&str, &str); 5] = [
+    ("Job.state", "JobState"),
+    ("Status.state", "RigState"),
+    ("Alert.severity", "Severity"),
+    ("Delivery.state", "DeliveryState"),
+    ("StreamAlertsResponse.change", "AlertChange"),
+];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=nanomill");
+    let files = protox::compile(["nanomill/v1/service.proto"], ["."])?;
+    std::fs::write(PathBuf::from(std::env::var("OUT_DIR")?).join("descriptors.bin"), files.encode_to_vec())?;
+
+    let mut builder =
+        tonic_prost_build::configure().message_attribute(".nanomill", "#[derive(serde::Serialize)]");
+    for (field, name) in ENUM_FIELDS {
+        let attribute = format!("#[serde(serialize_with = \"crate::json::name::<{name}, _>\")]");
+        builder = builder.field_attribute(format!(".nanomill.v1.{field}"), attribute);
+    }
+    for message in files.file.iter().flat_map(|file| &file.message_type) {
+        for field in message.field.iter().filter(|field| field.type_name() == ".google.protobuf.Timestamp") {
+            let path = format!(".nanomill.v1.{}.{}", message.name(), field.name());
+            builder = builder.field_attribute(path, "#[serde(serialize_with = \"crate::json::time\")]");
+        }
+    }
+    Ok(builder.compile_fds(files)?)
+}
