@@ -1,4 +1,5 @@
 mod files;
+mod measured_tips;
 mod published;
 
 use nanomill_config::job::{Job, JobFiles};

@@ -1,3 +1,4 @@
+mod learning;
 mod monitor;
 mod removal;
 mod signals;

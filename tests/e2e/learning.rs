@@ -1,0 +1,87 @@
+use crate::lab::{CASE_STUDY, Lab, each, number};
+
+/// Set `NANOMILL_SEEDS` for a longer campaign.
+fn seeds(default: u64) -> std::ops::Range<u64> {
+    0..std::env::var("NANOMILL_SEEDS").map_or(default, |count| count.parse().unwrap())
+}
+
+#[test]
+fn once_learned_a_change_of_a_fifth_trips_within_250_ms() {
+    let lab = Lab::new();
+    lab.job("job.toml", 6, 2.0, 1);
+    let mut slowest_s = 0.0f64;
+    for seed in seeds(10) {
+        for (factor, kind) in [(1.2, "force_high"), (0.8, "force_low")] {
+            let at_s = 4.4 + 0.004 * (seed % 100) as f64;
+            let report = lab
+                .nanomill(&format!("run job.toml --fast --seed {seed} --fault force:{factor}@{at_s}"))
+                .expect(3);
+            assert_eq!(each(&report["alerts"], "kind"), [kind]);
+            assert!(number(&report["alerts"][0]["at_s"]) > at_s);
+            slowest_s = slowest_s.max(number(&report["alerts"][0]["at_s"]) - at_s);
+        }
+    }
+    println!("20 % from the learned level: {:.0} ms at most", slowest_s * 1000.0);
+    assert!(slowest_s <= 0.25);
+}
+
+#[test]
+fn the_healthy_case_study_never_trips_under_its_learned_band() {
+    let lab = Lab::new();
+    lab.write("job.toml", CASE_STUDY);
+    lab.write("rig.toml", "name = 'wide'\nsimulation.model_error_percent = 15");
+    for seed in seeds(8) {
+        let report = lab.ok(&format!("run job.toml --fast --rig rig.toml --seed {seed}"));
+        assert!(each(&report["alerts"], "kind").is_empty(), "seed {seed}: {}", report["alerts"]);
+    }
+}
+
+#[test]
+fn a_rig_with_other_volts_needs_one_supervised_run() {
+    let lab = Lab::new();
+    lab.write("rig.toml", "name = 'bright'\nsimulation.signal_gain = 2.6");
+    lab.job("job.toml", 4, 1.0, 1);
+    lab.write(
+        "deeper.toml",
+        &std::fs::read_to_string(lab.path("job.toml")).unwrap().replace("depth_nm = 15", "depth_nm = 20"),
+    );
+    let daemon = lab.serve("--fast --rig rig.toml");
+    daemon.ok("submit job.toml");
+    assert_eq!(daemon.stopped(1)["job"]["end_reason"], "force_high");
+    daemon.ok("reset");
+    daemon.ok("cancel 1");
+
+    daemon.ok("submit job.toml --learn");
+    assert_eq!(
+        each(&daemon.stopped(2)["cuts"], "basis"),
+        ["hard_limits", "hard_limits", "hard_limits", "tip"]
+    );
+    daemon.ok("tip change");
+    daemon.ok("submit job.toml");
+    assert_eq!(each(&daemon.stopped(3)["cuts"], "basis"), ["rig", "rig", "rig", "tip"]);
+    daemon.ok("submit deeper.toml");
+    assert_eq!(
+        each(&daemon.stopped(4)["cuts"], "basis"),
+        ["model", "model", "model", "tip"],
+        "the gain carries over"
+    );
+    assert_eq!(daemon.state(4), "completed");
+}
+
+#[test]
+fn a_supervised_run_still_trips_on_the_hard_limits() {
+    let lab = Lab::new();
+    lab.job("job.toml", 4, 1.0, 1);
+    let report = lab.nanomill("run job.toml --fast --learn --fault force:10@0.2").expect(3);
+    assert!(report["alerts"][0]["message"].as_str().unwrap().contains("hard limit"));
+}
+
+#[test]
+fn a_fault_too_small_to_trip_is_not_learned() {
+    let lab = Lab::new();
+    lab.job("job.toml", 6, 1.85, 1);
+    let daemon = lab.serve("--fast --fault force:1.12@1.001");
+    daemon.ok("submit job.toml");
+    assert_eq!(each(&daemon.stopped(1)["cuts"], "basis"), ["model"; 6]);
+    assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind"), ["not_learned"]);
+}

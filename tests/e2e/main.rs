@@ -1,0 +1,11 @@
+//! Tests of the built binary, as an operator or a script would use it.
+
+mod alerts;
+mod crashes;
+mod disk_full;
+mod lab;
+mod learning;
+mod queue;
+mod run;
+mod streams;
+mod tips;
