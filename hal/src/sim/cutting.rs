@@ -133,6 +133,10 @@ impl Cutting {
         tip.wear(&self.material.wear, condition, travelled_um * self.wear_factor);
     }
 
+    pub fn vibrating(&self) -> bool {
+        self.radius_squared_nm2.sqrt() >= 10.0 * MIN_ORBIT_NM
+    }
+
     /// The forces at one instant, with `drive` on the piezos.
     pub fn force(&mut self, drive: Drive, rng: &mut Rng) -> Forces {
         let nm_per_v = 500.0 * self.material.width.slope_nm_mv;

@@ -18,6 +18,14 @@ pub enum SimFault {
     FastWear,
     /// Samples stop coming, with no error.
     DaqStall,
+    /// Every read times out.
+    ReadTimeout,
+    /// The USB cable is pulled.
+    DeviceRemoved,
+    /// Another program holds the device when the job starts, whatever the time given.
+    DeviceReserved,
+    /// The driver's service, or the server in front of it, restarts.
+    ServerRestart,
     /// The inputs repeat their last value.
     DaqFreeze,
     /// The laser spot leaves the photodiode.

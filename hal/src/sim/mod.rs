@@ -4,6 +4,7 @@ mod cutting;
 mod daq;
 mod fault;
 mod noise;
+mod operator;
 mod physics;
 mod sensor;
 mod stage;
@@ -13,6 +14,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam::queue::ArrayQueue;
+use nanomill_models::monitor::Acquisition;
+use nanomill_models::pattern::Cut;
+use nanomill_models::process::Condition;
 use nanomill_models::profile::Profile;
 use nanomill_models::tip::Usage;
 use nanomill_models::waveform::Drive;
@@ -20,6 +24,7 @@ use rand::{RngExt, SeedableRng};
 
 pub use daq::SimDaq;
 pub use fault::{BadInjection, Injection, SimFault};
+pub use physics::Physics;
 pub use stage::{Pose, SimStage};
 
 use crate::clock::Clock;
@@ -52,6 +57,7 @@ impl SimRig {
             tip: Tip::new(&mut rng),
             rng,
             material,
+            pattern: Vec::new(),
             stroke: Stroke::default(),
             cutting_s: 0.0,
             injections_left: settings.injections.len(),
@@ -80,6 +86,16 @@ impl SimRig {
     /// Takes effect when the DAQ is next opened, as does [`Self::change_tip`].
     pub fn mount(&self, material: Profile) {
         self.world.bench().material = material;
+    }
+
+    /// Loads a pattern into the AFM's own program. A simulated operator starts it on seeing the vibration.
+    pub fn load_pattern(&self, pattern: Vec<(Cut, Condition)>) {
+        self.world.bench().pattern = pattern;
+    }
+
+    /// The bare physics, for an emulator that plays the DAQ itself.
+    pub fn physics(&self, acquisition: Acquisition) -> Physics {
+        Physics::new(Arc::clone(&self.world), acquisition)
     }
 
     pub fn change_tip(&self) {
@@ -142,6 +158,7 @@ impl World {
 struct Bench {
     rng: Rng,
     material: Profile,
+    pattern: Vec<(Cut, Condition)>,
     tip: Tip,
     stroke: Stroke,
     cutting_s: f64,

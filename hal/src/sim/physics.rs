@@ -11,6 +11,7 @@ use rand::{RngExt, SeedableRng};
 use super::cutting::{Cutting, Truth};
 use super::fault::{Injection, SimFault};
 use super::noise::Rng;
+use super::operator::Operator;
 use super::sensor::{Sensor, quantise};
 use super::stage::Stroke;
 use super::tip::Tip;
@@ -30,6 +31,7 @@ pub struct Physics {
     tip: Tip,
     stroke: Stroke,
     next_stroke: Option<Stroke>,
+    operator: Operator,
     feeding: bool,
     cutting_s: f64,
     /// Still to strike, the soonest last.
@@ -62,6 +64,7 @@ impl Physics {
             tip: bench.tip,
             stroke: bench.stroke,
             next_stroke: None,
+            operator: Operator::new(&bench.pattern),
             feeding: false,
             cutting_s: bench.cutting_s,
             injections,
@@ -82,6 +85,11 @@ impl Physics {
     /// When the sample `ahead` of the next is taken.
     pub fn due(&self, ahead: usize) -> Duration {
         self.started + Duration::from_secs_f64((self.position + ahead as u64) as f64 / self.rate_hz)
+    }
+
+    /// Whether the stage is feeding with the tip down, as an AFM's gate output would say.
+    pub fn feeding(&self) -> bool {
+        self.feeding
     }
 
     /// A-B and C-D at the next sample.
@@ -111,6 +119,9 @@ impl Physics {
 
     fn advance(&mut self) {
         let (now, step_s) = (self.due(0), self.slow_step as f64 / self.rate_hz);
+        if self.next_stroke.is_none() && now >= self.stroke.end {
+            self.next_stroke = self.operator.next(self.stroke.pose(now), now, self.cutting.vibrating());
+        }
         loop {
             self.next_stroke = self.next_stroke.or_else(|| self.world.strokes.pop());
             let Some(stroke) = self.next_stroke.take_if(|next| next.start <= now) else { break };

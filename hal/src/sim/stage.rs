@@ -42,6 +42,22 @@ pub(super) struct Stroke {
 }
 
 impl Stroke {
+    pub fn of(step: Move, from: Pose, start: Duration) -> Self {
+        let from = Pose { speed_um_s: 0.0, ..from };
+        let go = |to: Point, speed_um_s: f64| {
+            let distance_um = from.at.distance_um(to);
+            let heading = [(to.x_um - from.at.x_um) / distance_um, (to.y_um - from.at.y_um) / distance_um];
+            let heading = if distance_um > 0.0 { heading } else { from.heading };
+            (Pose { at: to, heading, ..from }, Duration::from_secs_f64(distance_um / speed_um_s))
+        };
+        let (to, span) = match step {
+            Move::Travel { to } => go(to, TRAVEL_UM_S),
+            Move::Feed { to, feed_um_s } => go(to, feed_um_s),
+            Move::Approach { setpoint_nn } => (Pose { load_nn: setpoint_nn, ..from }, APPROACH),
+            Move::Lift => (Pose { load_nn: 0.0, ..from }, LIFT),
+        };
+        Self { start, end: start + span, from, to }
+    }
     pub fn pose(&self, time: Duration) -> Pose {
         if time >= self.end {
             return self.to;
@@ -73,30 +89,15 @@ impl World {
 
 impl Motion for SimStage {
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
-        let from = Pose { speed_um_s: 0.0, ..self.world.pose() };
-        let go = |to: Point, speed_um_s: f64| {
-            let distance_um = from.at.distance_um(to);
-            let heading = [(to.x_um - from.at.x_um) / distance_um, (to.y_um - from.at.y_um) / distance_um];
-            let heading = if distance_um > 0.0 { heading } else { from.heading };
-            (Pose { at: to, heading, ..from }, Duration::from_secs_f64(distance_um / speed_um_s))
-        };
-        let (to, span) = match step {
-            Move::Travel { .. } if from.load_nn > 0.0 => {
-                return Err(
-                    Fault::new(FaultKind::MotionFailed, "travel was ordered with the tip down").into()
-                );
-            }
-            Move::Travel { to } => go(to, TRAVEL_UM_S),
-            Move::Feed { to, feed_um_s } => go(to, feed_um_s),
-            Move::Approach { setpoint_nn } => (Pose { load_nn: setpoint_nn, ..from }, APPROACH),
-            Move::Lift => (Pose { load_nn: 0.0, ..from }, LIFT),
-        };
-        let start = self.world.clock.now();
-        let stroke = Stroke { start, end: start + span, from, to };
+        let from = self.world.pose();
+        if matches!(step, Move::Travel { .. }) && from.load_nn > 0.0 {
+            return Err(Fault::new(FaultKind::MotionFailed, "travel was ordered with the tip down").into());
+        }
+        let stroke = Stroke::of(step, from, self.world.clock.now());
         self.world.jammed_at_ns.store(0, Ordering::Release);
         self.world.strokes.force_push(stroke);
         self.world.bench().stroke = stroke;
-        Ok(span)
+        Ok(stroke.end - stroke.start)
     }
 
     fn arrived(&mut self) -> Result<bool, DeviceError> {

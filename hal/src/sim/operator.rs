@@ -1,0 +1,45 @@
+//! Plays the person, and the AFM's own program, on a companion rig. Neither takes orders from nanomill.
+
+use std::time::Duration;
+
+use nanomill_models::pattern::Cut;
+use nanomill_models::process::Condition;
+
+use super::stage::{Pose, Stroke};
+use crate::motion::Move;
+
+/// From seeing the vibration start to pressing Start.
+const REACTION: Duration = Duration::from_millis(400);
+/// The AFM lets its Z feedback settle before it feeds.
+const DWELL: Duration = Duration::from_millis(120);
+
+#[derive(Debug, Clone)]
+pub(super) struct Operator {
+    /// The moves to come, each after its pause, the next last.
+    moves: Vec<(Duration, Move)>,
+    started: bool,
+}
+
+impl Operator {
+    pub fn new(pattern: &[(Cut, Condition)]) -> Self {
+        let moves = pattern.iter().flat_map(|(cut, Condition { setpoint_nn, feed_um_s, .. })| {
+            [
+                (Duration::ZERO, Move::Travel { to: cut.from }),
+                (Duration::ZERO, Move::Approach { setpoint_nn: *setpoint_nn }),
+                (DWELL, Move::Feed { to: cut.to, feed_um_s: *feed_um_s }),
+                (Duration::ZERO, Move::Lift),
+            ]
+        });
+        Self { moves: moves.rev().collect(), started: false }
+    }
+
+    /// The stroke that follows one which ended at `now`. Once started, the pattern runs on whatever happens.
+    pub fn next(&mut self, pose: Pose, now: Duration, vibrating: bool) -> Option<Stroke> {
+        if !self.started && !vibrating {
+            return None;
+        }
+        let reaction = if std::mem::replace(&mut self.started, true) { Duration::ZERO } else { REACTION };
+        let (pause, step) = self.moves.pop()?;
+        Some(Stroke::of(step, pose, now + reaction + pause))
+    }
+}
