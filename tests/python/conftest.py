@@ -1,0 +1,51 @@
+"""Fixtures that start daemons, and leave none behind."""
+
+import tempfile
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import BINARY, Daemon  # noqa: E402
+
+
+@pytest.fixture
+def folder():
+    """Unlike `tmp_path`, short enough for a Unix socket's address."""
+    with tempfile.TemporaryDirectory(prefix="nanomill-") as path:
+        yield Path(path)
+
+
+@pytest.fixture
+def launch(folder):
+    """launch(*command, env=None) starts a daemon from a whole command line."""
+    daemons = []
+
+    def start(*command, env=None):
+        daemons.append(Daemon(command, folder / f"daemon-{len(daemons)}.log", env))
+        return daemons[-1]
+
+    yield start
+    for daemon in daemons:
+        daemon.channel.close()
+        daemon.kill()
+        # pytest shows this if the test failed.
+        print(daemon.log())
+
+
+@pytest.fixture
+def serve(launch, folder):
+    """serve(*args, env=None, config=None) starts a daemon on a free port.
+
+    `config` is the text of its service file. The state is in `folder / "state"`, so a second call restarts.
+    """
+
+    def start(*args, env=None, config=None, program=(BINARY,)):
+        if config is not None:
+            (folder / "service.toml").write_text(config, encoding="utf-8")
+            args = (*args, "--config", folder / "service.toml")
+        place = ("--listen", "127.0.0.1:0", "--state-dir", folder / "state")
+        return launch(*program, "serve", "--json", *place, *args, env=env)
+
+    return start
