@@ -1,5 +1,6 @@
 //! Rig, profile and job files: their typed loaders, and the copies that ship in the binary.
 
+mod daq;
 mod error;
 pub mod job;
 pub mod pattern;

@@ -3,22 +3,24 @@
 use std::path::Path;
 
 use nanomill_models::force::Forces;
-use nanomill_models::monitor::{MIN_SAMPLES_PER_TURN, Tuning};
+use nanomill_models::monitor::{Companion, Tuning};
 use nanomill_models::pattern::Point;
 use nanomill_models::waveform::{AxisTrim, Vibration};
+use nanomill_models::wiring::StreamSettings;
 
+use crate::daq;
+pub use crate::daq::DaqDriver;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::section::{Document, Result, Section};
 use crate::shipped;
 use crate::source::Source;
 
-/// The USB-6259's input ranges, ± volts.
-pub const INPUT_RANGES_V: [f64; 7] = [0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0];
-
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rig {
     pub name: String,
-    pub daq: Daq,
+    pub daq_driver: DaqDriver,
+    pub daq: StreamSettings,
+    pub motion: MotionDriver,
     pub vibration: Vibration,
     pub limits: Limits,
     pub monitor: Tuning,
@@ -28,16 +30,10 @@ pub struct Rig {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Daq {
-    /// Samples a second on each channel.
-    pub rate_hz: f64,
-    pub block_ms: f64,
-    /// How far the written waveform runs ahead of the samples read.
-    pub lead_ms: f64,
-    /// Silence for this long is a fault.
-    pub stall_ms: f64,
-    pub a_b_range_v: f64,
-    pub c_d_range_v: f64,
+pub enum MotionDriver {
+    Simulated,
+    /// The AFM's own program moves the tip.
+    Companion(Companion),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,6 +55,19 @@ pub struct Simulation {
     pub tilt_um_mm: f64,
 }
 
+impl Rig {
+    pub fn simulated(&self) -> bool {
+        self.daq_driver == DaqDriver::Simulated
+    }
+
+    pub fn companion(&self) -> Option<Companion> {
+        match self.motion {
+            MotionDriver::Companion(settings) => Some(settings),
+            _ => None,
+        }
+    }
+}
+
 /// Reads a rig file, or the shipped rig of that name. With neither, the simulated rig.
 pub fn load(path: Option<&Path>) -> Result<Rig> {
     let Some(path) = path else { return parse(&shipped::RIGS[0].source()) };
@@ -70,13 +79,17 @@ pub fn load(path: Option<&Path>) -> Result<Rig> {
 
 pub fn parse(source: &Source) -> Result<Rig> {
     let document = Document::parse(source)?;
-    let root = document.root(&["name", "daq", "vibration", "limits", "monitor", "tip", "simulation"])?;
-    let vibration = vibration(&root)?;
+    let root =
+        document.root(&["name", "daq", "motion", "vibration", "limits", "monitor", "tip", "simulation"])?;
+    let (vibration, limits) = (vibration(&root)?, limits(&root)?);
+    let (daq_driver, daq) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
     Ok(Rig {
         name: root.get("name").text()?.required()?,
-        daq: daq(&root, vibration.frequency_hz)?,
+        motion: motion(&root, &daq_driver)?,
+        daq_driver,
+        daq,
         vibration,
-        limits: limits(&root)?,
+        limits,
         monitor: monitor(&root)?,
         drift_percent: root
             .section("tip", &["drift_percent"])?
@@ -87,42 +100,33 @@ pub fn parse(source: &Source) -> Result<Rig> {
     })
 }
 
-fn daq(root: &Section<'_>, frequency_hz: f64) -> Result<Daq> {
-    let keys = ["rate_hz", "block_ms", "lead_ms", "stall_ms", "a_b_range_v", "c_d_range_v"];
-    let section = root.section("daq", &keys)?;
-    let rate_hz = section.get("rate_hz").number(1000.0..=500_000.0)?.or(100_000.0);
-    if rate_hz < MIN_SAMPLES_PER_TURN * frequency_hz {
-        let cause =
-            format!("{rate_hz} gives fewer than {MIN_SAMPLES_PER_TURN} samples a turn at {frequency_hz} Hz");
-        return Err(section.get("rate_hz").error(cause, "Raise it, or lower vibration.frequency_hz."));
+fn motion(root: &Section<'_>, daq: &DaqDriver) -> Result<MotionDriver> {
+    #[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
+    #[strum(serialize_all = "kebab-case")]
+    enum Name {
+        Simulated,
+        Companion,
     }
-    let block_ms = section.get("block_ms").number(0.5..=100.0)?.or(1.0);
-    let blocks_long = |key, default_ms: f64| {
-        let ms = section.get(key).number(5.0..=2000.0)?.or(default_ms.max(4.0 * block_ms));
-        if ms < 4.0 * block_ms {
-            let remedy = format!("Give at least {}, or shorten block_ms.", 4.0 * block_ms);
-            return Err(section.get(key).error(format!("{ms} is less than four blocks"), remedy));
-        }
-        Ok(ms)
+    let keys = ["driver", "start_timeout_s", "gap_timeout_s", "dwell_ms", "length_tolerance_percent"];
+    let section = root.section("motion", &keys)?;
+    let simulated_daq = *daq == DaqDriver::Simulated;
+    let default = Companion::default();
+    let companion = Companion {
+        start_timeout_s: section.get("start_timeout_s").number(1.0..=86_400.0)?.or(default.start_timeout_s),
+        gap_timeout_s: section.get("gap_timeout_s").number(0.1..=86_400.0)?.or(default.gap_timeout_s),
+        dwell_ms: section.get("dwell_ms").number(10.0..=60_000.0)?.or(default.dwell_ms),
+        length_tolerance_percent: section
+            .get("length_tolerance_percent")
+            .number(0.5..=50.0)?
+            .or(default.length_tolerance_percent),
     };
-    let input_range = |key, default_v| {
-        let range_v = section.get(key).number(0.1..=10.0)?.or(default_v);
-        if !INPUT_RANGES_V.contains(&range_v) {
-            let remedy = format!("Give one of {INPUT_RANGES_V:?}.");
-            return Err(section
-                .get(key)
-                .error(format!("the converter has no range of ±{range_v} V"), remedy));
-        }
-        Ok(range_v)
-    };
-    Ok(Daq {
-        rate_hz,
-        block_ms,
-        lead_ms: blocks_long("lead_ms", 250.0)?,
-        stall_ms: blocks_long("stall_ms", 80.0)?,
-        a_b_range_v: input_range("a_b_range_v", 2.0)?,
-        c_d_range_v: input_range("c_d_range_v", 0.5)?,
-    })
+    match section.get("driver").choice()?.or(if simulated_daq { Name::Simulated } else { Name::Companion }) {
+        Name::Companion => Ok(MotionDriver::Companion(companion)),
+        Name::Simulated if simulated_daq => Ok(MotionDriver::Simulated),
+        Name::Simulated => Err(section
+            .get("driver")
+            .error("a simulated stage cannot go with a real DAQ", "Give \"companion\".")),
+    }
 }
 
 fn vibration(root: &Section<'_>) -> Result<Vibration> {

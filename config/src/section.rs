@@ -169,7 +169,8 @@ impl<'a> Field<'a, &'a Spanned<DeValue<'a>>> {
         let converted = read(value.get_ref()).ok_or_else(|| {
             let written =
                 self.source.text.get(value.span()).and_then(|text| text.lines().next()).unwrap_or_default();
-            let quoted_number = value.get_ref().as_str().is_some_and(|text| text.trim().parse::<f64>().is_ok());
+            let quoted_number =
+                value.get_ref().as_str().is_some_and(|text| text.trim().parse::<f64>().is_ok());
             let cause = if quoted_number { "is text, because of its quotes" } else { "is not allowed" };
             self.error(format!("{written:.60} {cause}"), format!("Give {wanted}."))
         })?;

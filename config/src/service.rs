@@ -94,12 +94,11 @@ pub enum MailSecurity {
 }
 
 pub fn load(path: Option<&Path>) -> Result<ServiceFile> {
-    path.map_or(Ok(ServiceFile::default()), |path| parse(&Source::read(path)?, &path.with_file_name("")))
+    path.map_or(Ok(ServiceFile::default()), |path| parse(&Source::read(path)?))
 }
 
-/// Paths in the file count from `folder`.
-pub fn parse(source: &Source, folder: &Path) -> Result<ServiceFile> {
-    let document = Document::parse(source)?;
+pub fn parse(source: &Source) -> Result<ServiceFile> {
+    let (document, folder) = (Document::parse(source)?, source.folder());
     let root = document.root(&["listen", "socket", "auto_start", "tls", "token", "webhook", "mail"])?;
     let tls = root.section("tls", &["certificate", "key"])?;
     let pem = |key| Ok(folder.join(tls.get(key).text()?.required()?));

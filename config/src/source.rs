@@ -78,6 +78,11 @@ impl Source {
         }
     }
 
+    /// Paths in the file count from here.
+    pub(crate) fn folder(&self) -> &Path {
+        Path::new(&self.name).parent().unwrap_or(Path::new(""))
+    }
+
     /// The line, from 1, that holds byte `offset`.
     pub(crate) fn line_at(&self, offset: usize) -> usize {
         self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1

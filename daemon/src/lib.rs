@@ -3,6 +3,7 @@
 pub mod api;
 pub mod cli;
 pub mod delivery;
+pub mod doctor;
 pub mod machine;
 pub mod rt;
 pub mod sequencer;

@@ -3,15 +3,19 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use nanomill_config::rig::Rig;
+use nanomill_config::rig::{DaqDriver, MotionDriver, Rig};
 use nanomill_config::{ConfigError, profile, shipped};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::daq::Daq;
+use nanomill_hal::daqmx::NiDaq;
 use nanomill_hal::motion::Motion;
 use nanomill_hal::sim::{Injection, SimRig, SimSettings};
+use nanomill_models::plan::Plan;
+
+use crate::rt::{WATCHER_PRIORITY, priority};
 
 /// What the command line can ask of the simulated rig.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct SimOptions {
     pub fast: bool,
     pub seed: Option<u64>,
@@ -36,35 +40,63 @@ pub struct Machine {
     pub rig: Rig,
     pub clock: Clock,
     pub daq: Box<dyn Daq>,
-    pub motion: Box<dyn Motion>,
+    /// `None` on a companion rig.
+    pub motion: Option<Box<dyn Motion>>,
     /// The simulation behind the devices, if that is what they are.
     pub sim: Option<SimRig>,
     pub pulse: Pulse,
+    /// The count of the next session's first sample.
+    pub sample_count: u64,
 }
 
 impl Machine {
+    /// No device is touched yet.
     pub fn new(rig: Rig, options: &SimOptions) -> Result<Self, ConfigError> {
-        let error = rig.simulation.model_error_percent / 100.0;
-        let settings = SimSettings {
-            seed: options.seed.unwrap_or(rig.simulation.seed.into()),
-            force_ratio: (1.0 - error, 1.0 + error),
-            signal_gain: rig.simulation.signal_gain,
-            tilt_um_mm: rig.simulation.tilt_um_mm,
-            injections: options.injections.clone(),
+        let DaqDriver::Ni(route, wiring) = &rig.daq_driver else {
+            let error = rig.simulation.model_error_percent / 100.0;
+            let settings = SimSettings {
+                seed: options.seed.unwrap_or(rig.simulation.seed.into()),
+                force_ratio: (1.0 - error, 1.0 + error),
+                signal_gain: rig.simulation.signal_gain,
+                tilt_um_mm: rig.simulation.tilt_um_mm,
+                injections: options.injections.clone(),
+            };
+            return Self::simulated(
+                rig,
+                settings,
+                if options.fast { Clock::stepped() } else { Clock::monotonic() },
+            );
         };
-        Self::simulated(rig, settings, if options.fast { Clock::stepped() } else { Clock::monotonic() })
+        if *options != SimOptions::default() {
+            let remedy = "Leave out --fast, --seed and --fault, which are for the simulated rig.";
+            return Err(ConfigError::of_file(format!("rig {}", rig.name), "is real hardware", remedy));
+        }
+        let daq = NiDaq::new(route.clone(), (**wiring).clone(), || _ = priority::raise(WATCHER_PRIORITY));
+        Ok(Self::assemble(rig, Clock::monotonic(), Box::new(daq), None))
     }
 
     pub fn simulated(rig: Rig, settings: SimSettings, clock: Clock) -> Result<Self, ConfigError> {
         // Any sample will do until a job mounts its own.
         let sim = SimRig::new(settings, profile::parse(&shipped::PROFILES[0].source())?, clock.clone());
-        Ok(Self {
-            rig,
-            clock,
-            daq: Box::new(sim.daq()),
-            motion: Box::new(sim.stage()),
-            sim: Some(sim),
-            pulse: Pulse::default(),
-        })
+        Ok(Self::assemble(rig, clock, Box::new(sim.daq()), Some(sim)))
+    }
+
+    fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
+        let motion = match rig.motion {
+            MotionDriver::Simulated => sim.as_ref().map(|sim| Box::new(sim.stage()) as _),
+            MotionDriver::Companion(_) => None,
+        };
+        Self { rig, clock, daq, motion, sim, pulse: Pulse::default(), sample_count: 0 }
+    }
+
+    /// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.
+    pub fn mount(&self, plan: &Plan, cuts_done: usize) {
+        let Some(sim) = &self.sim else { return };
+        sim.mount(plan.profile.clone());
+        if self.motion.is_none() {
+            sim.load_pattern(
+                plan.cuts.iter().skip(cuts_done).map(|cut| (*cut, plan.operation.condition)).collect(),
+            );
+        }
     }
 }

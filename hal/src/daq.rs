@@ -7,28 +7,42 @@ use std::sync::Arc;
 use nanomill_models::fault::Fault;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::waveform::Drive;
+pub use nanomill_models::wiring::StreamSettings;
 
 use crate::DeviceError;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct StreamSettings {
-    /// What is wanted. The device may coerce it.
-    pub acquisition: Acquisition,
-    pub block_samples: usize,
-    /// The most that writes will run ahead of reads.
-    pub lead_samples: usize,
+/// Samples taken together, in volts.
+#[derive(Debug, Clone)]
+pub struct Block {
+    pub a_b: Vec<f32>,
+    pub c_d: Vec<f32>,
+    /// Left alone where no gate is wired.
+    pub gate: Vec<f32>,
+}
+
+impl Block {
+    pub fn new(samples: usize) -> Self {
+        Self { a_b: vec![0.0; samples], c_d: vec![0.0; samples], gate: vec![0.0; samples] }
+    }
 }
 
 pub struct Streams {
-    /// What the device really does.
+    /// What the device really does, after it has coerced the rate and chosen its ranges.
     pub acquisition: Acquisition,
+    pub output_range_v: f64,
     pub input: Box<dyn Input>,
     pub output: Box<dyn Output>,
     pub cutoff: Arc<dyn Cutoff>,
 }
 
 pub trait Daq: Send {
-    /// Puts 0 V on the outputs, whatever an earlier process left there.
+    /// A line for each device that the driver can see.
+    fn devices(&mut self) -> Result<Vec<String>, DeviceError>;
+
+    /// Reads the inputs for a while, and leaves the outputs alone.
+    fn listen(&mut self, settings: &StreamSettings, ms: f64) -> Result<(Acquisition, Block), DeviceError>;
+
+    /// Puts 0 V on the outputs and drops the interlock, whatever an earlier process left there.
     fn zero(&mut self) -> Result<(), DeviceError>;
 
     /// Sets up both directions, with the outputs at 0 V and nothing running.
@@ -36,19 +50,25 @@ pub trait Daq: Send {
 }
 
 pub trait Input: Send {
-    /// Starts both directions at sample 0. The output must have been filled first.
+    /// Starts both directions together. The output must have been filled first.
     fn start(&mut self) -> Result<(), DeviceError>;
 
     /// Waits for a block, and returns how many samples came. That may be fewer, or none. A gap is a fault.
-    fn read(&mut self, a_b_v: &mut [f32], c_d_v: &mut [f32]) -> Result<usize, Fault>;
+    fn read(&mut self, block: &mut Block) -> Result<usize, Fault>;
 }
 
 pub trait Output: Send {
-    /// Returns how many samples were queued. The caller goes on from there.
+    /// Never waits for room. Returns how many samples were queued, and the caller goes on from there.
     fn write(&mut self, block: &[Drive]) -> Result<usize, Fault>;
+
+    /// Says that the monitor is running. The first call raises the interlock, and each toggles the heartbeat.
+    fn pulse(&mut self) -> Result<(), Fault> {
+        Ok(())
+    }
 }
 
 pub trait Cutoff: Send + Sync {
-    /// Drops the queued waveform and puts 0 V on the outputs, for good. Any thread may call it, any number of times.
+    /// Drops the queued waveform and the interlock, and puts 0 V on the outputs, for good.
+    /// Any thread may call it, any number of times.
     fn stop(&self) -> Result<(), Fault>;
 }

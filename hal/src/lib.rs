@@ -2,17 +2,30 @@
 
 pub mod clock;
 pub mod daq;
+pub mod daqmx;
 pub mod motion;
 pub mod sim;
+
+use std::fmt;
 
 use nanomill_models::fault::Fault;
 
 /// A fault from a call that is free to allocate, with the device's own account of it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[error("{}{}{detail}", fault.cause, if detail.is_empty() { "" } else { ": " })]
+
 pub struct DeviceError {
     pub fault: Fault,
     pub detail: String,
+}
+
+impl fmt::Display for DeviceError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.fault.cause)?;
+        if let Some(code) = self.fault.code {
+            write!(f, " (error {code})")?;
+        }
+        if self.detail.is_empty() { Ok(()) } else { write!(f, ": {}", self.detail.trim_end_matches('.')) }
+    }
 }
 
 impl From<Fault> for DeviceError {

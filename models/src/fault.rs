@@ -12,6 +12,14 @@ pub enum FaultKind {
     SignalNonFinite,
     SamplesLost,
     OutputUnderflow,
+    CutMissing,
+    DriverMissing,
+    LinkLost,
+    DeviceAbsent,
+    DeviceReserved,
+    DeviceRemoved,
+    DeviceSetting,
+    DeviceError,
     MotionFailed,
     OperatorStop,
     Shutdown,
@@ -40,6 +48,28 @@ impl FaultKind {
             Self::OutputUnderflow => {
                 "Free the workstation of other load, or raise daq.lead_ms in the rig file."
             }
+            Self::CutMissing => {
+                "Check that the AFM runs the job's pattern, that the tip is whole, and that the vibrator's amplifier is on."
+            }
+            Self::DriverMissing => {
+                "Install NI-DAQmx, or set daq.library. For a USB device, use NI's gRPC device server on Windows."
+            }
+            Self::LinkLost => {
+                "Check that NI's gRPC device server is running, and the network, address and TLS settings."
+            }
+            Self::DeviceAbsent => {
+                "Check the DAQ's cable and power, and daq.serial or daq.device. `nanomill doctor` lists devices."
+            }
+            Self::DeviceReserved => {
+                "Close whatever else uses the DAQ, such as SignalExpress, NI MAX or another nanomill."
+            }
+            Self::DeviceRemoved => {
+                "Switch the amplifier off, then check the DAQ's cable and power: its outputs glitch at power-on."
+            }
+            Self::DeviceSetting => {
+                "Correct that setting under [daq] in the rig file. `nanomill doctor` tries them."
+            }
+            Self::DeviceError => "Look the code up in NI's documentation, and run `nanomill doctor`.",
             Self::MotionFailed => "Check the stage and its controller.",
             Self::OperatorStop => "Look the rig over before it runs again.",
             Self::Shutdown => "Start nanomill again, and look the rig over before it runs.",
@@ -63,11 +93,13 @@ pub struct Fault {
     pub kind: FaultKind,
     pub cause: &'static str,
     pub evidence: Option<Evidence>,
+    /// The driver's own error code.
+    pub code: Option<i32>,
 }
 
 impl Fault {
     pub const fn new(kind: FaultKind, cause: &'static str) -> Self {
-        Self { kind, cause, evidence: None }
+        Self { kind, cause, evidence: None, code: None }
     }
 
     pub const fn with(self, measured: f64, expected: f64, unit: &'static str) -> Self {

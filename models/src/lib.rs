@@ -19,3 +19,4 @@ pub mod statistics;
 pub mod tip;
 pub mod waveform;
 pub mod wear;
+pub mod wiring;

@@ -46,6 +46,11 @@ impl Default for Vibration {
 }
 
 impl Vibration {
+    /// The furthest that either output can get from 0 V.
+    pub fn reach_v(&self) -> f64 {
+        (self.max_amplitude_mv + self.x.offset_mv.abs().max(self.y.offset_mv.abs())) / 1000.0
+    }
+
     /// The largest amplitude that a job may ask for, once the gains are applied.
     pub fn usable_amplitude_mv(&self) -> f64 {
         self.max_amplitude_mv / self.x.gain.max(self.y.gain)
@@ -84,19 +89,20 @@ pub struct Oscillator {
 }
 
 impl Oscillator {
-    pub fn new(vibration: Vibration, rate_hz: f64) -> Self {
+    /// The first sample will have the count `first_sample`.
+    pub fn new(vibration: Vibration, rate_hz: f64, first_sample: u64) -> Self {
         let ramp_samples = (vibration.ramp_ms / 1000.0 * rate_hz).ceil() as u64;
         Self {
             vibration,
             phase_step: (vibration.frequency_hz / rate_hz * 2f64.powi(64)) as u64,
             ramp_samples,
             amplitude_v: Ramp::default(),
-            bias: Ramp { from: 0.0, to: 1.0, start: 0, end: ramp_samples },
-            position: 0,
+            bias: Ramp { from: 0.0, to: 1.0, start: first_sample, end: first_sample + ramp_samples },
+            position: first_sample,
         }
     }
 
-    /// The number of samples made so far.
+    /// The count of the next sample.
     pub fn position(&self) -> u64 {
         self.position
     }

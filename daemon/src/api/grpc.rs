@@ -179,6 +179,7 @@ impl NanomillService for Api {
 
     async fn abort(&self, request: Request<AbortRequest>) -> Reply<AbortResponse> {
         let actor = self.access.check(&request, Operator)?;
+        // On this very thread: the pool for blocking work may be full of callers who wait for the disk.
         Ok(Response::new(AbortResponse { job_id: self.service.abort(&actor).unwrap_or(0) }))
     }
 

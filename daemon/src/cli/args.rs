@@ -52,6 +52,12 @@ pub enum Command {
     Serve(ServeArgs),
     #[command(flatten)]
     Remote(RemoteCommand),
+    /// Check the driver, the device, scheduling rights and noise. It exits 1 if anything is wrong
+    Doctor {
+        /// Also drive the outputs. First switch the amplifier off, and cable Y to A-B and X to C-D
+        #[arg(long)]
+        loopback: bool,
+    },
     /// Put 0 V on the outputs, as after a crash
     Zero,
     /// Print a shell's completion script

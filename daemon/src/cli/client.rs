@@ -41,6 +41,11 @@ impl Interceptor for Bearer {
 /// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.
 pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> Result<Client> {
     let unix = |path: &Path| format!("unix:{}", path.display());
+    // A socket that is there but shut to this user is still the one to try, unless there is a token for the port.
+    let answers = |socket: &Path| match std::os::unix::net::UnixStream::connect(socket) {
+        Ok(_) => true,
+        Err(error) => error.kind() == std::io::ErrorKind::PermissionDenied && remote.token.is_none(),
+    };
     let address = match (&remote.server, &common.state_dir) {
         (Some(server), _) => server.clone(),
         (None, Some(folder)) if answers(&folder.join(api::SOCKET_NAME)) || !records => {
@@ -59,18 +64,18 @@ pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> 
         let cause =
             std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source()).last();
         let cause = cause.map(ToString::to_string).unwrap_or_default();
-        Failure::failed(format!(
-            "cannot reach a daemon at {address}: {cause}. Start `nanomill serve`, or give --server"
-        ))
+        let denied = cause.starts_with("Permission denied");
+        let remedy = if denied {
+            "Join the socket's group, and log in again"
+        } else {
+            "Start `nanomill serve`, or give --server"
+        };
+        Failure::failed(format!("cannot reach a daemon at {address}: {cause}. {remedy}"))
     })?;
     let bearer = remote.token.as_ref().map(|token| format!("Bearer {}", token.trim()).parse()).transpose();
     let bearer = bearer
         .map_err(|_| Failure::bad_input("the token has a character that no token can have. Check it"))?;
     Ok(NanomillServiceClient::with_interceptor(channel, Bearer(bearer)))
-}
-
-fn answers(socket: &Path) -> bool {
-    std::os::unix::net::UnixStream::connect(socket).is_ok()
 }
 
 fn serve_records(folder: &Path, common: &Common) -> Result<PathBuf> {

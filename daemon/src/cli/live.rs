@@ -15,6 +15,7 @@ pub(super) struct Live {
     bar: ProgressBar,
     quiet: bool,
     force: String,
+    instruction: String,
     logged: Option<(i64, u32)>,
 }
 
@@ -24,11 +25,18 @@ impl Live {
         if let Ok(style) = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {prefix}\n{wide_msg}") {
             bar.set_style(style);
         }
-        Self { bar, quiet, force: String::new(), logged: None }
+        Self { bar, quiet, force: String::new(), instruction: String::new(), logged: None }
     }
 
     pub fn show(&mut self, frame: &StreamTelemetryResponse) {
         let Some(job) = frame.status.as_ref().and_then(|status| status.progress.as_ref()) else { return };
+        if self.instruction != job.instruction {
+            self.instruction.clone_from(&job.instruction);
+            // Even beside JSON: nothing happens until a person does this.
+            if !job.instruction.is_empty() {
+                self.bar.suspend(|| _ = writeln!(std::io::stderr(), "{}", job.instruction));
+            }
+        }
         let steady = frame.force.as_ref().filter(|force| force.stage == "steady");
         if let Some(force) = steady {
             let against = |measured_v: f64, expected_v: f64| match expected_v > 0.0 {

@@ -2,6 +2,7 @@
 
 mod args;
 mod client;
+mod doctor;
 mod failure;
 mod init;
 mod live;
@@ -45,6 +46,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .enable_all()
             .build()?
             .block_on(remote::send(command, common)),
+        Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Zero => serve::zero(common),
         Command::Completions { shell } => {
             let mut script = Vec::new();

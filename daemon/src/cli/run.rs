@@ -63,7 +63,12 @@ impl Attendant<'_> {
             print(&show::plan(&job.name, &job.plan.clone().unwrap_or_default()));
         }
         let mut live = Live::new(common.json);
-        live.say(&format!("\nMachining on rig {}. Ctrl-C stops safely.", service.rig().name));
+        let ctrl_c = if service.rig().companion().is_some() {
+            "Ctrl-C stops the vibration, but not the AFM."
+        } else {
+            "Ctrl-C stops safely."
+        };
+        live.say(&format!("\nMachining on rig {}. {ctrl_c}", service.rig().name));
 
         loop {
             if self.interrupted.load(Ordering::SeqCst) {
@@ -129,7 +134,7 @@ fn summarise(
     let outcome = if completed { "completed" } else { "aborted" };
     let plan = job.plan.clone().unwrap_or_default();
     let (outputs_zeroed, tip_up) =
-        service.last_outcome().map_or((true, true), |end| (end.outputs_zeroed, end.tip_up));
+        service.last_outcome().map_or((true, None), |end| (end.outputs_zeroed, end.tip_up));
     let tip = service.tips(Page { after: None, size: 1 })?.pop().unwrap_or_default();
     let cuts = service.read(|db| cuts::list(db, job.id, Page { after: None, size: u32::MAX }))?;
     let turns: f64 = cuts.iter().map(|(_, cut)| cut.turns as f64).sum();
@@ -149,7 +154,7 @@ fn summarise(
         "lateral_peak_v": lateral_v,
         "outputs_zeroed": outputs_zeroed,
         "tip_up": tip_up,
-        "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": sim.pose().load_nn })),
+        "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": tip_up.map(|_| sim.pose().load_nn) })),
         "alerts": alerts,
         "plan": plan,
         "tip": tip,
@@ -182,7 +187,10 @@ fn summarise(
             ),
             ("Alerts", if kinds.is_empty() { "none".into() } else { kinds.join(", ") }),
             ("Outputs", if outputs_zeroed { "0 V" } else { "MAY STILL BE LIVE" }.into()),
-            ("Tip position", if tip_up { "up" } else { "MAY STILL BE DOWN" }.into()),
+            (
+                "Tip position",
+                tip_up.map_or("as the AFM has it", |up| if up { "up" } else { "MAY STILL BE DOWN" }).into(),
+            ),
         ]);
         format!("\n{} {outcome}{}\n{facts}", job.name, show::simulated(job.simulated))
     });

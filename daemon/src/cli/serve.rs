@@ -63,11 +63,9 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
     ask_for_real_time();
 
     let destinations = settings.destinations.iter().map(|destination| destination.name.clone()).collect();
-    let service = Service::start(
-        machine,
-        store,
-        Options { auto_start: args.auto_start || settings.auto_start, destinations },
-    )?;
+    let options =
+        Options { auto_start: args.auto_start || settings.auto_start, destinations, wait_for_device: true };
+    let service = Service::start(machine, store, options)?;
     let (address, has_socket) = (server.address, socket.is_some());
     server.spawn(Arc::clone(&service), socket);
     for courier in couriers {

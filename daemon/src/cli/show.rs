@@ -150,7 +150,10 @@ pub(super) fn status(status: &Status) -> String {
             job.job_id, job.job_name, job.cuts_done, job.cuts
         );
     }
-    text + &status.storage_error
+    let instruction = status.progress.as_ref().map(|job| &job.instruction);
+    let notes = instruction.into_iter().chain([&status.device_error, &status.storage_error]);
+    text.extend(notes.filter(|note| !note.is_empty()).map(|note| format!("{note}\n")));
+    text
 }
 
 pub(super) fn tip(tip: &Tip) -> String {

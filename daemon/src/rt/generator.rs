@@ -8,12 +8,16 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use nanomill_hal::daq::Output;
+use nanomill_models::fault::Fault;
 use nanomill_models::waveform::{Drive, Oscillator};
 
 use super::link::{DriveCommand, Event, Link};
 
 /// The lead is written in this many pieces.
 pub(super) const WRITES_PER_LEAD: u32 = 8;
+
+/// The least time between two edges of the heartbeat.
+const HEARTBEAT_MS: f64 = 20.0;
 
 pub(super) struct Generator {
     link: Arc<Link>,
@@ -23,6 +27,8 @@ pub(super) struct Generator {
     block: Vec<Drive>,
     /// The part of `block` that the device has not taken yet.
     unwritten: Range<usize>,
+    /// The last judged sample when the heartbeat was last toggled.
+    pulsed_at: u64,
 }
 
 impl Generator {
@@ -33,7 +39,15 @@ impl Generator {
         lead_samples: usize,
     ) -> Self {
         let block = vec![Drive::default(); (lead_samples / WRITES_PER_LEAD as usize).max(1)];
-        Self { link, output, oscillator, lead_samples: lead_samples as u64, block, unwritten: 0..0 }
+        Self {
+            pulsed_at: link.first_sample,
+            link,
+            output,
+            oscillator,
+            lead_samples: lead_samples as u64,
+            block,
+            unwritten: 0..0,
+        }
     }
 
     pub fn step(&mut self) {
@@ -46,20 +60,37 @@ impl Generator {
             };
             self.link.events.force_push(Event::Settles { sample });
         }
-        let horizon = self.link.monitored.load(Ordering::Acquire) + self.lead_samples;
+        let monitored = self.link.monitored.load(Ordering::Acquire);
+        if let Err(fault) = self.write(monitored + self.lead_samples).and_then(|()| self.pulse(monitored)) {
+            self.link.report(fault);
+        }
+    }
+
+    fn write(&mut self, horizon: u64) -> Result<(), Fault> {
         while !self.link.latch.is_tripped() {
             if self.unwritten.is_empty() {
                 if self.oscillator.position() + self.block.len() as u64 > horizon {
-                    return;
+                    break;
                 }
                 self.oscillator.fill(&mut self.block);
                 self.unwritten = 0..self.block.len();
             }
-            match self.output.write(&self.block[self.unwritten.clone()]) {
-                Ok(0) => return,
-                Ok(written) => self.unwritten.start += written,
-                Err(fault) => return self.link.report(fault),
+            match self.output.write(&self.block[self.unwritten.clone()])? {
+                0 => break,
+                written => self.unwritten.start += written,
             }
         }
+        Ok(())
+    }
+
+    /// Paced by judged samples, so the heartbeat stops if any of the three threads does.
+    fn pulse(&mut self, monitored: u64) -> Result<(), Fault> {
+        if monitored < self.pulsed_at + self.link.acquisition.samples(HEARTBEAT_MS)
+            || self.link.latch.is_tripped()
+        {
+            return Ok(());
+        }
+        self.pulsed_at = monitored;
+        self.output.pulse()
     }
 }

@@ -8,12 +8,13 @@ use std::time::Duration;
 use crossbeam::queue::ArrayQueue;
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
+use nanomill_models::monitor::{Acquisition, CutLimits, CutStats, Expectation, Finding};
 
 use super::{Latch, Snapshot};
 
-/// The sequencer waits for each answer before it asks again, so the queues never hold more than a few.
-const QUEUE_LEN: usize = 16;
+/// The sequencer waits for each answer before it asks again, but an AFM goes on cutting while the disk is slow.
+const QUEUE_LEN: usize = 256;
+const SNAPSHOT_QUEUE_LEN: usize = 16;
 /// The most by which the DAQ's crystal may run slower than the host's.
 const MAX_CLOCK_DRIFT: f64 = 500e-6;
 
@@ -37,6 +38,8 @@ pub enum WatchCommand {
     Lift {
         sample: u64,
     },
+    /// On a companion rig, in place of the three above. Answered by [`Event::Found`].
+    Expect(Expectation),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -49,6 +52,7 @@ pub enum Event {
     },
     /// Also sent on a trip, for the part that was cut.
     Released(CutStats),
+    Found(Finding),
 }
 
 pub(super) struct Link {
@@ -60,18 +64,22 @@ pub(super) struct Link {
     pub events: ArrayQueue<Event>,
     /// Telemetry. The oldest gives way when nobody collects it.
     pub snapshots: ArrayQueue<Snapshot>,
-    /// Samples that the monitor has judged.
+    /// The sample at which the gate input changed, and its new level.
+    pub gate_edges: ArrayQueue<(u64, bool)>,
+    /// The count goes on from one session to the next.
+    pub first_sample: u64,
+    /// The count of the next sample that the monitor will judge.
     pub monitored: AtomicU64,
     /// Passes of the monitor's loop, with or without samples.
     pub passes: AtomicU64,
     pub samples_lost: AtomicU64,
     pub closing: AtomicBool,
-    /// The host's time at sample 0.
+    /// The host's time at the first sample.
     origin_ns: AtomicU64,
 }
 
 impl Link {
-    pub fn new(latch: Arc<Latch>, clock: Clock, acquisition: Acquisition) -> Self {
+    pub fn new(latch: Arc<Latch>, clock: Clock, acquisition: Acquisition, first_sample: u64) -> Self {
         Self {
             latch,
             clock,
@@ -79,8 +87,10 @@ impl Link {
             drive_commands: ArrayQueue::new(QUEUE_LEN),
             watch_commands: ArrayQueue::new(QUEUE_LEN),
             events: ArrayQueue::new(QUEUE_LEN),
-            snapshots: ArrayQueue::new(QUEUE_LEN),
-            monitored: AtomicU64::new(0),
+            snapshots: ArrayQueue::new(SNAPSHOT_QUEUE_LEN),
+            gate_edges: ArrayQueue::new(QUEUE_LEN),
+            first_sample,
+            monitored: AtomicU64::new(first_sample),
             passes: AtomicU64::new(0),
             samples_lost: AtomicU64::new(0),
             closing: AtomicBool::new(false),
@@ -115,6 +125,8 @@ impl Link {
     /// The sample that the DAQ is taking now, which may not have been read yet.
     pub fn sample_now(&self) -> u64 {
         let origin = Duration::from_nanos(self.origin_ns.load(Ordering::Relaxed));
-        (self.clock.now().saturating_sub(origin).as_secs_f64() * self.acquisition.rate_hz).round() as u64
+        self.first_sample
+            + (self.clock.now().saturating_sub(origin).as_secs_f64() * self.acquisition.rate_hz).round()
+                as u64
     }
 }

@@ -3,18 +3,24 @@
 use std::sync::Arc;
 
 use nanomill_hal::DeviceError;
-use nanomill_hal::daq::Input;
+use nanomill_hal::daq::{Block, Input, StreamSettings};
 use nanomill_models::fault::{Fault, FaultKind};
 use ringbuf::HeapProd;
 use ringbuf::traits::{Observer, Producer};
 
 use super::link::Link;
 
+/// TTL's thresholds.
+const GATE_HIGH_V: f32 = 2.0;
+const GATE_LOW_V: f32 = 0.8;
+
 pub(super) struct Reader {
     link: Arc<Link>,
     input: Box<dyn Input>,
-    a_b: (Vec<f32>, HeapProd<f32>),
-    c_d: (Vec<f32>, HeapProd<f32>),
+    block: Block,
+    rings: [HeapProd<f32>; 2],
+    /// The gate's level, where one is wired.
+    gate: Option<bool>,
     total: u64,
 }
 
@@ -23,10 +29,10 @@ impl Reader {
         link: Arc<Link>,
         input: Box<dyn Input>,
         rings: [HeapProd<f32>; 2],
-        block_samples: usize,
+        settings: &StreamSettings,
     ) -> Self {
-        let [a_b, c_d] = rings.map(|ring| (vec![0.0; block_samples], ring));
-        Self { link, input, a_b, c_d, total: 0 }
+        let block = Block::new(settings.samples(settings.block_ms));
+        Self { link, input, block, rings, gate: settings.gated.then_some(false), total: 0 }
     }
 
     pub fn start(&mut self) -> Result<(), DeviceError> {
@@ -39,17 +45,36 @@ impl Reader {
     }
 
     fn read(&mut self) -> Result<(), Fault> {
-        let len = self.input.read(&mut self.a_b.0, &mut self.c_d.0)?;
-        if len > self.a_b.1.vacant_len().min(self.c_d.1.vacant_len()) {
+        let len = self.input.read(&mut self.block)?;
+        if self.rings.iter().any(|ring| ring.vacant_len() < len) {
             let fault = Fault::new(FaultKind::SamplesLost, "the monitor fell behind and its ring filled");
             return Err(fault.with(len as f64, 0.0, "samples"));
         }
+        self.find_gate_edges(len)?;
         if len > 0 {
             self.total += len as u64;
             self.link.note_arrival(self.total, len);
         }
-        for (block, ring) in [&mut self.a_b, &mut self.c_d] {
-            ring.push_slice(&block[..len]);
+        for (ring, samples) in self.rings.iter_mut().zip([&self.block.a_b, &self.block.c_d]) {
+            ring.push_slice(&samples[..len]);
+        }
+        Ok(())
+    }
+
+    /// Before the samples are pushed, so that the watcher never passes an edge that it has not been told of.
+    fn find_gate_edges(&mut self, len: usize) -> Result<(), Fault> {
+        let Some(open) = &mut self.gate else { return Ok(()) };
+        for (sample, volts) in (self.link.first_sample + self.total..).zip(&self.block.gate[..len]) {
+            if if *open { *volts < GATE_LOW_V } else { *volts > GATE_HIGH_V } {
+                *open = !*open;
+                let chatter = |_| {
+                    Fault::new(
+                        FaultKind::DeviceSetting,
+                        "the gate input chatters, so it is floating or miswired",
+                    )
+                };
+                self.link.gate_edges.push((sample, *open)).map_err(chatter)?;
+            }
         }
         Ok(())
     }

@@ -4,12 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use nanomill_config::rig::Rig;
 use nanomill_hal::DeviceError;
-use nanomill_hal::clock::Clock;
-use nanomill_hal::daq::{Cutoff, Daq, StreamSettings, Streams};
+use nanomill_hal::daq::{Cutoff, Streams};
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::Acquisition;
+use nanomill_models::monitor::{Acquisition, Monitor};
 use nanomill_models::waveform::Oscillator;
 use ringbuf::HeapRb;
 use ringbuf::traits::Split;
@@ -21,6 +19,7 @@ use super::reader::Reader;
 use super::silence::Silence;
 use super::watcher::{self, Watcher};
 use super::{Latch, Snapshot};
+use crate::machine::Machine;
 
 /// The rings hold this many leads: the output runs dry well before they fill.
 const RING_LEADS: usize = 4;
@@ -30,6 +29,7 @@ pub struct Session {
     link: Arc<Link>,
     engine: Engine,
     cutoff: Arc<dyn Cutoff>,
+    pub output_range_v: f64,
     lead_samples: u64,
     monitor_silence: Silence,
     stall: Duration,
@@ -45,40 +45,32 @@ pub struct Closed {
 }
 
 impl Session {
-    pub fn open(
-        daq: &mut dyn Daq,
-        rig: &Rig,
-        clock: &Clock,
-        latch: &Arc<Latch>,
-    ) -> Result<Self, DeviceError> {
-        let wanted = Acquisition {
-            rate_hz: rig.daq.rate_hz,
-            drive_hz: rig.vibration.frequency_hz,
-            a_b_range_v: rig.daq.a_b_range_v,
-            c_d_range_v: rig.daq.c_d_range_v,
-            skew_s: 0.0,
-        };
-        let [block_samples, lead_samples] =
-            [rig.daq.block_ms, rig.daq.lead_ms].map(|ms| wanted.samples(ms).max(1) as usize);
-        let Streams { acquisition, input, output, cutoff } =
-            daq.open(&StreamSettings { acquisition: wanted, block_samples, lead_samples })?;
+    pub fn open(machine: &mut Machine, latch: &Arc<Latch>) -> Result<Self, DeviceError> {
+        let Machine { rig, clock, daq, sample_count, .. } = machine;
+        let Streams { acquisition, output_range_v, input, output, cutoff } = daq.open(&rig.daq)?;
         latch.wire(Arc::clone(&cutoff));
 
-        let link = Arc::new(Link::new(Arc::clone(latch), clock.clone(), acquisition));
+        let link = Arc::new(Link::new(Arc::clone(latch), clock.clone(), acquisition, *sample_count));
         let [block, lead, stall] = [rig.daq.block_ms, rig.daq.lead_ms, rig.daq.stall_ms]
             .map(|ms| Duration::from_secs_f64(ms / 1000.0));
+        let lead_samples = rig.daq.samples(rig.daq.lead_ms);
         let [(a_b_in, a_b_out), (c_d_in, c_d_out)] =
             [(); 2].map(|()| HeapRb::new(RING_LEADS * lead_samples).split());
-        let oscillator = Oscillator::new(rig.vibration, acquisition.rate_hz);
+        let oscillator = Oscillator::new(rig.vibration, acquisition.rate_hz, *sample_count);
+        let mut monitor = Monitor::new(acquisition, *sample_count);
+        if let Some(companion) = rig.companion() {
+            monitor = monitor.finding_cuts(companion, rig.monitor.baseline_ms, rig.daq.gated);
+        }
         let mut stages = Stages {
             generator: Generator::new(Arc::clone(&link), output, oscillator, lead_samples),
-            reader: Reader::new(Arc::clone(&link), input, [a_b_in, c_d_in], block_samples),
-            watcher: Watcher::new(Arc::clone(&link), [a_b_out, c_d_out], block, stall),
+            reader: Reader::new(Arc::clone(&link), input, [a_b_in, c_d_in], &rig.daq),
+            watcher: Watcher::new(Arc::clone(&link), [a_b_out, c_d_out], monitor, block, stall),
         };
         // Made before the start, so that every failure from here on stops the outputs.
         let mut session = Self {
             engine: Engine::Threads(Vec::new()),
             cutoff,
+            output_range_v,
             lead_samples: lead_samples as u64,
             monitor_silence: Silence::new(2 * watcher::POLL, clock.now()),
             stall,
@@ -139,7 +131,7 @@ impl Session {
         self.link.sample_now()
     }
 
-    /// The samples judged so far.
+    /// The count of the next sample that the monitor will judge.
     pub fn monitored(&self) -> u64 {
         self.link.monitored.load(Ordering::Acquire)
     }

@@ -56,7 +56,7 @@ impl Digest {
     }
 
     #[cold]
-    fn finish(&mut self, TurnView { turn, a_b, c_d }: TurnView<'_>) -> Snapshot {
+    fn finish(&mut self, TurnView { turn, a_b, c_d, .. }: TurnView<'_>) -> Snapshot {
         // A-B crests in the middle of the cutting half, a quarter of a turn after entry.
         let entry_turns = turn.a_b.phase_rad(0.0) / std::f64::consts::TAU + 0.75;
         let wave = |samples: &[f32], baseline_v: f64| {

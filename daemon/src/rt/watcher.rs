@@ -31,14 +31,22 @@ pub(super) struct Watcher {
     stall: Duration,
     /// While a cut is armed, the sample at which it ends.
     release_at: Option<u64>,
+    next_gate_edge: Option<(u64, bool)>,
 }
 
 impl Watcher {
-    pub fn new(link: Arc<Link>, [a_b, c_d]: [HeapCons<f32>; 2], block: Duration, stall: Duration) -> Self {
+    pub fn new(
+        link: Arc<Link>,
+        [a_b, c_d]: [HeapCons<f32>; 2],
+        monitor: Monitor,
+        block: Duration,
+        stall: Duration,
+    ) -> Self {
         Self {
             a_b,
             c_d,
-            monitor: Monitor::new(link.acquisition),
+            monitor,
+            next_gate_edge: None,
             digest: Digest::new(link.acquisition),
             silence: Silence::new(block.max(2 * POLL), link.clock.now()),
             stall,
@@ -61,7 +69,7 @@ impl Watcher {
     /// Judges the next run of samples where they lie in the rings. Returns whether there were any.
     fn judge(&mut self) -> bool {
         let (a_b, c_d) = (self.a_b.as_slices().0, self.c_d.as_slices().0);
-        let len = a_b.len().min(c_d.len());
+        let waiting = a_b.len().min(c_d.len());
         // After the samples were counted, so that no command misses a sample taken later than it was sent.
         while let Some(command) = self.link.watch_commands.pop() {
             match command {
@@ -71,14 +79,31 @@ impl Watcher {
                     self.link.events.force_push(Event::Armed { baseline_end });
                 }
                 WatchCommand::Feed(samples) => self.monitor.feed(samples),
+                WatchCommand::Expect(expectation) => {
+                    self.monitor.expect(expectation);
+                    self.release_at = Some(u64::MAX);
+                }
                 WatchCommand::Lift { sample } => {
                     self.monitor.lift(sample);
                     self.release_at = self.release_at.map(|_| sample);
                 }
             }
         }
-        if !self.link.latch.is_tripped() {
+        let (position, tripped) = (self.monitor.position(), self.link.latch.is_tripped());
+        let len = loop {
+            self.next_gate_edge = self.next_gate_edge.or_else(|| self.link.gate_edges.pop());
+            match self.next_gate_edge {
+                Some((sample, open)) if sample <= position || tripped => self.monitor.gate(open),
+                Some((sample, _)) => break waiting.min((sample - position) as usize),
+                None => break waiting,
+            }
+            self.next_gate_edge = None;
+        };
+        if !tripped {
             let verdict = self.monitor.process(&a_b[..len], &c_d[..len], |view| {
+                if let Some(finding) = view.finding {
+                    self.link.events.force_push(Event::Found(finding));
+                }
                 if let Some(snapshot) = self.digest.add(view) {
                     self.link.snapshots.force_push(snapshot);
                 }
@@ -95,7 +120,7 @@ impl Watcher {
     fn check_silence(&mut self) {
         let position = self.monitor.position();
         let quiet = self.silence.watch(position, self.link.clock.now());
-        let deadline = if position == 0 { START_DEADLINE } else { self.stall };
+        let deadline = if position == self.link.first_sample { START_DEADLINE } else { self.stall };
         if quiet >= deadline {
             let [quiet_ms, deadline_ms] = [quiet, deadline].map(|span| span.as_secs_f64() * 1000.0);
             let fault = Fault::new(FaultKind::SignalLost, "the DAQ stopped sending samples");

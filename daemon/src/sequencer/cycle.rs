@@ -9,12 +9,17 @@ use crate::rt::{DriveCommand, WatchCommand};
 impl Run<'_> {
     /// Nothing moves until the monitor has samples, and the first move is a lift wherever the tip was left.
     pub(super) fn prepare(&mut self) -> Result<(), Tripped> {
-        self.wait(|run| Ok((run.session.monitored() > 0).then_some(())))?;
-        self.go(Phase::Lift, Move::Lift)
+        self.wait(|run| Ok((run.session.monitored() > run.machine.sample_count).then_some(())))?;
+        if self.machine.motion.is_some() {
+            self.go(Phase::Lift, Move::Lift)?;
+        }
+        self.supervisor.opened(self.session.acquisition(), self.session.output_range_v);
+        Ok(())
     }
 
-    pub(super) fn cut(&mut self, CutOrder { cut, condition, limits }: CutOrder) -> Result<(), Tripped> {
-        self.underway = Some(Underway { cut, feed_samples: None, arrived: false });
+    pub(super) fn cut(&mut self, order: CutOrder) -> Result<(), Tripped> {
+        let CutOrder { cut, condition, limits, .. } = order;
+        self.underway = Some(Underway::new(&order));
         self.go(Phase::Travel, Move::Travel { to: cut.from })?;
         // Landing on a sample that still vibrates would dig a pit.
         self.wait_settled()?;
@@ -38,9 +43,10 @@ impl Run<'_> {
         let feed_samples =
             self.session.sample_now()..earliest + acquisition.samples(expected.as_secs_f64() * 1000.0);
         self.session.watch(WatchCommand::Feed(feed_samples.clone()));
-        self.underway = Some(Underway { cut, feed_samples: Some(feed_samples.clone()), arrived: false });
+        self.underway = Some(Underway { feed_samples: Some(feed_samples.clone()), ..Underway::new(&order) });
         self.wait_arrival(expected)?;
-        self.underway = Some(Underway { cut, feed_samples: Some(feed_samples), arrived: true });
+        self.underway =
+            Some(Underway { feed_samples: Some(feed_samples), arrived: true, ..Underway::new(&order) });
 
         self.session.watch(WatchCommand::Lift { sample: self.session.sample_now() });
         self.drive(DriveCommand::Ramp { amplitude_mv: 0.0, not_before: 0 });
@@ -51,12 +57,14 @@ impl Run<'_> {
     }
 
     pub(super) fn measure_pull_off(&mut self, curves: usize) -> Result<(), Tripped> {
+        if self.machine.motion.is_none() {
+            return Ok(());
+        }
         self.wait_settled()?;
         let mut readings_nn = Vec::new();
         for _ in 0..curves {
             self.check()?;
-            let reading = self.machine.motion.pull_off_nn();
-            readings_nn.extend(self.trip_on(reading)?);
+            readings_nn.extend(self.ask(|motion| motion.pull_off_nn())?);
         }
         self.supervisor.pull_off_measured(&readings_nn);
         Ok(())

@@ -1,8 +1,10 @@
-//! Takes the rig through each cut: travel, approach, baseline, cut, lift.
+//! Takes the rig through each cut: travel, approach, baseline, cut, lift. Beside an AFM that it cannot
+//! command, it vibrates and follows the cuts that the monitor finds.
 //!
 //! It knows nothing of jobs, tips or disks. A [`Supervisor`] hands it one cut at a time, and is asked
 //! to do slow things only while the tip is up.
 
+mod companion;
 mod cycle;
 mod run;
 
@@ -10,7 +12,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::{CutLimits, CutStats};
+use nanomill_models::force::Forces;
+use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
 use nanomill_models::pattern::Cut;
 use nanomill_models::process::Condition;
 
@@ -23,6 +26,8 @@ use run::{Run, Tripped};
 pub enum Phase {
     #[default]
     Idle,
+    /// Vibrating, and waiting for a companion AFM to cut.
+    Armed,
     Travel,
     Approach,
     Baseline,
@@ -35,9 +40,14 @@ pub struct CutOrder {
     pub cut: Cut,
     pub condition: Condition,
     pub limits: CutLimits,
+    /// The model's peaks.
+    pub predicted: Forces,
+    /// Whether a companion AFM has to be started by hand for this cut.
+    pub starts_pattern: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[allow(clippy::large_enum_variant, reason = "one exists at a time")]
 pub enum Order {
     Cut(CutOrder),
     /// Take this many pull-off curves, if the rig can.
@@ -65,6 +75,9 @@ pub struct View<'a> {
 }
 
 pub trait Supervisor {
+    /// Says what the DAQ made of its settings, before the first order.
+    fn opened(&mut self, _acquisition: Acquisition, _output_range_v: f64) {}
+
     fn next(&mut self) -> Order;
 
     /// Comes once for each [`Order::Cut`], after the lift, however the cut ended.
@@ -84,14 +97,15 @@ pub struct Outcome {
     /// The device's own account of the fault.
     pub detail: String,
     pub outputs_zeroed: bool,
-    pub tip_up: bool,
+    /// `None` on a companion rig, whose tip is not ours to lift.
+    pub tip_up: Option<bool>,
     pub wedged: bool,
     pub samples_lost: u64,
 }
 
 /// Runs the supervisor's orders until it finishes or `latch` trips. Every way out stops the outputs and lifts the tip.
 pub fn run(machine: &mut Machine, latch: &Arc<Latch>, supervisor: &mut dyn Supervisor) -> Outcome {
-    let session = match Session::open(machine.daq.as_mut(), &machine.rig, &machine.clock, latch) {
+    let session = match Session::open(machine, latch) {
         Ok(session) => session,
         Err(error) => {
             let detail = if latch.trip(error.fault, None) { error.detail } else { String::new() };
@@ -117,6 +131,7 @@ fn obey(run: &mut Run<'_>) -> Result<(), Tripped> {
     loop {
         run.check()?;
         match run.supervisor.next() {
+            Order::Cut(order) if run.machine.motion.is_none() => run.follow(order)?,
             Order::Cut(order) => run.cut(order)?,
             Order::MeasurePullOff(curves) => run.measure_pull_off(curves)?,
             Order::Finish => return run.park(),

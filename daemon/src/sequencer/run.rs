@@ -1,21 +1,25 @@
 //! The sequencer's hold on the rig: guarded moves, waits that end on a trip, and the way out.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
 use nanomill_hal::DeviceError;
-use nanomill_hal::motion::Move;
+use nanomill_hal::clock::Clock;
+use nanomill_hal::motion::{Motion, Move};
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::CutStats;
+use nanomill_models::monitor::{CutStats, Finding};
 use nanomill_models::pattern::Cut;
 
-use super::{CutReport, Outcome, Phase, Supervisor, View};
+use super::{CutOrder, CutReport, Outcome, Phase, Supervisor, View};
 use crate::machine::Machine;
 use crate::rt::{DriveCommand, Event, Latch, Session};
 
 /// A move may take this much longer than it should, on top of a tenth of its time.
 const MOVE_GRACE: Duration = Duration::from_millis(500);
 const LIFT_POLL: Duration = Duration::from_millis(1);
+const RECONNECT_DEADLINE: Duration = Duration::from_secs(5);
+const RECONNECT_POLL: Duration = Duration::from_millis(200);
 /// A cut that stopped this near its end is done.
 const END_TOLERANCE_UM: f64 = 0.001;
 
@@ -25,6 +29,7 @@ pub(super) struct Tripped;
 /// A cut that has been ordered and not yet reported.
 pub(super) struct Underway {
     pub cut: Cut,
+    pub duration_s: f64,
     pub feed_samples: Option<Range<u64>>,
     pub arrived: bool,
 }
@@ -40,7 +45,22 @@ pub(super) struct Run<'a> {
     pub settles: Option<u64>,
     pub baseline_end: Option<u64>,
     pub stats: Option<CutStats>,
+    pub findings: VecDeque<Finding>,
+    /// On a companion rig: the cuts followed so far, and the amplitude that is playing.
+    pub cuts_followed: u64,
+    pub amplitude_mv: f64,
     detail: String,
+}
+
+impl Underway {
+    pub fn new(order: &CutOrder) -> Self {
+        Self {
+            cut: order.cut,
+            duration_s: order.cut.length_um() / order.condition.feed_um_s,
+            feed_samples: None,
+            arrived: false,
+        }
+    }
 }
 
 impl<'a> Run<'a> {
@@ -60,6 +80,9 @@ impl<'a> Run<'a> {
             settles: Some(0),
             baseline_end: None,
             stats: None,
+            findings: VecDeque::new(),
+            cuts_followed: 0,
+            amplitude_mv: 0.0,
             detail: String::new(),
         }
     }
@@ -68,9 +91,13 @@ impl<'a> Run<'a> {
         if self.latch.is_tripped() { Err(Tripped) } else { Ok(()) }
     }
 
-    /// Trips on a device's error.
-    pub fn trip_on<T>(&mut self, result: Result<T, DeviceError>) -> Result<T, Tripped> {
-        result.map_err(|error| {
+    /// Calls the motion driver, and trips on its error. Where there is none, the answer is the default.
+    pub fn ask<T: Default>(
+        &mut self,
+        call: impl FnOnce(&mut dyn Motion) -> Result<T, DeviceError>,
+    ) -> Result<T, Tripped> {
+        let Some(motion) = &mut self.machine.motion else { return Ok(T::default()) };
+        call(motion.as_mut()).map_err(|error| {
             if self.latch.trip(error.fault, None) {
                 self.detail = error.detail;
             }
@@ -109,6 +136,7 @@ impl<'a> Run<'a> {
                 Event::Settles { sample } => self.settles = Some(sample),
                 Event::Armed { baseline_end } => self.baseline_end = Some(baseline_end),
                 Event::Released(stats) => self.stats = Some(stats),
+                Event::Found(finding) => self.findings.push_back(finding),
             }
         }
     }
@@ -126,22 +154,20 @@ impl<'a> Run<'a> {
     /// The only place where a move starts, bar the last lift. None starts after a trip.
     pub fn start(&mut self, step: Move) -> Result<Duration, Tripped> {
         self.check()?;
-        let started = self.machine.motion.start(step);
-        self.trip_on(started)
+        self.ask(|motion| motion.start(step))
     }
 
     pub fn wait_arrival(&mut self, expected: Duration) -> Result<(), Tripped> {
-        let deadline = deadline(self.machine, expected);
+        let deadline = deadline(&self.machine.clock, expected);
         self.wait(|run| {
             // Read first: a pause after the question must not count against the stage.
             let late = run.machine.clock.now() > deadline;
-            let arrived = match run.machine.motion.arrived() {
-                Ok(false) if late => {
+            run.ask(|motion| match motion.arrived()? {
+                false if late => {
                     Err(Fault::new(FaultKind::MotionFailed, "a move did not arrive in time").into())
                 }
-                answer => answer,
-            };
-            Ok(run.trip_on(arrived)?.then_some(()))
+                arrived => Ok(arrived.then_some(())),
+            })
         })
     }
 
@@ -165,10 +191,12 @@ impl<'a> Run<'a> {
     /// Tells the supervisor of the cut underway, which stopped at `sample`.
     pub fn report(&mut self, sample: u64) {
         let mut report = CutReport { stats: self.stats.take().unwrap_or_default(), ..self.progress(sample) };
-        let Some(Underway { cut, feed_samples, arrived }) = self.underway.take() else { return };
+        let Some(Underway { cut, feed_samples, arrived, .. }) = self.underway.take() else { return };
         if arrived {
             report.cut_um = cut.length_um();
-        } else if let (Some(_), Ok(stopped_at)) = (feed_samples, self.machine.motion.position()) {
+        } else if let Some(Ok(stopped_at)) =
+            feed_samples.and(self.machine.motion.as_mut()).map(|motion| motion.position())
+        {
             report.cut_um = cut.from.distance_um(stopped_at).min(cut.length_um());
         }
         report.complete = report.cut_um > 0.0 && report.cut_um >= cut.length_um() - END_TOLERANCE_UM;
@@ -178,15 +206,23 @@ impl<'a> Run<'a> {
     /// The outputs are already stopped if there was a trip. The tip comes up before anything slow is done.
     pub fn finish(mut self) -> Outcome {
         let now = self.session.sample_now();
-        let tip_up = !self.latch.is_tripped() || lift(self.machine);
+        let tip_up = if self.latch.is_tripped() {
+            lift(self.machine)
+        } else {
+            self.machine.motion.as_ref().map(|_| true)
+        };
         let closed = self.session.close();
+        self.machine.sample_count = self.session.monitored();
+        // The device may be back under another name, or on a server that has restarted.
+        let outputs_zeroed = closed.outputs_zeroed || (!closed.wedged && zero_again(self.machine));
         self.collect_events();
+        self.catch_up();
         let cause = self.latch.cause();
         self.report(cause.and_then(|cause| cause.sample).unwrap_or(now));
         Outcome {
             fault: cause.map(|cause| cause.fault),
             detail: self.detail,
-            outputs_zeroed: closed.outputs_zeroed,
+            outputs_zeroed,
             tip_up,
             wedged: closed.wedged,
             samples_lost: closed.samples_lost,
@@ -194,19 +230,33 @@ impl<'a> Run<'a> {
     }
 }
 
-fn deadline(machine: &Machine, expected: Duration) -> Duration {
-    machine.clock.now() + expected + expected / 10 + MOVE_GRACE
+fn deadline(clock: &Clock, expected: Duration) -> Duration {
+    clock.now() + expected + expected / 10 + MOVE_GRACE
 }
 
-/// Lifts the tip whatever the state of the latch. Returns whether it is known to be up.
-pub(super) fn lift(machine: &mut Machine) -> bool {
-    let Ok(expected) = machine.motion.start(Move::Lift) else { return false };
-    let deadline = deadline(machine, expected);
+/// Lifts the tip whatever the state of the latch. Returns whether it is known to be up, if it is ours to lift.
+pub(super) fn lift(Machine { motion, clock, .. }: &mut Machine) -> Option<bool> {
+    let motion = motion.as_mut()?;
+    let Ok(expected) = motion.start(Move::Lift) else { return Some(false) };
+    let deadline = deadline(clock, expected);
     loop {
-        let late = machine.clock.now() > deadline;
-        match machine.motion.arrived() {
-            Ok(false) if !late => machine.clock.sleep(LIFT_POLL),
-            answer => return answer == Ok(true),
+        let late = clock.now() > deadline;
+        match motion.arrived() {
+            Ok(false) if !late => clock.sleep(LIFT_POLL),
+            answer => return Some(answer == Ok(true)),
         }
     }
+}
+
+/// Keeps trying for a few seconds. An idle daemon goes on trying after that.
+fn zero_again(machine: &mut Machine) -> bool {
+    let deadline = machine.clock.now() + RECONNECT_DEADLINE;
+    while machine.daq.zero().is_err() {
+        if machine.clock.now() > deadline {
+            return false;
+        }
+        machine.pulse.beat();
+        machine.clock.sleep(RECONNECT_POLL);
+    }
+    true
 }

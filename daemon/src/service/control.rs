@@ -53,6 +53,7 @@ pub(super) struct Control {
     pub trip: Option<HeldTrip>,
     pub last_outcome: Option<Outcome>,
     pub storage_error: String,
+    pub device_error: String,
     pub stopping: bool,
     pub offline: bool,
 }
@@ -77,6 +78,7 @@ impl Control {
                 format!("the rig tripped on {}. Look it over, then run `nanomill reset`", trip.kind)
             }
             (_, Some(active)) => format!("job {} is running. Pause it first", active.progress.job_id),
+            _ if !self.device_error.is_empty() => format!("the DAQ is not ready: {}", self.device_error),
             (None, None) => return Ok(()),
         };
         Err(ServiceError::WrongState(refusal))
@@ -107,6 +109,8 @@ impl Service {
             trip_detail,
             progress: control.active.as_ref().map(|active| active.progress.clone()),
             storage_error: control.storage_error.clone(),
+            device_error: control.device_error.clone(),
+            companion: self.rig.companion().is_some(),
         }
     }
 

@@ -48,6 +48,9 @@ impl Ending {
             (None, Some(Stop::Completed)) => (JobState::Completed, None),
             (None, Some(Stop::Paused) | None) => (JobState::Paused, None),
             (None, Some(Stop::Cancelled)) => (JobState::Cancelled, None),
+            (None, Some(Stop::TipChange(alert))) if outcome.tip_up.is_none() => {
+                (JobState::WaitingForTip, Some(notices::beside_afm(*alert)))
+            }
             (None, Some(Stop::TipChange(alert))) => (JobState::WaitingForTip, Some(*alert)),
             (None, Some(Stop::Storage(error))) => (JobState::Interrupted, Some(notices::storage(&error))),
         };
@@ -124,11 +127,11 @@ impl Service {
     }
 
     /// Marks what was running when the last process ended. Nothing is started.
-    pub(super) fn recover(&self) -> Result<()> {
+    pub(super) fn recover(&self, outputs_zeroed: bool) -> Result<()> {
         self.write(|db| {
             store::outbox::abandon_others(db, &self.options.destinations)?;
             for id in jobs::ids_in(db, JobState::Running)? {
-                let alert = notices::restart();
+                let alert = notices::restart(outputs_zeroed);
                 jobs::mark_stopped(db, id, JobState::Interrupted, &alert.kind, &alert.message)?;
                 self.raise(db, alert, jobs::get(db, id)?.as_ref())?;
             }

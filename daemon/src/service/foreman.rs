@@ -2,9 +2,10 @@
 //! writes down what is about to happen, and after it what did.
 
 use nanomill_models::learning::{self, Level};
-use nanomill_models::monitor::CutLimits;
+use nanomill_models::monitor::{Acquisition, CutLimits};
 use nanomill_models::pattern::Cut;
 use nanomill_models::tip::TipHealth;
+use nanomill_models::wiring::Coarse;
 use nanomill_proto::v1::{Alert, Job};
 use rusqlite::Connection;
 
@@ -12,7 +13,7 @@ use super::control::Request;
 use super::ending::{Ending, Stop};
 use super::worker::Assignment;
 use super::{Result, Service, notices, tips as tip_service, views};
-use crate::sequencer::{CutOrder, CutReport, Order, Outcome, Supervisor, View};
+use crate::sequencer::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, View};
 use crate::store::cuts::{self, Grade, LevelKey, NewCut};
 use crate::store::jobs::{self, Place};
 use crate::store::tips::{self, Account};
@@ -73,6 +74,27 @@ impl<'a> Foreman<'a> {
         }
     }
 
+    fn starts_pattern(&self) -> bool {
+        let cuts_done = self.assignment.place.cuts_done;
+        cuts_done == self.assignment.job.cuts_done
+            || (cuts_done as usize).is_multiple_of(self.assignment.plan.cuts_per_pattern)
+    }
+
+    /// How far the tip must be able to go. A companion AFM runs on to its pattern's end, so that is asked
+    /// for whenever a new tip could do it.
+    fn committed_um(&self, cut: Cut, life_um: f64) -> f64 {
+        let Assignment { plan, place, .. } = &self.assignment;
+        if self.service.rig.companion().is_none() || !self.starts_pattern() {
+            return cut.length_um();
+        }
+        let next = place.cuts_done as usize;
+        let rest_um: f64 = plan.cuts[next..(next + 1).next_multiple_of(plan.cuts_per_pattern)]
+            .iter()
+            .map(Cut::length_um)
+            .sum();
+        if rest_um <= life_um { rest_um } else { cut.length_um() }
+    }
+
     /// The next cut, already on disk, or the reason why there is none.
     fn prepare(&self) -> Result<std::result::Result<Issued, Stop>> {
         let Assignment { plan, place, job, .. } = &self.assignment;
@@ -116,7 +138,7 @@ impl<'a> Foreman<'a> {
             operation.condition,
             stop_criterion_percent,
         );
-        if let Some(spent) = health.spent_before(cut.length_um()) {
+        if let Some(spent) = health.spent_before(self.committed_um(cut, health.life_um)) {
             return wait_for(notices::tip_spent(spent));
         }
         let knowledge = cuts::knowledge(db, tip.id, &key)?;
@@ -162,13 +184,9 @@ impl<'a> Foreman<'a> {
         tips::charge(db, account, id, cut.length_um())?;
         // If the process dies now, nobody will know how far the tip got.
         jobs::set_place(db, job.id, Place { recut: true, ..*place })?;
-        Ok(Ok(Issued {
-            id,
-            order: CutOrder { cut, condition: operation.condition, limits },
-            key,
-            account,
-            health,
-        }))
+        let (condition, predicted) = (operation.condition, operation.peak);
+        let order = CutOrder { cut, condition, limits, predicted, starts_pattern: self.starts_pattern() };
+        Ok(Ok(Issued { id, order, key, account, health }))
     }
 
     fn record(&self, db: &Connection, issued: &Issued, report: &CutReport) -> store::Result<()> {
@@ -207,6 +225,17 @@ impl<'a> Foreman<'a> {
 }
 
 impl Supervisor for Foreman<'_> {
+    fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {
+        let (operation, vibration) = (self.assignment.plan.operation, self.service.rig.vibration);
+        let drive_mv = operation.condition.amplitude_mv * vibration.x.gain.min(vibration.y.gain);
+        let coarse =
+            Coarse::find(operation.peak.lateral_v, acquisition.c_d_range_v, drive_mv, output_range_v);
+        self.note_failure(self.service.write(|db| match coarse {
+            Some(shortfall) => self.service.raise_once(db, notices::coarse(shortfall), Some(&self.job())),
+            None => alerts::clear(db, notices::is_coarse),
+        }));
+    }
+
     fn next(&mut self) -> Order {
         if self.stop.is_some() {
             return Order::Finish;
@@ -228,7 +257,11 @@ impl Supervisor for Foreman<'_> {
         let place = &mut self.assignment.place;
         place.cut_um += report.cut_um;
         place.cutting_s += report.cutting_s;
-        place.resume_um += report.cut_um;
+        // A companion AFM ran on after the stop, and cannot begin in mid-cut.
+        match self.service.rig.companion() {
+            Some(_) => place.recut |= report.cut_um > 0.0,
+            None => place.resume_um += report.cut_um,
+        }
         if report.complete {
             *place = Place { cuts_done: place.cuts_done + 1, resume_um: 0.0, recut: false, ..*place };
             self.pull_off_due =
@@ -257,6 +290,12 @@ impl Supervisor for Foreman<'_> {
                 (progress.planned_um - progress.cut_um).max(0.0) / plan.operation.condition.feed_um_s;
             if let Some(issued) = &self.issued {
                 progress.tip_life_left_um = issued.health.life_left_um() - view.cut_um;
+                let waiting = view.phase == Phase::Armed && issued.order.starts_pattern;
+                progress.instruction = if waiting {
+                    notices::start_pattern(plan, place.cuts_done as usize)
+                } else {
+                    String::new()
+                };
             }
         }
         self.service.publish(Some(views::force(

@@ -54,7 +54,7 @@ pub enum ServiceError {
     Stopping,
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("{0}. {remedy}", remedy = .0.fault.kind.remedy())]
+    #[error("{kind}: {0}. {remedy}", kind = .0.fault.kind, remedy = .0.fault.kind.remedy())]
     Device(#[from] DeviceError),
     #[error("a thread could not start: {0}")]
     Thread(#[from] std::io::Error),
@@ -66,6 +66,8 @@ pub struct Options {
     pub auto_start: bool,
     /// The names that alerts are posted to.
     pub destinations: Vec<String>,
+    /// Whether to start with an alert, and not fail, when the DAQ cannot be reached.
+    pub wait_for_device: bool,
 }
 
 pub struct Service {
@@ -87,11 +89,20 @@ pub struct Service {
 impl Service {
     /// Zeroes the outputs, settles what an earlier process left unfinished, and waits for orders. Nothing starts.
     pub fn start(mut machine: Machine, store: Store, options: Options) -> Result<Arc<Self>> {
-        machine.daq.zero()?;
+        let zeroed = machine.daq.zero();
         let (tasks, inbox) = channel::unbounded();
         let mut service = Self::new(machine.rig.clone(), store, options, tasks)?;
         (service.sim, service.pulse) = (machine.sim.clone(), machine.pulse.clone());
-        service.recover()?;
+        service.claim_store()?;
+        service.recover(zeroed.is_ok())?;
+        match zeroed {
+            Ok(()) => {}
+            Err(error) if service.options.wait_for_device => {
+                service.write(|db| service.raise_once(db, notices::device(&error), None))?;
+                service.control().device_error = ServiceError::from(error).to_string();
+            }
+            Err(error) => return Err(error.into()),
+        }
         service.wear_simulated_tip()?;
 
         let service = Arc::new(service);
@@ -122,6 +133,18 @@ impl Service {
             pulse: Pulse::default(),
             telemetry: broadcast::Sender::new(TELEMETRY_BACKLOG),
         })
+    }
+
+    /// A simulated tip's wear and force levels must never be taken for a real one's.
+    fn claim_store(&self) -> Result<()> {
+        let kind = if self.simulated() { "simulated" } else { "real" };
+        match self.read(|db| store::setting(db, "rig_kind"))? {
+            None => self.write(|db| store::set_setting(db, "rig_kind", Some(kind))),
+            Some(stored) if stored == kind => Ok(()),
+            Some(stored) => Err(ServiceError::BadArgument(format!(
+                "the state folder holds the records of a {stored} rig, and this one is {kind}. Give it its own --state-dir"
+            ))),
+        }
     }
 
     pub fn rig(&self) -> &Rig {

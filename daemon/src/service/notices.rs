@@ -1,17 +1,22 @@
 //! The wording of every alert: what happened, and what to do.
 
+use nanomill_hal::DeviceError;
 use nanomill_models::fault::{Evidence, Fault, FaultKind};
+use nanomill_models::plan::Plan;
 use nanomill_models::tip::{Spent, TipHealth};
+use nanomill_models::wiring::Coarse;
 use nanomill_proto::v1::{Alert, Severity};
 use strum::IntoEnumIterator;
 
 use super::ServiceError;
 use crate::sequencer::Outcome;
+use crate::wording::quantity;
 
 pub(super) const TIP_CHANGE: &str = "tip_change";
 const TIP_WEAR: &str = "tip_wear";
 const NOT_LEARNED: &str = "not_learned";
 const NOT_STARTED: &str = "not_started";
+const COARSE: &str = "coarse_resolution";
 const RESTART: &str = "restart";
 const STORAGE: &str = "storage_failed";
 const CHANGE_THE_TIP: &str = "Mount a new tip, then run `nanomill tip change`.";
@@ -29,14 +34,45 @@ fn sentence(text: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
+fn outputs(zeroed: bool) -> &'static str {
+    if zeroed { "The outputs are at 0 V" } else { "THE OUTPUTS MAY NOT BE AT 0 V" }
+}
+
+/// Adds what only a person can do on a companion rig.
+pub(super) fn beside_afm(alert: Alert) -> Alert {
+    Alert {
+        message: format!("{} nanomill cannot lift the tip, so THE AFM MAY STILL BE CUTTING.", alert.message),
+        remedy: format!("Stop the pattern in the AFM's own program. {}", alert.remedy),
+        ..alert
+    }
+}
+
+/// The DAQ could not be reached at the start.
+pub(super) fn device(error: &DeviceError) -> Alert {
+    let message = format!("{} No job can start until it answers.", sentence(&error.to_string()));
+    alert(error.fault.kind.into(), Severity::Critical, message, error.fault.kind.remedy())
+}
+
+pub(super) fn coarse(shortfall: Coarse) -> Alert {
+    let alert = alert(COARSE, Severity::Warning, sentence(&shortfall.to_string()), shortfall.remedy);
+    with(alert, shortfall.steps, shortfall.wanted_steps, "steps")
+}
+
+pub(super) fn is_coarse(alert: &Alert) -> bool {
+    alert.kind == COARSE
+}
+
 pub(super) fn trip(fault: Fault, outcome: &Outcome) -> Alert {
-    let detail = if outcome.detail.is_empty() { String::new() } else { format!(": {}", outcome.detail) };
-    let outputs =
-        if outcome.outputs_zeroed { "The outputs are at 0 V" } else { "THE OUTPUTS MAY STILL BE LIVE" };
-    let tip = if outcome.tip_up { "the tip is up" } else { "THE TIP MAY STILL BE DOWN" };
-    let message = format!("{} {outputs}, and {tip}.", sentence(&format!("{}{detail}", fault.cause)));
+    let cause = sentence(&DeviceError { fault, detail: outcome.detail.clone() }.to_string());
+    let tip = match outcome.tip_up {
+        Some(true) => ", and the tip is up",
+        Some(false) => ", and THE TIP MAY STILL BE DOWN",
+        None => "",
+    };
     let severity = if fault.kind == FaultKind::OperatorStop { Severity::Info } else { Severity::Critical };
+    let message = format!("{cause} {}{tip}.", outputs(outcome.outputs_zeroed));
     let alert = alert(fault.kind.into(), severity, message, fault.kind.remedy());
+    let alert = if outcome.tip_up.is_none() { beside_afm(alert) } else { alert };
     match fault.evidence {
         Some(Evidence { measured, expected, unit }) => with(alert, measured, expected, unit),
         None => alert,
@@ -47,7 +83,7 @@ pub(super) fn tip_spent(spent: Spent) -> Alert {
     let change = |message: &str| alert(TIP_CHANGE, Severity::Critical, message.into(), CHANGE_THE_TIP);
     match spent {
         Spent::Life { after_cut_um, life_um } => with(
-            change("The next cut would take the tip past its life for the job's stop criterion."),
+            change("Going on would take the tip past its life for the job's stop criterion."),
             after_cut_um,
             life_um,
             "µm",
@@ -115,14 +151,12 @@ pub(super) fn not_started(error: &ServiceError) -> Alert {
     )
 }
 
-pub(super) fn restart() -> Alert {
-    let message = "nanomill ended in mid-job without stopping the rig. The outputs are now at 0 V, but THE TIP MAY STILL BE DOWN.";
-    alert(
-        RESTART,
-        Severity::Critical,
-        message.into(),
-        "Look the rig over, then run `nanomill resume`, which lifts the tip first.",
-    )
+pub(super) fn restart(outputs_zeroed: bool) -> Alert {
+    let message = format!(
+        "nanomill ended in mid-job without stopping the rig. {}. THE TIP MAY STILL BE DOWN.",
+        outputs(outputs_zeroed)
+    );
+    alert(RESTART, Severity::Critical, message, "Look the rig over, then run `nanomill resume`.")
 }
 
 pub(super) fn storage(error: &str) -> Alert {
@@ -136,6 +170,27 @@ pub(super) fn storage(error: &str) -> Alert {
 
 pub(super) fn test(actor: &str) -> Alert {
     alert("test", Severity::Info, format!("This is a test, sent by {actor}."), "Nothing.")
+}
+
+/// What to do in a companion AFM's own program.
+pub(super) fn start_pattern(plan: &Plan, cuts_done: usize) -> String {
+    let (condition, in_pattern) = (plan.operation.condition, cuts_done % plan.cuts_per_pattern);
+    let part = if in_pattern == 0 {
+        "the pattern".into()
+    } else {
+        format!("the pattern from its cut {}", in_pattern + 1)
+    };
+    let repeats = plan.cuts.len() / plan.cuts_per_pattern;
+    let copy = if repeats > 1 {
+        format!(" (copy {} of {repeats})", cuts_done / plan.cuts_per_pattern + 1)
+    } else {
+        String::new()
+    };
+    format!(
+        "Armed. In the AFM's program, enter a setpoint of {:.1} nN and a feed of {}, and start {part}{copy}.",
+        condition.setpoint_nn,
+        quantity(condition.feed_um_s, "µm/s")
+    )
 }
 
 pub(super) fn is_storage(alert: &Alert) -> bool {

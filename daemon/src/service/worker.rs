@@ -7,9 +7,9 @@ use crossbeam::channel::{Receiver, RecvTimeoutError};
 use nanomill_models::plan::Plan;
 use nanomill_proto::v1::Job;
 
-use super::Service;
 use super::ending::Ending;
 use super::foreman::Foreman;
+use super::{Service, ServiceError};
 use crate::machine::Machine;
 use crate::rt::{self, Latch};
 use crate::sequencer;
@@ -43,7 +43,10 @@ pub(super) fn work(service: &Service, mut machine: Machine, inbox: &Receiver<Tas
         match inbox.recv_timeout(IDLE_TICK) {
             Ok(Task::Run(assignment)) => unsaved = Some(run(service, &mut machine, *assignment)),
             Ok(Task::Quit) | Err(RecvTimeoutError::Disconnected) => return,
-            Err(RecvTimeoutError::Timeout) => service.check_storage(),
+            Err(RecvTimeoutError::Timeout) => {
+                service.check_storage();
+                reconnect(service, &mut machine);
+            }
         }
         unsaved.take_if(|ending| service.conclude(ending));
         if !service.control().wedged() {
@@ -53,14 +56,32 @@ pub(super) fn work(service: &Service, mut machine: Machine, inbox: &Receiver<Tas
     }
 }
 
-fn run(service: &Service, machine: &mut Machine, assignment: Assignment) -> Ending {
-    if let Some(sim) = &machine.sim {
-        sim.mount(assignment.plan.profile.clone());
+/// While the outputs are not known to be at 0 V, keeps looking for the device in order to zero them, and for nothing else.
+fn reconnect(service: &Service, machine: &mut Machine) {
+    let wanted = {
+        let control = service.control();
+        !control.device_error.is_empty() && !control.wedged()
+    };
+    if wanted {
+        let error = machine.daq.zero().err().map(|error| ServiceError::from(error).to_string());
+        if error.is_none() {
+            tracing::info!("the DAQ answers again, and its outputs are at 0 V");
+        }
+        service.control().device_error = error.unwrap_or_default();
     }
+}
+
+fn run(service: &Service, machine: &mut Machine, assignment: Assignment) -> Ending {
+    machine.mount(&assignment.plan, assignment.place.cuts_done as usize);
     let latch = Arc::clone(&assignment.latch);
     let mut foreman = Foreman::new(service, assignment);
     let outcome = sequencer::run(machine, &latch, &mut foreman);
-    service.control().last_outcome = Some(outcome.clone());
+    let mut control = service.control();
+    control.last_outcome = Some(outcome.clone());
+    if !outcome.outputs_zeroed {
+        control.device_error = "the outputs could not be set to 0 V".into();
+    }
+    drop(control);
     let ending = foreman.ending(outcome);
     // Before the disk is tried, so that the log has it even if the store cannot.
     ending.log();

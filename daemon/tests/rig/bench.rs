@@ -32,6 +32,11 @@ pub struct Bench {
 impl Bench {
     /// Two cuts of `cut_s` each, at the condition that the seed picks.
     pub fn new(seed: u64, force_ratio: f64, cut_s: f64, faults: &[String], clock: Clock) -> Self {
+        Self::on("", seed, force_ratio, cut_s, faults, clock)
+    }
+
+    /// The same, with these lines as the rig file.
+    pub fn on(rig: &str, seed: u64, force_ratio: f64, cut_s: f64, faults: &[String], clock: Clock) -> Self {
         let (profile, setpoint_nn, amplitude_mv, feed_um_s) = CONDITIONS[seed as usize % CONDITIONS.len()];
         let text = format!(
             "name = 'bench'\nprofile = '{profile}'\n\
@@ -39,7 +44,7 @@ impl Bench {
              pattern = {{ kind = 'trenches', count = 2, length_um = {}, pitch_um = 0.25 }}",
             feed_um_s * cut_s
         );
-        let rig = rig::load(None).unwrap();
+        let rig = rig::parse(&Source::new("rig", format!("name = 'bench'\n{rig}"))).unwrap();
         let plan = JobFiles { job: Source::new("bench", text), profile: None }.plan(&rig).unwrap().plan;
         let settings = SimSettings {
             seed,
@@ -50,15 +55,17 @@ impl Bench {
         };
         let machine = Machine::simulated(rig, settings, clock).unwrap();
         let sim = machine.sim.clone().unwrap();
-        sim.mount(plan.profile.clone());
+        machine.mount(&plan, 0);
         Self { machine, sim, plan, latch: Arc::default() }
     }
 
     pub fn run(&mut self, on_view: impl FnMut(View<'_>)) -> (Outcome, Vec<CutReport>) {
         let (rig, operation) = (&self.machine.rig, self.plan.operation);
         let limits = CutLimits::around(operation.peak, rig.limits.ceiling, rig.monitor);
-        let orders =
-            self.plan.cuts.iter().map(|&cut| CutOrder { cut, condition: operation.condition, limits });
+        let (condition, predicted) = (operation.condition, operation.peak);
+        let order =
+            |(index, &cut)| CutOrder { cut, condition, limits, predicted, starts_pattern: index == 0 };
+        let orders = self.plan.cuts.iter().enumerate().map(order);
         let mut notes = Notes { orders: orders.rev().collect(), reports: Vec::new(), on_view };
         (sequencer::run(&mut self.machine, &self.latch, &mut notes), notes.reports)
     }
@@ -68,7 +75,10 @@ impl Bench {
     pub fn assert_safe(&self, outcome: &Outcome) {
         assert_eq!(self.sim.outputs(), Drive::default());
         assert_eq!((self.sim.pose().load_nn, self.sim.pose().speed_um_s), (0.0, 0.0));
-        assert!(outcome.outputs_zeroed && outcome.tip_up, "{outcome:?}");
+        assert!(
+            outcome.outputs_zeroed && outcome.tip_up == self.machine.motion.as_ref().map(|_| true),
+            "{outcome:?}"
+        );
     }
 }
 

@@ -1,3 +1,4 @@
+use nanomill::sequencer::Phase;
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::FaultKind;
 use nanomill_models::monitor::Tuning;
@@ -55,11 +56,35 @@ fn other_rates_frequencies_and_block_lengths_cut_as_well() {
     for (rate_hz, frequency_hz, block_ms) in
         [(48_000.0, 2137.0, 10.0), (500_000.0, 2000.0, 1.0), (20_000.0, 2000.0, 20.0)]
     {
-        let mut bench = Bench::new(0, 1.0, 0.5, &[], Clock::stepped());
-        let rig = &mut bench.machine.rig;
-        (rig.daq.rate_hz, rig.vibration.frequency_hz, rig.daq.block_ms) = (rate_hz, frequency_hz, block_ms);
-        rig.vibration.x.offset_mv = 300.0;
+        let rig = format!(
+            "daq = {{ rate_hz = {rate_hz}, block_ms = {block_ms} }}\nvibration = {{ frequency_hz = {frequency_hz}, x_offset_mv = 300 }}"
+        );
+        let mut bench = Bench::on(&rig, 0, 1.0, 0.5, &[], Clock::stepped());
         let (outcome, reports) = bench.run(|_| {});
         assert_eq!((outcome.fault, reports.len()), (None, 2), "{rate_hz} S/s");
+    }
+}
+
+#[test]
+fn the_sample_count_passes_2_to_the_32_in_mid_cut_and_changes_nothing() {
+    for rig in ["", "motion.driver = 'companion'\ndaq.gate_input = 'ai2'"] {
+        let run_from = |first_sample: u64| {
+            let mut bench = Bench::on(rig, 0, 1.0, 1.0, &["hard-spot@1.5".into()], Clock::stepped());
+            bench.machine.sample_count = first_sample;
+            let mut cutting = Vec::new();
+            let ended = bench.run(|view| {
+                cutting.extend((view.phase == Phase::Cut).then_some(view.snapshot.turn.samples.end))
+            });
+            (
+                ended.0.fault.unwrap().kind,
+                ended.1.iter().map(|report| report.cutting_s).collect::<Vec<_>>(),
+                cutting,
+            )
+        };
+        let first_sample = ((1 << 32) - 120_000) / 50 * 50;
+        let (early, late) = (run_from(0), run_from(first_sample));
+        assert!(late.2[0] < 1 << 32 && late.2[19] > 1 << 32, "{:?}", late.2);
+        assert_eq!((late.0, late.1), (FaultKind::ForceHigh, early.1));
+        assert!(late.2.iter().map(|sample| sample - first_sample).eq(early.2));
     }
 }

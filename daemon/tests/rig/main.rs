@@ -1,4 +1,5 @@
 mod bench;
+mod companion;
 mod faults;
 mod healthy;
 mod stopping;

@@ -33,7 +33,7 @@ impl Motion for Logged {
 fn logged_bench() -> (Bench, Arc<Mutex<Vec<Move>>>) {
     let mut bench = Bench::new(0, 1.0, 0.3, &[], Clock::stepped());
     let moves = Arc::default();
-    bench.machine.motion = Box::new(Logged(Box::new(bench.sim.stage()), Arc::clone(&moves)));
+    bench.machine.motion = Some(Box::new(Logged(Box::new(bench.sim.stage()), Arc::clone(&moves))));
     (bench, moves)
 }
 

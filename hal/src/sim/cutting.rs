@@ -92,7 +92,8 @@ impl Cutting {
     /// Moves on the parts that change little within `step_s`, and wears the tip.
     pub fn advance(&mut self, step_s: f64, pose: Pose, tip: &mut Tip, rng: &mut Rng) {
         let [along_x, along_y] = pose.heading;
-        self.speed_um_s += (pose.speed_um_s - self.speed_um_s) * (step_s / CHIP_LAG_S).min(1.0);
+        let fed_um_s = if pose.load_nn > 0.0 { pose.speed_um_s } else { 0.0 };
+        self.speed_um_s += (fed_um_s - self.speed_um_s) * (step_s / CHIP_LAG_S).min(1.0);
         let climb_nm_s = self.truth.tilt_um_mm * self.speed_um_s * along_x;
         let tilt_nn = SPRING_NN_PER_NM * FEEDBACK_LAG_S * climb_nm_s;
         let load_nn = if pose.load_nn > 0.0 { (pose.load_nn + tilt_nn).max(0.0) } else { 0.0 };

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::waveform::Drive;
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
@@ -14,11 +15,14 @@ use super::World;
 use super::fault::SimFault;
 use super::physics::Physics;
 use crate::DeviceError;
-use crate::daq::{Cutoff, Daq, Input, Output, StreamSettings, Streams};
+use crate::daq::{Block, Cutoff, Daq, Input, Output, StreamSettings, Streams};
 
 /// The sample clock is this over a whole number.
 const TIMEBASE_HZ: f64 = 20e6;
 const SETTLING_S: f64 = 11e-6;
+/// The photodiode rests within this of 0 V.
+const MAX_OFFSET_V: f64 = 0.1;
+const GATE_V: f32 = 5.0;
 /// The input buffer overruns when reads fall this far behind.
 const INPUT_BUFFER: Duration = Duration::from_secs(2);
 
@@ -26,21 +30,48 @@ pub struct SimDaq {
     pub(super) world: Arc<World>,
 }
 
+impl SimDaq {
+    fn acquisition(&self, settings: &StreamSettings) -> Result<Acquisition, Fault> {
+        if self.world.settings.injections.iter().any(|injection| injection.fault == SimFault::DeviceReserved)
+        {
+            return Err(Fault::new(FaultKind::DeviceReserved, "another task or program holds the DAQ"));
+        }
+        let rate_hz = TIMEBASE_HZ / (TIMEBASE_HZ / settings.rate_hz).floor();
+        let resting_v = MAX_OFFSET_V * self.world.settings.signal_gain;
+        let wanted = settings.acquisition(Forces { lateral_v: resting_v, normal_v: resting_v });
+        Ok(Acquisition { rate_hz, skew_s: SETTLING_S.min(0.5 / rate_hz), ..wanted })
+    }
+}
+
 impl Daq for SimDaq {
+    fn devices(&mut self) -> Result<Vec<String>, DeviceError> {
+        Ok(vec!["a simulated USB-6259".into()])
+    }
+
+    fn listen(&mut self, settings: &StreamSettings, ms: f64) -> Result<(Acquisition, Block), DeviceError> {
+        let acquisition = self.acquisition(settings)?;
+        let (mut physics, mut block) =
+            (Physics::new(Arc::clone(&self.world), acquisition), Block::new(settings.samples(ms)));
+        for (a_b_v, c_d_v) in block.a_b.iter_mut().zip(&mut block.c_d) {
+            [*a_b_v, *c_d_v] = physics.sample(Drive::default());
+        }
+        Ok((acquisition, block))
+    }
+
     fn zero(&mut self) -> Result<(), DeviceError> {
         self.world.hold_outputs(Drive::default());
         Ok(())
     }
 
     fn open(&mut self, settings: &StreamSettings) -> Result<Streams, DeviceError> {
-        let rate_hz = TIMEBASE_HZ / (TIMEBASE_HZ / settings.acquisition.rate_hz).floor();
-        let acquisition =
-            Acquisition { rate_hz, skew_s: SETTLING_S.min(0.5 / rate_hz), ..settings.acquisition };
-        let (queue_in, queue_out) = HeapRb::new(settings.lead_samples + settings.block_samples).split();
+        let acquisition = self.acquisition(settings)?;
+        let rate_hz = acquisition.rate_hz;
+        let (queue_in, queue_out) = HeapRb::new(2 * settings.samples(settings.lead_ms)).split();
         let switch = Arc::new(Switch { world: Arc::clone(&self.world), off: AtomicBool::new(false) });
         let physics = Physics::new(Arc::clone(&self.world), acquisition);
         Ok(Streams {
             acquisition,
+            output_range_v: settings.output_range_v(),
             input: Box::new(SimInput { physics, rate_hz, queue: queue_out, switch: Arc::clone(&switch) }),
             output: Box::new(SimOutput(queue_in)),
             cutoff: switch,
@@ -82,8 +113,8 @@ impl Input for SimInput {
         Ok(())
     }
 
-    fn read(&mut self, a_b_v: &mut [f32], c_d_v: &mut [f32]) -> Result<usize, Fault> {
-        let (world, len) = (&self.switch.world, a_b_v.len());
+    fn read(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        let (world, len) = (&self.switch.world, block.a_b.len());
         let due = self.physics.due(len);
         world.clock.sleep_until(due);
         let overrun = |lost: f64| {
@@ -99,10 +130,14 @@ impl Input for SimInput {
         }
 
         let (mut drive, mut delivered) = (Drive::default(), 0);
-        for (a_b_v, c_d_v) in a_b_v.iter_mut().zip(c_d_v) {
+        for ((a_b_v, c_d_v), gate_v) in block.a_b.iter_mut().zip(&mut block.c_d).zip(&mut block.gate) {
             drive = if off { drive } else { self.queue.try_pop().unwrap_or(drive) };
             [*a_b_v, *c_d_v] = self.physics.sample(drive);
-            delivered += usize::from(self.physics.device_fault != Some(SimFault::DaqStall));
+            *gate_v = if self.physics.feeding() { GATE_V } else { 0.0 };
+            delivered += usize::from(!matches!(
+                self.physics.device_fault,
+                Some(SimFault::DaqStall | SimFault::ReadTimeout)
+            ));
         }
         self.physics.publish();
         // Like the real device, an output holds its last value until someone writes another.
@@ -114,6 +149,10 @@ impl Input for SimInput {
         match self.physics.device_fault {
             Some(SimFault::Overrun) => Err(overrun(len as f64)),
             Some(SimFault::Underflow) => Err(underflow),
+            Some(SimFault::DeviceRemoved) => Err(Fault::new(FaultKind::DeviceRemoved, "the DAQ was removed")),
+            Some(SimFault::ServerRestart) => {
+                Err(Fault::new(FaultKind::LinkLost, "the DAQ's server restarted"))
+            }
             Some(SimFault::DriverPanic) => panic!("the simulated driver was told to panic"),
             // On a stepped clock one thread does everything, so a hang can only be a silence.
             Some(SimFault::DriverHang) if world.clock.is_stepped() => Ok(0),

@@ -17,6 +17,10 @@ impl Streak {
         self.0 = if beyond { self.0 + 1 } else { 0 };
         self.0 >= STREAK_TURNS
     }
+
+    pub fn len(self) -> u32 {
+        self.0
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

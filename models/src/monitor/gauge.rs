@@ -11,6 +11,9 @@ const CREST_SHARE: f64 = 0.2;
 /// Peak over amplitude is 1 for a sine and 2 for half of one. Beyond these bounds the baseline has moved.
 const SHAPE_BOUNDS: (f64, f64) = (1.0, 4.0);
 
+/// The model's waveform gives 1.73, and opposing friction brings that down to about 1.35.
+const TYPICAL_SHAPE: f64 = 1.55;
+
 /// The smoothed extremes of one turn, from the baseline. Either may be the cut: C-D's sign depends on the wiring.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Crest {
@@ -43,15 +46,23 @@ pub(super) struct Gauge {
     amplitude_v: f64,
     pub turns: u64,
     shape: f64,
+    /// There was no baseline, as when a log starts in mid-cut, so the shape is not measured.
+    pub assumed: bool,
 }
 
 impl Gauge {
+    pub fn assumed() -> Self {
+        Self { shape: TYPICAL_SHAPE, assumed: true, ..Self::default() }
+    }
+
     pub fn measure(&mut self, crest: Crest, amplitude_v: f64) {
         self.crest.above_v += crest.above_v;
         self.crest.below_v += crest.below_v;
         self.amplitude_v += amplitude_v;
         self.turns += 1;
-        self.shape = (self.crest.peak_v() / self.amplitude_v).max(SHAPE_BOUNDS.0).min(SHAPE_BOUNDS.1);
+        if !self.assumed {
+            self.shape = (self.crest.peak_v() / self.amplitude_v).max(SHAPE_BOUNDS.0).min(SHAPE_BOUNDS.1);
+        }
     }
 
     pub fn peak_v(&self, amplitude_v: f64) -> f64 {

@@ -82,13 +82,13 @@ impl Judge {
         Ok(())
     }
 
-    /// The limits that hold between entry and exit.
-    pub fn check_steady(&mut self, load: Load) -> Result<(), Fault> {
+    /// The limits that hold after entry. While the tip is `leaving`, the force may fall but not rise.
+    pub fn check_steady(&mut self, load: Load, leaving: bool) -> Result<(), Fault> {
         let Some(expected) = self.limits.expected else { return Ok(()) };
         let (peak_v, expected_v, recut) = (load.peak.lateral_v, expected.lateral_v, self.limits.recut);
         let verdict = |side: Option<Side>, cause, reference_v| match side {
             Some(Side::High) => Err(Fault::new(FaultKind::ForceHigh, cause).with(peak_v, reference_v, "V")),
-            Some(Side::Low) if !recut => {
+            Some(Side::Low) if !recut && !leaving => {
                 Err(Fault::new(FaultKind::ForceLow, cause).with(peak_v, reference_v, "V"))
             }
             _ => Ok(()),
@@ -110,8 +110,10 @@ impl Judge {
             let ratio = amplitude_v / self.level_v;
             verdict(self.from_level.add(ratio), "the lateral force changed suddenly", peak_v / ratio)?;
         }
-        self.steady_turns += 1;
-        self.level_v += (amplitude_v - self.level_v) / self.steady_turns.min(LEVEL_TURNS) as f64;
+        if !leaving {
+            self.steady_turns += 1;
+            self.level_v += (amplitude_v - self.level_v) / self.steady_turns.min(LEVEL_TURNS) as f64;
+        }
         Ok(())
     }
 }

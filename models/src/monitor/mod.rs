@@ -4,6 +4,7 @@
 //! [`Monitor::new`] nothing here allocates.
 
 mod deviation;
+mod finder;
 mod gauge;
 mod judge;
 mod limits;
@@ -15,12 +16,14 @@ mod watch;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+pub use finder::{Companion, Expectation, Finding};
 pub use limits::{CutLimits, Tuning};
 pub use stats::CutStats;
 pub use turn::{Demodulator, Features};
 
-use crate::fault::Trip;
+use crate::fault::{Fault, Trip};
 use crate::force::Forces;
+use finder::Finder;
 use signal::SignalCheck;
 use watch::Watch;
 
@@ -41,6 +44,11 @@ pub struct Acquisition {
 impl Acquisition {
     pub fn samples(&self, ms: f64) -> u64 {
         (ms / 1000.0 * self.rate_hz).round() as u64
+    }
+
+    /// At least one.
+    pub fn turns(&self, ms: f64) -> u64 {
+        ((ms / 1000.0 * self.drive_hz).round() as u64).max(1)
     }
 
     /// The phases of A-B and C-D at the drive frequency, against the sample count and corrected for skew.
@@ -81,6 +89,7 @@ pub struct TurnView<'a> {
     pub turn: &'a Turn,
     pub a_b: &'a [f32],
     pub c_d: &'a [f32],
+    pub finding: Option<Finding>,
 }
 
 #[derive(Debug, Clone)]
@@ -92,8 +101,8 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// The rate must give at least [`MIN_SAMPLES_PER_TURN`].
-    pub fn new(acquisition: Acquisition) -> Self {
+    /// The rate must give at least [`MIN_SAMPLES_PER_TURN`]. The first sample will have the count `first_sample`.
+    pub fn new(acquisition: Acquisition, first_sample: u64) -> Self {
         let demodulator = Demodulator::new(acquisition.rate_hz / acquisition.drive_hz);
         Self {
             partial_a_b: Vec::with_capacity(demodulator.turn_len()),
@@ -104,12 +113,33 @@ impl Monitor {
                 a_b: SignalCheck::new(signal::A_B, acquisition.a_b_range_v),
                 c_d: SignalCheck::new(signal::C_D, acquisition.c_d_range_v),
                 watch: None,
-                next_turn: 0,
+                finder: None,
+                next_turn: first_sample,
             },
         }
     }
 
-    /// The number of samples taken in so far.
+    /// Makes the monitor find cuts by itself, in the signal or on a gate. Use [`Self::expect`] in place of [`Self::arm`].
+    pub fn finding_cuts(mut self, settings: Companion, baseline_ms: f64, gated: bool) -> Self {
+        self.checks.finder = Some(Finder::new(self.checks.acquisition, settings, baseline_ms, gated));
+        self
+    }
+
+    /// Says what to look for. It holds for later cuts too, until it is replaced.
+    pub fn expect(&mut self, expectation: Expectation) {
+        if let Some(finder) = &mut self.checks.finder {
+            finder.expect(expectation, self.checks.watch.as_mut());
+        }
+    }
+
+    /// Gives the gate's level from the next turn on.
+    pub fn gate(&mut self, open: bool) {
+        if let Some(finder) = &mut self.checks.finder {
+            finder.gate = finder.gate.map(|_| open);
+        }
+    }
+
+    /// The count of the next sample.
     pub fn position(&self) -> u64 {
         self.checks.next_turn + self.partial_a_b.len() as u64
     }
@@ -119,7 +149,7 @@ impl Monitor {
     pub fn arm(&mut self, limits: CutLimits, from: u64) -> u64 {
         let Checks { acquisition, demodulator, next_turn, .. } = &self.checks;
         let turn_len = demodulator.turn_len() as u64;
-        let start = from.max(*next_turn).next_multiple_of(turn_len);
+        let start = next_turn + from.saturating_sub(*next_turn).next_multiple_of(turn_len);
         let end = start + acquisition.samples(limits.tuning.baseline_ms).max(turn_len);
         self.checks.watch = Some(Watch::new(limits, start..end, acquisition));
         end
@@ -183,6 +213,7 @@ struct Checks {
     a_b: SignalCheck,
     c_d: SignalCheck,
     watch: Option<Watch>,
+    finder: Option<Finder>,
     next_turn: u64,
 }
 
@@ -197,10 +228,18 @@ impl Checks {
             ..Turn::default()
         };
         self.next_turn = turn.samples.end;
-        let verdict = (self.a_b.check(&turn.a_b))
-            .and_then(|()| self.c_d.check(&turn.c_d))
-            .and_then(|()| self.watch.as_mut().map_or(Ok(()), |watch| watch.check(&mut turn, c_d)));
-        observe(TurnView { turn: &turn, a_b, c_d });
+        let mut finding = None;
+        let verdict = self.judge(&mut turn, c_d, &mut finding);
+        observe(TurnView { turn: &turn, a_b, c_d, finding });
         verdict.map_err(|fault| Trip { fault, sample: turn.samples.end })
+    }
+
+    fn judge(&mut self, turn: &mut Turn, c_d: &[f32], finding: &mut Option<Finding>) -> Result<(), Fault> {
+        self.a_b.check(&turn.a_b)?;
+        self.c_d.check(&turn.c_d)?;
+        if let Some(finder) = &mut self.finder {
+            *finding = finder.follow(turn, &mut self.watch)?;
+        }
+        self.watch.as_mut().map_or(Ok(()), |watch| watch.check(turn, c_d))
     }
 }

@@ -28,20 +28,45 @@ pub(super) struct Watch {
 
 impl Watch {
     pub fn new(limits: CutLimits, baseline_samples: Range<u64>, acquisition: &Acquisition) -> Self {
-        let turns = |ms: f64| ((ms / 1000.0 * acquisition.drive_hz).round() as u64).max(1);
         Self {
             baseline_samples,
             baseline: Forces::default(),
             baseline_turns: 0,
             feed_samples: None,
             lift_sample: u64::MAX,
-            entry_turns: turns(limits.tuning.entry_ms),
-            gauge_turns: turns(GAUGE_MS.max(limits.tuning.entry_ms)),
+            entry_turns: acquisition.turns(limits.tuning.entry_ms),
+            gauge_turns: acquisition.turns(GAUGE_MS.max(limits.tuning.entry_ms)),
             exit_samples: acquisition.samples(limits.tuning.exit_ms),
             gauge: Gauge::default(),
             judge: Judge::new(limits),
             stats: CutStats::default(),
         }
+    }
+
+    /// A cut that is already under way at `turn`, with the baseline that was seen before it, if any was.
+    pub fn found(
+        limits: CutLimits,
+        baseline: Option<Forces>,
+        turn: &Turn,
+        acquisition: &Acquisition,
+    ) -> Self {
+        let watch = Self::new(limits, 0..0, acquisition);
+        match baseline {
+            Some(baseline) => Self { baseline, ..watch },
+            None => {
+                let baseline = Forces { lateral_v: turn.c_d.mean_v, normal_v: turn.a_b.min_v };
+                Self { baseline, gauge: Gauge::assumed(), ..watch }
+            }
+        }
+    }
+
+    pub fn is_entering(&self) -> bool {
+        self.gauge.turns < self.entry_turns
+    }
+
+    /// Whether the feed may be over by the end of `turn`.
+    pub fn is_leaving(&self, turn: &Range<u64>) -> bool {
+        self.feed_samples.as_ref().is_some_and(|feed| turn.end + self.exit_samples > feed.end)
     }
 
     pub fn feed(&mut self, samples: Range<u64>) {
@@ -52,8 +77,8 @@ impl Watch {
         match &self.feed_samples {
             _ if turn.start < self.baseline_samples.start || turn.end > self.lift_sample => Stage::Idle,
             _ if turn.end <= self.baseline_samples.end => Stage::Baseline,
-            Some(feed) if turn.end + self.exit_samples > feed.end => Stage::Exit,
-            Some(_) if self.gauge.turns >= self.entry_turns => Stage::Steady,
+            _ if self.is_leaving(turn) => Stage::Exit,
+            Some(_) if !self.is_entering() => Stage::Steady,
             _ => Stage::Entry,
         }
     }
@@ -81,8 +106,10 @@ impl Watch {
         };
         let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
         self.judge.check_upper(load)?;
+        if !self.is_entering() {
+            self.judge.check_steady(load, turn.stage == Stage::Exit)?;
+        }
         if turn.stage == Stage::Steady {
-            self.judge.check_steady(load)?;
             self.stats.add(turn);
         }
         Ok(())
@@ -91,11 +118,11 @@ impl Watch {
     fn lateral_peak_v(&mut self, turn: &Turn, c_d: &[f32], amplitude_v: f64) -> f64 {
         if self.gauge.turns < self.gauge_turns {
             let crest = Crest::of(c_d, self.baseline.lateral_v);
-            let feeding = self.feed_samples.as_ref().is_some_and(|feed| feed.contains(&turn.samples.start));
-            if feeding {
+            let feeding = self.feed_samples.as_ref().is_some_and(|feed| turn.samples.start >= feed.start);
+            if feeding && (turn.stage != Stage::Exit || self.is_entering()) {
                 self.gauge.measure(crest, amplitude_v);
             }
-            if self.gauge.turns < self.entry_turns {
+            if self.is_entering() && !self.gauge.assumed {
                 return crest.peak_v();
             }
         }

@@ -39,7 +39,7 @@ fn phase_holds_from_turn_to_turn_and_skew_is_taken_out() {
     let mut phases = Vec::new();
     let observe =
         |view: nanomill_models::monitor::TurnView<'_>| phases.push(acquisition.phases_rad(view.turn));
-    Monitor::new(acquisition).process(&wave(0.0), &wave(11e-6), observe).unwrap();
+    Monitor::new(acquisition, 0).process(&wave(0.0), &wave(11e-6), observe).unwrap();
     assert_eq!(phases.len(), 4000 / 19);
     assert!(phases.iter().all(|(a_b, c_d)| (a_b - 2.0).abs() < 1e-4 && (c_d - 2.0).abs() < 1e-4));
 }

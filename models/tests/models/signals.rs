@@ -78,7 +78,7 @@ impl Signal {
         let rate_hz = self.rate_hz;
         let acquisition =
             Acquisition { rate_hz, drive_hz: 2000.0, a_b_range_v: 2.0, c_d_range_v: 1.0, skew_s: 0.0 };
-        let mut monitor = Monitor::new(acquisition);
+        let mut monitor = Monitor::new(acquisition, 0);
         monitor.arm(limits, 0);
         monitor.feed((FEED_START_S * rate_hz) as u64..(FEED_END_S * rate_hz) as u64);
 

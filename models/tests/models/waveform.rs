@@ -22,7 +22,7 @@ fn the_axes_follow_their_gain_offset_and_phase_trim() {
         phase_trim_deg: 4.0,
         ..Vibration::default()
     };
-    let mut oscillator = Oscillator::new(vibration, RATE_HZ);
+    let mut oscillator = Oscillator::new(vibration, RATE_HZ, 0);
     let settled = oscillator.ramp_to(45.0, 0) as usize;
     let drives = take(&mut oscillator, 10_000);
     assert_eq!(drives[0], Drive::default());
@@ -37,7 +37,7 @@ fn the_axes_follow_their_gain_offset_and_phase_trim() {
 
 #[test]
 fn a_ramp_waits_for_its_sample() {
-    let mut oscillator = Oscillator::new(Vibration::default(), RATE_HZ);
+    let mut oscillator = Oscillator::new(Vibration::default(), RATE_HZ, 0);
     assert_eq!(oscillator.ramp_to(45.0, 5000), 7000);
     assert!(take(&mut oscillator, 5001).iter().all(|drive| drive.x_v == 0.0 && drive.y_v == 0.0));
 }
@@ -49,7 +49,7 @@ proptest! {
     fn no_command_or_block_length_jumps_the_phase_or_passes_the_limit(
         steps in prop::collection::vec((prop_oneof![-50.0..500.0, Just(f64::NAN)], 1usize..3000), 1..12),
     ) {
-        let mut oscillator = Oscillator::new(Vibration::default(), RATE_HZ);
+        let mut oscillator = Oscillator::new(Vibration::default(), RATE_HZ, 0);
         let mut drives = Vec::new();
         for (amplitude_mv, samples) in steps {
             oscillator.ramp_to(amplitude_mv, 0);
@@ -65,5 +65,15 @@ proptest! {
             prop_assert!((drive.x_v - radius_v * angle.cos()).abs() < 1e-9);
             last_radius_v = radius_v;
         }
+    }
+}
+
+#[test]
+fn the_phase_is_still_true_after_a_week_at_the_full_rate() {
+    let first_sample = 500_000 * 86_400 * 7;
+    let mut oscillator = Oscillator::new(Vibration::default(), 500_000.0, first_sample);
+    oscillator.ramp_to(45.0, 0);
+    for (sample, drive) in (first_sample..).zip(take(&mut oscillator, 20_000)).skip(10_000) {
+        assert!((drive.y_v - 0.045 * (TAU * (sample % 250) as f64 / 250.0).sin()).abs() < 1e-7);
     }
 }

@@ -1,0 +1,94 @@
+//! The DAQmx calls that nanomill makes, whatever carries them. Samples are interleaved by scan.
+
+use std::time::Duration;
+
+use nanomill_models::wiring::Terminal;
+
+use super::status::Status;
+
+pub(super) const VOLTS: i32 = 10348;
+pub(super) const RISING: i32 = 10280;
+pub(super) const CONTINUOUS: i32 = 10123;
+pub(super) const BY_SCAN: i32 = 1;
+pub(super) const NO_REGENERATION: i32 = 10158;
+pub(super) const CHANNEL_PER_LINE: i32 = 0;
+
+pub(super) fn terminal_config(terminal: Terminal) -> i32 {
+    match terminal {
+        Terminal::Differential => 10106,
+        Terminal::Rse => 10083,
+        Terminal::Nrse => 10078,
+    }
+}
+
+pub(super) type Result<T> = std::result::Result<T, Status>;
+
+/// The server knows a task by its name, and the library by its address.
+#[derive(Debug, Clone)]
+pub(super) struct Handle {
+    pub name: String,
+    pub address: usize,
+}
+
+/// One step in setting a task up or running it.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Step<'a> {
+    AddInput {
+        channel: &'a str,
+        terminal: Terminal,
+        range_v: f64,
+    },
+    AddOutput {
+        channel: &'a str,
+        range_v: f64,
+    },
+    AddLine {
+        line: &'a str,
+    },
+    /// Continuous, on the device's own clock.
+    Clock {
+        rate_hz: f64,
+        buffer_samples: u32,
+    },
+    StartOn {
+        trigger: &'a str,
+    },
+    InputBuffer {
+        samples: u32,
+    },
+    OutputBuffer {
+        samples: u32,
+    },
+    ForbidRegeneration,
+    Start,
+    Stop,
+    Clear,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Rate {
+    Sample,
+    /// From one channel to the next, within a scan.
+    Convert,
+}
+
+pub(super) trait Calls: Send + Sync {
+    fn device_names(&self) -> Result<String>;
+    fn product(&self, device: &str) -> Result<String>;
+    fn serial(&self, device: &str) -> Result<u32>;
+
+    /// Clears a task of this name that a dead process left behind, if there is one.
+    fn clear_stale(&self, name: &str);
+    fn create_task(&self, name: &str) -> Result<Handle>;
+    fn apply(&self, task: &Handle, step: Step<'_>) -> Result<()>;
+    fn rate_hz(&self, task: &Handle, rate: Rate) -> Result<f64>;
+
+    /// These return the number of scans moved. So does the status, when a timeout cuts them short.
+    fn read(&self, task: &Handle, scans: usize, timeout: Duration, volts: &mut [f64]) -> Result<usize>;
+    /// With `now`, a single scan goes straight to the outputs. Otherwise it queues what there is room for.
+    fn write(&self, task: &Handle, scans: usize, now: bool, volts: &[f64]) -> Result<usize>;
+    fn write_line(&self, task: &Handle, high: bool) -> Result<()>;
+
+    /// The driver's words for a status that this thread has just been given.
+    fn explain(&self, status: &Status) -> String;
+}

@@ -1,0 +1,151 @@
+//! How a DAQ is wired and set up, as plain values that both the rig file and the drivers know.
+
+use std::path::PathBuf;
+
+use crate::force::Forces;
+use crate::monitor::Acquisition;
+
+/// The ranges of an M Series converter, ± volts.
+pub const INPUT_RANGES_V: [f64; 7] = [0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0];
+pub const OUTPUT_RANGES_V: [f64; 2] = [5.0, 10.0];
+/// Room for the offset to drift during a job.
+const HEADROOM: f64 = 1.25;
+
+/// One step of a 16-bit converter.
+pub fn step_v(range_v: f64) -> f64 {
+    range_v / 32768.0
+}
+
+/// A signal that spans too few of a converter's steps.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[error("{signal} spans only {steps:.0} steps of the converter at ±{range_v} V")]
+pub struct Coarse {
+    pub signal: &'static str,
+    pub range_v: f64,
+    pub steps: f64,
+    pub wanted_steps: f64,
+    pub remedy: &'static str,
+}
+
+impl Coarse {
+    /// The lateral peak should be resolved to 1 %, and so should the orbit.
+    pub fn find(
+        lateral_peak_v: f64,
+        c_d_range_v: f64,
+        amplitude_mv: f64,
+        output_range_v: f64,
+    ) -> Option<Self> {
+        let signal = |signal, volts: f64, range_v, remedy| Self {
+            signal,
+            range_v,
+            steps: volts / step_v(range_v),
+            wanted_steps: 100.0,
+            remedy,
+        };
+        [
+            signal("the lateral peak", lateral_peak_v, c_d_range_v, "Centre the laser so that C-D rests near 0 V, and leave daq.c_d_range_v unset."),
+            signal("the drive", amplitude_mv / 1000.0, output_range_v, "Lower the amplifier's gain, and raise the rig's x_gain, y_gain and max_amplitude_mv to match."),
+        ]
+        .into_iter()
+        .find(|signal| signal.steps < signal.wanted_steps)
+    }
+}
+
+/// The first of `ranges_v` that holds `reach_v`, or else the last.
+fn narrowest(ranges_v: &[f64], reach_v: f64) -> f64 {
+    ranges_v
+        .iter()
+        .rev()
+        .copied()
+        .reduce(|fits, next| if next >= reach_v { next } else { fits })
+        .unwrap_or(reach_v)
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct StreamSettings {
+    /// Samples a second on each channel. The device may coerce it.
+    pub rate_hz: f64,
+    pub drive_hz: f64,
+    pub block_ms: f64,
+    /// How far the written waveform runs ahead of the samples read.
+    pub lead_ms: f64,
+    /// Silence for this long is a fault.
+    pub stall_ms: f64,
+    /// `None` for the narrowest that fits.
+    pub a_b_range_v: Option<f64>,
+    pub c_d_range_v: Option<f64>,
+    /// The most that the inputs may move from their resting levels, and the outputs from 0 V.
+    pub input_reach: Forces,
+    pub output_reach_v: f64,
+    /// Whether a third input says when the AFM is cutting.
+    pub gated: bool,
+}
+
+impl StreamSettings {
+    /// At least one.
+    pub fn samples(&self, ms: f64) -> usize {
+        ((ms / 1000.0 * self.rate_hz).round() as usize).max(1)
+    }
+
+    pub fn output_range_v(&self) -> f64 {
+        narrowest(&OUTPUT_RANGES_V, self.output_reach_v)
+    }
+
+    /// The acquisition to ask for, given the levels at which the inputs rest.
+    pub fn acquisition(&self, resting: Forces) -> Acquisition {
+        let fit =
+            |resting_v: f64, reach_v| narrowest(&INPUT_RANGES_V, HEADROOM * (resting_v.abs() + reach_v));
+        Acquisition {
+            rate_hz: self.rate_hz,
+            drive_hz: self.drive_hz,
+            a_b_range_v: self.a_b_range_v.unwrap_or_else(|| fit(resting.normal_v, self.input_reach.normal_v)),
+            c_d_range_v: self
+                .c_d_range_v
+                .unwrap_or_else(|| fit(resting.lateral_v, self.input_reach.lateral_v)),
+            skew_s: 0.0,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "snake_case")]
+pub enum Terminal {
+    Differential,
+    Rse,
+    Nrse,
+}
+
+/// Which NI device to use, and which of its terminals. Channels are named without the device, as in `ai0`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct NiWiring {
+    /// It outranks the name, which can change when the device is plugged in again.
+    pub serial: Option<u32>,
+    pub device: Option<String>,
+    pub x_output: String,
+    pub y_output: String,
+    pub a_b_input: String,
+    pub c_d_input: String,
+    pub gate_input: Option<String>,
+    pub terminal: Terminal,
+    pub interlock_line: Option<String>,
+    pub heartbeat_line: Option<String>,
+}
+
+/// How NI's driver is reached.
+#[derive(Debug, Clone, PartialEq)]
+pub enum NiRoute {
+    Library(PathBuf),
+    /// `HOST:PORT` of NI's gRPC device server.
+    Server {
+        address: String,
+        tls: Option<ClientTls>,
+    },
+}
+
+/// Paths of PEM files.
+#[derive(Debug, Clone, PartialEq)]
+pub struct ClientTls {
+    pub ca: PathBuf,
+    /// Our certificate and key, for a server that asks for them.
+    pub identity: Option<(PathBuf, PathBuf)>,
+}
