@@ -31,6 +31,7 @@ pub fn parse(source: &Source) -> Result<Profile> {
         width: model(&root, "width", &["intercept_nm", "slope_nm_mv"], width, &mut loans)?,
         force: model(&root, "force", &["lateral", "normal"], force, &mut loans)?,
         wear: model(&root, "wear", &["life_um", "transition_um", "cut_off_nn"], wear, &mut loans)?,
+        intervals: Default::default(),
         loans,
     })
 }

@@ -1,3 +1,4 @@
 //! Readers and writers for a lab's files.
 
+pub mod plot;
 pub mod table;

@@ -3,6 +3,7 @@
 //! Nothing here touches a file, a clock or a thread. `docs/models.md` gives the sources and limits.
 
 pub mod dimensions;
+pub mod drawing;
 pub mod economy;
 pub mod fault;
 pub mod force;

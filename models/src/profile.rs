@@ -16,7 +16,18 @@ pub struct Profile {
     pub width: WidthLine,
     pub force: ForceModel,
     pub wear: WearModel,
+    pub intervals: Intervals,
     pub loans: Vec<Loan>,
+}
+
+/// The half-widths of 95 % prediction intervals, where the fit gave one. A percentage p spans
+/// x / (1 + p/100) to x · (1 + p/100), since these errors multiply.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Intervals {
+    pub depth_percent: Option<f64>,
+    pub width_nm: Option<f64>,
+    pub lateral_percent: Option<f64>,
+    pub life_percent: Option<f64>,
 }
 
 /// A model that was fitted for another profile.

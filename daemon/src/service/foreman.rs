@@ -169,6 +169,7 @@ impl<'a> Foreman<'a> {
             index: place.cuts_done,
             tip_id: tip.id,
             from_um: place.resume_um,
+            condition: operation.condition,
             key: &key,
             predicted: operation.peak,
             expected_lateral_v: limits.expected.map_or(0.0, |expected| expected.lateral_v),

@@ -3,6 +3,7 @@
 use nanomill_models::force::Forces;
 use nanomill_models::learning::{Basis, CUTS, Knowledge, Level};
 use nanomill_models::monitor::CutStats;
+use nanomill_models::process::Condition;
 use nanomill_models::statistics::median;
 use nanomill_proto::v1::Cut;
 use rusqlite::{Connection, Row, params};
@@ -24,6 +25,7 @@ pub struct NewCut<'a> {
     pub index: u32,
     pub tip_id: i64,
     pub from_um: f64,
+    pub condition: Condition,
     pub key: &'a LevelKey,
     pub predicted: Forces,
     pub expected_lateral_v: f64,
@@ -42,7 +44,8 @@ pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
     execute(
         db,
         "INSERT INTO cuts (job_id, cut_index, tip_id, from_um, setup_key, condition_key, predicted_lateral_v,
-                           predicted_normal_v, expected_lateral_v, basis) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                           predicted_normal_v, expected_lateral_v, basis, setpoint_nn, amplitude_mv, feed_um_s)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         params![
             new.job_id,
             new.index,
@@ -53,7 +56,10 @@ pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
             new.predicted.lateral_v,
             new.predicted.normal_v,
             new.expected_lateral_v,
-            new.basis.to_string()
+            new.basis.to_string(),
+            new.condition.setpoint_nn,
+            new.condition.amplitude_mv,
+            new.condition.feed_um_s
         ],
     )?;
     Ok(db.last_insert_rowid())
@@ -113,6 +119,10 @@ pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>>
             normal_peak_v: stats.normal_peak_v,
             expected_lateral_v: row.get("expected_lateral_v")?,
             basis: row.get("basis")?,
+            setpoint_nn: row.get("setpoint_nn")?,
+            amplitude_mv: row.get("amplitude_mv")?,
+            feed_um_s: row.get("feed_um_s")?,
+            exemplary: row.get::<_, u8>("grade")? == Grade::GoodAndFresh as u8,
         };
         Ok((row.get("id")?, cut))
     })

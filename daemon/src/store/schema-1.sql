@@ -70,6 +70,9 @@ CREATE TABLE cuts (
     cut_index              INTEGER NOT NULL,
     tip_id                 INTEGER NOT NULL REFERENCES tips,
     from_um                REAL NOT NULL,
+    setpoint_nn            REAL NOT NULL,
+    amplitude_mv           REAL NOT NULL,
+    feed_um_s              REAL NOT NULL,
     -- Cuts are comparable when both keys match: the rig and profile, then the condition and direction.
     setup_key              TEXT NOT NULL,
     condition_key          TEXT NOT NULL,
