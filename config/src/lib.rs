@@ -3,7 +3,6 @@
 mod daq;
 mod error;
 pub mod job;
-pub mod pattern;
 pub mod profile;
 pub mod rig;
 mod section;

@@ -5,6 +5,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use nanomill_models::pattern::Point;
 use nanomill_models::process::Bounds;
 use strum::IntoEnumIterator;
 use toml::Spanned;
@@ -199,6 +200,30 @@ impl<'a> Field<'a, &'a Spanned<DeValue<'a>>> {
             }
             _ => None,
         })
+    }
+
+    pub fn point(&self) -> Result<Field<'a, Point>> {
+        let um = |value: &Spanned<DeValue<'_>>| number(value.get_ref()).filter(|um| um.abs() <= 1e9);
+        self.convert("[x, y], as two numbers in µm", |value| match &value.as_array()?[..] {
+            [x, y] => Some(Point::new(um(x)?, um(y)?)),
+            _ => None,
+        })
+    }
+
+    pub fn points(&self, fewest: usize) -> Result<Vec<Point>> {
+        let points: Vec<Point> =
+            self.items()?.iter().map(|item| item.point()?.required()).collect::<Result<_>>()?;
+        if points.len() < fewest {
+            return Err(self.error(
+                format!("has {} points", points.len()),
+                format!("Give at least {fewest}, as in [[0, 0], [1, 0], [1, 1]]."),
+            ));
+        }
+        Ok(points)
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.value.is_some_and(|value| value.get_ref().is_array())
     }
 
     pub fn flag(&self) -> Result<Field<'a, bool>> {

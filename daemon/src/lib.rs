@@ -5,6 +5,7 @@ pub mod cli;
 pub mod delivery;
 pub mod doctor;
 pub mod machine;
+pub mod planning;
 pub mod rt;
 pub mod sequencer;
 pub mod service;

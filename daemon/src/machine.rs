@@ -95,7 +95,11 @@ impl Machine {
         sim.mount(plan.profile.clone());
         if self.motion.is_none() {
             sim.load_pattern(
-                plan.cuts.iter().skip(cuts_done).map(|cut| (*cut, plan.operation.condition)).collect(),
+                plan.cuts
+                    .iter()
+                    .skip(cuts_done)
+                    .map(|cut| (cut.clone(), plan.operation(cut).condition))
+                    .collect(),
             );
         }
     }

@@ -1,4 +1,6 @@
 //! Readers and writers for a lab's files.
 
+pub mod picture;
 pub mod plot;
+pub mod preview;
 pub mod table;

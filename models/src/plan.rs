@@ -1,13 +1,15 @@
 //! Everything that is predicted about a job before it runs.
 
 use std::f64::consts::FRAC_PI_2;
+use std::ops::Range;
 
 use crate::economy::{Bill, Costs};
 use crate::force::Forces;
-use crate::pattern::Cut;
+use crate::pattern::{Crossings, Cut};
 use crate::process::Condition;
 use crate::profile::Profile;
 use crate::removal::Engagement;
+use crate::solve::Goal;
 
 /// One condition, and what the profile expects of it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,24 +40,97 @@ impl Operation {
     }
 }
 
+/// The cuts that share a condition and a layer. They are made together.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Pass {
+    pub operation: Operation,
+    /// From 0. Each layer cuts into the floor that the one before left.
+    pub layer: u32,
+    /// What was asked for, where the condition was solved.
+    pub goal: Option<Goal>,
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Plan {
     pub profile: Profile,
-    pub operation: Operation,
+    /// At least one, in cutting order.
+    pub passes: Vec<Pass>,
     pub stop_criterion_percent: f64,
     pub costs: Costs,
     /// In cutting order, repeats included.
     pub cuts: Vec<Cut>,
     /// How many cuts make one repeat of the pattern.
     pub cuts_per_pattern: usize,
+    /// What was left out of the pattern, or treated specially.
+    pub notes: Vec<String>,
 }
 
 impl Plan {
+    pub fn operation(&self, cut: &Cut) -> &Operation {
+        &self.passes[cut.pass].operation
+    }
+
     pub fn cut_um(&self) -> f64 {
         self.cuts.iter().map(Cut::length_um).sum()
     }
 
+    /// Each pass's number of cuts and their length.
+    pub fn pass_totals(&self) -> Vec<(u32, f64)> {
+        let mut totals = vec![(0, 0.0); self.passes.len()];
+        for cut in &self.cuts {
+            totals[cut.pass].0 += 1;
+            totals[cut.pass].1 += cut.length_um();
+        }
+        totals
+    }
+
     pub fn bill(&self) -> Bill {
-        self.costs.bill(self.cut_um(), self.operation.condition.feed_um_s, self.operation.tip_life_um)
+        let bill = |(pass, (_, cut_um)): (&Pass, (u32, f64))| {
+            self.costs.bill(cut_um, pass.operation.condition.feed_um_s, pass.operation.tip_life_um)
+        };
+        self.passes.iter().zip(self.pass_totals()).map(bill).fold(Bill::default(), |sum, bill| Bill {
+            tips: sum.tips + bill.tips,
+            cutting_s: sum.cutting_s + bill.cutting_s,
+            time_s: sum.time_s + bill.time_s,
+            cost: sum.cost + bill.cost,
+        })
+    }
+
+    /// The cuts before which a new tip is needed, starting from a fresh one.
+    pub fn tip_changes(&self) -> Vec<usize> {
+        let mut life_used = 0.0;
+        let due = |index: &usize| {
+            let share = self.cuts[*index].length_um() / self.operation(&self.cuts[*index]).tip_life_um;
+            let due = life_used + share > 1.0;
+            life_used = if due { share } else { life_used + share };
+            due
+        };
+        (0..self.cuts.len()).filter(due).collect()
+    }
+
+    /// One repeat's cuts.
+    pub fn pattern(&self) -> &[Cut] {
+        &self.cuts[..self.cuts_per_pattern]
+    }
+
+    /// The cuts of the pass that `index` is in, within its repeat. A companion AFM runs these as one pattern.
+    pub fn stretch_around(&self, index: usize) -> Range<usize> {
+        let (repeat_start, pass) = (index - index % self.cuts_per_pattern, self.cuts[index].pass);
+        let pattern = self.pattern();
+        repeat_start + pattern.partition_point(|cut| cut.pass < pass)
+            ..repeat_start + pattern.partition_point(|cut| cut.pass <= pass)
+    }
+
+    /// The stretches of cut `index` that lie in fresh material. `crossings` must be of [`Self::pattern`].
+    pub fn fresh_um(&self, crossings: &Crossings, index: usize) -> Vec<Range<f64>> {
+        let cut = &self.cuts[index];
+        let widest_nm = self.passes.iter().map(|pass| pass.operation.width_nm).fold(0.0, f64::max);
+        crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, widest_nm / 1000.0, |other| {
+            // A fill's own overlap is allowed for by its engaged share. Grooves that only touch do not cross.
+            let neighbours =
+                cut.engaged < 1.0 && other.engaged < 1.0 && cut.start().y_um != other.start().y_um;
+            let meets = self.passes[other.pass].layer == self.passes[cut.pass].layer && !neighbours;
+            meets.then(|| 0.999 * (self.operation(cut).width_nm + self.operation(other).width_nm) / 2000.0)
+        })
     }
 }

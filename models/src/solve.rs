@@ -2,7 +2,7 @@
 //!
 //! Width fixes the amplitude. Depth then ties the setpoint to the feed, which leaves one variable to search.
 
-use crate::economy::Costs;
+use crate::economy::{Bill, Costs};
 use crate::process::{Bounds, Condition};
 use crate::profile::Profile;
 use crate::search;
@@ -12,6 +12,16 @@ use crate::search;
 pub enum Goal {
     Time,
     Cost,
+}
+
+impl Goal {
+    /// What is to be made least.
+    pub fn price(self, bill: Bill) -> f64 {
+        match self {
+            Self::Time => bill.time_s,
+            Self::Cost => bill.cost,
+        }
+    }
 }
 
 /// A target that no condition in the profile's range can cut.
@@ -58,7 +68,7 @@ pub struct Contour<'a> {
 }
 
 impl<'a> Contour<'a> {
-    /// Depth must rise with the setpoint, and must not rise with the feed.
+    /// Depth must rise with the setpoint, and may rise or fall with the feed, but not both.
     pub fn new(profile: &'a Profile, depth_nm: f64, width_nm: f64) -> Result<Self, Unreachable> {
         let range = profile.range;
         let width = |amplitude_mv| profile.width.width_nm(amplitude_mv);
@@ -71,14 +81,22 @@ impl<'a> Contour<'a> {
         };
         let (light, heavy) = (range.setpoint_nn.min, range.setpoint_nn.max);
         let (slow, fast) = (range.feed_um_s.min, range.feed_um_s.max);
-        let depths = Bounds::new(depth(light, fast), depth(heavy, slow));
+        let depths = Bounds::new(
+            depth(light, fast).min(depth(light, slow)).max(0.0),
+            depth(heavy, slow).max(depth(heavy, fast)),
+        );
         Unreachable::check("depth_nm", depth_nm, depths, "setpoint_nn", range.setpoint_nn)?;
 
-        let shallow_enough = |feed| depth(light, feed) <= depth_nm;
-        let deep_enough = |feed| depth(heavy, feed) >= depth_nm;
-        let slowest = if shallow_enough(slow) { slow } else { search::boundary(fast, slow, shallow_enough) };
-        let fastest = if deep_enough(fast) { fast } else { search::boundary(slow, fast, deep_enough) };
-        Ok(Self { profile, depth_nm, amplitude_mv, feed_um_s: Bounds::new(slowest.min(fastest), fastest) })
+        // Each of the two bounds on the setpoint rules out one end of the feeds, or neither.
+        let narrow =
+            |feeds: Bounds, allowed: &dyn Fn(f64) -> bool| match (allowed(feeds.min), allowed(feeds.max)) {
+                (true, true) => feeds,
+                (true, false) => Bounds::new(feeds.min, search::boundary(feeds.min, feeds.max, allowed)),
+                (false, _) => Bounds::new(search::boundary(feeds.max, feeds.min, allowed), feeds.max),
+            };
+        let feeds = narrow(range.feed_um_s, &|feed| depth(light, feed) <= depth_nm * (1.0 + 2e-9));
+        let feed_um_s = narrow(feeds, &|feed| depth(heavy, feed) >= depth_nm * (1.0 - 2e-9));
+        Ok(Self { profile, depth_nm, amplitude_mv, feed_um_s })
     }
 
     pub fn at(&self, feed_um_s: f64) -> Condition {
@@ -88,17 +106,20 @@ impl<'a> Contour<'a> {
         condition(search::boundary(bounds.min, bounds.max, short))
     }
 
+    /// The bill for one µm at this feed. It is infinite where the wear model gives no life.
+    pub fn bill_per_um(&self, feed_um_s: f64, stop_criterion_percent: f64, costs: &Costs) -> Bill {
+        let life_um = self.profile.wear.life_um(self.at(feed_um_s), stop_criterion_percent);
+        let endless = f64::INFINITY;
+        if life_um > 0.0 {
+            costs.bill(1.0, feed_um_s, life_um)
+        } else {
+            Bill { tips: endless, cutting_s: endless, time_s: endless, cost: endless }
+        }
+    }
+
     /// Time and cost both scale with the pattern's length, so the optimum does not depend on it.
     pub fn optimum(&self, goal: Goal, stop_criterion_percent: f64, costs: &Costs) -> Condition {
-        let per_um = |feed_um_s| {
-            let life_um = self.profile.wear.life_um(self.at(feed_um_s), stop_criterion_percent);
-            let bill = costs.bill(1.0, feed_um_s, life_um);
-            match goal {
-                _ if life_um <= 0.0 => f64::INFINITY,
-                Goal::Time => bill.time_s,
-                Goal::Cost => bill.cost,
-            }
-        };
-        self.at(search::minimum(self.feed_um_s.min, self.feed_um_s.max, 64, per_um))
+        let price = |feed_um_s| goal.price(self.bill_per_um(feed_um_s, stop_criterion_percent, costs));
+        self.at(search::minimum(self.feed_um_s.min, self.feed_um_s.max, 64, price))
     }
 }

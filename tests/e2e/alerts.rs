@@ -14,7 +14,7 @@ async fn a_client_submits_streams_telemetry_and_receives_the_alert() {
         client.stream_alerts(StreamAlertsRequest { after_cursor: None }).await.unwrap().into_inner();
     let files = Some(JobFiles {
         job: Some(File { name: "job.toml".into(), text: CASE_STUDY.into() }),
-        profile: None,
+        ..Default::default()
     });
     let plan =
         client.plan_job(PlanJobRequest { files: files.clone() }).await.unwrap().into_inner().plan.unwrap();
@@ -94,7 +94,7 @@ async fn refusals_have_their_true_codes() {
     let mut client = daemon.client().await;
     let files = Some(JobFiles {
         job: Some(File { name: String::new(), text: CASE_STUDY.replace("pmma-heavy", "/etc/hostname") }),
-        profile: None,
+        ..Default::default()
     });
     let codes = [
         client.submit_job(SubmitJobRequest::default()).await.unwrap_err().code(),

@@ -26,8 +26,10 @@ async fn operate(mut client: Client, text: String, jobs: &mut BTreeSet<i64>) -> 
             && client.resume_job(ResumeJobRequest { id: 0 }).await.is_err()
         {
             client.change_tip(ChangeTipRequest::default()).await?;
-            let files =
-                Some(JobFiles { job: Some(File { name: "job".into(), text: text.clone() }), profile: None });
+            let files = Some(JobFiles {
+                job: Some(File { name: "job".into(), text: text.clone() }),
+                ..Default::default()
+            });
             for _ in 0..2 {
                 let request = SubmitJobRequest { files: files.clone(), ..Default::default() };
                 jobs.insert(client.submit_job(request).await?.into_inner().job.unwrap().id);

@@ -100,8 +100,10 @@ fn a_profile_is_found_beside_its_job_and_blamed_by_its_own_name() {
         fs::write(&profile, edit(shipped::PROFILES[2].text, from, to)).unwrap();
         JobFiles::read(&job).unwrap().plan(&rig::load(None).unwrap())
     };
-    let amplitude_mv =
-        planned("intercept_nm = 46.5", "intercept_nm = 48").unwrap().plan.operation.condition.amplitude_mv;
+    let amplitude_mv = planned("intercept_nm = 46.5", "intercept_nm = 48").unwrap().plan.passes[0]
+        .operation
+        .condition
+        .amplitude_mv;
     assert!((amplitude_mv - 40.0).abs() < 1e-9);
     let error = planned("slope_nm_mv = 0.3", "slope_nm_mv = 0").unwrap_err();
     assert!(

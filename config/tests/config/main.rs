@@ -1,5 +1,7 @@
 mod files;
 mod measured_tips;
+mod optimiser;
+mod patterns;
 mod published;
 
 use nanomill_config::job::{Job, JobFiles};
@@ -9,7 +11,7 @@ const CASE_STUDY: &str = shipped::JOBS[0].text;
 const FIXED_PROCESS: &str = shipped::JOBS[1].text;
 
 fn plan(text: &str) -> Result<Job, ConfigError> {
-    JobFiles { job: Source::new("job.toml", text), profile: None }.plan(&rig::load(None).unwrap())
+    JobFiles::alone(Source::new("job.toml", text)).plan(&rig::load(None).unwrap())
 }
 
 #[track_caller]

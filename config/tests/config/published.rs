@@ -49,15 +49,15 @@ fn the_case_study_has_its_three_optima() {
     let [quickest, cheapest, unbilled] =
         [CASE_STUDY, &cheapest, &unbilled].map(|text| plan(text).unwrap().plan);
 
-    assert_eq!(quickest.operation.condition.to_string(), "622.5 nN, 45.0 mV, 1.85 µm/s");
-    assert_eq!(cheapest.operation.condition.to_string(), "532.3 nN, 45.0 mV, 1.00 µm/s");
-    assert_near(unbilled.operation.condition.feed_um_s, 1.68, 0.003);
-    assert_near(unbilled.operation.condition.setpoint_nn, 607.0, 0.001);
+    assert_eq!(quickest.passes[0].operation.condition.to_string(), "622.5 nN, 45.0 mV, 1.85 µm/s");
+    assert_eq!(cheapest.passes[0].operation.condition.to_string(), "532.3 nN, 45.0 mV, 1.00 µm/s");
+    assert_near(unbilled.passes[0].operation.condition.feed_um_s, 1.68, 0.003);
+    assert_near(unbilled.passes[0].operation.condition.setpoint_nn, 607.0, 0.001);
     assert_near(quickest.bill().time_s, 341.2, 0.0002);
     assert_near(cheapest.bill().cost, 13.22, 0.0005);
     assert_near(unbilled.bill().cost, 8.28, 0.001);
-    assert_near(quickest.operation.tip_life_um, 377.0, 0.001);
-    assert_near(quickest.operation.engagement.depth_nm, 15.0, 1e-9);
+    assert_near(quickest.passes[0].operation.tip_life_um, 377.0, 0.001);
+    assert_near(quickest.passes[0].operation.engagement.depth_nm, 15.0, 1e-9);
     assert_near(quickest.cut_um(), 160.0, 1e-9);
 }
 
@@ -85,7 +85,7 @@ fn borrowed_and_extrapolated_coefficients_are_flagged() {
 
     let extrapolated = |text: &str| -> Vec<_> {
         let plan = plan(text).unwrap().plan;
-        let caveats = plan.profile.caveats(plan.operation.condition).into_iter();
+        let caveats = plan.profile.caveats(plan.passes[0].operation.condition).into_iter();
         caveats
             .filter(|caveat| caveat.kind == CaveatKind::Extrapolated)
             .map(|caveat| caveat.message)

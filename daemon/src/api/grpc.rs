@@ -71,12 +71,13 @@ fn job_files(files: Option<JobFiles>) -> service::Result<job::JobFiles> {
         let name: String = file.name.chars().filter(|c| !c.is_control()).take(200).collect();
         Source::decode(if name.is_empty() { otherwise.into() } else { name }, file.text.as_bytes())
     };
-    let JobFiles { job, profile } = files.unwrap_or_default();
+    let JobFiles { job, profile, attachments } = files.unwrap_or_default();
     let job = job
         .ok_or_else(|| ServiceError::BadArgument("files.job is missing. Send the job file's text".into()))?;
     Ok(job::JobFiles {
         job: source(job, "the job")?,
         profile: profile.map(|file| source(file, "the profile")).transpose()?,
+        attachments: attachments.into_iter().collect(),
     })
 }
 

@@ -28,6 +28,8 @@ pub const DEFAULT_ADDRESS: &str = "127.0.0.1:6259";
 pub const SOCKET_NAME: &str = "nanomill.sock";
 /// Finds clients that vanished without closing, so that their streams are freed.
 const KEEPALIVE: Duration = Duration::from_secs(60);
+/// A job, its profile and its drawings.
+const MAX_REQUEST_BYTES: usize = nanomill_config::job::MAX_ATTACHED_BYTES + (4 << 20);
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
@@ -125,7 +127,9 @@ fn routes(service: Arc<Service>, access: Access) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(Arc::clone(&service), reporter));
     let api = Api { service, access: Arc::new(access), streams: Streams::default() };
-    let mut routes = Routes::new(NanomillServiceServer::new(api.clone())).add_service(health);
+    let mut routes =
+        Routes::new(NanomillServiceServer::new(api.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
+            .add_service(health);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(nanomill_proto::DESCRIPTORS)

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 use nanomill_hal::sim::Injection;
 
+use super::plan::PlanArgs;
 use crate::machine::SimOptions;
 
 /// Plans, runs and monitors vibration-assisted AFM nanomachining.
@@ -64,15 +65,6 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// Write the man pages
     Man { folder: PathBuf },
-}
-
-#[derive(Debug, Args)]
-pub struct PlanArgs {
-    /// The job file
-    pub job: PathBuf,
-    /// Also write the removal rate and forces through one turn, as CSV
-    #[arg(long, value_name = "FILE")]
-    pub turn_csv: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

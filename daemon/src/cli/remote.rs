@@ -84,9 +84,13 @@ pub(super) async fn send(command: RemoteCommand, common: &Common) -> Result<Exit
 }
 
 fn submission(args: SubmitArgs) -> Result<SubmitJobRequest> {
-    let job::JobFiles { job, profile } = job::JobFiles::read(&args.job)?;
+    let job::JobFiles { job, profile, attachments } = job::JobFiles::read(&args.job)?;
     let file = |source: Source| File { name: source.name, text: source.text };
-    let files = JobFiles { job: Some(file(job)), profile: profile.map(file) };
+    let files = JobFiles {
+        job: Some(file(job)),
+        profile: profile.map(file),
+        attachments: attachments.into_iter().collect(),
+    };
     Ok(SubmitJobRequest {
         files: Some(files),
         idempotency_key: args.key.unwrap_or_default(),

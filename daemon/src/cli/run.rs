@@ -26,7 +26,7 @@ const REFRESH: Duration = Duration::from_millis(10);
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let (rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
     // Bad input is refused before the store or the rig is touched.
-    files.plan(&rig)?;
+    crate::planning::plan(&files, &rig)?;
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
         signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
@@ -141,6 +141,9 @@ fn summarise(
     let lateral_v = (turns > 0.0)
         .then(|| cuts.iter().map(|(_, cut)| cut.lateral_peak_v * cut.turns as f64).sum::<f64>() / turns);
 
+    let predicted_v =
+        cuts.iter().map(|(_, cut)| cut.predicted_lateral_v * cut.turns as f64).sum::<f64>() / turns;
+
     let value = json!({
         "outcome": outcome,
         "end_reason": job.end_reason,
@@ -162,11 +165,7 @@ fn summarise(
     common.answer(&value, || {
         let kinds: Vec<&str> = alerts.iter().map(|alert| alert.kind.as_str()).collect();
         let force = lateral_v.map(|volts| {
-            format!(
-                "{}, {:.0} % of the prediction",
-                quantity(volts, "V"),
-                100.0 * volts / plan.lateral_peak_v
-            )
+            format!("{}, {:.0} % of the prediction", quantity(volts, "V"), 100.0 * volts / predicted_v)
         });
         let facts = show::facts([
             (

@@ -1,7 +1,7 @@
 //! Plans, jobs, tips and alerts as text for people.
 
 use nanomill_proto::Named;
-use nanomill_proto::v1::{Action, Alert, Cut, Job, Plan, RigState, Status, Tip};
+use nanomill_proto::v1::{Action, Alert, Cut, Interval, Job, Plan, RigState, Status, Tip};
 use prost_types::Timestamp;
 
 use crate::wording::{alert_body, alert_title, duration, quantity};
@@ -42,28 +42,55 @@ pub(super) fn plan(name: &str, plan: &Plan) -> String {
     let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
         .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
     let mut text = format!("{name}, with the profile {}\n", plan.profile);
-    text += &facts([
+    let within = |value: f64, interval: Option<Interval>, unit| {
+        let range = interval.map(|Interval { low, high }| {
+            format!(" (95 %: {} to {})", quantity(low, unit), quantity(high, unit))
+        });
+        quantity(value, unit) + &range.unwrap_or_default()
+    };
+    let single = [
         ("Amplitude", format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz)),
         ("Feed", quantity(plan.feed_um_s, "µm/s")),
         ("Setpoint", format!("{:.1} nN", plan.setpoint_nn)),
-        ("Trench", format!("{:.1} nm deep, {:.1} nm wide", plan.depth_nm, plan.width_nm)),
+        ("Depth", within(plan.depth_nm, plan.depth_interval_nm, "nm")),
+        ("Width", within(plan.width_nm, plan.width_interval_nm, "nm")),
         ("Peak removal", format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default())),
-        (
-            "Peak force",
-            format!(
-                "{} lateral, {} normal",
-                quantity(plan.lateral_peak_v, "V"),
-                quantity(plan.normal_peak_v, "V")
-            ),
-        ),
+        ("Lateral peak", within(plan.lateral_peak_v, plan.lateral_peak_interval_v, "V")),
+        ("Normal peak", quantity(plan.normal_peak_v, "V")),
         (
             "Tip life",
-            format!("{:.0} µm, to a loss of {} % in depth", plan.tip_life_um, plan.stop_criterion_percent),
+            format!(
+                "{}, to a loss of {} % in depth",
+                within(plan.tip_life_um, plan.tip_life_interval_um, "µm"),
+                plan.stop_criterion_percent
+            ),
         ),
+    ];
+    if plan.passes.len() > 1 {
+        let rows = (1..).zip(&plan.passes).map(|(number, pass)| {
+            [
+                format!("  {number}"),
+                format!("{:.1} nN", pass.setpoint_nn),
+                quantity(pass.amplitude_mv, "mV"),
+                quantity(pass.feed_um_s, "µm/s"),
+                within(pass.depth_nm, pass.depth_interval_nm, "nm"),
+                within(pass.width_nm, pass.width_interval_nm, "nm"),
+                quantity(pass.cut_um, "µm"),
+            ]
+        });
+        text += &table(["  PASS", "SETPOINT", "AMPLITUDE", "FEED", "DEPTH", "WIDTH", "LENGTH"], rows);
+    }
+    text += &facts(single.into_iter().filter(|_| plan.passes.len() <= 1).chain([
         (
             "Pattern",
-            format!("{} cuts, {}, {:.2} of a tip", plan.cuts, quantity(plan.cut_um, "µm"), plan.tips),
+            format!(
+                "{} cuts, {}, with {} of travel",
+                plan.cuts,
+                quantity(plan.cut_um, "µm"),
+                quantity(plan.travel_um, "µm")
+            ),
         ),
+        ("Tips", format!("{:.2} used up, and {} changes if the first is new", plan.tips, plan.tip_changes)),
         (
             "Time",
             format!(
@@ -73,7 +100,7 @@ pub(super) fn plan(name: &str, plan: &Plan) -> String {
             ),
         ),
         ("Cost", format!("{:.2}", plan.cost)),
-    ]);
+    ]));
     text.extend(plan.caveats.iter().map(|caveat| format!("Note, {}: {}.\n", caveat.kind, caveat.message)));
     text
 }

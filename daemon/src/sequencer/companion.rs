@@ -1,18 +1,29 @@
 //! Following an AFM that moves by its own program: the vibration stays on, and the monitor finds each cut.
 
-use nanomill_models::monitor::{Expectation, Finding};
+use nanomill_models::monitor::{CutLimits, Expectation, Finding};
 
-use super::run::{Run, Tripped, Underway};
+use super::run::{Run, Tripped};
+use super::underway::{Leg, Underway};
 use super::{CutOrder, Phase};
 use crate::rt::{DriveCommand, WatchCommand};
 
 impl Run<'_> {
-    pub(super) fn follow(&mut self, order: CutOrder) -> Result<(), Tripped> {
-        let CutOrder { condition, limits, predicted, starts_pattern, .. } = order;
-        let duration_s = self.underway.insert(Underway::new(&order)).duration_s;
+    pub(super) fn follow(&mut self, order: &CutOrder) -> Result<(), Tripped> {
+        let CutOrder { condition, limits, predicted, starts_pattern, .. } = *order;
+        let duration_s =
+            self.underway.insert(Underway::new(order, self.session.acquisition().rate_hz)).duration_s;
+        // We cannot tell just when the tip meets an earlier groove, so such a cut goes without its lower limits.
+        let (partly_cut, limits) =
+            (limits.recut, CutLimits { recut: limits.recut || order.meets_a_groove(), ..limits });
         // Before the vibration starts, since the AFM may have been started early.
-        let expectation =
-            Expectation { number: self.cuts_followed, limits, predicted, duration_s, starts_pattern };
+        let expectation = Expectation {
+            number: self.cuts_followed,
+            limits,
+            predicted,
+            duration_s,
+            partly_cut,
+            starts_pattern,
+        };
         self.session.watch(WatchCommand::Expect(expectation));
         if std::mem::replace(&mut self.amplitude_mv, condition.amplitude_mv) != condition.amplitude_mv {
             self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: 0 });
@@ -30,21 +41,23 @@ impl Run<'_> {
     pub(super) fn catch_up(&mut self) -> bool {
         let acquisition = self.session.acquisition();
         let Some(underway) = &mut self.underway else { return false };
-        while !underway.arrived {
+        while !underway.is_done() {
             match self.findings.pop_front() {
                 Some(Finding::Began { sample }) => {
-                    underway.feed_samples =
-                        Some(sample..sample + acquisition.samples(underway.duration_s * 1000.0));
+                    let samples = sample..sample + acquisition.samples(underway.duration_s * 1000.0);
+                    underway.leg =
+                        Some(Leg { from: Default::default(), length_um: underway.length_um, samples });
                     self.phase = Phase::Cut;
                 }
-                Some(Finding::FalseStart) => (underway.feed_samples, self.phase) = (None, Phase::Armed),
+                Some(Finding::FalseStart) => (underway.leg, self.phase) = (None, Phase::Armed),
                 Some(Finding::Ended { sample, stats }) => {
-                    underway.feed_samples = underway.feed_samples.take().map(|feed| feed.start..sample);
-                    (underway.arrived, self.stats) = (true, Some(stats));
+                    underway.leg.iter_mut().for_each(|leg| leg.samples.end = sample);
+                    underway.end_leg();
+                    self.stats = Some(stats);
                 }
                 None => break,
             }
         }
-        underway.arrived
+        underway.is_done()
     }
 }

@@ -2,7 +2,10 @@
 
 use nanomill_hal::motion::Move;
 
-use super::run::{Run, Tripped, Underway};
+use nanomill_models::pattern::Point;
+
+use super::run::{Run, Tripped};
+use super::underway::{Leg, Underway};
 use super::{CutOrder, Phase};
 use crate::rt::{DriveCommand, WatchCommand};
 
@@ -17,10 +20,10 @@ impl Run<'_> {
         Ok(())
     }
 
-    pub(super) fn cut(&mut self, order: CutOrder) -> Result<(), Tripped> {
+    pub(super) fn cut(&mut self, order: &CutOrder) -> Result<(), Tripped> {
         let CutOrder { cut, condition, limits, .. } = order;
-        self.underway = Some(Underway::new(&order));
-        self.go(Phase::Travel, Move::Travel { to: cut.from })?;
+        self.underway = Some(Underway::new(order, self.session.acquisition().rate_hz));
+        self.go(Phase::Travel, Move::Travel { to: cut.start() })?;
         // Landing on a sample that still vibrates would dig a pit.
         self.wait_settled()?;
         self.go(Phase::Approach, Move::Approach { setpoint_nn: condition.setpoint_nn })?;
@@ -30,29 +33,59 @@ impl Run<'_> {
         let acquisition = self.session.acquisition();
         let idle_samples =
             self.session.lead_samples().saturating_sub(acquisition.samples(limits.tuning.baseline_ms));
-        self.session
-            .watch(WatchCommand::Arm { limits, baseline_from: self.session.sample_now() + idle_samples });
+        self.session.watch(WatchCommand::Arm {
+            limits: *limits,
+            baseline_from: self.session.sample_now() + idle_samples,
+        });
         let baseline_end = self.wait(|run| Ok(run.baseline_end.take()))?;
         self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: baseline_end });
         self.wait_settled()?;
 
-        // The feed began between these two readings, so the monitor is told of the part that is certain.
         self.phase = Phase::Cut;
-        let earliest = self.session.sample_now();
-        let expected = self.start(Move::Feed { to: cut.to, feed_um_s: condition.feed_um_s })?;
-        let feed_samples =
-            self.session.sample_now()..earliest + acquisition.samples(expected.as_secs_f64() * 1000.0);
-        self.session.watch(WatchCommand::Feed(feed_samples.clone()));
-        self.underway = Some(Underway { feed_samples: Some(feed_samples.clone()), ..Underway::new(&order) });
-        self.wait_arrival(expected)?;
-        self.underway =
-            Some(Underway { feed_samples: Some(feed_samples), arrived: true, ..Underway::new(&order) });
+        let mut done_um = 0.0;
+        for (from, to) in cut.legs() {
+            self.feed(order, from, to, done_um)?;
+            done_um += from.distance_um(to);
+        }
 
         self.session.watch(WatchCommand::Lift { sample: self.session.sample_now() });
         self.drive(DriveCommand::Ramp { amplitude_mv: 0.0, not_before: 0 });
         self.go(Phase::Lift, Move::Lift)?;
         self.wait(|run| Ok(run.stats.map(drop)))?;
         self.report(u64::MAX);
+        Ok(())
+    }
+
+    /// One straight leg, which begins `done_um` along the cut.
+    fn feed(&mut self, order: &CutOrder, from: Point, to: Point, done_um: f64) -> Result<(), Tripped> {
+        // The feed began between these two readings, so the monitor is told only of what is certain.
+        let earliest = self.session.sample_now();
+        let expected = self.start(Move::Feed { to, feed_um_s: order.condition.feed_um_s })?;
+        let latest = self.session.sample_now();
+        let (length_um, samples) =
+            (from.distance_um(to), self.session.acquisition().samples(expected.as_secs_f64() * 1000.0));
+        if let Some(underway) = &mut self.underway {
+            underway.leg = Some(Leg { from, length_um, samples: latest..latest + samples });
+        }
+
+        let after = |along_um: f64| {
+            (((along_um - done_um) / length_um).clamp(0.0, 1.0) * samples as f64).round() as u64
+        };
+        let ahead = &order.fresh_um[order.fresh_um.partition_point(|fresh| fresh.end <= done_um)..];
+        let in_leg = ahead.iter().take_while(|fresh| fresh.start < done_um + length_um);
+        let mut windows = in_leg.map(|fresh| latest + after(fresh.start)..earliest + after(fresh.end));
+        let mut told_until = 0;
+        self.wait_arrival(expected, |session| {
+            if session.monitored() >= told_until
+                && let Some(window) = windows.next()
+            {
+                told_until = window.end;
+                session.watch(WatchCommand::Feed(window));
+            }
+        })?;
+        if let Some(underway) = &mut self.underway {
+            underway.end_leg();
+        }
         Ok(())
     }
 

@@ -7,7 +7,9 @@
 mod companion;
 mod cycle;
 mod run;
+mod underway;
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -35,9 +37,11 @@ pub enum Phase {
     Lift,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct CutOrder {
     pub cut: Cut,
+    /// The distances along it that lie in fresh material, in order. Elsewhere the force may fall.
+    pub fresh_um: Vec<Range<f64>>,
     pub condition: Condition,
     pub limits: CutLimits,
     /// The model's peaks.
@@ -46,7 +50,13 @@ pub struct CutOrder {
     pub starts_pattern: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+impl CutOrder {
+    pub fn meets_a_groove(&self) -> bool {
+        self.fresh_um.iter().map(|fresh| fresh.end - fresh.start).sum::<f64>() < self.cut.length_um() - 1e-6
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
 #[allow(clippy::large_enum_variant, reason = "one exists at a time")]
 pub enum Order {
     Cut(CutOrder),
@@ -131,8 +141,8 @@ fn obey(run: &mut Run<'_>) -> Result<(), Tripped> {
     loop {
         run.check()?;
         match run.supervisor.next() {
-            Order::Cut(order) if run.machine.motion.is_none() => run.follow(order)?,
-            Order::Cut(order) => run.cut(order)?,
+            Order::Cut(order) if run.machine.motion.is_none() => run.follow(&order)?,
+            Order::Cut(order) => run.cut(&order)?,
             Order::MeasurePullOff(curves) => run.measure_pull_off(curves)?,
             Order::Finish => return run.park(),
         }

@@ -1,7 +1,7 @@
 //! The sequencer's hold on the rig: guarded moves, waits that end on a trip, and the way out.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+
 use std::time::Duration;
 
 use nanomill_hal::DeviceError;
@@ -9,9 +9,9 @@ use nanomill_hal::clock::Clock;
 use nanomill_hal::motion::{Motion, Move};
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::monitor::{CutStats, Finding};
-use nanomill_models::pattern::Cut;
 
-use super::{CutOrder, CutReport, Outcome, Phase, Supervisor, View};
+use super::underway::Underway;
+use super::{CutReport, Outcome, Phase, Supervisor, View};
 use crate::machine::Machine;
 use crate::rt::{DriveCommand, Event, Latch, Session};
 
@@ -20,19 +20,9 @@ const MOVE_GRACE: Duration = Duration::from_millis(500);
 const LIFT_POLL: Duration = Duration::from_millis(1);
 const RECONNECT_DEADLINE: Duration = Duration::from_secs(5);
 const RECONNECT_POLL: Duration = Duration::from_millis(200);
-/// A cut that stopped this near its end is done.
-const END_TOLERANCE_UM: f64 = 0.001;
 
 /// The latch holds the cause.
 pub(super) struct Tripped;
-
-/// A cut that has been ordered and not yet reported.
-pub(super) struct Underway {
-    pub cut: Cut,
-    pub duration_s: f64,
-    pub feed_samples: Option<Range<u64>>,
-    pub arrived: bool,
-}
 
 pub(super) struct Run<'a> {
     pub machine: &'a mut Machine,
@@ -50,17 +40,6 @@ pub(super) struct Run<'a> {
     pub cuts_followed: u64,
     pub amplitude_mv: f64,
     detail: String,
-}
-
-impl Underway {
-    pub fn new(order: &CutOrder) -> Self {
-        Self {
-            cut: order.cut,
-            duration_s: order.cut.length_um() / order.condition.feed_um_s,
-            feed_samples: None,
-            arrived: false,
-        }
-    }
 }
 
 impl<'a> Run<'a> {
@@ -125,7 +104,10 @@ impl<'a> Run<'a> {
     fn collect(&mut self) {
         self.collect_events();
         while let Some(snapshot) = self.session.snapshot() {
-            let cut_um = self.progress(snapshot.turn.samples.end).cut_um;
+            let cut_um = self
+                .underway
+                .as_ref()
+                .map_or(0.0, |underway| underway.progress(snapshot.turn.samples.end, None).cut_um);
             self.supervisor.observe(View { phase: self.phase, cut_um, snapshot: &snapshot });
         }
     }
@@ -157,9 +139,15 @@ impl<'a> Run<'a> {
         self.ask(|motion| motion.start(step))
     }
 
-    pub fn wait_arrival(&mut self, expected: Duration) -> Result<(), Tripped> {
+    /// Calls `meanwhile` at each look.
+    pub fn wait_arrival(
+        &mut self,
+        expected: Duration,
+        mut meanwhile: impl FnMut(&Session),
+    ) -> Result<(), Tripped> {
         let deadline = deadline(&self.machine.clock, expected);
         self.wait(|run| {
+            meanwhile(&run.session);
             // Read first: a pause after the question must not count against the stage.
             let late = run.machine.clock.now() > deadline;
             run.ask(|motion| match motion.arrived()? {
@@ -174,33 +162,16 @@ impl<'a> Run<'a> {
     pub fn go(&mut self, phase: Phase, step: Move) -> Result<(), Tripped> {
         self.phase = phase;
         let expected = self.start(step)?;
-        self.wait_arrival(expected)
-    }
-
-    /// How far the cut had got at `sample`, by the clock.
-    fn progress(&self, sample: u64) -> CutReport {
-        let Some(Underway { cut, feed_samples: Some(feed), .. }) = &self.underway else {
-            return CutReport::default();
-        };
-        let fed = sample.saturating_sub(feed.start) as f64;
-        let planned = feed.end.saturating_sub(feed.start).max(1) as f64;
-        let cutting_s = fed.min(planned) / self.session.acquisition().rate_hz;
-        CutReport { cut_um: cut.length_um() * (fed / planned).min(1.0), cutting_s, ..CutReport::default() }
+        self.wait_arrival(expected, |_| {})
     }
 
     /// Tells the supervisor of the cut underway, which stopped at `sample`.
     pub fn report(&mut self, sample: u64) {
-        let mut report = CutReport { stats: self.stats.take().unwrap_or_default(), ..self.progress(sample) };
-        let Some(Underway { cut, feed_samples, arrived, .. }) = self.underway.take() else { return };
-        if arrived {
-            report.cut_um = cut.length_um();
-        } else if let Some(Ok(stopped_at)) =
-            feed_samples.and(self.machine.motion.as_mut()).map(|motion| motion.position())
-        {
-            report.cut_um = cut.from.distance_um(stopped_at).min(cut.length_um());
-        }
-        report.complete = report.cut_um > 0.0 && report.cut_um >= cut.length_um() - END_TOLERANCE_UM;
-        self.supervisor.cut_ended(report);
+        let Some(underway) = self.underway.take() else { return };
+        let stopped_at =
+            underway.leg.as_ref().and(self.machine.motion.as_mut()).and_then(|motion| motion.position().ok());
+        let stats = self.stats.take().unwrap_or_default();
+        self.supervisor.cut_ended(CutReport { stats, ..underway.progress(sample, stopped_at) });
     }
 
     /// The outputs are already stopped if there was a trip. The tip comes up before anything slow is done.

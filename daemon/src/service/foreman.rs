@@ -1,9 +1,12 @@
 //! Stands between a job and the sequencer: before each cut it checks the tip, sets the limits and
 //! writes down what is about to happen, and after it what did.
 
+use std::ops::Range;
+
 use nanomill_models::learning::{self, Level};
 use nanomill_models::monitor::{Acquisition, CutLimits};
-use nanomill_models::pattern::Cut;
+use nanomill_models::pattern::{Crossings, Cut};
+use nanomill_models::plan::Pass;
 use nanomill_models::tip::TipHealth;
 use nanomill_models::wiring::Coarse;
 use nanomill_proto::v1::{Alert, Job};
@@ -24,6 +27,9 @@ const PULL_OFF_CURVES: usize = 5;
 /// Cuts within this angle of each other twist the cantilever alike.
 const DIRECTION_STEP_DEG: f64 = 15.0;
 
+/// In place of a direction, for cuts that turn or overlap. Their force varies, so no level is learned from them.
+const UNEVEN: &str = "uneven";
+
 /// The cut that the sequencer has been given.
 struct Issued {
     id: i64,
@@ -36,6 +42,9 @@ struct Issued {
 pub(super) struct Foreman<'a> {
     service: &'a Service,
     assignment: Assignment,
+    crossings: Crossings,
+    /// The feeding time of the cuts not yet finished.
+    left_s: f64,
     issued: Option<Issued>,
     pull_off_due: bool,
     stop: Option<Stop>,
@@ -43,7 +52,18 @@ pub(super) struct Foreman<'a> {
 
 impl<'a> Foreman<'a> {
     pub fn new(service: &'a Service, assignment: Assignment) -> Self {
-        Self { service, assignment, issued: None, pull_off_due: false, stop: None }
+        let Assignment { plan, place, .. } = &assignment;
+        let unfinished = plan.cuts.iter().skip(place.cuts_done as usize);
+        let left_s = unfinished.map(|cut| cut.length_um() / plan.operation(cut).condition.feed_um_s).sum();
+        Self {
+            service,
+            crossings: Crossings::new(plan.pattern()),
+            left_s,
+            assignment,
+            issued: None,
+            pull_off_due: false,
+            stop: None,
+        }
     }
 
     pub fn ending(self, outcome: Outcome) -> Ending {
@@ -58,40 +78,42 @@ impl<'a> Foreman<'a> {
     }
 
     fn key(&self, cut: &Cut) -> LevelKey {
-        let (rig, condition) = (&self.service.rig, self.assignment.plan.operation.condition);
+        let (rig, condition) = (&self.service.rig, self.assignment.plan.operation(cut).condition);
         // Each seed is another simulated rig, with its own true force.
         let seed = self.service.sim.as_ref().map(|sim| format!(" (seed {})", sim.seed())).unwrap_or_default();
-        let direction_deg = (cut.direction_deg() / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0;
+        let direction = match cut.direction_deg() {
+            Some(degrees) if cut.engaged == 1.0 => {
+                format!("{}°", (degrees / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0)
+            }
+            _ => UNEVEN.into(),
+        };
         LevelKey {
             setup: format!(
                 "{}{seed}, {} Hz, {}",
                 rig.name, rig.vibration.frequency_hz, self.assignment.plan.profile.name
             ),
             condition: format!(
-                "{:.1} nN, {:.1} mV, {:.3} µm/s, {direction_deg}°",
+                "{:.1} nN, {:.1} mV, {:.3} µm/s, {direction}",
                 condition.setpoint_nn, condition.amplitude_mv, condition.feed_um_s
             ),
         }
     }
 
     fn starts_pattern(&self) -> bool {
-        let cuts_done = self.assignment.place.cuts_done;
-        cuts_done == self.assignment.job.cuts_done
-            || (cuts_done as usize).is_multiple_of(self.assignment.plan.cuts_per_pattern)
+        let Assignment { place, job, plan, .. } = &self.assignment;
+        place.cuts_done == job.cuts_done
+            || plan.stretch_around(place.cuts_done as usize).start == place.cuts_done as usize
     }
 
     /// How far the tip must be able to go. A companion AFM runs on to its pattern's end, so that is asked
     /// for whenever a new tip could do it.
-    fn committed_um(&self, cut: Cut, life_um: f64) -> f64 {
+    fn committed_um(&self, cut: &Cut, life_um: f64) -> f64 {
         let Assignment { plan, place, .. } = &self.assignment;
         if self.service.rig.companion().is_none() || !self.starts_pattern() {
             return cut.length_um();
         }
         let next = place.cuts_done as usize;
-        let rest_um: f64 = plan.cuts[next..(next + 1).next_multiple_of(plan.cuts_per_pattern)]
-            .iter()
-            .map(Cut::length_um)
-            .sum();
+        let rest_um: f64 = plan.cuts[next..plan.stretch_around(next).end].iter().map(Cut::length_um).sum();
         if rest_um <= life_um { rest_um } else { cut.length_um() }
     }
 
@@ -104,8 +126,7 @@ impl<'a> Foreman<'a> {
             Some(Request::Cancel) => return Ok(Err(Stop::Cancelled)),
             None => {}
         }
-        let cut =
-            Cut { from: whole.from.towards(whole.to, place.resume_um / whole.length_um()), to: whole.to };
+        let cut = whole.after(place.resume_um).unwrap_or_else(|| whole.clone());
         let key = self.key(whole);
 
         let mut store = self.service.store();
@@ -114,7 +135,7 @@ impl<'a> Foreman<'a> {
             if job.learn && place.cuts_done == 0 {
                 cuts::forget(db, &key.setup)?;
             }
-            self.issue(db, cut, key.clone())
+            self.issue(db, cut.clone(), key.clone())
         })
     }
 
@@ -126,7 +147,7 @@ impl<'a> Foreman<'a> {
     ) -> store::Result<std::result::Result<Issued, Stop>> {
         let Assignment { plan, place, job, profile_id, .. } = &self.assignment;
         let (rig, operation, stop_criterion_percent) =
-            (&self.service.rig, plan.operation, plan.stop_criterion_percent);
+            (&self.service.rig, *plan.operation(&cut), plan.stop_criterion_percent);
         let wait_for = |alert: Alert| Ok(Err(Stop::TipChange(Box::new(alert))));
 
         if tips::latest(db)?.is_none() {
@@ -138,7 +159,7 @@ impl<'a> Foreman<'a> {
             operation.condition,
             stop_criterion_percent,
         );
-        if let Some(spent) = health.spent_before(self.committed_um(cut, health.life_um)) {
+        if let Some(spent) = health.spent_before(self.committed_um(&cut, health.life_um)) {
             return wait_for(notices::tip_spent(spent));
         }
         let knowledge = cuts::knowledge(db, tip.id, &key)?;
@@ -162,8 +183,12 @@ impl<'a> Foreman<'a> {
             ..CutLimits::around(operation.peak, rig.limits.ceiling, rig.monitor)
         };
         // Supervision covers the cuts that a level needs, and no more.
-        let (limits, basis) =
-            knowledge.tighten(model, wear_factor, job.learn && last_cuts.len() < learning::CUTS);
+        let (limits, basis) = knowledge.tighten(
+            model,
+            wear_factor,
+            job.learn && last_cuts.len() < learning::CUTS && !key.condition.ends_with(UNEVEN),
+        );
+        let limits = limits.allowing_down_to(cut.engaged.powf(plan.profile.force.lateral.exponent));
         let new = NewCut {
             job_id: job.id,
             index: place.cuts_done,
@@ -186,7 +211,15 @@ impl<'a> Foreman<'a> {
         // If the process dies now, nobody will know how far the tip got.
         jobs::set_place(db, job.id, Place { recut: true, ..*place })?;
         let (condition, predicted) = (operation.condition, operation.peak);
-        let order = CutOrder { cut, condition, limits, predicted, starts_pattern: self.starts_pattern() };
+        let from_here = |um: Range<f64>| (um.start - place.resume_um).max(0.0)..um.end - place.resume_um;
+        let fresh_um = plan
+            .fresh_um(&self.crossings, place.cuts_done as usize)
+            .into_iter()
+            .map(from_here)
+            .filter(|um| !um.is_empty())
+            .collect();
+        let order =
+            CutOrder { cut, fresh_um, condition, limits, predicted, starts_pattern: self.starts_pattern() };
         Ok(Ok(Issued { id, order, key, account, health }))
     }
 
@@ -197,7 +230,8 @@ impl<'a> Foreman<'a> {
             && report.stats.turns >= learning::MIN_TURNS;
         // A supervised run is the operator's word that the tip is fit to learn from.
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || self.assignment.job.learn;
-        let grade = match (good, fresh) {
+        let even = !issued.key.condition.ends_with(UNEVEN) && !issued.order.meets_a_groove();
+        let grade = match (good && even, fresh) {
             (true, true) => Grade::GoodAndFresh,
             (true, false) => Grade::Good,
             (false, _) => Grade::Nothing,
@@ -227,10 +261,11 @@ impl<'a> Foreman<'a> {
 
 impl Supervisor for Foreman<'_> {
     fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {
-        let (operation, vibration) = (self.assignment.plan.operation, self.service.rig.vibration);
-        let drive_mv = operation.condition.amplitude_mv * vibration.x.gain.min(vibration.y.gain);
-        let coarse =
-            Coarse::find(operation.peak.lateral_v, acquisition.c_d_range_v, drive_mv, output_range_v);
+        let vibration = self.service.rig.vibration;
+        let coarse = self.assignment.plan.passes.iter().find_map(|Pass { operation, .. }| {
+            let drive_mv = operation.condition.amplitude_mv * vibration.x.gain.min(vibration.y.gain);
+            Coarse::find(operation.peak.lateral_v, acquisition.c_d_range_v, drive_mv, output_range_v)
+        });
         self.note_failure(self.service.write(|db| match coarse {
             Some(shortfall) => self.service.raise_once(db, notices::coarse(shortfall), Some(&self.job())),
             None => alerts::clear(db, notices::is_coarse),
@@ -245,7 +280,7 @@ impl Supervisor for Foreman<'_> {
             return Order::MeasurePullOff(PULL_OFF_CURVES);
         }
         match self.prepare().unwrap_or_else(|error| Err(Stop::Storage(error.to_string()))) {
-            Ok(issued) => Order::Cut(self.issued.insert(issued).order),
+            Ok(issued) => Order::Cut(self.issued.insert(issued).order.clone()),
             Err(stop) => {
                 self.stop = Some(stop);
                 Order::Finish
@@ -264,6 +299,8 @@ impl Supervisor for Foreman<'_> {
             None => place.resume_um += report.cut_um,
         }
         if report.complete {
+            self.left_s -= self.assignment.plan.cuts[place.cuts_done as usize].length_um()
+                / issued.order.condition.feed_um_s;
             *place = Place { cuts_done: place.cuts_done + 1, resume_um: 0.0, recut: false, ..*place };
             self.pull_off_due =
                 (place.cuts_done as usize).is_multiple_of(self.assignment.plan.cuts_per_pattern);
@@ -287,9 +324,10 @@ impl Supervisor for Foreman<'_> {
             progress.phase = view.phase.to_string();
             progress.cuts_done = place.cuts_done;
             progress.cut_um = place.cut_um + view.cut_um;
-            progress.cutting_left_s =
-                (progress.planned_um - progress.cut_um).max(0.0) / plan.operation.condition.feed_um_s;
             if let Some(issued) = &self.issued {
+                progress.cutting_left_s = (self.left_s
+                    - (place.resume_um + view.cut_um) / issued.order.condition.feed_um_s)
+                    .max(0.0);
                 progress.tip_life_left_um = issued.health.life_left_um() - view.cut_um;
                 let waiting = view.phase == Phase::Armed && issued.order.starts_pattern;
                 progress.instruction = if waiting {

@@ -174,12 +174,12 @@ pub(super) fn test(actor: &str) -> Alert {
 
 /// What to do in a companion AFM's own program.
 pub(super) fn start_pattern(plan: &Plan, cuts_done: usize) -> String {
-    let (condition, in_pattern) = (plan.operation.condition, cuts_done % plan.cuts_per_pattern);
-    let part = if in_pattern == 0 {
-        "the pattern".into()
-    } else {
-        format!("the pattern from its cut {}", in_pattern + 1)
-    };
+    let (cut, in_pass) = (&plan.cuts[cuts_done], cuts_done - plan.stretch_around(cuts_done).start);
+    let (condition, whole) = (
+        plan.operation(cut).condition,
+        if plan.passes.len() > 1 { format!("pass {}", cut.pass + 1) } else { "the pattern".into() },
+    );
+    let part = if in_pass == 0 { whole } else { format!("{whole} from its cut {}", in_pass + 1) };
     let repeats = plan.cuts.len() / plan.cuts_per_pattern;
     let copy = if repeats > 1 {
         format!(" (copy {} of {repeats})", cuts_done / plan.cuts_per_pattern + 1)

@@ -13,6 +13,7 @@ use rusqlite::Connection;
 use super::control::{Active, Request};
 use super::worker::{Assignment, Task};
 use super::{Result, Service, ServiceError, one_line, views};
+use crate::planning;
 use crate::rt::Latch;
 use crate::store::jobs::{self, NewJob, Place};
 use crate::store::{Store, actions};
@@ -36,7 +37,7 @@ fn wrong_state(job: &Job, verb: &str) -> ServiceError {
 
 impl Service {
     pub fn plan(&self, files: &JobFiles) -> Result<(String, Plan)> {
-        let job = files.plan(&self.rig)?;
+        let job = planning::plan(files, &self.rig)?;
         Ok((job.name, views::plan(&job.plan)))
     }
 
@@ -56,6 +57,7 @@ impl Service {
         {
             let same = jobs::stored(store.db(), earlier.id)?.is_some_and(|stored| {
                 stored.files.job.text == files.job.text
+                    && stored.files.attachments == files.attachments
                     && stored.files.profile.is_some_and(|p| p.text == profile_text)
             });
             return if same && earlier.learn == *learn {
@@ -71,7 +73,7 @@ impl Service {
         let first_in_line = jobs::next(store.db())?.is_none();
         let new = NewJob {
             name: &name,
-            file: &files.job,
+            files,
             profile_text: &profile_text,
             plan: &plan,
             idempotency_key: idempotency_key.as_deref(),
@@ -123,7 +125,14 @@ impl Service {
     pub(super) fn begin(&self, store: &mut Store, id: i64, actor: &str) -> Result<()> {
         let job = job(store.db(), id)?;
         let stored = jobs::stored(store.db(), id)?.ok_or(ServiceError::NotFound("job", id))?;
-        let plan = stored.files.plan(&self.rig)?.plan;
+        let plan = planning::plan(&stored.files, &self.rig)?.plan;
+        let begun = job.cut_um > 0.0 || stored.recut;
+        if begun && job.plan.as_ref().is_some_and(|before| before.toolpath_digest != views::digest(&plan)) {
+            let refusal = format!(
+                "job {id} is partly cut, and its toolpath would now differ. Restore the rig file's travel, or cancel it"
+            );
+            return Err(ServiceError::WrongState(refusal));
+        }
         store.ensure_reserve()?;
         self.commit(store, |db| {
             jobs::mark_running(db, id)?;

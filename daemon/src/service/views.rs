@@ -1,18 +1,26 @@
 //! The models' values as the messages that clients see.
 
+use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
 use nanomill_models::monitor::{CutLimits, Features};
-use nanomill_models::plan::Plan;
+use nanomill_models::pattern;
+use nanomill_models::plan::{Pass, Plan};
+use nanomill_models::profile::Intervals;
 use nanomill_proto::v1;
 
 use crate::rt::Snapshot;
 
 pub fn plan(plan: &Plan) -> v1::Plan {
-    let (operation, bill) = (plan.operation, plan.bill());
+    let (operation, bill, intervals) = (plan.passes[0].operation, plan.bill(), plan.profile.intervals);
     let (condition, engagement) = (operation.condition, operation.engagement);
     let exact = engagement.exact_peak();
-    let caveats = plan.profile.caveats(condition).into_iter();
+    let passes: Vec<v1::Pass> = plan
+        .passes
+        .iter()
+        .zip(plan.pass_totals())
+        .map(|(each, totals)| pass(each, totals, intervals))
+        .collect();
     v1::Plan {
         profile: plan.profile.name.clone(),
         setpoint_nn: tidy(condition.setpoint_nn),
@@ -36,10 +44,66 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         cutting_s: bill.cutting_s,
         time_s: bill.time_s,
         cost: bill.cost,
-        caveats: caveats
-            .map(|caveat| v1::Caveat { kind: caveat.kind.to_string(), message: caveat.message })
-            .collect(),
+        caveats: caveats(plan),
+        travel_um: pattern::travel_um(&plan.cuts),
+        tip_changes: plan.tip_changes().len() as u32,
+        toolpath_digest: digest(plan),
+        depth_interval_nm: passes[0].depth_interval_nm,
+        width_interval_nm: passes[0].width_interval_nm,
+        lateral_peak_interval_v: relative(operation.peak.lateral_v, intervals.lateral_percent),
+        tip_life_interval_um: relative(operation.tip_life_um, intervals.life_percent),
+        passes,
     }
+}
+
+fn pass(Pass { operation, layer, .. }: &Pass, (cuts, cut_um): (u32, f64), intervals: Intervals) -> v1::Pass {
+    let (condition, width_nm) = (operation.condition, operation.width_nm);
+    v1::Pass {
+        setpoint_nn: tidy(condition.setpoint_nn),
+        amplitude_mv: tidy(condition.amplitude_mv),
+        feed_um_s: tidy(condition.feed_um_s),
+        depth_nm: tidy(operation.engagement.depth_nm),
+        width_nm: tidy(width_nm),
+        lateral_peak_v: operation.peak.lateral_v,
+        tip_life_um: operation.tip_life_um,
+        layer: *layer,
+        cuts,
+        cut_um: tidy(cut_um),
+        depth_interval_nm: relative(operation.engagement.depth_nm, intervals.depth_percent),
+        width_interval_nm: intervals
+            .width_nm
+            .map(|half_nm| v1::Interval { low: width_nm - half_nm, high: width_nm + half_nm }),
+    }
+}
+
+fn relative(value: f64, percent: Option<f64>) -> Option<v1::Interval> {
+    percent
+        .map(|percent| 1.0 + percent / 100.0)
+        .map(|factor| v1::Interval { low: value / factor, high: value * factor })
+}
+
+fn caveats(plan: &Plan) -> Vec<v1::Caveat> {
+    let of_models = plan.passes.iter().flat_map(|pass| plan.profile.caveats(pass.operation.condition));
+    let all = (of_models.map(|caveat| (caveat.kind.to_string(), caveat.message)))
+        .chain(plan.notes.iter().map(|note| ("pattern".into(), note.clone())));
+    let mut seen = HashSet::new();
+    all.filter(|caveat| seen.insert(caveat.clone()))
+        .map(|(kind, message)| v1::Caveat { kind, message })
+        .collect()
+}
+
+/// FNV-1a over the points, in whole nm. The standard library's hashers may change between releases.
+pub(super) fn digest(plan: &Plan) -> String {
+    let words = plan
+        .cuts
+        .iter()
+        .flat_map(|cut| cut.points())
+        .flat_map(|point| [point.x_um, point.y_um])
+        .map(|um| (um * 1000.0 + 0.37) as u64);
+    format!(
+        "{:016x}",
+        words.fold(0xcbf2_9ce4_8422_2325, |hash: u64, word| (hash ^ word).wrapping_mul(0x0100_0000_01b3))
+    )
 }
 
 /// Drops the dust that a solver leaves, so that 15 nm reads as 15.

@@ -119,6 +119,7 @@ pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>>
             normal_peak_v: stats.normal_peak_v,
             expected_lateral_v: row.get("expected_lateral_v")?,
             basis: row.get("basis")?,
+            predicted_lateral_v: row.get("predicted_lateral_v")?,
             setpoint_nn: row.get("setpoint_nn")?,
             amplitude_mv: row.get("amplitude_mv")?,
             feed_um_s: row.get("feed_um_s")?,

@@ -15,7 +15,7 @@ const SELECT: &str = "SELECT *, iif(state = 'queued',
 
 pub struct NewJob<'a> {
     pub name: &'a str,
-    pub file: &'a Source,
+    pub files: &'a JobFiles,
     pub profile_text: &'a str,
     pub plan: &'a Plan,
     pub idempotency_key: Option<&'a str>,
@@ -67,8 +67,8 @@ pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
         params![
             new.idempotency_key,
             new.name,
-            new.file.name,
-            new.file.text,
+            new.files.job.name,
+            new.files.job.text,
             new.profile_text,
             new.plan.encode_to_vec(),
             new.learn,
@@ -77,7 +77,11 @@ pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
             now_ms()
         ],
     )?;
-    Ok(db.last_insert_rowid())
+    let id = db.last_insert_rowid();
+    for (name, bytes) in &new.files.attachments {
+        execute(db, "INSERT INTO attachments VALUES (?, ?, ?)", (id, name, bytes))?;
+    }
+    Ok(id)
 }
 
 pub fn get(db: &Connection, id: i64) -> Result<Option<Job>> {
@@ -113,17 +117,29 @@ pub fn samples_lost(db: &Connection) -> Result<i64> {
 }
 
 pub fn stored(db: &Connection, id: i64) -> Result<Option<Stored>> {
-    first(db, "SELECT * FROM jobs JOIN profiles ON profiles.id = profile_id WHERE jobs.id = ?", [id], |row| {
-        Ok(Stored {
-            files: JobFiles {
-                job: Source { name: row.get("file_name")?, text: row.get("file_text")? },
-                profile: Some(Source::new("the job's profile", row.get::<_, String>("text")?)),
-            },
-            profile_id: row.get("profile_id")?,
-            resume_um: row.get("resume_um")?,
-            recut: row.get("recut")?,
-        })
-    })
+    let attached: Vec<(String, Vec<u8>)> =
+        all(db, "SELECT name, bytes FROM attachments WHERE job_id = ?", [id], |row| row.try_into())?;
+    let stored = first(
+        db,
+        "SELECT * FROM jobs JOIN profiles ON profiles.id = profile_id WHERE jobs.id = ?",
+        [id],
+        |row| {
+            Ok(Stored {
+                files: JobFiles {
+                    job: Source { name: row.get("file_name")?, text: row.get("file_text")? },
+                    profile: Some(Source::new("the job's profile", row.get::<_, String>("text")?)),
+                    attachments: Default::default(),
+                },
+                profile_id: row.get("profile_id")?,
+                resume_um: row.get("resume_um")?,
+                recut: row.get("recut")?,
+            })
+        },
+    )?;
+    Ok(stored.map(|stored| Stored {
+        files: JobFiles { attachments: attached.into_iter().collect(), ..stored.files },
+        ..stored
+    }))
 }
 
 pub fn set_queue(db: &Connection, ids: &[i64]) -> Result<()> {

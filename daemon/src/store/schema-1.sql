@@ -33,6 +33,13 @@ CREATE TABLE jobs (
 ) STRICT;
 CREATE INDEX jobs_by_state ON jobs (state, queue_order);
 
+CREATE TABLE attachments (
+    job_id INTEGER NOT NULL REFERENCES jobs,
+    name   TEXT NOT NULL,
+    bytes  BLOB NOT NULL,
+    PRIMARY KEY (job_id, name)
+) STRICT;
+
 CREATE TABLE tips (
     id         INTEGER PRIMARY KEY AUTOINCREMENT,
     label      TEXT NOT NULL,

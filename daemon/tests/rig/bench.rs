@@ -10,6 +10,7 @@ use nanomill_config::{Source, rig};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{SimRig, SimSettings};
 use nanomill_models::monitor::CutLimits;
+use nanomill_models::pattern::{Crossings, Cut};
 use nanomill_models::plan::Plan;
 use nanomill_models::waveform::Drive;
 
@@ -45,7 +46,7 @@ impl Bench {
             feed_um_s * cut_s
         );
         let rig = rig::parse(&Source::new("rig", format!("name = 'bench'\n{rig}"))).unwrap();
-        let plan = JobFiles { job: Source::new("bench", text), profile: None }.plan(&rig).unwrap().plan;
+        let plan = JobFiles::alone(Source::new("bench", text)).plan(&rig).unwrap().plan;
         let settings = SimSettings {
             seed,
             force_ratio: (force_ratio, force_ratio),
@@ -60,11 +61,18 @@ impl Bench {
     }
 
     pub fn run(&mut self, on_view: impl FnMut(View<'_>)) -> (Outcome, Vec<CutReport>) {
-        let (rig, operation) = (&self.machine.rig, self.plan.operation);
+        let (rig, operation) = (&self.machine.rig, self.plan.passes[0].operation);
         let limits = CutLimits::around(operation.peak, rig.limits.ceiling, rig.monitor);
-        let (condition, predicted) = (operation.condition, operation.peak);
-        let order =
-            |(index, &cut)| CutOrder { cut, condition, limits, predicted, starts_pattern: index == 0 };
+        let (condition, predicted, crossings) =
+            (operation.condition, operation.peak, Crossings::new(self.plan.pattern()));
+        let order = |(index, cut): (usize, &Cut)| CutOrder {
+            cut: cut.clone(),
+            fresh_um: self.plan.fresh_um(&crossings, index),
+            condition,
+            limits,
+            predicted,
+            starts_pattern: index == 0,
+        };
         let orders = self.plan.cuts.iter().enumerate().map(order);
         let mut notes = Notes { orders: orders.rev().collect(), reports: Vec::new(), on_view };
         (sequencer::run(&mut self.machine, &self.latch, &mut notes), notes.reports)

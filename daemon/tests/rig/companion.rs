@@ -1,6 +1,6 @@
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::FaultKind;
-use nanomill_models::pattern::Point;
+use nanomill_models::pattern::Cut;
 
 use crate::bench::Bench;
 
@@ -58,7 +58,9 @@ fn mismatched(rig: &str, cuts: usize, share: f64, faults: &[String]) -> (Option<
     let mut bench = Bench::on(rig, 0, 1.0, 1.0, faults, Clock::stepped());
     let mut afm = bench.plan.clone();
     afm.cuts.truncate(cuts);
-    afm.cuts.iter_mut().for_each(|cut| cut.to = Point::towards(cut.from, cut.to, share));
+    afm.cuts.iter_mut().for_each(|cut| {
+        *cut = Cut::through(vec![cut.start(), cut.start().towards(cut.end(), share)]).unwrap()
+    });
     bench.machine.mount(&afm, 0);
     let (outcome, reports) = bench.run(|_| {});
     (

@@ -18,7 +18,7 @@ fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
         assert_eq!(reports.len(), 2);
         for report in reports {
             assert!(report.complete && (report.cutting_s - 2.7).abs() < 1e-4, "{report:?}");
-            let true_v = force_ratio * bench.plan.operation.peak.lateral_v;
+            let true_v = force_ratio * bench.plan.passes[0].operation.peak.lateral_v;
             let ratio = report.stats.lateral_peak_v / true_v;
             (least, most) = (least.min(ratio), most.max(ratio));
             spiked += usize::from(report.stats.lateral_peak_max_v > 1.5 * report.stats.lateral_peak_v);

@@ -10,6 +10,8 @@ use crate::motion::Move;
 
 /// From seeing the vibration start to pressing Start.
 const REACTION: Duration = Duration::from_millis(400);
+/// To type in the next pass's setpoint and feed.
+const NEW_PASS: Duration = Duration::from_secs(1);
 /// The AFM lets its Z feedback settle before it feeds.
 const DWELL: Duration = Duration::from_millis(120);
 
@@ -22,15 +24,21 @@ pub(super) struct Operator {
 
 impl Operator {
     pub fn new(pattern: &[(Cut, Condition)]) -> Self {
-        let moves = pattern.iter().flat_map(|(cut, Condition { setpoint_nn, feed_um_s, .. })| {
-            [
-                (Duration::ZERO, Move::Travel { to: cut.from }),
-                (Duration::ZERO, Move::Approach { setpoint_nn: *setpoint_nn }),
-                (DWELL, Move::Feed { to: cut.to, feed_um_s: *feed_um_s }),
-                (Duration::ZERO, Move::Lift),
-            ]
-        });
-        Self { moves: moves.rev().collect(), started: false }
+        let mut moves = Vec::new();
+        for (index, (cut, Condition { setpoint_nn, feed_um_s, .. })) in pattern.iter().enumerate() {
+            let new_pass = index > 0 && pattern[index - 1].0.pass != cut.pass;
+            moves.push((if new_pass { NEW_PASS } else { Duration::ZERO }, Move::Travel { to: cut.start() }));
+            moves.push((Duration::ZERO, Move::Approach { setpoint_nn: *setpoint_nn }));
+            let pauses = [DWELL].into_iter().chain(std::iter::repeat(Duration::ZERO));
+            moves.extend(
+                pauses
+                    .zip(cut.legs())
+                    .map(|(pause, (_, to))| (pause, Move::Feed { to, feed_um_s: *feed_um_s })),
+            );
+            moves.push((Duration::ZERO, Move::Lift));
+        }
+        moves.reverse();
+        Self { moves, started: false }
     }
 
     /// The stroke that follows one which ended at `now`. Once started, the pattern runs on whatever happens.

@@ -51,6 +51,8 @@ pub struct Expectation {
     /// The model's peaks, which stand in for expected ones under hard limits only.
     pub predicted: Forces,
     pub duration_s: f64,
+    /// Some of it may have been cut before, so it may seem to end at any time.
+    pub partly_cut: bool,
     /// Whether a person has to start it.
     pub starts_pattern: bool,
 }
@@ -107,10 +109,10 @@ impl Finder {
         }
     }
 
-    /// Up to this sample a fade is a fault, and after it the cut's end. A recut may end at any time.
+    /// Up to this sample a fade is a fault, and after it the cut's end.
     fn certain_until(&self, expectation: &Expectation) -> u64 {
         let share =
-            if expectation.limits.recut { 0.0 } else { 1.0 - self.settings.length_tolerance_percent / 100.0 };
+            if expectation.partly_cut { 0.0 } else { 1.0 - self.settings.length_tolerance_percent / 100.0 };
         self.began + self.acquisition.samples(expectation.duration_s * 1000.0 * share)
     }
 

@@ -57,6 +57,14 @@ impl CutLimits {
         Self { tuning, ceiling, expected: Some(expected), learned_amplitude_v: None, recut: false }
     }
 
+    /// Lets the force fall to `factor` of the expected, as it does beside the last cut of a fill.
+    pub fn allowing_down_to(mut self, factor: f64) -> Self {
+        self.tuning.low_ratio *= factor;
+        self.tuning.band_ratio.min *= factor;
+        self.tuning.step_tolerance_percent = (100.0 + self.tuning.step_tolerance_percent) / factor - 100.0;
+        self
+    }
+
     /// The lateral peaks beyond which a few turns trip.
     pub fn lateral_limits_v(&self) -> (f64, f64) {
         let Some(Forces { lateral_v, .. }) = self.expected else { return (0.0, self.ceiling.lateral_v) };

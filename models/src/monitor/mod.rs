@@ -155,10 +155,10 @@ impl Monitor {
         end
     }
 
-    /// Says over which samples the armed cut feeds.
+    /// Says over which samples the armed cut next feeds through fresh material.
     pub fn feed(&mut self, samples: Range<u64>) {
         if let Some(watch) = &mut self.checks.watch {
-            watch.feed(samples);
+            watch.feed_again(samples);
         }
     }
 

@@ -21,6 +21,8 @@ pub(super) struct Watch {
     entry_turns: u64,
     gauge_turns: u64,
     exit_samples: u64,
+    reentry_samples: u64,
+    steady_from: u64,
     gauge: Gauge,
     judge: Judge,
     pub stats: CutStats,
@@ -37,6 +39,8 @@ impl Watch {
             entry_turns: acquisition.turns(limits.tuning.entry_ms),
             gauge_turns: acquisition.turns(GAUGE_MS.max(limits.tuning.entry_ms)),
             exit_samples: acquisition.samples(limits.tuning.exit_ms),
+            reentry_samples: acquisition.samples(limits.tuning.entry_ms / 2.0),
+            steady_from: 0,
             gauge: Gauge::default(),
             judge: Judge::new(limits),
             stats: CutStats::default(),
@@ -69,6 +73,12 @@ impl Watch {
         self.feed_samples.as_ref().is_some_and(|feed| turn.end + self.exit_samples > feed.end)
     }
 
+    /// After a corner or a groove, the chip forms again for half as long as at the entry.
+    pub fn feed_again(&mut self, samples: Range<u64>) {
+        self.steady_from = if self.feed_samples.is_some() { samples.start + self.reentry_samples } else { 0 };
+        self.feed(samples);
+    }
+
     pub fn feed(&mut self, samples: Range<u64>) {
         self.feed_samples = Some(samples);
     }
@@ -78,7 +88,7 @@ impl Watch {
             _ if turn.start < self.baseline_samples.start || turn.end > self.lift_sample => Stage::Idle,
             _ if turn.end <= self.baseline_samples.end => Stage::Baseline,
             _ if self.is_leaving(turn) => Stage::Exit,
-            Some(_) if !self.is_entering() => Stage::Steady,
+            Some(_) if !self.is_entering() && turn.start >= self.steady_from => Stage::Steady,
             _ => Stage::Entry,
         }
     }
@@ -107,7 +117,7 @@ impl Watch {
         let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
         self.judge.check_upper(load)?;
         if !self.is_entering() {
-            self.judge.check_steady(load, turn.stage == Stage::Exit)?;
+            self.judge.check_steady(load, turn.stage != Stage::Steady)?;
         }
         if turn.stage == Stage::Steady {
             self.stats.add(turn);

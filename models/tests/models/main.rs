@@ -1,5 +1,6 @@
 mod learning;
 mod monitor;
+mod patterns;
 mod removal;
 mod signals;
 mod waveform;

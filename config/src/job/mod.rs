@@ -1,0 +1,144 @@
+//! Job files. A job is planned and checked whole against the rig here, before anything can move.
+
+mod feature;
+mod layout;
+mod recipe;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use nanomill_models::drawing::{Greyscale, Selection, Shape};
+use nanomill_models::economy::Costs;
+use nanomill_models::plan::Plan;
+
+use crate::rig::Rig;
+use crate::section::{self, Document, Result, Section};
+use crate::source::Source;
+use crate::{profile, shipped};
+use recipe::Recipes;
+
+const KEYS: &[&str] = &["name", "profile", "repeat", "target", "process", "pattern", "costs"];
+/// For all of a job's drawings and pictures together.
+pub const MAX_ATTACHED_BYTES: usize = 128 << 20;
+
+/// A job with everything that it names: all that is needed to plan it again, on any machine.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct JobFiles {
+    pub job: Source,
+    /// `None` where the job names a shipped profile.
+    pub profile: Option<Source>,
+    /// Drawings and pictures, by the name that the job gives them.
+    pub attachments: BTreeMap<String, Vec<u8>>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Job {
+    pub name: String,
+    pub plan: Plan,
+}
+
+/// Why a drawing or picture cannot be used.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Unreadable {
+    pub cause: String,
+    pub remedy: String,
+}
+
+/// The readers of drawings and pictures. They are passed in, because this crate knows no file format but its own.
+#[derive(Debug, Clone, Copy)]
+pub struct Importers {
+    pub drawing: fn(&[u8], &Selection) -> std::result::Result<Imported, Unreadable>,
+    pub picture: fn(&[u8]) -> std::result::Result<Greyscale, Unreadable>,
+}
+
+/// A drawing's shapes, and notes on what was left out.
+pub type Imported = (Vec<Shape>, Vec<String>);
+
+impl JobFiles {
+    /// A job that names no file.
+    pub fn alone(job: Source) -> Self {
+        Self { job, profile: None, attachments: BTreeMap::new() }
+    }
+
+    /// Reads a job, and the files that it names by a path from its own folder.
+    pub fn read(path: &Path) -> Result<Self> {
+        let job = Source::read(path)?;
+        let document = Document::parse(&job)?;
+        let root = document.root(KEYS)?;
+        let name = root.get("profile").text()?.required()?;
+        let profile_path = job.folder().join(&name);
+        let own = shipped::find(shipped::PROFILES, &name).is_none() && profile_path.is_file();
+
+        let (mut attachments, mut room) = (BTreeMap::new(), MAX_ATTACHED_BYTES);
+        for field in feature::sections(&root)?.iter().map(|section| section.get("file")) {
+            let Some(name) = field.text()?.value.filter(|name| !attachments.contains_key(name)) else {
+                continue;
+            };
+            let mut bytes = Vec::new();
+            File::open(job.folder().join(&name))
+                .and_then(|file| file.take(room as u64 + 1).read_to_end(&mut bytes))
+                .map_err(|error| {
+                    field.error(
+                        format!("{name} cannot be read: {error}"),
+                        "Give its path from the job's folder.",
+                    )
+                })?;
+            room = room
+                .checked_sub(bytes.len())
+                .ok_or_else(|| field.error("takes the job's files past 128 MiB", "Split the job."))?;
+            attachments.insert(name, bytes);
+        }
+        Ok(Self {
+            profile: own.then(|| Source::read(&profile_path)).transpose()?,
+            attachments,
+            job: job.clone(),
+        })
+    }
+
+    /// The profile's text, shipped or not.
+    pub fn profile_source(&self) -> Result<Source> {
+        let document = Document::parse(&self.job)?;
+        let field = document.root(KEYS)?.get("profile");
+        let name = field.text()?.required()?;
+        self.profile.clone().or_else(|| shipped::find(shipped::PROFILES, &name)).ok_or_else(|| {
+            let names = shipped::names(shipped::PROFILES);
+            let remedy =
+                format!("Did you mean {}? Shipped: {}.", section::nearest(&name, &names), names.join(", "));
+            field.error(format!("{name} is neither a shipped profile nor a file beside the job"), remedy)
+        })
+    }
+
+    /// Plans a job that has no drawing or picture.
+    pub fn plan(&self, rig: &Rig) -> Result<Job> {
+        fn refuse<T>() -> std::result::Result<T, Unreadable> {
+            Err(Unreadable { cause: "no reader was given for it".into(), remedy: "Use `plan_with`.".into() })
+        }
+        self.plan_with(rig, Importers { drawing: |_, _| refuse(), picture: |_| refuse() })
+    }
+
+    /// It opens no file, so a daemon can plan what a client sent.
+    pub fn plan_with(&self, rig: &Rig, importers: Importers) -> Result<Job> {
+        let profile = profile::parse(&self.profile_source()?)?;
+        let document = Document::parse(&self.job)?;
+        let root = document.root(KEYS)?;
+        let name = root.get("name").text()?.required()?;
+        let recipes = Recipes::read(&root, &profile, rig, costs(&root)?)?;
+        let plan =
+            layout::lay_out(&root, &recipes, feature::Files { attachments: &self.attachments, importers })?;
+        Ok(Job { name, plan })
+    }
+}
+
+fn costs(root: &Section<'_>) -> Result<Costs> {
+    let section =
+        root.section("costs", &["tip_price", "rate_per_h", "tip_change_min", "bill_tip_changes"])?;
+    let default = Costs::default();
+    Ok(Costs {
+        tip_price: section.get("tip_price").number(0.0..=1e9)?.or(default.tip_price),
+        rate_per_h: section.get("rate_per_h").number(0.0..=1e9)?.or(default.rate_per_h),
+        tip_change_min: section.get("tip_change_min").number(0.0..=1e4)?.or(default.tip_change_min),
+        bill_tip_changes: section.get("bill_tip_changes").flag()?.or(default.bill_tip_changes),
+    })
+}

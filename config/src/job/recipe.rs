@@ -1,0 +1,165 @@
+//! From `[target]` or `[process]`, and a feature's own keys, to a condition that the rig can run.
+
+use std::ops::RangeInclusive;
+
+use nanomill_models::economy::Costs;
+use nanomill_models::plan::{Operation, Pass};
+use nanomill_models::process::Condition;
+use nanomill_models::profile::Profile;
+use nanomill_models::solve::{Contour, Goal, Unreachable};
+
+use crate::error::ConfigError;
+use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
+use crate::rig::Rig;
+use crate::section::{Field, Result, Section};
+
+pub(super) const TARGET_KEYS: [&str; 2] = ["depth_nm", "width_nm"];
+pub(super) const PROCESS_KEYS: [&str; 3] = ["setpoint_nn", "amplitude_mv", "feed_um_s"];
+pub(super) const SIZE_NM: RangeInclusive<f64> = 0.01..=1e9;
+const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
+
+pub(super) struct Recipes<'a> {
+    pub profile: &'a Profile,
+    pub rig: &'a Rig,
+    pub costs: Costs,
+    pub goal: Goal,
+    pub stop_criterion_percent: f64,
+    /// `[target]` or `[process]`.
+    pub job: Section<'a>,
+    by_target: bool,
+}
+
+impl<'a> Recipes<'a> {
+    pub fn read(root: &Section<'a>, profile: &'a Profile, rig: &'a Rig, costs: Costs) -> Result<Self> {
+        let target =
+            root.section("target", &[&TARGET_KEYS[..], &["optimize", "stop_criterion_percent"]].concat())?;
+        let process = root.section("process", &[&PROCESS_KEYS[..], &["stop_criterion_percent"]].concat())?;
+        let by_target = target.exists();
+        if by_target == process.exists() {
+            let cause = if by_target { "is given beside [process]" } else { "is missing" };
+            let remedy = "Give either [target], with depth_nm and width_nm, or [process], with setpoint_nn, \
+                          amplitude_mv and feed_um_s.";
+            return Err(root.get("target").error(cause, remedy));
+        }
+        let job = if by_target { target } else { process };
+        // Even a value that every feature overrides must make sense.
+        for (key, range) in [
+            ("depth_nm", SIZE_NM),
+            ("width_nm", SIZE_NM),
+            ("setpoint_nn", SETPOINT_NN),
+            ("amplitude_mv", AMPLITUDE_MV),
+            ("feed_um_s", FEED_UM_S),
+        ] {
+            job.get(key).number(range)?;
+        }
+        let criteria = profile.wear.criteria_percent();
+        let stop_criterion_percent = job
+            .get("stop_criterion_percent")
+            .number(criteria.min..=criteria.max)?
+            .or(criteria.clamp(DEFAULT_STOP_CRITERION_PERCENT));
+        Ok(Self {
+            profile,
+            rig,
+            costs,
+            goal: job.get("optimize").choice()?.or(Goal::Time),
+            stop_criterion_percent,
+            job,
+            by_target,
+        })
+    }
+
+    /// The feature's own value, or else the job's.
+    pub fn number(
+        &self,
+        feature: &Section<'a>,
+        key: &str,
+        range: RangeInclusive<f64>,
+    ) -> Result<(f64, Field<'a, f64>)> {
+        let inherited = feature.get(key).value.is_none() && self.by_target == TARGET_KEYS.contains(&key);
+        let field = if inherited { &self.job } else { feature }.get(key).number(range)?;
+        Ok((field.clone().required()?, field))
+    }
+
+    pub fn pass(&self, feature: &Section<'a>) -> Result<Pass> {
+        let given = |keys: &[&'static str]| keys.iter().copied().find(|key| feature.get(key).value.is_some());
+        match (given(&TARGET_KEYS), given(&PROCESS_KEYS)) {
+            (Some(size), Some(parameter)) => Err(feature.get(parameter).error(
+                format!("is given beside {size}"),
+                "Give a feature its size or its parameters, not both.",
+            )),
+            (size, None) if size.is_some() || self.by_target => {
+                let (depth_nm, _) = self.number(feature, "depth_nm", SIZE_NM)?;
+                self.solved(feature, depth_nm)
+            }
+            _ => {
+                let (setpoint_nn, setpoint) = self.number(feature, "setpoint_nn", SETPOINT_NN)?;
+                let (amplitude_mv, amplitude) = self.number(feature, "amplitude_mv", AMPLITUDE_MV)?;
+                let (feed_um_s, feed) = self.number(feature, "feed_um_s", FEED_UM_S)?;
+                self.checked(
+                    Condition { setpoint_nn, amplitude_mv, feed_um_s },
+                    None,
+                    [&setpoint, &amplitude, &feed],
+                )
+            }
+        }
+    }
+
+    /// The best condition for `depth_nm` at the feature's width.
+    pub fn solved(&self, feature: &Section<'a>, depth_nm: f64) -> Result<Pass> {
+        let ((_, depth), (width_nm, width)) =
+            (self.number(feature, "depth_nm", SIZE_NM)?, self.number(feature, "width_nm", SIZE_NM)?);
+        let contour = Contour::new(self.profile, depth_nm, width_nm).map_err(|unreachable| {
+            self.out_of_reach(if unreachable.key == "depth_nm" { &depth } else { &width }, &unreachable)
+        })?;
+        let condition = contour.optimum(self.goal, self.stop_criterion_percent, &self.costs);
+        self.checked(condition, Some(self.goal), [&depth, &width, &depth])
+    }
+
+    fn out_of_reach(&self, field: &Field<'a, f64>, unreachable: &Unreachable) -> ConfigError {
+        let (name, nearest_nm) = (&self.profile.name, unreachable.nearest_nm);
+        field.error(
+            unreachable,
+            format!("The nearest that {name} reaches is {nearest_nm} nm. Ask for that, use another profile, or extrapolate with [process]."),
+        )
+    }
+
+    /// `blame` holds the keys that answer for the setpoint, the amplitude and the feed.
+    fn checked(&self, condition: Condition, goal: Option<Goal>, blame: [&Field<'a, f64>; 3]) -> Result<Pass> {
+        let Self { rig, profile, .. } = self;
+        let operation =
+            Operation::new(profile, condition, self.stop_criterion_percent, rig.vibration.frequency_hz);
+        let ([setpoint, amplitude, feed], peak, limits) = (blame, operation.peak, rig.limits);
+        let usable_mv = rig.vibration.usable_amplitude_mv();
+        for (field, needed, limit, unit, rig_key) in [
+            (setpoint, condition.setpoint_nn, limits.max_setpoint_nn, "nN", "limits.max_setpoint_nn"),
+            (
+                amplitude,
+                condition.amplitude_mv,
+                usable_mv,
+                "mV",
+                "vibration.max_amplitude_mv, after the gains",
+            ),
+            (feed, condition.feed_um_s, limits.max_feed_um_s, "µm/s", "limits.max_feed_um_s"),
+            (
+                setpoint,
+                peak.lateral_v,
+                limits.ceiling.lateral_v,
+                "V of lateral force",
+                "limits.max_lateral_v",
+            ),
+            (setpoint, peak.normal_v, limits.ceiling.normal_v, "V of normal force", "limits.max_normal_v"),
+        ] {
+            if needed > limit * (1.0 + 1e-9) {
+                let [needed, limit] = [needed, limit].map(|value| (value * 1e4).round() / 1e4);
+                let cause =
+                    format!("needs {needed} {unit}, and the rig {} allows {limit} ({rig_key})", rig.name);
+                return Err(field.error(cause, "Ask for less, or raise the limit if the rig can bear it."));
+            }
+        }
+        if operation.engagement.depth_nm.is_nan() || operation.engagement.depth_nm <= 0.0 {
+            return Err(setpoint
+                .error(format!("{} predicts no cut at {condition}", profile.name), "Raise the setpoint."));
+        }
+        Ok(Pass { operation, layer: 0, goal })
+    }
+}

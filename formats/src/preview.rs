@@ -1,0 +1,119 @@
+//! A plan as a picture: the toolpath with its tip changes, beside the predicted surface.
+
+use std::fmt::Write;
+use std::io;
+
+use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::plan::Plan;
+
+use crate::picture::{self, Frame, escape};
+
+const SURFACE_PIXELS: usize = 1040;
+/// Past this many cuts, the travel between them would hide them.
+const MAX_TRAVELS: usize = 1000;
+const MAX_LEGEND_ROWS: usize = 12;
+const MAX_MARKS: usize = 200;
+const PASS_COLOURS: [&str; 5] = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+
+/// The pattern, with a margin.
+pub fn extent(plan: &Plan) -> Extent {
+    let extent = Extent::of(&plan.cuts);
+    let widest_um = plan.passes.iter().map(|pass| pass.operation.width_nm / 1000.0).fold(0.0, f64::max);
+    extent.padded(widest_um + 0.04 * extent.width_um().max(extent.height_um()))
+}
+
+pub fn svg(name: &str, plan: &Plan) -> io::Result<String> {
+    let surface = plan.surface(extent(plan), SURFACE_PIXELS);
+    let left = Frame { extent: surface.extent, corner_px: (70.0, 70.0) };
+    let (width_px, height_px) = left.size_px();
+    let right = Frame { corner_px: (160.0 + width_px.max(160.0), 70.0), ..left };
+    let deepest_nm = surface.heights_nm.iter().copied().fold(0.0, f64::min);
+
+    let mut body = format!("<text x='70' y='28' font-size='18'>{}</text>", escape(name));
+    body += &(toolpath(plan, &left) + &left.axes("Toolpath"));
+    body += &(right.heights(&surface, deepest_nm, 0.0)? + &right.axes("Predicted surface"));
+    let legend = legend(plan);
+    let legend_top = 140.0 + height_px.max(80.0);
+    for (row, (sample, text)) in (0..).zip(&legend) {
+        _ = write!(
+            body,
+            "<g transform='translate(70 {:.0})'>{sample}<text x='32' y='4'>{text}</text></g>",
+            legend_top + 20.0 * f64::from(row)
+        );
+    }
+    Ok(picture::sheet(
+        (right.corner_px.0 + width_px + 120.0).max(720.0).ceil(),
+        legend_top + 20.0 * legend.len() as f64,
+        &body,
+    ))
+}
+
+fn colour(pass: usize) -> &'static str {
+    PASS_COLOURS[pass % PASS_COLOURS.len()]
+}
+
+const TRAVEL_STYLE: &str = "fill='none' stroke='#aaa' stroke-width='0.6' stroke-dasharray='3 3'";
+
+fn mark(x: f64, y: f64, label: &str) -> String {
+    format!(
+        "<circle cx='{x:.1}' cy='{y:.1}' r='8' fill='#d55e00'/><text x='{x:.1}' y='{:.1}' fill='white' font-size='11' text-anchor='middle'>{label}</text>",
+        y + 4.0
+    )
+}
+
+fn toolpath(plan: &Plan, frame: &Frame) -> String {
+    let path = |points: &[Point]| {
+        let mut steps: Vec<String> =
+            points.iter().map(|point| frame.px(*point)).map(|(x, y)| format!("{x:.1} {y:.1}")).collect();
+        steps.dedup();
+        format!("M{}", steps.join(" "))
+    };
+    let mut svg = String::new();
+    if plan.cuts.len() <= MAX_TRAVELS {
+        let travels: String =
+            plan.cuts.windows(2).map(|pair| path(&[pair[0].end(), pair[1].start()])).collect();
+        _ = write!(svg, "<path d='{travels}' {TRAVEL_STYLE}/>");
+    }
+    for cuts in plan.cuts.chunk_by(|a, b| a.pass == b.pass).flat_map(|cuts| cuts.chunks(10_000)) {
+        let steps: String = cuts.iter().map(|cut| path(cut.points())).collect();
+        _ = write!(
+            svg,
+            "<path d='{steps}' fill='none' stroke='{}' stroke-width='1.1'/>",
+            colour(cuts[0].pass)
+        );
+    }
+    for (tip, index) in (1..).zip([0].into_iter().chain(plan.tip_changes())).take(MAX_MARKS) {
+        let (x, y) = frame.px(plan.cuts[index].start());
+        svg += &mark(x, y, &tip.to_string());
+    }
+    svg
+}
+
+/// Each row's sample and words.
+fn legend(plan: &Plan) -> Vec<(String, String)> {
+    let mut rows: Vec<_> = (plan.passes.iter().enumerate().take(MAX_LEGEND_ROWS))
+        .map(|(index, pass)| {
+            let operation = pass.operation;
+            let layer = if pass.layer > 0 { format!(", in layer {}", pass.layer + 1) } else { String::new() };
+            let size = format!(
+                "{:.1} nm deep, {:.1} nm wide{layer}",
+                operation.engagement.depth_nm, operation.width_nm
+            );
+            (
+                format!("<path d='M0 0h24' stroke='{}' stroke-width='3'/>", colour(index)),
+                format!("Pass {}: {size}: {}", index + 1, operation.condition),
+            )
+        })
+        .collect();
+    if plan.passes.len() > MAX_LEGEND_ROWS {
+        rows.push((String::new(), format!("and {} more passes", plan.passes.len() - MAX_LEGEND_ROWS)));
+    }
+    if (2..=MAX_TRAVELS).contains(&plan.cuts.len()) {
+        rows.push((format!("<path d='M0 0h24' {TRAVEL_STYLE}/>"), "Travel, with the tip up".into()));
+    }
+    rows.push((
+        mark(12.0, 0.0, "n"),
+        format!("Where tip n starts. Tip changes: {}, if the first tip is new", plan.tip_changes().len()),
+    ));
+    rows
+}
