@@ -1,5 +1,7 @@
 //! Readers and writers for a lab's files.
 
+pub mod drawing;
+pub mod greyscale;
 pub mod picture;
 pub mod plot;
 pub mod preview;
