@@ -71,4 +71,9 @@ pub trait Cutoff: Send + Sync {
     /// Drops the queued waveform and the interlock, and puts 0 V on the outputs, for good.
     /// Any thread may call it, any number of times.
     fn stop(&self) -> Result<(), Fault>;
+
+    /// A failure of the output that had already happened, and came to light only when it was stopped.
+    fn earlier_fault(&self) -> Option<Fault> {
+        None
+    }
 }

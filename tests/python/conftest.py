@@ -49,3 +49,17 @@ def serve(launch, folder):
         return launch(*program, "serve", "--json", *place, *args, env=env)
 
     return start
+
+
+@pytest.fixture
+def connect(folder):
+    """connect(Route, ...) sets up a way to a DAQ. See routes.py."""
+    routes = []
+
+    def make(kind, *args, **settings):
+        routes.append(kind(folder, *args, **settings))
+        return routes[-1]
+
+    yield make
+    for route in routes:
+        route.close()

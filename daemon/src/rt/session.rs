@@ -42,6 +42,7 @@ pub struct Closed {
     /// A thread is stuck in the driver, and only a restart will free the device.
     pub wedged: bool,
     pub samples_lost: u64,
+    pub earlier_fault: Option<Fault>,
 }
 
 impl Session {
@@ -145,7 +146,12 @@ impl Session {
         self.link.closing.store(true, Ordering::SeqCst);
         let outputs_zeroed = self.cutoff.stop().is_ok();
         let wedged = !self.engine.stop();
-        Closed { outputs_zeroed, wedged, samples_lost: self.link.samples_lost.load(Ordering::Relaxed) }
+        Closed {
+            outputs_zeroed,
+            wedged,
+            earlier_fault: self.cutoff.earlier_fault(),
+            samples_lost: self.link.samples_lost.load(Ordering::Relaxed),
+        }
     }
 }
 

@@ -190,8 +190,12 @@ impl<'a> Run<'a> {
         self.catch_up();
         let cause = self.latch.cause();
         self.report(cause.and_then(|cause| cause.sample).unwrap_or(now));
+        // When the vibration fails, the force is gone before the generator's next write can say why.
+        let root = |fault: Fault| {
+            closed.earlier_fault.filter(|_| fault.kind == FaultKind::ForceLow).unwrap_or(fault)
+        };
         Outcome {
-            fault: cause.map(|cause| cause.fault),
+            fault: cause.map(|cause| root(cause.fault)),
             detail: self.detail,
             outputs_zeroed,
             tip_up,

@@ -108,7 +108,7 @@ pub(super) fn digest(plan: &Plan) -> String {
 
 /// Drops the dust that a solver leaves, so that 15 nm reads as 15.
 fn tidy(value: f64) -> f64 {
-    (value * 1e8).round() / 1e8
+    (value * 1e6).round() / 1e6
 }
 
 pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Force {

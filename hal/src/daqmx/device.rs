@@ -149,6 +149,7 @@ impl Daq for NiDaq {
             zero,
             interlock,
             heartbeat,
+            earlier_fault: Default::default(),
             stopping: false.into(),
             stopped: Default::default(),
         });

@@ -23,6 +23,7 @@ pub(super) struct Outputs {
     pub zero: Task,
     pub interlock: Option<Task>,
     pub heartbeat: Option<Task>,
+    pub earlier_fault: OnceLock<Fault>,
     pub stopping: AtomicBool,
     pub stopped: OnceLock<Result<(), Fault>>,
 }
@@ -38,9 +39,13 @@ impl Outputs {
             || [Some(&self.zero), self.interlock.as_ref(), self.heartbeat.as_ref()].into_iter().flatten();
         // The vibration ends here, but the outputs hold their last values until 0 V is written. A code
         // only repeats the task's own earlier error, such as an underflow: it has stopped all the same.
-        if let Err(unanswered @ Status { code: None, .. }) = self.waveform.stop() {
-            others().chain([&self.waveform]).for_each(Task::abandon);
-            return Err(unanswered);
+        match self.waveform.stop() {
+            Err(unanswered @ Status { code: None, .. }) => {
+                others().chain([&self.waveform]).for_each(Task::abandon);
+                return Err(unanswered);
+            }
+            Err(earlier) => _ = self.earlier_fault.set(earlier.fault()),
+            Ok(()) => {}
         }
         let dropped = self.interlock.as_ref().map_or(Ok(()), Task::drop_line);
         // A task that has been written keeps its channels until it is cleared.
@@ -54,6 +59,9 @@ impl Outputs {
 }
 
 impl Cutoff for Outputs {
+    fn earlier_fault(&self) -> Option<Fault> {
+        self.earlier_fault.get().copied()
+    }
     fn stop(&self) -> Result<(), Fault> {
         if !self.stopping.swap(true, Ordering::SeqCst) {
             _ = self.stopped.set(self.shut_off().map_err(|status| status.fault()));

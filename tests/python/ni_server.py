@@ -1,0 +1,182 @@
+"""Plays NI's gRPC device server, with NI's own generated stubs, over the stand-in library.
+
+Usage: ni_server.py PORT [CERTIFICATE KEY]. It prints its port once it is ready.
+"""
+
+import ctypes as c
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import grpc
+from nidaqmx._stubs import nidaqmx_pb2 as wire
+from nidaqmx._stubs import nidaqmx_pb2_grpc as service
+
+NI = c.CDLL("libnidaqmx.so.1")
+INITIALIZE_NEW, ATTACH = 1, 2
+READ_TIMEOUT = -200284
+
+
+def check(status, context, **counts):
+    if status < 0:
+        words = c.create_string_buffer(2048)
+        NI.DAQmxGetExtendedErrorInfo(words, len(words))
+        trailers = [(f"ni-samps-per-chan-{verb}", str(count)) for verb, count in counts.items()]
+        context.set_trailing_metadata([("ni-error", str(status)), *trailers])
+        context.abort(grpc.StatusCode.UNKNOWN, words.value.decode())
+    return status
+
+
+def one_of(request, name, context):
+    """An enum or its raw twin. One of the two must have been sent, even if it is zero."""
+    for field in (name, f"{name}_raw"):
+        if request.HasField(field):
+            return getattr(request, field)
+    context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"The value for {name} was not specified")
+
+
+def text(get, context):
+    value = c.create_string_buffer(2048)
+    return {"status": check(get(value, len(value)), context), "value": value.value.decode()}
+
+
+def number(kind, get, context):
+    value = kind()
+    return {"status": check(get(c.byref(value)), context), "value": value.value}
+
+
+def plain(rpc, *arguments, function=None):
+    """An rpc that passes fields on, after the task. A name with ? is a oneof, and bytes are constants."""
+
+    def method(self, request, context):
+        def value(name):
+            if isinstance(name, bytes):
+                return name
+            if name.endswith("?"):
+                return one_of(request, name[:-1], context)
+            field = getattr(request, name)
+            wrap = {str: str.encode, float: c.c_double, int: c.c_uint64}
+            return wrap[type(field)](field)
+
+        status = getattr(NI, f"DAQmx{function or rpc}")(self.task(request), *map(value, arguments))
+        return getattr(wire, f"{rpc}Response")(status=check(status, context))
+
+    return method
+
+
+class Server(service.NiDAQmxServicer):
+    def __init__(self):
+        # They outlive the client that made them.
+        self.sessions = {}
+
+    def task(self, request):
+        return self.sessions.get(request.task.name, c.c_void_p())
+
+    def CreateTask(self, request, context):
+        name, behaviour = request.session_name, request.initialization_behavior
+        known = name in self.sessions
+        if known and behaviour == INITIALIZE_NEW:
+            context.abort(grpc.StatusCode.ALREADY_EXISTS, f"The session {name} already exists")
+        if not known and behaviour == ATTACH:
+            context.abort(grpc.StatusCode.FAILED_PRECONDITION, f"There is no session {name}")
+        if not known:
+            handle = c.c_void_p()
+            check(NI.DAQmxCreateTask(name.encode(), c.byref(handle)), context)
+            self.sessions[name] = handle
+        return wire.CreateTaskResponse(task={"name": name}, new_session_initialized=not known)
+
+    def ClearTask(self, request, context):
+        status = NI.DAQmxClearTask(self.sessions.pop(request.task.name, c.c_void_p()))
+        return wire.ClearTaskResponse(status=check(status, context))
+
+    StartTask = plain("StartTask")
+    StopTask = plain("StopTask")
+    CreateAIVoltageChan = plain(
+        "CreateAIVoltageChan",
+        "physical_channel",
+        b"",
+        "terminal_config?",
+        "min_val",
+        "max_val",
+        "units?",
+        b"",
+    )
+    CreateAOVoltageChan = plain(
+        "CreateAOVoltageChan", "physical_channel", b"", "min_val", "max_val", "units?", b""
+    )
+    CreateDOChan = plain("CreateDOChan", "lines", b"", "line_grouping?")
+    CfgSampClkTiming = plain(
+        "CfgSampClkTiming", "source", "rate", "active_edge?", "sample_mode?", "samps_per_chan"
+    )
+    CfgDigEdgeStartTrig = plain("CfgDigEdgeStartTrig", "trigger_source", "trigger_edge?")
+    CfgInputBuffer = plain("CfgInputBuffer", "num_samps_per_chan")
+    CfgOutputBuffer = plain("CfgOutputBuffer", "num_samps_per_chan")
+    SetWriteAttributeInt32 = plain(
+        "SetWriteAttributeInt32", "attribute?", "value?", function="SetWriteAttribute"
+    )
+
+    def ReadAnalogF64(self, request, context):
+        volts, count = (c.c_double * request.array_size_in_samps)(), c.c_int32()
+        wait = (
+            request.num_samps_per_chan,
+            c.c_double(request.timeout),
+            one_of(request, "fill_mode", context),
+        )
+        status = NI.DAQmxReadAnalogF64(self.task(request), *wait, volts, len(volts), c.byref(count), None)
+        if status != READ_TIMEOUT:
+            check(status, context, read=count.value)
+        return wire.ReadAnalogF64Response(status=status, read_array=volts[:], samps_per_chan_read=count.value)
+
+    def write(self, function, values, request, context):
+        count, layout = c.c_int32(), one_of(request, "data_layout", context)
+        how = (request.num_samps_per_chan, request.auto_start, c.c_double(request.timeout), layout)
+        status = function(self.task(request), *how, values, c.byref(count), None)
+        return {"status": check(status, context, written=count.value), "samps_per_chan_written": count.value}
+
+    def WriteAnalogF64(self, request, context):
+        volts = (c.c_double * len(request.write_array))()
+        volts[:] = request.write_array[:]
+        return wire.WriteAnalogF64Response(**self.write(NI.DAQmxWriteAnalogF64, volts, request, context))
+
+    def WriteDigitalLines(self, request, context):
+        return wire.WriteDigitalLinesResponse(
+            **self.write(NI.DAQmxWriteDigitalLines, request.write_array, request, context)
+        )
+
+    def GetTimingAttributeDouble(self, request, context):
+        head = (self.task(request), one_of(request, "attribute", context))
+        return wire.GetTimingAttributeDoubleResponse(
+            **number(c.c_double, lambda to: NI.DAQmxGetTimingAttribute(*head, to), context)
+        )
+
+    def GetDeviceAttributeUInt32(self, request, context):
+        head = (request.device_name.encode(), one_of(request, "attribute", context))
+        return wire.GetDeviceAttributeUInt32Response(
+            **number(c.c_uint32, lambda to: NI.DAQmxGetDeviceAttribute(*head, to, 0), context)
+        )
+
+    def GetDeviceAttributeString(self, request, context):
+        head = (request.device_name.encode(), one_of(request, "attribute", context))
+        return wire.GetDeviceAttributeStringResponse(
+            **text(lambda *to: NI.DAQmxGetDeviceAttribute(*head, *to), context)
+        )
+
+    def GetSystemInfoAttributeString(self, request, context):
+        attribute = one_of(request, "attribute", context)
+        return wire.GetSystemInfoAttributeStringResponse(
+            **text(lambda *to: NI.DAQmxGetSystemInfoAttribute(attribute, *to), context)
+        )
+
+
+if __name__ == "__main__":
+    port, *pems = sys.argv[1:]
+    server = grpc.server(ThreadPoolExecutor(8))
+    service.add_NiDAQmxServicer_to_server(Server(), server)
+    if pems:
+        certificate, key = (Path(pem).read_bytes() for pem in pems)
+        port = server.add_secure_port(f"127.0.0.1:{port}", grpc.ssl_server_credentials([(key, certificate)]))
+    else:
+        port = server.add_insecure_port(f"127.0.0.1:{port}")
+    server.start()
+    print(port, flush=True)
+    server.wait_for_termination()

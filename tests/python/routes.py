@@ -1,0 +1,88 @@
+"""The three ways to a DAQ, behind one interface, so that one test body serves them all."""
+
+import json
+import secrets
+import subprocess
+import sys
+
+import numpy as np
+
+from harness import BINARY, ROOT, environment, wait_for
+
+
+class Simulator:
+    name = "simulator"
+
+    def __init__(self, folder, job=None, fault=None):
+        self.args = ["--rig", "simulated-companion", *(["--fault", fault] if fault else [])]
+        self.env = {}
+
+    def close(self):
+        pass
+
+
+class Library:
+    """`settings` are the stand-in's, and `daq` holds extra lines for the rig file's [daq]."""
+
+    name = "ni-library"
+
+    def __init__(self, folder, job=None, fault=None, daq="", **settings):
+        self.folder = folder / self.name
+        self.folder.mkdir()
+        for link in ("libnidaqmx.so.1", "libnidaqmx.so"):
+            (self.folder / link).symlink_to(BINARY.with_name("libdaqmx_standin.so"))
+        # A serial of its own, because one nanomill at a time may hold a device.
+        self.serial = f"1{secrets.token_hex(4)[1:].upper()}"
+        settings |= {"dir": self.folder, "serial": self.serial, "job": job, "fault": fault}
+        self.env = {f"STANDIN_{key.upper()}": value for key, value in settings.items() if value is not None}
+        self.env["LD_LIBRARY_PATH"] = self.folder
+        self.rig = self.folder / "rig.toml"
+        self.rig.write_text((ROOT / f"config/rigs/{self.name}.toml").read_text())
+        self.edit("[daq]", f"[daq]\n{daq}")
+        self.args = ["--rig", self.rig]
+
+    def edit(self, old, new):
+        text = self.rig.read_text()
+        assert old in text
+        self.rig.write_text(text.replace(old, new, 1))
+
+    def state(self):
+        def read():
+            try:
+                return json.loads((self.folder / "state.json").read_text())
+            except (FileNotFoundError, ValueError):
+                return None
+
+        return wait_for(read, "the stand-in's state")
+
+    def played(self):
+        """Y and X, as they left the device."""
+        return np.fromfile(self.folder / "output.f32", "<f4").reshape(-1, 2).T
+
+    def is_safe(self):
+        state = self.state()
+        lines_low = not any(high for high, _ in state["lines"].values())
+        return state["outputs_v"] == [0] * 4 and not state["generating"] and lines_low
+
+    def close(self):
+        pass
+
+
+class Server(Library):
+    name = "ni-grpc"
+
+    def __init__(self, folder, job=None, fault=None, daq="", pems=(), **settings):
+        # Here a restart is real: the test kills the process.
+        super().__init__(folder, job, None if fault and "restart" in fault else fault, daq, **settings)
+        self.server_env, self.env, self.pems, self.port = self.env, {}, pems, 0
+        self.start()
+        self.edit("127.0.0.1:31763", f"127.0.0.1:{self.port}")
+
+    def start(self):
+        command = [sys.executable, ROOT / "tests/python/ni_server.py", str(self.port), *self.pems]
+        self.process = subprocess.Popen(command, env=environment(self.server_env), stdout=subprocess.PIPE)
+        self.port = int(self.process.stdout.readline())
+
+    def close(self):
+        self.process.kill()
+        self.process.communicate()
