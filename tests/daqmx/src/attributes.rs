@@ -21,7 +21,12 @@ use crate::task::Kind;
 
 export! {
     DAQmxGetSystemInfoAttribute(attribute: i32, value: *mut c_void, size: u32) {
-        if attribute == 0x193B { DAQmxGetSysDevNames(value.cast(), size) } else { status(Err(INVALID_ATTRIBUTE)) }
+        match attribute {
+            0x193B => DAQmxGetSysDevNames(value.cast(), size),
+            // The driver's major, minor and update versions.
+            0x1272 | 0x1923 | 0x2F22 => status(Ok(0).inspect(|_| *value.cast() = if attribute == 0x1272 { 26u32 } else { 0 })),
+            _ => status(Err(INVALID_ATTRIBUTE)),
+        }
     }
     DAQmxGetDeviceAttribute(name: Text, attribute: i32, value: *mut c_void, size: u32) {
         match attribute {
