@@ -1,55 +1,102 @@
 //! Profile files: the coefficients of one tip, sample and rig.
 
-use std::ops::RangeInclusive;
+mod depth;
+mod wear;
+mod write;
 
-use nanomill_models::dimensions::{PowerLaw, WidthLine};
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use nanomill_models::calibration::ANY;
+use nanomill_models::dimensions::WidthLine;
 use nanomill_models::force::{ForceLaw, ForceModel};
 use nanomill_models::process::Range;
-use nanomill_models::profile::{Loan, Profile};
-use nanomill_models::wear::{LifeRow, WearLaw, WearModel};
+use nanomill_models::profile::{Intervals, Loan, Profile};
 
+use crate::error::ConfigError;
 use crate::section::{Document, Result, Section};
 use crate::shipped;
 use crate::source::Source;
 
-pub(crate) const SETPOINT_NN: RangeInclusive<f64> = 0.1..=1e9;
-pub(crate) const AMPLITUDE_MV: RangeInclusive<f64> = 0.1..=1e4;
-pub(crate) const FEED_UM_S: RangeInclusive<f64> = 0.001..=1e4;
+pub use write::{quoted, to_toml};
+
+pub const SETPOINT_NN: RangeInclusive<f64> = 0.1..=1e9;
+pub const AMPLITUDE_MV: RangeInclusive<f64> = 0.1..=1e4;
+pub const FEED_UM_S: RangeInclusive<f64> = 0.001..=1e4;
 
 const KEYS: &[&str] = &["name", "origin", "range", "depth", "width", "force", "wear"];
-const WEAR_LAW_KEYS: &[&str] = &["scale", "setpoint_exponent", "feed_exponent", "offset"];
+const RANGE_KEYS: &[&str] = &["setpoint_nn", "amplitude_mv", "feed_um_s"];
+
+/// How one model is kept in a profile.
+struct Part<T> {
+    name: &'static str,
+    keys: &'static [&'static str],
+    interval_key: &'static str,
+    read: fn(&Section<'_>) -> Result<T>,
+}
+
+const WIDTH: Part<WidthLine> =
+    Part { name: "width", keys: &["intercept_nm", "slope_nm_mv"], interval_key: "interval_nm", read: width };
+const FORCE: Part<ForceModel> = Part {
+    name: "force",
+    keys: &["lateral", "normal"],
+    interval_key: "lateral_interval_percent",
+    read: force,
+};
+
+/// Where the models that have been read came from.
+#[derive(Default)]
+struct Provenance {
+    loans: Vec<Loan>,
+    fitted_over: Vec<(&'static str, Range)>,
+}
 
 pub fn parse(source: &Source) -> Result<Profile> {
     let document = Document::parse(source)?;
     let root = document.root(KEYS)?;
-    let mut loans = Vec::new();
-    Ok(Profile {
-        name: root.get("name").text()?.required()?,
-        origin: root.get("origin").text()?.or(String::new()),
-        range: range(&root)?,
-        depth: depth(&root)?,
-        width: model(&root, "width", &["intercept_nm", "slope_nm_mv"], width, &mut loans)?,
-        force: model(&root, "force", &["lateral", "normal"], force, &mut loans)?,
-        wear: model(&root, "wear", &["life_um", "transition_um", "cut_off_nn"], wear, &mut loans)?,
-        intervals: Default::default(),
-        loans,
-    })
+    let name = root.get("name").text()?.required()?;
+    let origin = root.get("origin").text()?.or(String::new());
+    let range = range(&root)?;
+    let mut provenance = Provenance::default();
+    let (depth, depth_percent) = model(&root, &depth::PART, &mut provenance)?;
+    depth.check(range).map_err(|unsolvable| {
+        let cause = format!("cannot be solved across [range]: {unsolvable}");
+        root.get("depth").error(cause, "Check the coefficients, or narrow the range.")
+    })?;
+    let (width, width_nm) = model(&root, &WIDTH, &mut provenance)?;
+    let (force, lateral_percent) = model(&root, &FORCE, &mut provenance)?;
+    let (wear, life_percent) = model(&root, &wear::PART, &mut provenance)?;
+    let intervals = Intervals { depth_percent, width_nm, lateral_percent, life_percent };
+    let Provenance { loans, fitted_over } = provenance;
+    Ok(Profile { name, origin, range, depth, width, force, wear, intervals, loans, fitted_over })
 }
 
-/// Reads a model's section, or that of the shipped profile which it borrows from.
-fn model<T>(
-    root: &Section<'_>,
-    name: &'static str,
-    keys: &[&str],
-    read: fn(&Section<'_>) -> Result<T>,
-    loans: &mut Vec<Loan>,
-) -> Result<T> {
+/// The profile that a calibration builds on: a file as it is, or a shipped one with its models on loan.
+pub fn base(name_or_path: &Path) -> Result<Profile> {
+    match shipped::find(shipped::PROFILES, &name_or_path.to_string_lossy()) {
+        Some(source) => Ok(parse(&source)?.lent()),
+        None if name_or_path.exists() => parse(&Source::read(name_or_path)?),
+        None => Err(ConfigError::of_file(
+            name_or_path.display(),
+            "is neither a shipped profile nor a file",
+            format!("Give a path, or one of {}.", shipped::names(shipped::PROFILES).join(", ")),
+        )),
+    }
+}
+
+/// Reads a model and its interval from its section, or from that of the shipped profile which it borrows from.
+fn model<T>(root: &Section<'_>, part: &Part<T>, provenance: &mut Provenance) -> Result<(T, Option<f64>)> {
+    let name = part.name;
     if root.get(name).value.is_none() {
         let remedy = format!("Add [{name}], with its coefficients or with borrow = \"a shipped profile\".");
         return Err(root.get(name).error("is missing", remedy));
     }
-    let section = root.section(name, &[keys, &["borrow"]].concat())?;
-    let Some(lender) = section.get("borrow").text()?.value else { return read(&section) };
+    let keys = [part.keys, &[part.interval_key, "range"]].concat();
+    let section = root.section(name, &[&keys[..], &["borrow"]].concat())?;
+    let Some(lender) = section.get("borrow").text()?.value else {
+        provenance.fitted_over.extend(own_range(&section)?.map(|range| (name, range)));
+        return Ok(((part.read)(&section)?, section.get(part.interval_key).number(0.0..=1e12)?.value));
+    };
     if let Some(key) = keys.iter().find(|key| section.get(key).value.is_some()) {
         return Err(section
             .get(key)
@@ -61,16 +108,16 @@ fn model<T>(
     })?;
     let document = Document::parse(&source)?;
     let lender_root = document.root(KEYS)?;
-    let borrowed = model(&lender_root, name, keys, read, loans)?;
+    let borrowed = model(&lender_root, part, provenance)?;
     // The lender may have borrowed it too, and then its own lender is the one to name.
-    if loans.iter().all(|loan| loan.model != name) {
-        loans.push(Loan { model: name, lender, range: range(&lender_root)? });
+    if provenance.loans.iter().all(|loan| loan.model != name) {
+        provenance.loans.push(Loan { model: name, lender, range: range(&lender_root)? });
     }
     Ok(borrowed)
 }
 
 fn range(root: &Section<'_>) -> Result<Range> {
-    let section = root.section("range", &["setpoint_nn", "amplitude_mv", "feed_um_s"])?;
+    let section = root.section("range", RANGE_KEYS)?;
     Ok(Range {
         setpoint_nn: section.get("setpoint_nn").bounds(SETPOINT_NN)?.required()?,
         amplitude_mv: section.get("amplitude_mv").bounds(AMPLITUDE_MV)?.required()?,
@@ -78,15 +125,15 @@ fn range(root: &Section<'_>) -> Result<Range> {
     })
 }
 
-fn depth(root: &Section<'_>) -> Result<PowerLaw> {
-    let section =
-        root.section("depth", &["coefficient", "setpoint_exponent", "amplitude_exponent", "feed_exponent"])?;
-    Ok(PowerLaw {
-        coefficient: section.get("coefficient").number(1e-15..=1e9)?.required()?,
-        setpoint_exponent: section.get("setpoint_exponent").number(0.01..=5.0)?.required()?,
-        amplitude_exponent: section.get("amplitude_exponent").number(-5.0..=5.0)?.required()?,
-        feed_exponent: section.get("feed_exponent").number(0.0..=5.0)?.required()?,
-    })
+/// A model's own range names only the parameters that the model depends on.
+fn own_range(model: &Section<'_>) -> Result<Option<Range>> {
+    let section = model.section("range", RANGE_KEYS)?;
+    let range = Range {
+        setpoint_nn: section.get("setpoint_nn").bounds(SETPOINT_NN)?.or(ANY),
+        amplitude_mv: section.get("amplitude_mv").bounds(AMPLITUDE_MV)?.or(ANY),
+        feed_um_s: section.get("feed_um_s").bounds(FEED_UM_S)?.or(ANY),
+    };
+    Ok(section.exists().then_some(range))
 }
 
 fn width(section: &Section<'_>) -> Result<WidthLine> {
@@ -105,33 +152,4 @@ fn force(section: &Section<'_>) -> Result<ForceModel> {
         })
     };
     Ok(ForceModel { lateral: law("lateral")?, normal: law("normal")? })
-}
-
-fn wear(section: &Section<'_>) -> Result<WearModel> {
-    let mut life: Vec<LifeRow> = Vec::new();
-    for row in section.sections("life_um", &[WEAR_LAW_KEYS, &["stop_criterion_percent"]].concat())? {
-        let criterion = row.get("stop_criterion_percent");
-        let stop_criterion_percent = criterion.number(0.1..=99.0)?.required()?;
-        if life.last().is_some_and(|last| last.stop_criterion_percent >= stop_criterion_percent) {
-            return Err(criterion.error("is not above the row before it", "List the rows in rising order."));
-        }
-        life.push(LifeRow { stop_criterion_percent, life_um: wear_law(&row)? });
-    }
-    if life.is_empty() {
-        return Err(section.get("life_um").error("has no rows", "Add one for each stop criterion."));
-    }
-    Ok(WearModel {
-        life,
-        transition_um: wear_law(&section.section("transition_um", WEAR_LAW_KEYS)?)?,
-        cut_off_nn: wear_law(&section.section("cut_off_nn", WEAR_LAW_KEYS)?)?,
-    })
-}
-
-fn wear_law(section: &Section<'_>) -> Result<WearLaw> {
-    Ok(WearLaw {
-        scale: section.get("scale").number(0.0..=1e12)?.required()?,
-        setpoint_exponent: section.get("setpoint_exponent").number(-10.0..=10.0)?.required()?,
-        feed_exponent: section.get("feed_exponent").number(-10.0..=10.0)?.required()?,
-        offset: section.get("offset").number(-1e12..=1e12)?.required()?,
-    })
 }

@@ -2,10 +2,13 @@
 //!
 //! Nothing here touches a file, a clock or a thread. `docs/models.md` gives the sources and limits.
 
+pub mod calibration;
+pub mod contact;
 pub mod dimensions;
 pub mod drawing;
 pub mod economy;
 pub mod fault;
+pub mod fit;
 pub mod force;
 pub mod learning;
 pub mod monitor;

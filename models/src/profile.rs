@@ -1,6 +1,6 @@
 //! The coefficients of one tip, sample and rig.
 
-use crate::dimensions::{PowerLaw, WidthLine};
+use crate::dimensions::{DepthModel, WidthLine};
 use crate::force::ForceModel;
 use crate::process::{Condition, Range};
 use crate::removal::Engagement;
@@ -12,13 +12,19 @@ pub struct Profile {
     /// Where the coefficients come from.
     pub origin: String,
     pub range: Range,
-    pub depth: PowerLaw,
+    pub depth: DepthModel,
     pub width: WidthLine,
     pub force: ForceModel,
     pub wear: WearModel,
     pub intervals: Intervals,
+    /// In the order of [`MODELS`].
     pub loans: Vec<Loan>,
+    /// Models of its own that were fitted over another range than `range`, in the order of [`MODELS`].
+    pub fitted_over: Vec<(&'static str, Range)>,
 }
+
+/// The parts of a profile that are fitted, and can be borrowed, one by one.
+pub const MODELS: [&str; 4] = ["depth", "width", "force", "wear"];
 
 /// The half-widths of 95 % prediction intervals, where the fit gave one. A percentage p spans
 /// x / (1 + p/100) to x · (1 + p/100), since these errors multiply.
@@ -40,6 +46,26 @@ pub struct Loan {
 }
 
 impl Profile {
+    /// The same coefficients, for another profile to build on: all that were its own are now on loan from it.
+    pub fn lent(mut self) -> Self {
+        let loan = |model| {
+            let earlier = self.loans.iter().find(|loan| loan.model == model).cloned();
+            earlier.unwrap_or_else(|| Loan { model, lender: self.name.clone(), range: self.range })
+        };
+        self.loans = MODELS.map(loan).into();
+        self.fitted_over.clear();
+        self.origin.clear();
+        self
+    }
+
+    /// Records that `model` was fitted afresh, over `range` if that is not the profile's own.
+    pub fn claim(&mut self, model: &'static str, range: Option<Range>) {
+        self.loans.retain(|loan| loan.model != model);
+        self.fitted_over.retain(|(other, _)| *other != model);
+        self.fitted_over.extend(range.map(|range| (model, range)));
+        self.fitted_over.sort_by_key(|(model, _)| MODELS.iter().position(|known| known == model));
+    }
+
     pub fn engagement(&self, condition: Condition, frequency_hz: f64) -> Engagement {
         Engagement {
             depth_nm: self.depth.depth_nm(condition),
@@ -63,7 +89,15 @@ impl Profile {
             }
             Caveat { kind: CaveatKind::Borrowed, message }
         });
-        extrapolated.chain(borrowed).collect()
+        let narrower = self.fitted_over.iter().flat_map(|(model, range)| {
+            range.exceeded_by(condition).map(move |(key, _, bounds)| Caveat {
+                kind: CaveatKind::Extrapolated,
+                message: format!(
+                    "{key} is outside the {bounds} that the {model} coefficients were fitted over"
+                ),
+            })
+        });
+        extrapolated.chain(narrower).chain(borrowed).collect()
     }
 }
 

@@ -61,14 +61,33 @@ pub enum Spent {
 }
 
 impl TipHistory {
+    pub fn cut_um(&self) -> f64 {
+        self.usage.iter().fold(0.0, |sum, usage| sum + usage.cut_um)
+    }
+
+    /// The share of a new tip's depth that this one would cut at `condition`, where `wear` models it.
+    /// The pull-off readings were taken when it had cut `read_at_um`.
+    pub fn depth_share(&self, wear: &WearModel, condition: Condition, read_at_um: f64) -> Option<f64> {
+        let loss = wear.depth_loss?;
+        let by_distance =
+            |usage: &Usage| usage.cut_um * usage.wear.depth_loss.unwrap_or(loss).per_um.at(usage.condition);
+        let (known_nn, known_at_um) =
+            self.median_pull_off_nn().map_or((loss.new_pull_off_nn, 0.0), |nn| (nn, read_at_um));
+        let pull_off_nn = known_nn + loss.rise_nn_um.at(condition) * (self.cut_um() - known_at_um).max(0.0);
+        Some(loss.share_left(condition, self.usage.iter().map(by_distance).sum(), pull_off_nn))
+    }
+
+    fn median_pull_off_nn(&self) -> Option<f64> {
+        median(self.pull_off_nn.iter().copied()).filter(|_| self.pull_off_nn.len() >= MIN_PULL_OFF_REPEATS)
+    }
+
     /// Each condition uses up its own share of the life, and the shares add (Miner's rule).
     pub fn health(&self, wear: &WearModel, condition: Condition, stop_criterion_percent: f64) -> TipHealth {
         let used = |life_um: &dyn Fn(&Usage) -> f64| {
             self.usage.iter().fold(0.0, |sum, usage| sum + usage.cut_um / life_um(usage).max(1.0))
         };
         let to_transition = used(&|usage| usage.wear.transition_um.at(usage.condition));
-        let pull_off_nn = median(self.pull_off_nn.iter().copied())
-            .filter(|_| self.pull_off_nn.len() >= MIN_PULL_OFF_REPEATS);
+        let pull_off_nn = self.median_pull_off_nn();
         let cut_off_nn = wear.cut_off_nn.at(condition);
         let stage = if to_transition >= 1.0 || pull_off_nn.is_some_and(|nn| nn >= cut_off_nn) {
             WearStage::Failure

@@ -12,6 +12,16 @@ pub struct WearLaw {
 }
 
 impl WearLaw {
+    /// By the names that files and reports give them.
+    pub fn coefficients(&self) -> [(&'static str, f64); 4] {
+        [
+            ("scale", self.scale),
+            ("setpoint_exponent", self.setpoint_exponent),
+            ("feed_exponent", self.feed_exponent),
+            ("offset", self.offset),
+        ]
+    }
+
     pub fn at(&self, condition: Condition) -> f64 {
         self.scale
             * (condition.setpoint_nn / 1000.0).powf(self.setpoint_exponent)
@@ -35,6 +45,26 @@ pub struct WearModel {
     pub transition_um: WearLaw,
     /// The pull-off force at which a tip no longer cuts.
     pub cut_off_nn: WearLaw,
+    pub depth_loss: Option<DepthLoss>,
+}
+
+/// The share of a new tip's depth that is lost: so much for each µm cut, and so much for each nN
+/// by which the pull-off force has risen.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct DepthLoss {
+    pub per_um: WearLaw,
+    pub per_nn: WearLaw,
+    pub new_pull_off_nn: f64,
+    /// How fast the pull-off force is taken to rise between readings.
+    pub rise_nn_um: WearLaw,
+}
+
+impl DepthLoss {
+    /// The share of depth that is left, after `distance_loss` has gone to the distance cut.
+    pub fn share_left(&self, condition: Condition, distance_loss: f64, pull_off_nn: f64) -> f64 {
+        let pull_off_loss = self.per_nn.at(condition) * (pull_off_nn - self.new_pull_off_nn);
+        (1.0 - distance_loss - pull_off_loss).clamp(0.0, 1.0)
+    }
 }
 
 impl WearModel {

@@ -1,6 +1,7 @@
 //! Tests of the built binary, as an operator or a script would use it.
 
 mod alerts;
+mod calibrate;
 mod crashes;
 mod disk_full;
 mod lab;

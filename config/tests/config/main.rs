@@ -1,6 +1,8 @@
 mod files;
 mod measured_tips;
+mod profiles;
 mod published;
+mod refits;
 
 use nanomill_config::job::{Job, JobFiles};
 use nanomill_config::{ConfigError, Source, rig, shipped};

@@ -46,6 +46,9 @@ pub enum Command {
     },
     /// Show a job's parameters, forces, tip life, time and cost
     Plan(PlanArgs),
+    /// Fit a profile to your own tip, sample and rig
+    #[command(subcommand)]
+    Calibrate(super::calibrate::Calibrate),
     /// Machine one job, with no daemon. Ctrl-C stops it safely
     Run(RunArgs),
     /// Run the daemon

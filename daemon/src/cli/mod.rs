@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod calibrate;
 mod client;
 mod doctor;
 mod failure;
@@ -40,6 +41,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
     match command {
         Command::Init { folder } => init::init(&folder, common),
         Command::Plan(args) => plan::plan(&args, common),
+        Command::Calibrate(command) => calibrate::calibrate(command, common),
         Command::Run(args) => run::run(&args, common),
         Command::Serve(args) => serve::serve(&args, common),
         Command::Remote(command) => tokio::runtime::Builder::new_current_thread()

@@ -167,6 +167,8 @@ pub(super) fn tip(tip: &Tip) -> String {
         ("Basis", tip.basis.clone()),
         ("Cut-off", tip.cut_off_nn.map_or_else(unknown, |nn| format!("{nn:.0} nN of pull-off"))),
     ];
+    let depths = tip.depth_nm.zip(tip.new_depth_nm);
+    rows.extend(depths.map(|(now, new)| ("Depth", format!("{now:.1} nm, where a new tip cuts {new:.1} nm"))));
     rows.extend(tip.retire_time.map(|time| ("Retired", local(Some(time)))));
     rows.extend(tip.pull_offs.iter().map(|set| {
         let humidity =

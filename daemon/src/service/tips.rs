@@ -2,7 +2,7 @@
 
 use nanomill_models::process::Bounds;
 use nanomill_models::tip::{MIN_PULL_OFF_REPEATS, TipHealth, TipHistory, WearStage};
-use nanomill_proto::v1::{JobState, Tip};
+use nanomill_proto::v1::{JobState, PullOff, Tip};
 use rusqlite::Connection;
 
 use super::{Result, Service, ServiceError, notices, one_line};
@@ -12,18 +12,22 @@ const MAX_READINGS: usize = 100;
 /// The published cut-off was measured in dry air. Water raises the pull-off force.
 const PUBLISHED_HUMIDITY_PERCENT: Bounds = Bounds::new(16.0, 21.0);
 
-/// Readings taken with no cutting between them are pooled, newest first, until there are enough to trust.
-pub(super) fn history(db: &Connection, tip_id: i64) -> store::Result<TipHistory> {
-    let sets = tips::pull_offs(db, tip_id)?;
+/// The latest readings that can be trusted, and how far the tip had cut by then. Readings taken with no
+/// cutting between them are pooled, newest first, until there are enough.
+fn trusted_readings(sets: &[PullOff]) -> (Vec<f64>, f64) {
     let pooled = sets.chunk_by(|a, b| a.cut_um == b.cut_um).rev().find_map(|together| {
         let mut readings_nn = Vec::new();
         together.iter().rev().find_map(|set| {
             readings_nn.extend(&set.readings_nn);
-            (readings_nn.len() >= MIN_PULL_OFF_REPEATS).then(|| readings_nn.clone())
+            (readings_nn.len() >= MIN_PULL_OFF_REPEATS).then(|| (readings_nn.clone(), set.cut_um))
         })
     });
+    pooled.unwrap_or_default()
+}
+
+pub(super) fn history(db: &Connection, tip_id: i64) -> store::Result<TipHistory> {
     let usage = tips::usage(db, tip_id)?.into_iter().map(|(usage, _)| usage).collect();
-    Ok(TipHistory { usage, pull_off_nn: pooled.unwrap_or_default() })
+    Ok(TipHistory { usage, pull_off_nn: trusted_readings(&tips::pull_offs(db, tip_id)?).0 })
 }
 
 /// At the condition and stop criterion of the tip's last cut, which are given too. `None` until it has cut.
@@ -56,8 +60,16 @@ fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
             " The last pull-off was outside {PUBLISHED_HUMIDITY_PERCENT} % humidity, where the published cut-off holds."
         );
     }
+    let history = history(db, tip.id)?;
+    let last = history.usage.last();
+    let profile = tips::last_profile(db, tip.id)?;
+    let new_depth_nm = profile.zip(last).map(|(profile, last)| profile.depth.depth_nm(last.condition));
+    let read_at_um = trusted_readings(&pull_offs).1;
+    let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
     Ok(Tip {
-        cut_um: history(db, tip.id)?.usage.iter().map(|usage| usage.cut_um).sum(),
+        cut_um: history.cut_um(),
+        depth_nm: new_depth_nm.zip(share).map(|(nm, share)| nm * share),
+        new_depth_nm,
         life_used_percent: health.life_used * 100.0,
         life_left_um: Some(health.life_left_um()),
         cut_off_nn: Some(health.cut_off_nn),

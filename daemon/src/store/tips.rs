@@ -2,6 +2,7 @@
 
 use nanomill_config::{Source, profile};
 use nanomill_models::process::Condition;
+use nanomill_models::profile::Profile;
 use nanomill_models::statistics::median;
 use nanomill_models::tip::Usage;
 use nanomill_proto::v1::{PullOff, Tip};
@@ -68,8 +69,7 @@ pub fn charge(db: &Connection, account: Account, cut_id: i64, cut_um: f64) -> Re
 pub fn usage(db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
     let sql = "SELECT * FROM tip_usage JOIN profiles ON profiles.id = profile_id WHERE tip_id = ? ORDER BY last_cut_id";
     all(db, sql, [tip_id], |row| {
-        let profile = profile::parse(&Source::new("a stored profile", row.get::<_, String>("text")?))
-            .map_err(damaged)?;
+        let profile = stored_profile(row)?;
         let condition = Condition {
             setpoint_nn: row.get("setpoint_nn")?,
             amplitude_mv: row.get("amplitude_mv")?,
@@ -80,6 +80,17 @@ pub fn usage(db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
             row.get("stop_criterion_percent")?,
         ))
     })
+}
+
+/// The profile of the tip's last cut.
+pub fn last_profile(db: &Connection, tip_id: i64) -> Result<Option<Profile>> {
+    let sql = "SELECT text FROM tip_usage JOIN profiles ON profiles.id = profile_id WHERE tip_id = ?
+               ORDER BY last_cut_id DESC LIMIT 1";
+    first(db, sql, [tip_id], stored_profile)
+}
+
+fn stored_profile(row: &Row<'_>) -> rusqlite::Result<Profile> {
+    profile::parse(&Source::new("a stored profile", row.get::<_, String>("text")?)).map_err(damaged)
 }
 
 pub fn add_pull_off(

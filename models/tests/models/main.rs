@@ -1,3 +1,4 @@
+mod fit;
 mod learning;
 mod monitor;
 mod removal;
