@@ -6,3 +6,4 @@ pub mod picture;
 pub mod plot;
 pub mod preview;
 pub mod table;
+pub mod text;

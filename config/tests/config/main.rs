@@ -2,7 +2,9 @@ mod files;
 mod measured_tips;
 mod optimiser;
 mod patterns;
+mod profiles;
 mod published;
+mod refits;
 
 use nanomill_config::job::{Job, JobFiles};
 use nanomill_config::{ConfigError, Source, rig, shipped};
