@@ -5,12 +5,13 @@ use std::path::Path;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::{Companion, Tuning};
 use nanomill_models::pattern::Point;
+use nanomill_models::profile::Profile;
 use nanomill_models::waveform::{AxisTrim, Vibration};
 use nanomill_models::wiring::StreamSettings;
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
-use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
+use crate::profile::{self, AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::section::{Document, Result, Section};
 use crate::shipped;
 use crate::source::Source;
@@ -26,6 +27,7 @@ pub struct Rig {
     pub monitor: Tuning,
     /// A lasting change of force this large, from the fresh tip's, calls for a new tip.
     pub drift_percent: f64,
+    pub recording: Recording,
     pub simulation: Simulation,
 }
 
@@ -46,7 +48,18 @@ pub struct Limits {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Recording {
+    /// Whether every sample is kept, beside each turn's features.
+    pub raw: bool,
+    pub max_total_gb: f64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
 pub struct Simulation {
+    /// How the sample really cuts. `None` for just as each job's profile says.
+    pub material: Option<Profile>,
+    /// The true depth over the material's.
+    pub depth_ratio: f64,
     pub seed: u32,
     /// The seed picks the true force from within this much of the model's.
     pub model_error_percent: f64,
@@ -79,8 +92,18 @@ pub fn load(path: Option<&Path>) -> Result<Rig> {
 
 pub fn parse(source: &Source) -> Result<Rig> {
     let document = Document::parse(source)?;
-    let root =
-        document.root(&["name", "daq", "motion", "vibration", "limits", "monitor", "tip", "simulation"])?;
+    let root = document.root(&[
+        "name",
+        "daq",
+        "motion",
+        "vibration",
+        "limits",
+        "monitor",
+        "tip",
+        "recording",
+        "simulation",
+    ])?;
+    let recording = root.section("recording", &["raw", "max_total_gb"])?;
     let (vibration, limits) = (vibration(&root)?, limits(&root)?);
     let (daq_driver, daq) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
     Ok(Rig {
@@ -90,7 +113,11 @@ pub fn parse(source: &Source) -> Result<Rig> {
         daq,
         vibration,
         limits,
-        monitor: monitor(&root)?,
+        monitor: monitor(&root, Tuning::default())?,
+        recording: Recording {
+            raw: recording.get("raw").flag()?.or(false),
+            max_total_gb: recording.get("max_total_gb").number(0.001..=1e6)?.or(20.0),
+        },
         drift_percent: root
             .section("tip", &["drift_percent"])?
             .get("drift_percent")
@@ -179,7 +206,16 @@ fn limits(root: &Section<'_>) -> Result<Limits> {
     })
 }
 
-fn monitor(root: &Section<'_>) -> Result<Tuning> {
+/// Changes `[monitor]` keys, each given as `key=value`.
+pub fn retune(tuning: Tuning, changes: &[String]) -> Result<Tuning> {
+    let source = Source::new(
+        "--limit",
+        changes.iter().map(|change| format!("monitor.{change}\n")).collect::<String>(),
+    );
+    monitor(&Document::parse(&source)?.root(&["monitor"])?, tuning)
+}
+
+fn monitor(root: &Section<'_>, default: Tuning) -> Result<Tuning> {
     let section = root.section(
         "monitor",
         &[
@@ -193,7 +229,7 @@ fn monitor(root: &Section<'_>) -> Result<Tuning> {
             "exit_ms",
         ],
     )?;
-    let default = Tuning::default();
+
     let band_ratio = section.get("band_ratio").bounds(0.05..=10.0)?.or(default.band_ratio);
     if !band_ratio.contains(1.0) {
         return Err(section
@@ -214,9 +250,21 @@ fn monitor(root: &Section<'_>) -> Result<Tuning> {
 }
 
 fn simulation(root: &Section<'_>) -> Result<Simulation> {
-    let section =
-        root.section("simulation", &["seed", "model_error_percent", "signal_gain", "tilt_um_mm"])?;
+    let section = root.section(
+        "simulation",
+        &["material", "depth_ratio", "seed", "model_error_percent", "signal_gain", "tilt_um_mm"],
+    )?;
+    let material = section.get("material").text()?.value.map(|name| {
+        let unknown = || {
+            section
+                .get("material")
+                .error(format!("no shipped profile is called {name}"), "Name one, as in \"pmma-heavy\".")
+        };
+        profile::parse(&shipped::find(shipped::PROFILES, &name).ok_or_else(unknown)?)
+    });
     Ok(Simulation {
+        material: material.transpose()?,
+        depth_ratio: section.get("depth_ratio").number(0.1..=10.0)?.or(1.0),
         seed: section.get("seed").count(0..=u32::MAX)?.or(1),
         model_error_percent: section.get("model_error_percent").number(0.0..=50.0)?.or(10.0),
         signal_gain: section.get("signal_gain").number(0.01..=100.0)?.or(1.0),

@@ -6,6 +6,7 @@ pub mod delivery;
 pub mod doctor;
 pub mod machine;
 pub mod planning;
+pub mod recording;
 pub mod rt;
 pub mod sequencer;
 pub mod service;

@@ -57,6 +57,7 @@ impl Machine {
             let settings = SimSettings {
                 seed: options.seed.unwrap_or(rig.simulation.seed.into()),
                 force_ratio: (1.0 - error, 1.0 + error),
+                depth_ratio: rig.simulation.depth_ratio,
                 signal_gain: rig.simulation.signal_gain,
                 tilt_um_mm: rig.simulation.tilt_um_mm,
                 injections: options.injections.clone(),
@@ -92,7 +93,10 @@ impl Machine {
     /// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.
     pub fn mount(&self, plan: &Plan, cuts_done: usize) {
         let Some(sim) = &self.sim else { return };
-        sim.mount(plan.profile.clone());
+        sim.mount(self.rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
+        if cuts_done == 0 {
+            sim.move_to_fresh_sample();
+        }
         if self.motion.is_none() {
             sim.load_pattern(
                 plan.cuts

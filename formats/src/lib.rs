@@ -7,3 +7,4 @@ pub mod plot;
 pub mod preview;
 pub mod table;
 pub mod text;
+pub mod tdms_writer;

@@ -29,7 +29,7 @@ impl ForceModel {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Forces {
     pub lateral_v: f64,
     pub normal_v: f64,

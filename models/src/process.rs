@@ -19,7 +19,7 @@ impl fmt::Display for Condition {
 }
 
 /// A closed interval.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Bounds {
     pub min: f64,
     pub max: f64,

@@ -141,7 +141,7 @@ fn plan_gives_intervals_both_optima_and_a_voxel_count() {
 #[test]
 fn the_trial_job_of_a_design_plans_with_a_pass_for_each_run() {
     let lab = Lab::new();
-    lab.ok("calibrate design");
+    lab.ok("calibrate design --out trial.toml");
     let plan = lab.ok("plan trial.toml");
     assert_eq!(plan["passes"].as_array().unwrap().len(), 27);
 }

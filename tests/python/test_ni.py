@@ -58,7 +58,7 @@ def test_the_case_study_runs_through_both_routes_with_a_true_waveform(connect, f
         assert (report["cuts_done"], report["samples_lost"], report["alerts"]) == (32, 0, [])
         state = route.state()
         assert route.is_safe() and not state["tasks"] and state["triggered"] and not state["regenerating"]
-        assert state["input_ranges_v"] == [2, 0.2], "the narrowest that hold the hard limits"
+        assert state["input_ranges_v"] == [2, 0.1], "the narrowest that hold the hard limits"
         assert state["lines"]["0"][1] == 2 and state["lines"]["1"][1] > 1500, "interlock and heartbeat"
 
         # Each turn against one unbroken 2000 Hz reference, from the ramp up to the ramp down.

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use nanomill_models::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::economy::Costs;
 use nanomill_models::plan::{Operation, Pass};
 use nanomill_models::process::Condition;
@@ -156,7 +157,7 @@ impl<'a> Recipes<'a> {
                 return Err(field.error(cause, "Ask for less, or raise the limit if the rig can bear it."));
             }
         }
-        if operation.engagement.depth_nm.is_nan() || operation.engagement.depth_nm <= 0.0 {
+        if operation.engagement.depth_nm <= LEAST_DEPTH_NM {
             return Err(setpoint
                 .error(format!("{} predicts no cut at {condition}", profile.name), "Raise the setpoint."));
         }

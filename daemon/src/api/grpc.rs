@@ -35,7 +35,9 @@ impl From<ServiceError> for Status {
             ServiceError::NotFound(..) => Code::NotFound,
             ServiceError::KeyReused(_) => Code::AlreadyExists,
             ServiceError::WrongState(_) | ServiceError::Device(_) => Code::FailedPrecondition,
-            ServiceError::QueueFull(_) | ServiceError::Store(StoreError::Full) => Code::ResourceExhausted,
+            ServiceError::QueueFull(_) | ServiceError::NoRoom(..) | ServiceError::Store(StoreError::Full) => {
+                Code::ResourceExhausted
+            }
             ServiceError::Stopping => Code::Unavailable,
             ServiceError::Store(_) | ServiceError::Thread(_) => Code::Internal,
         };

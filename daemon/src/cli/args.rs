@@ -77,6 +77,15 @@ pub struct RunArgs {
     /// Learn this rig's force level afresh, under hard limits only. Stay and watch
     #[arg(long)]
     pub learn: bool,
+    /// Record into this folder [default: the state folder's recordings/]
+    #[arg(long, value_name = "FOLDER")]
+    pub record: Option<PathBuf>,
+    /// Record every sample, and not only each turn's features
+    #[arg(long)]
+    pub raw: bool,
+    /// Write the surface that the simulated rig cut, as a Gwyddion .gsf
+    #[arg(long, value_name = "FILE")]
+    pub surface: Option<PathBuf>,
     #[command(flatten)]
     pub sim: SimArgs,
 }

@@ -25,6 +25,9 @@ use serde_json::json;
 use args::{Cli, Command, Common};
 use failure::{Exit, Failure, Result};
 
+/// Within the state folder.
+const RECORDINGS: &str = "recordings";
+
 pub fn main() -> ExitCode {
     let Cli { command, common } = Cli::parse();
     let exit = dispatch(command, &common).unwrap_or_else(|failure| {

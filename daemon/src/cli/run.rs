@@ -1,11 +1,13 @@
 //! `run`: one job on the same service layer that the daemon uses, with this terminal as its operator.
 
-use std::io::IsTerminal;
+use std::fs::File;
+use std::io::{BufWriter, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use nanomill_config::job::JobFiles;
+use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
 use nanomill_proto::v1::{Alert, AlertChange, Job, JobState};
 use serde_json::json;
@@ -14,7 +16,7 @@ use tokio::sync::broadcast::error::TryRecvError;
 
 use super::args::RunArgs;
 use super::live::Live;
-use super::{Common, Exit, Result, print, show};
+use super::{Common, Exit, Failure, RECORDINGS, Result, print, show};
 use crate::machine::Machine;
 use crate::service::{Options, Service, Submission};
 use crate::store::{Page, Store, alerts, cuts};
@@ -24,23 +26,35 @@ const ACTOR: &str = "nanomill run";
 const REFRESH: Duration = Duration::from_millis(10);
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
-    let (rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
+    let (mut rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
+    rig.recording.raw |= args.raw;
     // Bad input is refused before the store or the rig is touched.
-    crate::planning::plan(&files, &rig)?;
+    let extent = preview::extent(&crate::planning::plan(&files, &rig)?.plan);
+    if args.surface.is_some() && !rig.simulated() {
+        return Err(Failure::bad_input(
+            "--surface is for the simulated rig. Image a real sample with the AFM",
+        ));
+    }
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
         signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
     }
     let machine = Machine::new(rig, &args.sim.options())?;
     let sim = machine.sim.clone();
-    let store = match (&common.state_dir, &sim) {
-        (None, Some(_)) => Store::in_memory()?,
-        _ => Store::open(&common.state_dir_or_default(sim.is_some())?)?,
-    };
-    let service = Service::start(machine, store, Options::default())?;
+    let state_dir = (common.state_dir.is_some() || sim.is_none())
+        .then(|| common.state_dir_or_default(sim.is_some()))
+        .transpose()?;
+    let store = state_dir.as_deref().map_or_else(Store::in_memory, Store::open)?;
+    let here = args.raw.then(|| RECORDINGS.into());
+    let recordings = args.record.clone().or(state_dir.map(|folder| folder.join(RECORDINGS))).or(here);
+    let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
     let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
     let ended = attendant.attend(&Submission { files, idempotency_key: None, learn: args.learn }, common);
     service.shut_down();
+    if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()).filter(|_| ended.is_ok()) {
+        let write = |file| scan::write_gsf(&sim.scan(extent), "Topography (simulated)", BufWriter::new(file));
+        File::create(path).and_then(write).map_err(|error| Failure::writing(path, &error))?;
+    }
     summarise(&service, &ended?, &attendant.alerts, sim.as_ref(), common)
 }
 
@@ -159,6 +173,7 @@ fn summarise(
         "tip_up": tip_up,
         "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": tip_up.map(|_| sim.pose().load_nn) })),
         "alerts": alerts,
+        "recordings": job.recordings,
         "plan": plan,
         "tip": tip,
     });
@@ -191,7 +206,8 @@ fn summarise(
                 tip_up.map_or("as the AFM has it", |up| if up { "up" } else { "MAY STILL BE DOWN" }).into(),
             ),
         ]);
-        format!("\n{} {outcome}{}\n{facts}", job.name, show::simulated(job.simulated))
+        let recorded: String = job.recordings.iter().map(|path| format!("Recorded in {path}\n")).collect();
+        format!("\n{} {outcome}{}\n{facts}{recorded}", job.name, show::simulated(job.simulated))
     });
     Ok(if completed { Exit::Done } else { Exit::Aborted })
 }

@@ -63,8 +63,12 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
     ask_for_real_time();
 
     let destinations = settings.destinations.iter().map(|destination| destination.name.clone()).collect();
-    let options =
-        Options { auto_start: args.auto_start || settings.auto_start, destinations, wait_for_device: true };
+    let options = Options {
+        auto_start: args.auto_start || settings.auto_start,
+        destinations,
+        wait_for_device: true,
+        recordings: Some(state_dir.join(super::RECORDINGS)),
+    };
     let service = Service::start(machine, store, options)?;
     let (address, has_socket) = (server.address, socket.is_some());
     server.spawn(Arc::clone(&service), socket);

@@ -83,7 +83,10 @@ impl Engine {
     /// Waits for the threads to see that the link is closing. Returns whether they all ended.
     pub fn stop(&mut self) -> bool {
         self.wake();
-        let Self::Threads(threads) = self else { return true };
+        let Self::Threads(threads) = self else {
+            *self = Self::Threads(Vec::new());
+            return true;
+        };
         let deadline = Instant::now() + JOIN_DEADLINE;
         while !threads.iter().all(JoinHandle::is_finished) && Instant::now() < deadline {
             thread::sleep(Duration::from_millis(1));

@@ -1,6 +1,5 @@
 //! All that the real-time threads and the sequencer share. Nothing in it locks or allocates once made.
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
@@ -8,9 +7,9 @@ use std::time::Duration;
 use crossbeam::queue::ArrayQueue;
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::{Acquisition, CutLimits, CutStats, Expectation, Finding};
+use nanomill_models::monitor::{Acquisition, CutStats, Finding};
 
-use super::{Latch, Snapshot};
+use super::{Latch, Snapshot, WatchCommand};
 
 /// The sequencer waits for each answer before it asks again, but an AFM goes on cutting while the disk is slow.
 const QUEUE_LEN: usize = 256;
@@ -26,31 +25,16 @@ pub enum DriveCommand {
     Park,
 }
 
-#[derive(Debug, Clone)]
-pub enum WatchCommand {
-    /// Answered by [`Event::Armed`].
-    Arm {
-        limits: CutLimits,
-        baseline_from: u64,
-    },
-    Feed(Range<u64>),
-    /// Answered by [`Event::Released`], once the monitor has seen that sample.
-    Lift {
-        sample: u64,
-    },
-    /// On a companion rig, in place of the three above. Answered by [`Event::Found`].
-    Expect(Expectation),
-}
-
 #[derive(Debug, Clone, Copy)]
 pub enum Event {
     Settles {
         sample: u64,
     },
+    /// Answers [`WatchCommand::Arm`].
     Armed {
         baseline_end: u64,
     },
-    /// Also sent on a trip, for the part that was cut.
+    /// Answers [`WatchCommand::Lift`], once the monitor has seen that sample. Also sent on a trip, for the part that was cut.
     Released(CutStats),
     Found(Finding),
 }

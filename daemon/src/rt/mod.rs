@@ -15,10 +15,13 @@ mod reader;
 mod session;
 mod silence;
 mod snapshot;
+mod tap;
 mod watcher;
 
 pub use engine::WATCHER_PRIORITY;
 pub use latch::{Cause, Latch};
-pub use link::{DriveCommand, Event, WatchCommand};
+pub use link::{DriveCommand, Event};
+pub use nanomill_models::monitor::Command as WatchCommand;
 pub use session::{Closed, Session};
 pub use snapshot::Snapshot;
+pub use tap::{Note, Tap, Tapped, tap};

@@ -7,19 +7,21 @@ use std::time::Duration;
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::{Cutoff, Streams};
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::{Acquisition, Monitor};
+use nanomill_models::monitor::{Acquisition, Setup};
 use nanomill_models::waveform::Oscillator;
 use ringbuf::HeapRb;
 use ringbuf::traits::Split;
 
 use super::engine::{Engine, Stages};
 use super::generator::{Generator, WRITES_PER_LEAD};
-use super::link::{DriveCommand, Event, Link, WatchCommand};
+use super::link::{DriveCommand, Event, Link};
 use super::reader::Reader;
 use super::silence::Silence;
+use super::tap::AFTER_TRIP_MS;
 use super::watcher::{self, Watcher};
-use super::{Latch, Snapshot};
+use super::{Latch, Snapshot, WatchCommand};
 use crate::machine::Machine;
+use crate::recording::{self, Recorder, Shortfall};
 
 /// The rings hold this many leads: the output runs dry well before they fill.
 const RING_LEADS: usize = 4;
@@ -28,6 +30,7 @@ const RING_LEADS: usize = 4;
 pub struct Session {
     link: Arc<Link>,
     engine: Engine,
+    recorder: Option<Recorder>,
     cutoff: Arc<dyn Cutoff>,
     pub output_range_v: f64,
     lead_samples: u64,
@@ -46,7 +49,11 @@ pub struct Closed {
 }
 
 impl Session {
-    pub fn open(machine: &mut Machine, latch: &Arc<Latch>) -> Result<Self, DeviceError> {
+    pub fn open(
+        machine: &mut Machine,
+        latch: &Arc<Latch>,
+        recording: Option<recording::Request>,
+    ) -> Result<Self, DeviceError> {
         let Machine { rig, clock, daq, sample_count, .. } = machine;
         let Streams { acquisition, output_range_v, input, output, cutoff } = daq.open(&rig.daq)?;
         latch.wire(Arc::clone(&cutoff));
@@ -58,18 +65,17 @@ impl Session {
         let [(a_b_in, a_b_out), (c_d_in, c_d_out)] =
             [(); 2].map(|()| HeapRb::new(RING_LEADS * lead_samples).split());
         let oscillator = Oscillator::new(rig.vibration, acquisition.rate_hz, *sample_count);
-        let mut monitor = Monitor::new(acquisition, *sample_count);
-        if let Some(companion) = rig.companion() {
-            monitor = monitor.finding_cuts(companion, rig.monitor.baseline_ms, rig.daq.gated);
-        }
+        let (companion, baseline_ms, gated) = (rig.companion(), rig.monitor.baseline_ms, rig.daq.gated);
+        let setup = Setup { acquisition, first_sample: *sample_count, companion, baseline_ms, gated };
         let mut stages = Stages {
             generator: Generator::new(Arc::clone(&link), output, oscillator, lead_samples),
             reader: Reader::new(Arc::clone(&link), input, [a_b_in, c_d_in], &rig.daq),
-            watcher: Watcher::new(Arc::clone(&link), [a_b_out, c_d_out], monitor, block, stall),
+            watcher: Watcher::new(Arc::clone(&link), [a_b_out, c_d_out], setup.monitor(), block, stall),
         };
         // Made before the start, so that every failure from here on stops the outputs.
         let mut session = Self {
             engine: Engine::Threads(Vec::new()),
+            recorder: None,
             cutoff,
             output_range_v,
             lead_samples: lead_samples as u64,
@@ -77,14 +83,18 @@ impl Session {
             stall,
             link,
         };
+        let no_thread = |error: std::io::Error| DeviceError {
+            fault: Fault::new(FaultKind::InternalError, "a thread could not start"),
+            detail: error.to_string(),
+        };
+        let started =
+            recording.map(|request| Recorder::start(request, setup, clock.is_stepped())).transpose();
+        (stages.watcher.tap, session.recorder) = started.map_err(no_thread)?.unzip();
         stages.generator.step();
         if !latch.is_tripped() {
             stages.reader.start()?;
             session.engine =
-                Engine::start(&session.link, stages, lead / WRITES_PER_LEAD / 2).map_err(|error| {
-                    let fault = Fault::new(FaultKind::InternalError, "a real-time thread could not start");
-                    DeviceError { fault, detail: error.to_string() }
-                })?;
+                Engine::start(&session.link, stages, lead / WRITES_PER_LEAD / 2).map_err(no_thread)?;
         }
         Ok(session)
     }
@@ -92,6 +102,9 @@ impl Session {
     /// Lets a little time pass, and checks that the monitor still runs. Returns whether it has run since the last tick.
     pub fn tick(&mut self) -> bool {
         self.engine.tick(&self.link);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.tick(self.link.clock.now());
+        }
         let quiet =
             self.monitor_silence.watch(self.link.passes.load(Ordering::Relaxed), self.link.clock.now());
         if quiet >= 2 * self.stall {
@@ -140,6 +153,22 @@ impl Session {
     /// A change of amplitude can take this long to reach the outputs.
     pub fn lead_samples(&self) -> u64 {
         self.lead_samples
+    }
+
+    /// After a trip and its lift, lets the recording run on a little.
+    pub fn linger(&mut self) {
+        let until = self.link.clock.now() + Duration::from_secs_f64(AFTER_TRIP_MS / 1000.0);
+        while self.recorder.is_some() && self.link.latch.is_tripped() && self.link.clock.now() < until {
+            let before = self.link.clock.now();
+            self.tick();
+            // A stream that has failed no longer moves simulated time.
+            self.link.clock.sleep_until(before + Duration::from_micros(100));
+        }
+    }
+
+    /// Call it after [`Self::close`].
+    pub fn finish_recording(&mut self) -> Shortfall {
+        self.recorder.take().map(|recorder| recorder.finish(self.link.latch.cause())).unwrap_or_default()
     }
 
     pub fn close(&mut self) -> Closed {

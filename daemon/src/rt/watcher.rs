@@ -12,9 +12,10 @@ use nanomill_models::monitor::Monitor;
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 
-use super::link::{Event, Link, WatchCommand};
+use super::link::{Event, Link};
 use super::silence::Silence;
 use super::snapshot::Digest;
+use super::{Tap, WatchCommand};
 
 /// With no block to wake it, the watcher looks this often.
 pub(super) const POLL: Duration = Duration::from_millis(5);
@@ -26,6 +27,7 @@ pub(super) struct Watcher {
     a_b: HeapCons<f32>,
     c_d: HeapCons<f32>,
     monitor: Monitor,
+    pub tap: Option<Tap>,
     digest: Digest,
     silence: Silence,
     stall: Duration,
@@ -46,6 +48,7 @@ impl Watcher {
             a_b,
             c_d,
             monitor,
+            tap: None,
             next_gate_edge: None,
             digest: Digest::new(link.acquisition),
             silence: Silence::new(block.max(2 * POLL), link.clock.now()),
@@ -68,39 +71,27 @@ impl Watcher {
 
     /// Judges the next run of samples where they lie in the rings. Returns whether there were any.
     fn judge(&mut self) -> bool {
-        let (a_b, c_d) = (self.a_b.as_slices().0, self.c_d.as_slices().0);
-        let waiting = a_b.len().min(c_d.len());
+        let waiting = self.a_b.as_slices().0.len().min(self.c_d.as_slices().0.len());
         // After the samples were counted, so that no command misses a sample taken later than it was sent.
         while let Some(command) = self.link.watch_commands.pop() {
-            match command {
-                WatchCommand::Arm { limits, baseline_from } => {
-                    let baseline_end = self.monitor.arm(limits, baseline_from);
-                    self.release_at = Some(u64::MAX);
-                    self.link.events.force_push(Event::Armed { baseline_end });
-                }
-                WatchCommand::Feed(samples) => self.monitor.feed(samples),
-                WatchCommand::Expect(expectation) => {
-                    self.monitor.expect(expectation);
-                    self.release_at = Some(u64::MAX);
-                }
-                WatchCommand::Lift { sample } => {
-                    self.monitor.lift(sample);
-                    self.release_at = self.release_at.map(|_| sample);
-                }
-            }
+            self.obey(command);
         }
         let (position, tripped) = (self.monitor.position(), self.link.latch.is_tripped());
         let len = loop {
             self.next_gate_edge = self.next_gate_edge.or_else(|| self.link.gate_edges.pop());
             match self.next_gate_edge {
-                Some((sample, open)) if sample <= position || tripped => self.monitor.gate(open),
+                Some((sample, open)) if sample <= position || tripped => self.obey(WatchCommand::Gate(open)),
                 Some((sample, _)) => break waiting.min((sample - position) as usize),
                 None => break waiting,
             }
             self.next_gate_edge = None;
         };
+        let (a_b, c_d) = (&self.a_b.as_slices().0[..len], &self.c_d.as_slices().0[..len]);
         if !tripped {
-            let verdict = self.monitor.process(&a_b[..len], &c_d[..len], |view| {
+            let verdict = self.monitor.process(a_b, c_d, |view| {
+                if let Some(tap) = &mut self.tap {
+                    tap.turn(view.turn);
+                }
                 if let Some(finding) = view.finding {
                     self.link.events.force_push(Event::Found(finding));
                 }
@@ -112,9 +103,26 @@ impl Watcher {
                 self.link.latch.trip(trip.fault, Some(trip.sample));
             }
         }
+        if let Some(tap) = self.tap.as_mut().filter(|_| len > 0) {
+            tap.samples([a_b, c_d], self.link.latch.is_tripped());
+        }
         self.a_b.skip(len);
         self.c_d.skip(len);
         len > 0
+    }
+
+    fn obey(&mut self, command: WatchCommand) {
+        match command {
+            WatchCommand::Arm { .. } | WatchCommand::Expect(_) => self.release_at = Some(u64::MAX),
+            WatchCommand::Lift { sample } => self.release_at = self.release_at.map(|_| sample),
+            WatchCommand::Feed(_) | WatchCommand::Gate(_) => {}
+        }
+        if let Some(tap) = &mut self.tap {
+            tap.command(&command);
+        }
+        if let Some(baseline_end) = self.monitor.obey(command) {
+            self.link.events.force_push(Event::Armed { baseline_end });
+        }
     }
 
     fn check_silence(&mut self) {

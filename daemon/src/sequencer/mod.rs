@@ -20,6 +20,7 @@ use nanomill_models::pattern::Cut;
 use nanomill_models::process::Condition;
 
 use crate::machine::Machine;
+use crate::recording::{self, Shortfall};
 use crate::rt::{Latch, Session, Snapshot};
 use run::{Run, Tripped};
 
@@ -85,6 +86,11 @@ pub struct View<'a> {
 }
 
 pub trait Supervisor {
+    /// Where to record the run, if anywhere.
+    fn recording(&mut self) -> Option<recording::Request> {
+        None
+    }
+
     /// Says what the DAQ made of its settings, before the first order.
     fn opened(&mut self, _acquisition: Acquisition, _output_range_v: f64) {}
 
@@ -104,6 +110,9 @@ pub trait Supervisor {
 pub struct Outcome {
     /// `None` when the supervisor finished it.
     pub fault: Option<Fault>,
+    /// The sample at which it was found, from the run's first.
+    pub sample: Option<u64>,
+    pub recording_shortfall: Shortfall,
     /// The device's own account of the fault.
     pub detail: String,
     pub outputs_zeroed: bool,
@@ -115,12 +124,14 @@ pub struct Outcome {
 
 /// Runs the supervisor's orders until it finishes or `latch` trips. Every way out stops the outputs and lifts the tip.
 pub fn run(machine: &mut Machine, latch: &Arc<Latch>, supervisor: &mut dyn Supervisor) -> Outcome {
-    let session = match Session::open(machine, latch) {
+    let session = match Session::open(machine, latch, supervisor.recording()) {
         Ok(session) => session,
         Err(error) => {
             let detail = if latch.trip(error.fault, None) { error.detail } else { String::new() };
             return Outcome {
                 fault: latch.cause().map(|cause| cause.fault),
+                sample: None,
+                recording_shortfall: Shortfall::new(),
                 detail,
                 outputs_zeroed: machine.daq.zero().is_ok(),
                 tip_up: run::lift(machine),

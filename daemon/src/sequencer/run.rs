@@ -171,6 +171,7 @@ impl<'a> Run<'a> {
         let stopped_at =
             underway.leg.as_ref().and(self.machine.motion.as_mut()).and_then(|motion| motion.position().ok());
         let stats = self.stats.take().unwrap_or_default();
+        self.machine.sim.iter().for_each(|sim| sim.collect_grooves());
         self.supervisor.cut_ended(CutReport { stats, ..underway.progress(sample, stopped_at) });
     }
 
@@ -182,8 +183,9 @@ impl<'a> Run<'a> {
         } else {
             self.machine.motion.as_ref().map(|_| true)
         };
+        self.session.linger();
         let closed = self.session.close();
-        self.machine.sample_count = self.session.monitored();
+        let first_sample = std::mem::replace(&mut self.machine.sample_count, self.session.monitored());
         // The device may be back under another name, or on a server that has restarted.
         let outputs_zeroed = closed.outputs_zeroed || (!closed.wedged && zero_again(self.machine));
         self.collect_events();
@@ -196,6 +198,8 @@ impl<'a> Run<'a> {
         };
         Outcome {
             fault: cause.map(|cause| root(cause.fault)),
+            sample: cause.and_then(|cause| cause.sample).map(|sample| sample - first_sample),
+            recording_shortfall: self.session.finish_recording(),
             detail: self.detail,
             outputs_zeroed,
             tip_up,

@@ -30,6 +30,7 @@ pub(super) struct Ending {
     /// Whether an operator must reset the rig.
     latches: bool,
     samples_lost: u64,
+    recording_shortfall: String,
 }
 
 impl Ending {
@@ -61,7 +62,16 @@ impl Ending {
         };
         // A restart holds the queue by itself, so an orderly shutdown needs no reset.
         let latches = fault.is_some_and(|fault| fault.kind != FaultKind::Shutdown);
-        Self { job, state, reason, detail, alert, latches, samples_lost: outcome.samples_lost }
+        Self {
+            job,
+            state,
+            reason,
+            detail,
+            alert,
+            latches,
+            samples_lost: outcome.samples_lost,
+            recording_shortfall: outcome.recording_shortfall,
+        }
     }
 
     pub fn log(&self) {
@@ -96,7 +106,15 @@ impl Service {
             if let Some(actor) = &aborted_by {
                 actions::record(db, actor, &format!("aborted job {}", job.id))?;
             }
-            ending.alert.clone().map_or(Ok(()), |alert| self.raise(db, alert, Some(job)).map(drop))
+            let recording = Some(&ending.recording_shortfall)
+                .filter(|words| !words.is_empty())
+                .map(|words| notices::recording(words));
+            ending
+                .alert
+                .clone()
+                .into_iter()
+                .chain(recording)
+                .try_for_each(|alert| self.raise(db, alert, Some(job)).map(drop))
         });
         if let Err(error) = written {
             self.control().storage_error = error.to_string();

@@ -16,6 +16,7 @@ use super::control::Request;
 use super::ending::{Ending, Stop};
 use super::worker::Assignment;
 use super::{Result, Service, notices, tips as tip_service, views};
+use crate::recording;
 use crate::sequencer::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, View};
 use crate::store::cuts::{self, Grade, LevelKey, NewCut};
 use crate::store::jobs::{self, Place};
@@ -260,6 +261,13 @@ impl<'a> Foreman<'a> {
 }
 
 impl Supervisor for Foreman<'_> {
+    fn recording(&mut self) -> Option<recording::Request> {
+        self.service.start_recording(&self.assignment).unwrap_or_else(|error| {
+            self.stop = Some(Stop::Storage(error.to_string()));
+            None
+        })
+    }
+
     fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {
         let vibration = self.service.rig.vibration;
         let coarse = self.assignment.plan.passes.iter().find_map(|Pass { operation, .. }| {

@@ -9,10 +9,12 @@ mod ending;
 mod foreman;
 mod notices;
 mod queue;
+mod recordings;
 mod tips;
 pub mod views;
 mod worker;
 
+use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
@@ -50,6 +52,8 @@ pub enum ServiceError {
     WrongState(String),
     #[error("the queue already holds {0} jobs. Run or cancel some first")]
     QueueFull(usize),
+    #[error("job {0} cannot start: {1}")]
+    NoRoom(i64, String),
     #[error("nanomill is stopping")]
     Stopping,
     #[error(transparent)]
@@ -68,6 +72,8 @@ pub struct Options {
     pub destinations: Vec<String>,
     /// Whether to start with an alert, and not fail, when the DAQ cannot be reached.
     pub wait_for_device: bool,
+    /// The folder for recordings. `None` records nothing.
+    pub recordings: Option<PathBuf>,
 }
 
 pub struct Service {

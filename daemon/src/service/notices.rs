@@ -71,7 +71,10 @@ pub(super) fn trip(fault: Fault, outcome: &Outcome) -> Alert {
     };
     let severity = if fault.kind == FaultKind::OperatorStop { Severity::Info } else { Severity::Critical };
     let message = format!("{cause} {}{tip}.", outputs(outcome.outputs_zeroed));
-    let alert = alert(fault.kind.into(), severity, message, fault.kind.remedy());
+    let alert = Alert {
+        sample: outcome.sample.map(|sample| sample as i64),
+        ..alert(fault.kind.into(), severity, message, fault.kind.remedy())
+    };
     let alert = if outcome.tip_up.is_none() { beside_afm(alert) } else { alert };
     match fault.evidence {
         Some(Evidence { measured, expected, unit }) => with(alert, measured, expected, unit),
@@ -142,7 +145,7 @@ pub(super) fn not_learned(condition: &str) -> Alert {
 }
 
 pub(super) fn not_started(error: &ServiceError) -> Alert {
-    let message = format!("The next job could not start: {error}");
+    let message = format!("The job stays queued, because it could not be started: {error}");
     alert(
         NOT_STARTED,
         Severity::Critical,
@@ -165,6 +168,16 @@ pub(super) fn storage(error: &str) -> Alert {
         Severity::Critical,
         sentence(error),
         "No cut can start until the store can be written again.",
+    )
+}
+
+pub(super) fn recording(shortfall: &str) -> Alert {
+    let message = format!("The recording is not whole: {shortfall}. Every sample was still monitored.");
+    alert(
+        "recording_incomplete",
+        Severity::Warning,
+        message,
+        "Check the disk's speed and free space, or record no raw signals.",
     )
 }
 

@@ -12,7 +12,7 @@ use rusqlite::Connection;
 
 use super::control::{Active, Request};
 use super::worker::{Assignment, Task};
-use super::{Result, Service, ServiceError, one_line, views};
+use super::{Result, Service, ServiceError, notices, one_line, views};
 use crate::planning;
 use crate::rt::Latch;
 use crate::store::jobs::{self, NewJob, Place};
@@ -91,7 +91,9 @@ impl Service {
             && self.ready().is_ok()
             && let Err(error) = self.begin(&mut store, id, actor)
         {
-            tracing::warn!("job {id} stays queued: {error}");
+            _ = self.commit(&mut store, |db| {
+                self.raise(db, notices::not_started(&error), jobs::get(db, id)?.as_ref())
+            });
         }
         job(store.db(), id)
     }
@@ -134,6 +136,7 @@ impl Service {
             return Err(ServiceError::WrongState(refusal));
         }
         store.ensure_reserve()?;
+        self.make_room_to_record(&job, &plan)?;
         self.commit(store, |db| {
             jobs::mark_running(db, id)?;
             actions::record(db, actor, &format!("started job {id} at cut {}", job.cuts_done + 1))
@@ -167,7 +170,14 @@ impl Service {
         }
         control.active =
             Some(Active { latch: Arc::clone(&latch), progress, request: None, aborted_by: None });
-        let assignment = Assignment { job, plan, profile_id: stored.profile_id, place, latch };
+        let assignment = Assignment {
+            job,
+            job_text: stored.files.job.text,
+            plan,
+            profile_id: stored.profile_id,
+            place,
+            latch,
+        };
         self.tasks.send(Task::Run(Box::new(assignment))).map_err(|_| ServiceError::Stopping)
     }
 

@@ -27,6 +27,7 @@ pub(super) enum Task {
 
 pub(super) struct Assignment {
     pub job: Job,
+    pub job_text: String,
     pub plan: Plan,
     pub profile_id: i64,
     pub place: Place,

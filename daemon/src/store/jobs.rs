@@ -7,7 +7,7 @@ use nanomill_proto::v1::{Job, JobState, Plan};
 use prost::Message;
 use rusqlite::{Connection, Row, params};
 
-use super::{Page, Result, all, execute, first, message, named, now_ms, time};
+use super::{Page, Result, all, damaged, execute, first, message, named, now_ms, time};
 
 const SELECT: &str = "SELECT *, iif(state = 'queued',
     (SELECT count(*) FROM jobs ahead WHERE ahead.state = 'queued' AND ahead.queue_order <= jobs.queue_order), 0)
@@ -53,6 +53,7 @@ fn job(row: &Row<'_>) -> rusqlite::Result<Job> {
         submit_time: time(row, "submit_ms")?,
         start_time: time(row, "start_ms")?,
         end_time: time(row, "end_ms")?,
+        recordings: serde_json::from_str(row.get_ref("recordings")?.as_str()?).map_err(damaged)?,
     })
 }
 
@@ -157,6 +158,10 @@ pub fn mark_running(db: &Connection, id: i64) -> Result<()> {
 pub fn mark_stopped(db: &Connection, id: i64, state: JobState, reason: &str, detail: &str) -> Result<()> {
     let sql = "UPDATE jobs SET state = ?, end_reason = ?, end_detail = ?, end_ms = ? WHERE id = ?";
     execute(db, sql, (state.name(), reason, detail, now_ms(), id))
+}
+
+pub fn add_recording(db: &Connection, id: i64, path: &str) -> Result<()> {
+    execute(db, "UPDATE jobs SET recordings = json_insert(recordings, '$[#]', ?) WHERE id = ?", (path, id))
 }
 
 pub fn add_samples_lost(db: &Connection, id: i64, samples: u64) -> Result<()> {

@@ -26,6 +26,7 @@ CREATE TABLE jobs (
     cut_um          REAL NOT NULL DEFAULT 0,
     cutting_s       REAL NOT NULL DEFAULT 0,
     samples_lost    INTEGER NOT NULL DEFAULT 0,
+    recordings      TEXT NOT NULL DEFAULT '[]', -- a JSON array of paths
     submitted_by    TEXT NOT NULL,
     submit_ms       INTEGER NOT NULL,
     start_ms        INTEGER,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use nanomill::machine::Machine;
+use nanomill::recording::Request;
 use nanomill::rt::Latch;
 use nanomill::sequencer::{self, CutOrder, CutReport, Order, Outcome, Supervisor, View};
 use nanomill_config::job::JobFiles;
@@ -28,6 +29,7 @@ pub struct Bench {
     pub sim: SimRig,
     pub plan: Plan,
     pub latch: Arc<Latch>,
+    pub recording: Option<Request>,
 }
 
 impl Bench {
@@ -50,6 +52,7 @@ impl Bench {
         let settings = SimSettings {
             seed,
             force_ratio: (force_ratio, force_ratio),
+            depth_ratio: 1.0,
             signal_gain: 1.0,
             tilt_um_mm: 2.0,
             injections: faults.iter().map(|fault| fault.parse().unwrap()).collect(),
@@ -57,7 +60,7 @@ impl Bench {
         let machine = Machine::simulated(rig, settings, clock).unwrap();
         let sim = machine.sim.clone().unwrap();
         machine.mount(&plan, 0);
-        Self { machine, sim, plan, latch: Arc::default() }
+        Self { machine, sim, plan, latch: Arc::default(), recording: None }
     }
 
     pub fn run(&mut self, on_view: impl FnMut(View<'_>)) -> (Outcome, Vec<CutReport>) {
@@ -74,7 +77,7 @@ impl Bench {
             starts_pattern: index == 0,
         };
         let orders = self.plan.cuts.iter().enumerate().map(order);
-        let mut notes = Notes { orders: orders.rev().collect(), reports: Vec::new(), on_view };
+        let mut notes = Notes { orders: orders.rev().collect(), reports: Vec::new(), recording: self.recording.take(), on_view };
         (sequencer::run(&mut self.machine, &self.latch, &mut notes), notes.reports)
     }
 
@@ -93,10 +96,15 @@ impl Bench {
 struct Notes<F> {
     orders: Vec<CutOrder>,
     reports: Vec<CutReport>,
+    recording: Option<Request>,
     on_view: F,
 }
 
 impl<F: FnMut(View<'_>)> Supervisor for Notes<F> {
+    fn recording(&mut self) -> Option<Request> {
+        self.recording.take()
+    }
+
     fn next(&mut self) -> Order {
         self.orders.pop().map_or(Order::Finish, Order::Cut)
     }

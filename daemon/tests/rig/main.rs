@@ -2,4 +2,5 @@ mod bench;
 mod companion;
 mod faults;
 mod healthy;
+mod recording;
 mod stopping;

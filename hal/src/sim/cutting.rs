@@ -8,6 +8,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use nanomill_models::force::Forces;
 use nanomill_models::process::Condition;
 use nanomill_models::profile::Profile;
+use nanomill_models::removal::Engagement;
 use nanomill_models::waveform::Drive;
 use rand::RngExt;
 
@@ -38,6 +39,7 @@ const DEBRIS_MEAN_TURNS: f64 = 600.0;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Truth {
     pub force_ratio: f64,
+    pub depth_ratio: f64,
     pub tilt_um_mm: f64,
 }
 
@@ -55,6 +57,8 @@ pub(super) struct Cutting {
     debris: Debris,
     chip: Chip,
     was_cutting: bool,
+    /// What is being cut just now.
+    pub trench: Option<Engagement>,
     /// From injected faults.
     pub force_factor: f64,
     pub wear_factor: f64,
@@ -84,6 +88,7 @@ impl Cutting {
             debris: Debris { turns_left: DEBRIS_MIN_TURNS, factor: 1.0 },
             chip: Chip::default(),
             was_cutting: false,
+            trench: None,
             force_factor: 1.0,
             wear_factor: 1.0,
         }
@@ -98,6 +103,7 @@ impl Cutting {
         let tilt_nn = SPRING_NN_PER_NM * FEEDBACK_LAG_S * climb_nm_s;
         let load_nn = if pose.load_nn > 0.0 { (pose.load_nn + tilt_nn).max(0.0) } else { 0.0 };
         self.chip = Chip { deflection_v: DEFLECTION_V_PER_NN * load_nn, ..Chip::default() };
+        self.trench = None;
         let orbit_nm = self.radius_squared_nm2.sqrt();
         if load_nn == 0.0 || orbit_nm < MIN_ORBIT_NM {
             return;
@@ -127,8 +133,17 @@ impl Cutting {
         let amplitude_mv = 2.0 * orbit_nm / self.material.width.slope_nm_mv;
         let feed_um_s = pose.speed_um_s.max(self.speed_um_s);
         let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s };
-        let depth_nm = self.material.depth.depth_nm(condition) * tip.depth_factor();
-        let frontage_nm = 2.0 * orbit_nm + FRAC_PI_2 * self.material.width.tip_radius_nm();
+        let depth_nm = self.material.depth.depth_nm(condition) * tip.depth_factor() * self.truth.depth_ratio;
+        let tip_radius_nm = self.material.width.tip_radius_nm();
+        self.trench = Engagement {
+            depth_nm,
+            orbit_radius_nm: orbit_nm,
+            tip_radius_nm,
+            feed_nm_s: 1000.0 * feed_um_s,
+            frequency_hz: 0.0,
+        }
+        .into();
+        let frontage_nm = 2.0 * orbit_nm + FRAC_PI_2 * tip_radius_nm;
         let rate_nm3_s = PI * self.speed_um_s * 1000.0 * depth_nm * frontage_nm;
         self.chip.thickest = scaled(self.material.force.at(rate_nm3_s), 1.0, 1.0);
         tip.wear(&self.material.wear, condition, travelled_um * self.wear_factor);

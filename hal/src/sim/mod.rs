@@ -8,6 +8,7 @@ mod operator;
 mod physics;
 mod sensor;
 mod stage;
+mod surface;
 mod tip;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -37,6 +38,7 @@ pub struct SimSettings {
     pub seed: u64,
     /// The seed picks the true force from this range of ratios to the profile's.
     pub force_ratio: (f64, f64),
+    pub depth_ratio: f64,
     pub signal_gain: f64,
     pub tilt_um_mm: f64,
     pub injections: Vec<Injection>,
@@ -58,6 +60,7 @@ impl SimRig {
             rng,
             material,
             pattern: Vec::new(),
+            grooves: Vec::new(),
             stroke: Stroke::default(),
             cutting_s: 0.0,
             injections_left: settings.injections.len(),
@@ -69,6 +72,7 @@ impl SimRig {
             bench: Mutex::new(bench),
             strokes: ArrayQueue::new(256),
             progress: ArrayQueue::new(1),
+            grooves: ArrayQueue::new(4096),
             jammed_at_ns: AtomicU64::new(0),
             output_bits: Default::default(),
         };
@@ -138,6 +142,7 @@ struct World {
     bench: Mutex<Bench>,
     strokes: ArrayQueue<Stroke>,
     progress: ArrayQueue<Progress>,
+    grooves: ArrayQueue<surface::Groove>,
     /// 0 while the stage is free.
     jammed_at_ns: AtomicU64,
     output_bits: [AtomicU64; 2],
@@ -159,6 +164,7 @@ struct Bench {
     rng: Rng,
     material: Profile,
     pattern: Vec<(Cut, Condition)>,
+    grooves: Vec<surface::Groove>,
     tip: Tip,
     stroke: Stroke,
     cutting_s: f64,

@@ -14,6 +14,7 @@ use super::noise::Rng;
 use super::operator::Operator;
 use super::sensor::{Sensor, quantise};
 use super::stage::Stroke;
+use super::surface::Groove;
 use super::tip::Tip;
 use super::{Progress, World};
 
@@ -33,6 +34,8 @@ pub struct Physics {
     next_stroke: Option<Stroke>,
     operator: Operator,
     feeding: bool,
+    /// The groove that the present stroke is making.
+    groove: Option<Groove>,
     cutting_s: f64,
     /// Still to strike, the soonest last.
     injections: Vec<Injection>,
@@ -51,7 +54,11 @@ impl Physics {
         while world.strokes.pop().is_some() {}
         let mut rng = Rng::seed_from_u64(bench.rng.random());
         let settings = &world.settings;
-        let truth = Truth { force_ratio: world.force_ratio, tilt_um_mm: settings.tilt_um_mm };
+        let truth = Truth {
+            force_ratio: world.force_ratio,
+            depth_ratio: settings.depth_ratio,
+            tilt_um_mm: settings.tilt_um_mm,
+        };
         let mut injections = settings.injections.clone();
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
         injections.truncate(bench.injections_left);
@@ -66,6 +73,7 @@ impl Physics {
             next_stroke: None,
             operator: Operator::new(&bench.pattern),
             feeding: false,
+            groove: None,
             cutting_s: bench.cutting_s,
             injections,
             device_fault: None,
@@ -126,6 +134,7 @@ impl Physics {
             self.next_stroke = self.next_stroke.or_else(|| self.world.strokes.pop());
             let Some(stroke) = self.next_stroke.take_if(|next| next.start <= now) else { break };
             self.stroke = stroke;
+            self.end_groove();
         }
         let mut pose = self.stroke.pose(now);
         if self.world.jammed_at_ns.load(Ordering::Acquire) != 0 {
@@ -134,6 +143,16 @@ impl Physics {
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
         self.cutting.advance(step_s, pose, &mut self.tip, &mut self.rng);
         self.sensor.advance(step_s, &mut self.rng);
+        match self.cutting.trench.filter(|_| self.feeding) {
+            Some(trench) => self.groove.get_or_insert(Groove::at(pose.at, trench)).extend(pose.at, trench),
+            None => self.end_groove(),
+        }
+    }
+
+    fn end_groove(&mut self) {
+        if let Some(groove) = self.groove.take() {
+            self.world.grooves.force_push(groove);
+        }
     }
 
     fn strike(&mut self, fault: SimFault) {

@@ -3,6 +3,7 @@
 pub mod anova;
 pub mod depth;
 pub mod design;
+pub mod correction;
 pub mod dimensions;
 pub mod force;
 pub mod wear;

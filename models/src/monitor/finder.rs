@@ -23,8 +23,11 @@ const FADED: f64 = 0.55;
 /// The force may have been building for this long before it is noticed, so the baseline ends earlier.
 const ONSET_MS: f64 = 10.0;
 
-/// The rig file's `[companion]` section.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// An AFM that we do not command may take this long to slow down at a cut's end.
+const SLOWING_MS: f64 = 40.0;
+
+/// The companion keys of the rig file's `[motion]`.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Companion {
     /// How long the operator may take to start a pattern.
     pub start_timeout_s: f64,
@@ -43,7 +46,7 @@ impl Default for Companion {
 }
 
 /// The cut to look for.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Expectation {
     /// From 0. The AFM may have begun this cut already, under the last expectation.
     pub number: u64,
@@ -113,7 +116,7 @@ impl Finder {
     fn certain_until(&self, expectation: &Expectation) -> u64 {
         let share =
             if expectation.partly_cut { 0.0 } else { 1.0 - self.settings.length_tolerance_percent / 100.0 };
-        self.began + self.acquisition.samples(expectation.duration_s * 1000.0 * share)
+        self.began + self.acquisition.samples(expectation.duration_s * 1000.0 * share - SLOWING_MS)
     }
 
     /// Looks at a turn before it is judged, and begins or ends `watch`.

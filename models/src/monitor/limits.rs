@@ -4,7 +4,7 @@ use crate::force::Forces;
 use crate::process::Bounds;
 
 /// The rig file's `[monitor]` section. Ratios are to the expected force.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Tuning {
     pub high_ratio: f64,
     /// Below this the tip is not cutting.
@@ -39,7 +39,7 @@ impl Default for Tuning {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct CutLimits {
     pub tuning: Tuning,
     /// The rig's hard limits on the peaks. They always apply.

@@ -3,6 +3,7 @@
 //! It cuts the stream into turns by count alone and never learns the vibration's phase. After
 //! [`Monitor::new`] nothing here allocates.
 
+mod command;
 mod deviation;
 mod finder;
 mod gauge;
@@ -16,6 +17,7 @@ mod watch;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+pub use command::{Command, Setup};
 pub use finder::{Companion, Expectation, Finding};
 pub use limits::{CutLimits, Tuning};
 pub use stats::CutStats;
@@ -31,7 +33,7 @@ use watch::Watch;
 pub const MIN_SAMPLES_PER_TURN: f64 = 10.0;
 
 /// How the signals are sampled.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Acquisition {
     pub rate_hz: f64,
     pub drive_hz: f64,

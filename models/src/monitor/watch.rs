@@ -11,6 +11,9 @@ use crate::force::Forces;
 /// How long the gauge trusts the baseline: a whole number of mains cycles at both 50 and 60 Hz.
 const GAUGE_MS: f64 = 100.0;
 
+/// An AFM that we do not command may take this long to reach its feed.
+const BUILD_UP_MS: f64 = 150.0;
+
 #[derive(Debug, Clone)]
 pub(super) struct Watch {
     baseline_samples: Range<u64>,
@@ -23,6 +26,8 @@ pub(super) struct Watch {
     exit_samples: u64,
     reentry_samples: u64,
     steady_from: u64,
+    /// A found cut is steady as soon as its force has built up to this, if that is before `steady_from`.
+    building_to_v: f64,
     gauge: Gauge,
     judge: Judge,
     pub stats: CutStats,
@@ -41,6 +46,7 @@ impl Watch {
             exit_samples: acquisition.samples(limits.tuning.exit_ms),
             reentry_samples: acquisition.samples(limits.tuning.entry_ms / 2.0),
             steady_from: 0,
+            building_to_v: f64::INFINITY,
             gauge: Gauge::default(),
             judge: Judge::new(limits),
             stats: CutStats::default(),
@@ -54,7 +60,11 @@ impl Watch {
         turn: &Turn,
         acquisition: &Acquisition,
     ) -> Self {
-        let watch = Self::new(limits, 0..0, acquisition);
+        let (low_v, until) = (
+            limits.expected.map_or(0.0, |expected| expected.lateral_v) * limits.tuning.band_ratio.min,
+            turn.samples.start + acquisition.samples(BUILD_UP_MS),
+        );
+        let watch = Self { building_to_v: low_v, steady_from: until, ..Self::new(limits, 0..0, acquisition) };
         match baseline {
             Some(baseline) => Self { baseline, ..watch },
             None => {
@@ -115,6 +125,9 @@ impl Watch {
             normal_v: turn.a_b.peak_v(self.baseline.normal_v),
         };
         let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
+        if turn.force.lateral_v >= self.building_to_v && !self.is_entering() {
+            self.steady_from = 0;
+        }
         self.judge.check_upper(load)?;
         if !self.is_entering() {
             self.judge.check_steady(load, turn.stage != Stage::Steady)?;

@@ -94,6 +94,7 @@ impl Bench {
         let settings = SimSettings {
             seed: 3,
             force_ratio: (0.9, 1.1),
+            depth_ratio: 1.0,
             signal_gain: setting("SIGNAL_GAIN").unwrap_or(1.0),
             tilt_um_mm: 2.0,
             injections: self.fault().into_iter().collect(),
