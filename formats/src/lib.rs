@@ -2,7 +2,9 @@
 
 pub mod drawing;
 pub mod greyscale;
+pub mod log;
 pub mod picture;
 pub mod plot;
 pub mod preview;
 pub mod table;
+pub mod text;

@@ -5,6 +5,7 @@ mod crashes;
 mod disk_full;
 mod lab;
 mod learning;
+mod logs;
 mod patterns;
 mod queue;
 mod run;

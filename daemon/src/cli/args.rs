@@ -59,6 +59,11 @@ pub enum Command {
         #[arg(long)]
         loopback: bool,
     },
+    /// Read figures from a lab's files
+    #[command(subcommand)]
+    Measure(super::measure::Measure),
+    /// Write a signal log as CSV
+    Export(super::export::ExportArgs),
     /// Put 0 V on the outputs, as after a crash
     Zero,
     /// Print a shell's completion script

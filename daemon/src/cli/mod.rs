@@ -3,9 +3,11 @@
 mod args;
 mod client;
 mod doctor;
+mod export;
 mod failure;
 mod init;
 mod live;
+mod measure;
 mod plan;
 mod remote;
 mod run;
@@ -48,6 +50,8 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Zero => serve::zero(common),
+        Command::Measure(measure::Measure::Log(args)) => measure::log::log(&args, common),
+        Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "nanomill", &mut script);

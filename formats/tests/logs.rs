@@ -1,0 +1,123 @@
+//! Logs built byte by byte.
+
+use std::io::Cursor;
+use std::ops::ControlFlow;
+
+use nanomill_formats::log::{Chunk, Log, LogError};
+
+fn open(bytes: impl Into<Vec<u8>>) -> Result<Log, LogError> {
+    Log::open(Cursor::new(bytes.into()))
+}
+
+/// Every channel's values, and the gaps.
+fn read(log: &Log) -> Result<(Vec<Vec<f64>>, Vec<u64>), LogError> {
+    let all: Vec<usize> = (0..log.channels().len()).collect();
+    let (mut values, mut gaps) = (vec![Vec::new(); all.len()], Vec::new());
+    log.stream(&all, |chunk| {
+        match chunk {
+            Chunk::Samples(block) => values.iter_mut().zip(block).for_each(|(all, new)| all.extend(new)),
+            Chunk::Gap { missing } => gaps.push(missing),
+        }
+        ControlFlow::Continue(())
+    })?;
+    Ok((values, gaps))
+}
+
+type Object<'a> = (&'a str, u64, &'a [(&'a str, &'a str)]);
+
+/// A big-endian segment of i16 channels.
+fn segment(flags: u8, objects: &[Object], data: &[i16]) -> Vec<u8> {
+    let word = |value: usize| (value as u32).to_be_bytes().to_vec();
+    let text = |text: &str| [word(text.len()), text.into()].concat();
+    let mut metadata = if objects.is_empty() { Vec::new() } else { word(objects.len()) };
+    for (path, count, properties) in objects {
+        let index = [word(20), word(2), word(1), count.to_be_bytes().into()].concat();
+        metadata.extend(
+            [text(path), if *count == 0 { vec![0xff; 4] } else { index }, word(properties.len())].concat(),
+        );
+        metadata.extend(
+            properties.iter().flat_map(|(name, value)| [text(name), word(0x20), text(value)].concat()),
+        );
+    }
+    let sizes = [metadata.len() + 2 * data.len(), metadata.len()].map(|size| (size as u64).to_be_bytes());
+    let data = data.iter().flat_map(|value| value.to_be_bytes()).collect();
+    [b"TDSm".into(), vec![flags | 0x48, 0, 0, 0], word(4713), sizes.concat(), metadata, data].concat()
+}
+
+fn two_channels() -> Vec<u8> {
+    let scale = [
+        ("NI_Scale[0]_Scale_Type", "Linear"),
+        ("NI_Scale[0]_Linear_Slope", "2"),
+        ("NI_Scale[0]_Linear_Y_Intercept", "1"),
+    ];
+    [
+        segment(
+            0x06,
+            &[("/'g'", 0, &[("z", "1")]), ("/'g'/'a'", 2, &[]), ("/'g'/'b'", 2, &scale)],
+            &[1, 2, 10, 20],
+        ),
+        segment(0x20, &[], &[3, 30, 4, 40]),
+        segment(0x06, &[("/'g'", 0, &[("y", "2")]), ("/'g'/'b'", 1, &[])], &[50]),
+        segment(0x06, &[("/'g'/'a'", 1, &[])], &[5]),
+    ]
+    .concat()
+}
+
+#[test]
+fn channels_stay_in_step_across_layouts() {
+    let log = open(two_channels()).unwrap();
+    assert_eq!(read(&log).unwrap().0, [[1.0, 2.0, 3.0, 4.0, 5.0], [21.0, 41.0, 61.0, 81.0, 101.0]]);
+    assert_eq!(log.text_properties("g"), [("z".into(), "1".into()), ("y".into(), "2".into())]);
+}
+
+#[test]
+fn a_cut_file_is_read_to_its_last_whole_segment() {
+    let bytes = two_channels();
+    let log = open(&bytes[..bytes.len() - 1]).unwrap();
+    assert_eq!(read(&log).unwrap().0[0], [1.0, 2.0, 3.0, 4.0]);
+    assert!(log.notes()[0].contains("unfinished"));
+    assert!(open(&bytes[..60]).is_err());
+}
+
+#[test]
+fn huge_claims_and_unknown_scales_are_refused() {
+    assert!(open(segment(0x06, &[("/'g'/'a'", u64::MAX, &[])], &[1])).is_err());
+    let log = open(segment(0x06, &[("/'g'/'a'", 1, &[("NI_Scale[0]_Scale_Type", "RTD")])], &[1])).unwrap();
+    assert!(read(&log).unwrap_err().to_string().contains("RTD"));
+}
+
+#[test]
+fn a_damaged_byte_never_yields_more_values_than_the_file_has_bytes() {
+    let lvm = "LabVIEW Measurement\nX_Columns\tOne\nDelta_X\t0.5\nX_Value\ta\n0\t1\n0.5\t2\n";
+    for whole in [two_channels(), lvm.into(), "t,a\n0,1\n1,2\n2,3\n".into()] {
+        for (at, byte) in
+            (0..whole.len()).flat_map(|at| [0, 1, b'\n', b'"', b',', 0x7f, 0xff].map(|byte| (at, byte)))
+        {
+            let mut bytes = whole.clone();
+            bytes[at] = byte;
+            let values = open(bytes).and_then(|log| read(&log)).unwrap_or_default().0;
+            assert!(values.concat().len() < whole.len());
+        }
+    }
+}
+
+#[test]
+fn rounded_stamps_give_the_true_rate_and_only_true_gaps() {
+    for (rate_hz, decimals) in [(51_200.0, 6), (51_200.0, 5), (50_000.0, 3), (70_000.0, 5), (44_100.0, 4)] {
+        let rows =
+            (0..5000).chain(6000..9000).map(|at| format!("{:.decimals$},1\n", f64::from(at) / rate_hz));
+        let log = open(format!("time_s,a_b_V\n{}", rows.collect::<String>())).unwrap();
+        assert_eq!(log.channels()[0].rate_hz, Some(rate_hz));
+        let gaps = read(&log).unwrap().1;
+        assert!(gaps.len() == 1 && gaps[0].abs_diff(1000) < 50, "{rate_hz}: {gaps:?}");
+    }
+}
+
+#[test]
+fn lvm_segments_join_and_a_rounded_step_is_restored() {
+    let part = "Channels\t1\nDelta_X\t0.000039\n***End_of_Header***\nX_Value\ta\tComment\n\t1\thello\n\t2\n";
+    let log =
+        open(format!("LabVIEW Measurement\nX_Columns\tNo\n***End_of_Header***\n{part}\n{part}")).unwrap();
+    assert_eq!(log.channels()[0].rate_hz, Some(25_600.0));
+    assert_eq!(read(&log).unwrap().0, [[1.0, 2.0, 1.0, 2.0]]);
+}
