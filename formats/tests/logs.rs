@@ -121,3 +121,25 @@ fn lvm_segments_join_and_a_rounded_step_is_restored() {
     assert_eq!(log.channels()[0].rate_hz, Some(25_600.0));
     assert_eq!(read(&log).unwrap().0, [[1.0, 2.0, 1.0, 2.0]]);
 }
+
+#[test]
+fn a_table_scale_maps_pre_scaled_to_scaled() {
+    let scale = [
+        ("NI_Scale[0]_Scale_Type", "Table"),
+        ("NI_Scale[0]_Table_Pre_Scaled_Values_Size", "2"),
+        ("NI_Scale[0]_Table_Pre_Scaled_Values[0]", "0"),
+        ("NI_Scale[0]_Table_Pre_Scaled_Values[1]", "4"),
+        ("NI_Scale[0]_Table_Scaled_Values_Size", "2"),
+        ("NI_Scale[0]_Table_Scaled_Values[0]", "10"),
+        ("NI_Scale[0]_Table_Scaled_Values[1]", "30"),
+    ];
+    let log = open(segment(0x06, &[("/'g'/'a'", 2, &scale)], &[1, 9])).unwrap();
+    assert_eq!(read(&log).unwrap().0, [[15.0, 30.0]]);
+}
+
+#[test]
+fn an_empty_stamp_does_not_cost_the_rate() {
+    let log = open("time_s,a\n0,1\n,2\n1,3\n1.5,4\n2,5\n").unwrap();
+    assert_eq!(log.channels()[0].rate_hz, Some(2.0));
+    assert_eq!(read(&log).unwrap(), (vec![vec![1.0, 2.0, 3.0, 4.0, 5.0]], vec![]));
+}

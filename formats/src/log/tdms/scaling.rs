@@ -84,10 +84,9 @@ impl Scaling {
                     intercept: properties.needed(&key("Y_Intercept"))?,
                 }),
                 "Polynomial" => Some(Step::Polynomial(properties.list(&key("Coefficients"))?)),
-                // NI names these from the other side: the "scaled" values are the input.
                 "Table" => Some(table(
-                    properties.list(&key("Scaled_Values"))?,
                     properties.list(&key("Pre_Scaled_Values"))?,
+                    properties.list(&key("Scaled_Values"))?,
                 )?),
                 "AdvancedAPI" => None,
                 _ => return Err(format!("its scale of the type {kind:?} is not supported")),

@@ -27,7 +27,7 @@ impl Clock {
             let mean_s = run.iter().map(|time| time - run[0]).sum::<f64>() / run.len() as f64;
             (0..run.len()).map(|at| (at as f64 - middle, run[at] - run[0] - mean_s)).collect::<Vec<_>>()
         };
-        let points: Vec<_> = runs().flat_map(centred).collect();
+        let points: Vec<_> = runs().filter(|run| run.len() > 1).flat_map(centred).collect();
         let (xy, xx) = points.iter().fold((0.0, 0.0), |(xy, xx), (x, y)| (xy + x * y, xx + x * x));
         let step_s = xy / xx;
         let worst_s = points.iter().map(|(x, y)| (y - x * step_s).abs()).fold(0.0, f64::max);

@@ -49,7 +49,9 @@ pub(super) fn table(mut lines: Lines, notes: &mut Vec<String>) -> Result<Table> 
         }
         let (numbers, words) = census(data, at);
         if words > numbers || name.is_empty() {
-            if numbers + words > 0 {
+            if is_time(&name) {
+                notes.push(format!("{heading:?} holds no plain numbers, so it gives no rate."));
+            } else if numbers + words > 0 {
                 notes.push(format!(
                     "Column {} ({heading:?}) has no name or no numbers, and was left out.",
                     at + 1
@@ -102,8 +104,12 @@ fn first_data_row(rows: &[Row], least_columns: usize) -> Option<usize> {
         |row: &Row| numeric.iter().filter(|at| row.get(**at).is_some_and(|cell| is_number(cell))).count();
     let is_header = |row: &Row| row.len() >= width.max(least_columns) && 2 * numbers(row) <= numeric.len();
     let is_data = |row: &Row| {
-        numeric.first().and_then(|at| row.get(*at)).is_some_and(|cell| is_number(cell) || cell.is_empty())
-            && numbers(row) > 0
+        2 * numbers(row) > numeric.len()
+            || (numeric
+                .first()
+                .and_then(|at| row.get(*at))
+                .is_some_and(|cell| is_number(cell) || cell.is_empty())
+                && numbers(row) > 0)
     };
     let first = (1..rows.len())
         .find(|at| is_data(&rows[*at]) && rows[at - 1].len() >= width && !is_data(&rows[at - 1]))?;

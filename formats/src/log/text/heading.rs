@@ -5,7 +5,7 @@ const UNITS: &str = "V mV µV uV kV volt volts millivolts A mA µA nA pA N mN µ
     microsecond microseconds ns min minutes h hours";
 
 pub fn is_unit(text: &str) -> bool {
-    let text = text.replace('μ', "µ").replace('Μ', "µ").to_lowercase();
+    let text = text.replace(['μ', 'Μ'], "µ").to_lowercase();
     UNITS.split(' ').any(|unit| unit.to_lowercase() == text)
 }
 

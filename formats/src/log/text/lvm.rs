@@ -8,7 +8,8 @@ use super::{Column, Table};
 use crate::log::Result;
 use crate::text::number::Decimal;
 
-const KEYS: [&str; 5] = ["decimal_separator", "x_columns", "y_unit_label", "x_dimension", "delta_x"];
+const KEYS: [&str; 6] =
+    ["decimal_separator", "x_columns", "y_unit_label", "x_dimension", "delta_x", "samples"];
 
 pub fn starts(line: &str, word: &str) -> bool {
     line.trim_start_matches(['"', ' '])
@@ -48,7 +49,10 @@ pub(super) fn table(mut lines: Lines) -> Result<Table> {
     for (at, name) in header.iter().enumerate() {
         if starts(name, "X_Value") {
             time_at = at;
-        } else if !name.is_empty() && !name.eq_ignore_ascii_case("Comment") {
+        } else if !name.is_empty()
+            && !(at + 1 == header.len() && starts(name, "Comment"))
+            && name != "Comment"
+        {
             // With a time column for each channel, keys stand above the channel or above its times.
             let own = |key| {
                 [at, time_at]
@@ -59,7 +63,9 @@ pub(super) fn table(mut lines: Lines) -> Result<Table> {
                     .unwrap_or_default()
             };
             let timed = own("x_dimension").is_empty() || starts(own("x_dimension"), "Time");
-            let step_s = number(own("delta_x"), decimal).filter(|step| timed && *step > 0.0);
+            // An empty channel's step is a placeholder.
+            let stated = timed && own("samples") != "0";
+            let step_s = number(own("delta_x"), decimal).filter(|step| stated && *step > 0.0);
             columns.push(Column {
                 at,
                 name: name.clone(),
