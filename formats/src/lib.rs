@@ -2,6 +2,7 @@
 
 pub mod drawing;
 pub mod greyscale;
+pub mod log;
 pub mod picture;
 pub mod plot;
 pub mod preview;

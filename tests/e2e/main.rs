@@ -6,6 +6,7 @@ mod crashes;
 mod disk_full;
 mod lab;
 mod learning;
+mod logs;
 mod patterns;
 mod queue;
 mod run;
