@@ -5,4 +5,5 @@ pub mod greyscale;
 pub mod picture;
 pub mod plot;
 pub mod preview;
+pub mod scan;
 pub mod table;

@@ -8,6 +8,7 @@ pub mod economy;
 pub mod fault;
 pub mod force;
 pub mod learning;
+pub mod metrology;
 pub mod monitor;
 pub mod pattern;
 pub mod plan;

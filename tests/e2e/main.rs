@@ -3,6 +3,7 @@
 mod alerts;
 mod crashes;
 mod disk_full;
+mod images;
 mod lab;
 mod learning;
 mod patterns;

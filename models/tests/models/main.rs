@@ -1,4 +1,5 @@
 mod learning;
+mod metrology;
 mod monitor;
 mod patterns;
 mod removal;

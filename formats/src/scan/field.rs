@@ -1,0 +1,169 @@
+//! A channel as a file stores it, and the checks that make it a height map.
+
+use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::statistics::median;
+use nanomill_models::surface::HeightMap;
+
+use super::{Options, Scan, ScanError};
+
+/// A metre. No AFM gives more, and sums of squares stay finite.
+const LARGEST_NM: f64 = 1e9;
+const SMALLEST_PIXEL_NM: f64 = 1e-6;
+
+#[derive(Default)]
+pub(super) struct Field {
+    pub number: u32,
+    pub title: String,
+    pub columns: usize,
+    pub rows: usize,
+    /// In `xy_unit`, like `offset`.
+    pub size: [f64; 2],
+    pub offset: [f64; 2],
+    pub xy_unit: String,
+    pub z_unit: String,
+    pub top_row_first: bool,
+    pub values: Vec<f64>,
+    pub notes: Vec<String>,
+}
+
+/// `None` unless `unit` is a length.
+pub fn nm_per_unit(unit: &str) -> Option<f64> {
+    Some(match unit.trim() {
+        "m" => 1e9,
+        "cm" => 1e7,
+        "mm" => 1e6,
+        "um" | "\u{b5}m" | "\u{3bc}m" | "micron" => 1e3,
+        "nm" => 1.0,
+        "\u{c5}" | "\u{212b}" | "angstrom" => 0.1,
+        "pm" => 1e-3,
+        _ => return None,
+    })
+}
+
+/// The channel asked for, or else the first that looks most like a height.
+pub(super) fn choose(mut fields: Vec<Field>, options: &Options) -> Result<Field, ScanError> {
+    let names: Vec<String> = fields.iter().take(32).map(Field::name).collect();
+    let names = names.join(", ");
+    let unlikeness = |field: &Field| {
+        let title = field.title.to_lowercase();
+        (nm_per_unit(&field.z_unit).is_none(), !["height", "topo"].iter().any(|word| title.contains(word)))
+    };
+    let at = match &options.channel {
+        Some(wanted) => (fields.iter())
+            .position(|field| field.title.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(field.number))
+            .ok_or_else(|| {
+                let cause = format!("there is no such channel among {names}");
+                ScanError::new(format!("channel {wanted:?}"), cause, "Give --channel a number or a title")
+            })?,
+        None => (0..fields.len()).min_by_key(|at| unlikeness(&fields[*at])).unwrap_or(0),
+    };
+    let mut field = fields.swap_remove(at);
+    if !fields.is_empty() && options.channel.is_none() {
+        field.notes.push(format!("Channel {} was read, of {names}. --channel picks another", field.name()));
+    }
+    Ok(field)
+}
+
+impl Field {
+    fn name(&self) -> String {
+        if self.title.is_empty() {
+            self.number.to_string()
+        } else {
+            format!("{} {:?}", self.number, self.title)
+        }
+    }
+
+    fn refusal(&self, cause: String, remedy: &'static str) -> ScanError {
+        ScanError::new(format!("channel {}", self.name()), cause, remedy)
+    }
+
+    /// nm per stored unit: across the image, and in height.
+    fn scales(&mut self, options: &Options) -> Result<[f64; 2], ScanError> {
+        let sides = [
+            (&mut self.xy_unit, &options.xy_unit, "--xy-unit"),
+            (&mut self.z_unit, &options.z_unit, "--z-unit"),
+        ];
+        for (stored, given, option) in sides {
+            match given {
+                Some(given) if stored.is_empty() => stored.clone_from(given),
+                Some(given) if nm_per_unit(given) != nm_per_unit(stored) => {
+                    self.notes.push(format!("{option} is not used, as the file says {stored:?}"));
+                }
+                _ => {}
+            }
+        }
+        let missing = match (self.xy_unit.is_empty(), self.z_unit.is_empty()) {
+            (true, true) => {
+                Some(("its size or its heights", "Give --xy-unit and --z-unit, such as m, um or nm"))
+            }
+            (true, false) => Some(("its size", "Give --xy-unit, such as m, um or nm")),
+            (false, true) => Some(("its heights", "Give --z-unit, such as m, um or nm")),
+            (false, false) => None,
+        };
+        if let Some((what, remedy)) = missing {
+            let [low, high] =
+                [f64::min, f64::max].map(|pick| self.values.iter().copied().fold(f64::NAN, pick) as f32);
+            let (columns, rows, [width, height]) = (self.columns, self.rows, self.size);
+            let cause = format!(
+                "it has no units for {what} ({columns} × {rows} pixels over {width} × {height}, with values from {low} to {high})"
+            );
+            return Err(self.refusal(cause, remedy));
+        }
+        let scale = |unit: &str, what: &str| {
+            nm_per_unit(unit).ok_or_else(|| {
+                let cause = format!("it is not a height map: its {what} in {unit:?}, which is not a length");
+                self.refusal(cause, "Use the height channel's file, or pick it with --channel")
+            })
+        };
+        Ok([scale(&self.xy_unit, "size is")?, scale(&self.z_unit, "values are")?])
+    }
+
+    pub fn into_scan(mut self, options: &Options) -> Result<Scan, ScanError> {
+        let (columns, rows, [width, height]) = (self.columns, self.rows, self.size);
+        if columns < 2 || rows < 2 || !(width > 0.0 && height > 0.0) {
+            let cause = format!(
+                "it is not a height map: it has {columns} × {rows} pixels and a size of {width} × {height}"
+            );
+            return Err(self
+                .refusal(cause, "Give an image with at least two rows and columns, and a size above zero"));
+        }
+        if columns.checked_mul(rows) != Some(self.values.len()) {
+            let cause = format!("it claims {columns} × {rows} pixels and holds {}", self.values.len());
+            return Err(ScanError::damaged(format!("channel {}", self.name()), cause));
+        }
+        let [xy_nm, z_nm] = self.scales(options)?;
+        let [size_nm, offset_nm] = [self.size, self.offset].map(|pair| pair.map(|length| length * xy_nm));
+        if !size_nm.iter().chain(&offset_nm).all(|nm| nm.abs() <= LARGEST_NM)
+            || (size_nm[0] / columns as f64).min(size_nm[1] / rows as f64) < SMALLEST_PIXEL_NM
+        {
+            let cause = format!(
+                "its size, {width:e} × {height:e} {}, or its offset is not that of an AFM image",
+                self.xy_unit
+            );
+            return Err(self.refusal(cause, "Check the units"));
+        }
+        let mut heights_nm = std::mem::take(&mut self.values);
+        heights_nm.iter_mut().for_each(|value| *value *= z_nm);
+        let sound = |nm: &f64| nm.abs() <= LARGEST_NM;
+        let gaps = heights_nm.iter().filter(|nm| !sound(nm)).count();
+        if gaps > heights_nm.len() / 2 {
+            let cause = format!("{gaps} of its heights are not numbers, or are over a metre");
+            return Err(self.refusal(cause, "Check the units, or export the file again"));
+        }
+        if gaps > 0 {
+            let overall_nm = median(heights_nm.iter().copied().filter(sound)).unwrap_or(0.0);
+            for row in heights_nm.chunks_mut(columns) {
+                let fill_nm = median(row.iter().copied().filter(sound)).unwrap_or(overall_nm);
+                row.iter_mut().filter(|nm| !sound(nm)).for_each(|nm| *nm = fill_nm);
+            }
+            self.notes.push(format!("{gaps} pixels have no valid height, and were given their row's median"));
+        }
+        if self.top_row_first {
+            heights_nm.reverse();
+            heights_nm.chunks_mut(columns).for_each(<[f64]>::reverse);
+        }
+        let [min, size] = [offset_nm, size_nm].map(|[x_nm, y_nm]| Point::new(x_nm / 1e3, y_nm / 1e3));
+        let extent = Extent { min, max: min.shifted(size) };
+        Ok(Scan { map: HeightMap { columns, rows, extent, heights_nm }, notes: self.notes })
+    }
+}

@@ -1,0 +1,48 @@
+//! A measured image, with its trenches numbered.
+
+use std::fmt::Write;
+use std::io;
+
+use nanomill_models::metrology::Measurement;
+use nanomill_models::pattern::Point;
+use nanomill_models::surface::HeightMap;
+
+use crate::picture::{FRAME_PX, Frame, sheet};
+
+/// Keeps the file small.
+const MOST_PIXELS: usize = 1024;
+
+fn thinned(map: &HeightMap) -> HeightMap {
+    let (columns, rows) = (map.columns.min(MOST_PIXELS), map.rows.min(MOST_PIXELS));
+    let source =
+        |at: usize| at / columns * map.rows / rows * map.columns + at % columns * map.columns / columns;
+    let heights_nm = (0..columns * rows).map(|at| map.heights_nm[source(at)]).collect();
+    HeightMap { columns, rows, extent: map.extent, heights_nm }
+}
+
+/// The levelled map as SVG.
+pub fn picture(measurement: &Measurement, title: &str) -> io::Result<String> {
+    let map = thinned(&measurement.levelled);
+    let frame = Frame { extent: map.extent, corner_px: (70.0, 36.0) };
+    // A speck of dust must not take the whole colour scale.
+    let mut sorted_nm = map.heights_nm.clone();
+    sorted_nm.sort_unstable_by(f64::total_cmp);
+    let spare = sorted_nm.len() / 1000;
+    let mut body =
+        frame.heights(&map, sorted_nm[spare], sorted_nm[sorted_nm.len() - 1 - spare])? + &frame.axes(title);
+    for (number, trench) in (1..).zip(&measurement.trenches) {
+        let (sin, cos) = trench.angle_deg.to_radians().sin_cos();
+        let [(x1, y1), (x, y), (x2, y2)] = [-0.5, 0.0, 0.5].map(|share| {
+            let along_um = share * trench.length_um;
+            frame.px(trench.centre.shifted(Point::new(along_um * cos, along_um * sin)))
+        });
+        _ = write!(
+            body,
+            "<path d='M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}' stroke='#5fd4ff' stroke-dasharray='4 4'/>\
+             <circle cx='{x:.1}' cy='{y:.1}' r='7.5' fill='white'/>\
+             <text x='{x:.1}' y='{:.1}' font-size='10' text-anchor='middle'>{number}</text>",
+            y + 3.5
+        );
+    }
+    Ok(sheet(FRAME_PX + 190.0, frame.size_px().1.max(120.0) + 90.0, &body))
+}
