@@ -1,6 +1,6 @@
 //! Finds the places that lie well below the ground, and the ground that is clear of them.
 
-use super::fit::{bulk, quantile};
+use super::fit::{bulk, mean, quantile};
 use crate::surface::HeightMap;
 
 /// In standard deviations of the ground: where a hollow starts, and how deep it must get.
@@ -72,10 +72,14 @@ fn breadth_um(map: &HeightMap, pixels: &[usize], inside: impl Fn(usize) -> bool)
     pixels.len() as f64 * pixel.x_um * pixel.y_um / half_perimeter_um
 }
 
-pub(super) fn survey(map: &HeightMap, known_ground: Option<&[bool]>) -> Survey {
+pub(super) fn survey(
+    map: &HeightMap,
+    known_ground: Option<&[bool]>,
+    row_doubts_nm: &[Option<f64>],
+) -> Survey {
     let count = map.heights_nm.len();
     let smooth_nm: Vec<f64> =
-        (0..count).map(|at| super::fit::mean(around(map, at).map(|near| map.heights_nm[near]))).collect();
+        (0..count).map(|at| mean(around(map, at).map(|near| map.heights_nm[near]))).collect();
     let sample =
         (0..count).filter(|at| known_ground.is_none_or(|ground| ground[*at])).step_by((count >> 18) | 1);
     let (level_nm, sigma_nm) = bulk(&sample.map(|at| smooth_nm[at]).collect::<Vec<f64>>());
@@ -90,7 +94,11 @@ pub(super) fn survey(map: &HeightMap, known_ground: Option<&[bool]>) -> Survey {
         }
         let patch = flood(map, &mut open, seed);
         let floor_nm = quantile(patch.iter().map(|at| depth_nm(*at)), 0.9);
-        if floor_nm < FLOOR_SIGMAS * sigma_nm {
+        // Lines that kept their own offsets make shallow streaks.
+        let doubt_nm = mean(
+            patch.iter().map(|at| row_doubts_nm.get(at / map.columns).and_then(|nm| *nm).unwrap_or(0.0)),
+        );
+        if floor_nm < FLOOR_SIGMAS * sigma_nm.max(doubt_nm) {
             continue;
         }
         let deep = |at: usize| depth_nm(at) > (floor_nm / 2.0).max(RIM_SIGMAS * sigma_nm);

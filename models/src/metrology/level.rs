@@ -78,8 +78,9 @@ pub(super) fn roughly(map: &mut HeightMap) {
     lower(map, &offsets_nm);
 }
 
-/// Levels `map` afresh on the `ground` pixels alone. Gives the number of lines that had none.
-pub(super) fn on_ground(map: &mut HeightMap, ground: &[bool]) -> usize {
+/// Levels `map` afresh on the `ground` pixels alone. Gives the doubt that is left in each line's
+/// offset, in nm, for the lines that had no ground.
+pub(super) fn on_ground(map: &mut HeightMap, ground: &[bool]) -> Vec<Option<f64>> {
     let columns = map.columns;
     let points = |map: &HeightMap, row: usize| -> Vec<(f64, f64)> {
         let at = row * columns;
@@ -112,5 +113,8 @@ pub(super) fn on_ground(map: &mut HeightMap, ground: &[bool]) -> usize {
         })
     };
     lower(map, &(0..map.rows).map(|row| offset_nm(row as f64)).collect::<Vec<f64>>());
-    map.rows - known.len()
+    let steps_nm: Vec<f64> = known.windows(2).map(|pair| pair[1].1 - pair[0].1).collect();
+    let mut doubts_nm = vec![Some(bulk(&steps_nm).1 / std::f64::consts::SQRT_2); map.rows];
+    known.iter().for_each(|point| doubts_nm[point.0 as usize] = None);
+    doubts_nm
 }

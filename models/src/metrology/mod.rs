@@ -49,11 +49,12 @@ pub fn measure(map: &HeightMap) -> Measurement {
     let (mut trenches, mut other_hollows, mut bridged_rows) = (Vec::new(), 0, 0);
     if !map.heights_nm.is_empty() {
         level::roughly(&mut levelled);
-        let mut survey = hollows::survey(&levelled, None);
+        let mut survey = hollows::survey(&levelled, None, &[]);
         for _ in 0..ROUNDS {
             levelled.heights_nm.copy_from_slice(&map.heights_nm);
-            bridged_rows = level::on_ground(&mut levelled, &survey.ground);
-            survey = hollows::survey(&levelled, Some(&survey.ground));
+            let doubts_nm = level::on_ground(&mut levelled, &survey.ground);
+            bridged_rows = doubts_nm.iter().flatten().count();
+            survey = hollows::survey(&levelled, Some(&survey.ground), &doubts_nm);
         }
         trenches.extend(survey.hollows.iter().filter_map(|hollow| trench::gauge(&levelled, &survey, hollow)));
         other_hollows = survey.hollows.len() - trenches.len();
