@@ -6,6 +6,7 @@ pub mod log;
 pub mod picture;
 pub mod plot;
 pub mod preview;
+pub mod scan;
 pub mod table;
 pub mod text;
 pub mod tdms_writer;

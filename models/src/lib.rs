@@ -11,6 +11,7 @@ pub mod fault;
 pub mod fit;
 pub mod force;
 pub mod learning;
+pub mod metrology;
 pub mod monitor;
 pub mod pattern;
 pub mod plan;

@@ -4,6 +4,7 @@ mod alerts;
 mod calibrate;
 mod crashes;
 mod disk_full;
+mod images;
 mod lab;
 mod learning;
 mod logs;

@@ -54,6 +54,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .build()?
             .block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
+        Command::Measure(command) => measure::measure(&command, common),
         Command::Zero => serve::zero(common),
         Command::Measure(measure::Measure::Log(args)) => measure::log::log(&args, common),
         Command::Export(args) => export::export(&args, common),

@@ -1,5 +1,6 @@
 mod fit;
 mod learning;
+mod metrology;
 mod monitor;
 mod patterns;
 mod removal;
