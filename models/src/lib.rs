@@ -13,6 +13,7 @@ pub mod pattern;
 pub mod plan;
 pub mod process;
 pub mod profile;
+pub mod pull_off;
 pub mod removal;
 pub mod search;
 pub mod solve;

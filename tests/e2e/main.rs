@@ -2,6 +2,7 @@
 
 mod alerts;
 mod crashes;
+mod curves;
 mod disk_full;
 mod lab;
 mod learning;

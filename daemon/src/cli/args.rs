@@ -59,6 +59,9 @@ pub enum Command {
         #[arg(long)]
         loopback: bool,
     },
+    /// Get figures from an instrument's files
+    #[command(subcommand)]
+    Measure(super::measure::MeasureCommand),
     /// Put 0 V on the outputs, as after a crash
     Zero,
     /// Print a shell's completion script

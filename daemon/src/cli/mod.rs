@@ -6,6 +6,7 @@ mod doctor;
 mod failure;
 mod init;
 mod live;
+mod measure;
 mod plan;
 mod remote;
 mod run;
@@ -47,6 +48,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .build()?
             .block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
+        Command::Measure(command) => measure::measure(&command, common),
         Command::Zero => serve::zero(common),
         Command::Completions { shell } => {
             let mut script = Vec::new();
