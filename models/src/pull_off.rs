@@ -78,7 +78,12 @@ pub fn measure(retract: &[Sample]) -> Option<PullOff> {
         .last()?;
     let (end, noise_nn) = (free.last()?, fitted.scatter_nn.max(rounding_nn));
     let mut baseline = fitted;
-    if (fitted.slope * (end.z - free[0].z)).abs() <= NOISE_BAND * noise_nn {
+    let deepest = (0..retract.len())
+        .min_by(|a, b| fitted.above_nn(&retract[*a]).total_cmp(&fitted.above_nn(&retract[*b])))?;
+    // A line that holds only far from the dip may be following the end of a slow release.
+    let reaches_dip = 3 * free.len() >= 2 * (retract.len() - deepest);
+    let band = if reaches_dip { NOISE_BAND } else { 3.0 * NOISE_BAND };
+    if (fitted.slope * (end.z - free[0].z)).abs() <= band * noise_nn {
         baseline.slope = 0.0;
         baseline.centre.force_nn = median(last(4).iter().map(|at| at.force_nn))?;
     }

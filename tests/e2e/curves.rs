@@ -95,7 +95,7 @@ fn every_format_gives_the_dip_under_a_tilted_baseline() {
             .to_owned()
             + &rows(&back, |z, f| format!("{z}\t0\t{}\t", f / 100.0)),
         "Point:\t1\n\nExtend Z-Sense(nm),Extend Force(nN),Retract Z-Sense(nm),Retract Force(nN)\n".to_owned()
-            + &rows(&back, |z, f| format!("{z},0,{},{f}", 900.0 - z)),
+            + &rows(&back, |z, f| format!("{z},0,{},{f}", 199.0 - z)),
     ];
     for bytes in files.map(String::into_bytes).into_iter().chain([park(1)]) {
         std::fs::write(lab.path("curve"), bytes).unwrap();
@@ -130,10 +130,14 @@ fn units_and_calibration_are_asked_for() {
 #[test]
 fn damaged_files_are_refused_with_the_place() {
     let lab = Lab::new();
+    let halves = "Extend Z(nm),Retract Z(nm),Retract Force(nN)\n".to_owned()
+        + &rows(&retract(20.0)[..120], |z, f| format!("{},{z},{f}", 199.0 - z));
     for (bytes, says) in [
         (park(u32::MAX), "bad, spectroscopy header: it claims 4294967295 curves"),
         (park(1)[..3000].to_vec(), "bad, TIFF tag 50439: the file is cut short"),
         ((plain("z_nm,force_nn\n", 20.0) + "200").into_bytes(), "bad, line 202: the row is cut short"),
+        (halves.into_bytes(), "the file seems cut short"),
+        (plain("z_nm,force n N\n", 20.0).into_bytes(), "no known unit"),
         (Vec::new(), "no rows of numbers"),
     ] {
         std::fs::write(lab.path("bad"), bytes).unwrap();

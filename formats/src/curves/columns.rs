@@ -31,10 +31,12 @@ struct Column {
 
 impl Column {
     fn new(name: &str) -> Self {
-        let words = name.split(|c: char| c.is_whitespace() || "_-()[],:".contains(c));
+        let words = name.split(|c: char| c.is_whitespace() || "_-()[]（）,:".contains(c));
         let words: Vec<_> = words.filter(|word| !word.is_empty()).map(str::to_lowercase).collect();
         let unit = |word: &String| word.rsplit('/').next().filter(|_| !word.starts_with("n/"))?.parse().ok();
-        let unit = words.iter().rev().find_map(unit);
+        // Two words that could be units, as in `n N`, settle nothing.
+        let mut units = words.iter().filter_map(unit);
+        let unit = units.next().filter(|_| units.next().is_none());
         Self { words: words.iter().flat_map(|word| word.split('/')).map(Into::into).collect(), unit }
     }
 
@@ -71,7 +73,12 @@ pub(super) fn read(lines: &[Line], options: &Options) -> Result<Curve, CurveErro
     };
     let nn_per_unit = cantilever.nn_per_unit(unit(force, "y unit"), options, &place)?;
     cells::check_length(rows, value(&["samps/line, retrace"]).and_then(cells::stated))?;
-    sweep::curve(cells::pairs(rows, separator, [z, force])?, unit(z, "x unit"), nn_per_unit, &place)
+    let pairs = cells::pairs(rows, separator, [z, force])?;
+    let twin = |it: &Column| it.has(&APPROACH) && it.has(&Z) && it.unit == columns[z].unit;
+    if let Some(approach) = columns.iter().position(twin) {
+        sweep::check_overlap(&cells::pairs(rows, separator, [approach; 2])?, &pairs, &place)?;
+    }
+    sweep::curve(pairs, unit(z, "x unit"), nn_per_unit, &place)
 }
 
 /// The value of a `key: value` line.

@@ -60,6 +60,21 @@ fn turn(samples: &[Sample]) -> Option<usize> {
     None
 }
 
+/// Halves stored side by side start at opposite ends, so a file that is cut off loses their common ground.
+pub(super) fn check_overlap(
+    approach: &[[f64; 2]],
+    retract: &[[f64; 2]],
+    place: &str,
+) -> Result<(), CurveError> {
+    let [a, b] = [approach, retract].map(|half| span(half.iter().map(|pair| pair[0])));
+    let overlap = a + b - span(approach.iter().chain(retract).map(|pair| pair[0]));
+    if overlap < 0.75 * a.min(b) {
+        let cause = "the approach and the retract cover different Z, so the file seems cut short";
+        return Err(CurveError::new(place, cause, EXPORT_AGAIN));
+    }
+    Ok(())
+}
+
 fn span(values: impl Iterator<Item = f64> + Clone) -> f64 {
     values.clone().fold(f64::NEG_INFINITY, f64::max) - values.fold(f64::INFINITY, f64::min)
 }
