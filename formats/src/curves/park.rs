@@ -9,6 +9,8 @@ const DATA_TAG: u16 = 50439;
 const MAX_CHANNELS: usize = 8;
 const CHANNEL_BYTES: usize = 96;
 
+type Decode = fn(&[u8]) -> Option<f64>;
+
 struct Channel {
     index: usize,
     name: String,
@@ -28,7 +30,7 @@ pub(super) fn read(bytes: &[u8], options: &Options) -> Result<Vec<Curve>, CurveE
     let count = |at| word(header, at).ok_or_else(|| bad("it is cut short"));
     let (channels, samples, points) = (count(768)?, count(776)?, count(780)?);
     // An older, shorter header has no data type.
-    let (size, decode): (usize, fn(&[u8]) -> Option<f64>) = match word(header, 1108).unwrap_or(0) {
+    let (size, decode): (usize, Decode) = match word(header, 1108).unwrap_or(0) {
         0 => (2, |raw| Some(i16::from_le_bytes(array(raw, 0)?).into())),
         1 => (4, |raw| Some(i32::from_le_bytes(array(raw, 0)?).into())),
         2 => (4, |raw| Some(f32::from_le_bytes(array(raw, 0)?).into())),
