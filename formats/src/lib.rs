@@ -1,5 +1,6 @@
 //! Readers and writers for a lab's files.
 
+pub mod curves;
 pub mod drawing;
 pub mod greyscale;
 pub mod log;

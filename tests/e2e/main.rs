@@ -3,6 +3,7 @@
 mod alerts;
 mod calibrate;
 mod crashes;
+mod curves;
 mod disk_full;
 mod images;
 mod lab;
