@@ -7,6 +7,7 @@ pub mod doctor;
 pub mod machine;
 pub mod planning;
 pub mod recording;
+pub mod replay;
 pub mod rt;
 pub mod sequencer;
 pub mod service;

@@ -50,7 +50,8 @@ fn real_time_threads() -> usize {
 fn the_real_time_threads_never_allocate_through_a_cut_and_a_trip() {
     let mut bench = Bench::new(0, 1.0, 0.4, &["hard-spot@0.6".into()], Clock::monotonic());
     let file = Box::new(std::io::sink());
-    bench.recording = Some(nanomill::recording::Request { file, raw: true, max_bytes: u64::MAX, properties: Vec::new() });
+    bench.recording =
+        Some(nanomill::recording::Request { file, raw: true, max_bytes: u64::MAX, properties: Vec::new() });
     let mut threads = 0;
     let (outcome, reports) = bench.run(|view| {
         if view.phase == nanomill::sequencer::Phase::Approach {

@@ -9,5 +9,5 @@ pub mod plot;
 pub mod preview;
 pub mod scan;
 pub mod table;
-pub mod text;
 pub mod tdms_writer;
+pub mod text;

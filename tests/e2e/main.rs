@@ -11,6 +11,7 @@ mod learning;
 mod logs;
 mod patterns;
 mod queue;
+mod recordings;
 mod run;
 mod streams;
 mod tips;

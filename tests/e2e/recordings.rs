@@ -7,14 +7,32 @@ fn replaying_a_recording_gives_the_live_alert_at_the_same_turn() {
     let lab = Lab::new();
     lab.job("job.toml", 6, 2.0, 1);
     let rigs = ["simulated", "simulated-companion"];
-    for (run, fault) in ["hard-spot@1.7", "tip-break@0.4", "force:1.6@2.5", "force:0.5@1.5", "force:1.2@4.6", "daq-freeze@0.3", "saturate@0.3"].iter().enumerate() {
+    for (run, fault) in [
+        "hard-spot@1.7",
+        "tip-break@0.4",
+        "force:1.6@2.5",
+        "force:0.5@1.5",
+        "force:1.2@4.6",
+        "daq-freeze@0.3",
+        "saturate@0.3",
+    ]
+    .iter()
+    .enumerate()
+    {
         for rig in rigs {
-            let live = lab.nanomill(&format!("run job.toml --fast --raw --rig {rig} --seed {run} --fault {fault}")).expect(3);
-            let again = lab.nanomill(&format!("replay {} --job job.toml", live["recordings"][0].as_str().unwrap())).expect(3);
+            let live = lab
+                .nanomill(&format!("run job.toml --fast --raw --rig {rig} --seed {run} --fault {fault}"))
+                .expect(3);
+            let again = lab
+                .nanomill(&format!("replay {} --job job.toml", live["recordings"][0].as_str().unwrap()))
+                .expect(3);
             for key in ["kind", "sample", "measured"] {
                 assert_eq!(each(&again["alerts"], key), each(&live["alerts"], key), "{fault} on {rig}");
             }
-            assert!(again["simulated"] == true && (number(&again["cut_um"]) - number(&live["cut_um"])).abs() < 0.01);
+            assert!(
+                again["simulated"] == true
+                    && (number(&again["cut_um"]) - number(&live["cut_um"])).abs() < 0.01
+            );
         }
     }
 }
@@ -28,7 +46,10 @@ fn a_real_time_recording_replays_alike_and_other_limits_can_be_tried_on_it() {
     assert_eq!(each(&lab.nanomill(&replay).expect(3)["alerts"], "sample"), each(&live["alerts"], "sample"));
 
     let tighter = lab.nanomill(&format!("{replay} --limit high_ratio=1.4")).expect(3);
-    assert!(tighter["as_recorded"] == false && number(&tighter["alerts"][0]["sample"]) < number(&live["alerts"][0]["sample"]));
+    assert!(
+        tighter["as_recorded"] == false
+            && number(&tighter["alerts"][0]["sample"]) < number(&live["alerts"][0]["sample"])
+    );
     lab.nanomill(&format!("{replay} --limit hihg_ratio=1.4")).refused(2, "Did you mean high_ratio?");
 }
 
@@ -38,9 +59,14 @@ fn without_raw_signals_the_second_before_a_trip_is_still_kept_and_replays() {
     lab.job("job.toml", 2, 4.0, 1);
     for fault in ["hard-spot@1.8", "tip-break@2.3"] {
         let live = lab.nanomill(&format!("run job.toml --fast --record kept --fault {fault}")).expect(3);
-        let again = lab.nanomill(&format!("replay {} --job job.toml", live["recordings"][0].as_str().unwrap())).expect(3);
+        let again = lab
+            .nanomill(&format!("replay {} --job job.toml", live["recordings"][0].as_str().unwrap()))
+            .expect(3);
         assert_eq!(each(&again["alerts"], "kind"), each(&live["alerts"], "kind"));
-        assert!((number(&again["alerts"][0]["sample"]) - number(&live["alerts"][0]["sample"])).abs() <= 50.0, "{fault}");
+        assert!(
+            (number(&again["alerts"][0]["sample"]) - number(&live["alerts"][0]["sample"])).abs() <= 50.0,
+            "{fault}"
+        );
     }
     let healthy = lab.ok("run job.toml --fast --record kept")["recordings"][0].take();
     lab.nanomill(&format!("replay {} --job job.toml", healthy.as_str().unwrap())).refused(2, "no raw signal");
@@ -63,7 +89,13 @@ fn the_total_is_capped_and_a_job_that_cannot_fit_does_not_start() {
     }
     let kept = |name: &str| lab.path("state/recordings").join(name).exists();
     assert!(!kept("job-1-run-1.tdms") && kept("job-5-run-1.tdms") && kept("keep-me.tdms"));
-    assert!(fs::read_dir(lab.path("state/recordings")).unwrap().map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>() <= 6_000_000);
+    assert!(
+        fs::read_dir(lab.path("state/recordings"))
+            .unwrap()
+            .map(|file| file.unwrap().metadata().unwrap().len())
+            .sum::<u64>()
+            <= 6_000_000
+    );
 
     assert_eq!(daemon.ok("submit large.toml")["state"], "queued");
     daemon.nanomill("resume").refused(1, "max_total_gb");
@@ -77,9 +109,16 @@ fn two_rounds_of_machine_measure_and_correct_bring_a_shallow_rig_to_depth() {
     lab.job("job.toml", 8, 2.0, 1);
     let depths_nm = [1, 2, 3].map(|round| {
         lab.ok("run job.toml --fast --rig rig.toml --surface cut.gsf");
-        let pass = lab.ok("calibrate image job.toml cut.gsf --table runs.csv --out mine.toml")["passes"][0].take();
-        assert!(pass["trenches"] == 8 && (number(&pass["width_nm"]) - 60.0).abs() < 3.0, "round {round}: {pass}");
-        lab.write("job.toml", &fs::read_to_string(lab.path("job.toml")).unwrap().replace("\"pmma-heavy\"", "\"mine.toml\""));
+        let pass =
+            lab.ok("calibrate image job.toml cut.gsf --table runs.csv --out mine.toml")["passes"][0].take();
+        assert!(
+            pass["trenches"] == 8 && (number(&pass["width_nm"]) - 60.0).abs() < 3.0,
+            "round {round}: {pass}"
+        );
+        lab.write(
+            "job.toml",
+            &fs::read_to_string(lab.path("job.toml")).unwrap().replace("\"pmma-heavy\"", "\"mine.toml\""),
+        );
         number(&pass["depth_nm"])
     });
     println!("depth at first, and after each round: {depths_nm:.2?} nm");

@@ -52,6 +52,8 @@ pub enum Command {
     Calibrate(super::calibrate::Calibrate),
     /// Machine one job, with no daemon. Ctrl-C stops it safely
     Run(RunArgs),
+    /// Run the monitor over a recorded log, to see what would have tripped
+    Replay(super::replay::ReplayArgs),
     /// Run the daemon
     Serve(ServeArgs),
     #[command(flatten)]

@@ -11,6 +11,7 @@ mod live;
 mod measure;
 mod plan;
 mod remote;
+mod replay;
 mod run;
 mod serve;
 mod show;
@@ -48,6 +49,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Plan(args) => plan::plan(&args, common),
         Command::Calibrate(command) => calibrate::calibrate(command, common),
         Command::Run(args) => run::run(&args, common),
+        Command::Replay(args) => replay::replay(&args, common),
         Command::Serve(args) => serve::serve(&args, common),
         Command::Remote(command) => tokio::runtime::Builder::new_current_thread()
             .enable_all()
@@ -56,7 +58,6 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Measure(command) => measure::measure(&command, common),
         Command::Zero => serve::zero(common),
-        Command::Measure(measure::Measure::Log(args)) => measure::log::log(&args, common),
         Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {
             let mut script = Vec::new();

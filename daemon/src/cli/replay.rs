@@ -50,8 +50,10 @@ pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     let (mut rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
     rig.monitor = rig::retune(rig.monitor, &args.limit)?;
     let plan = planning::plan(&files, &rig)?.plan;
-    let refuse = |error: &dyn std::fmt::Display| Failure::bad_input(format!("{}: {error}", args.log.display()));
-    let file = File::open(&args.log).map_err(|error| refuse(&format!("cannot be read: {error}. Check the path")))?;
+    let refuse =
+        |error: &dyn std::fmt::Display| Failure::bad_input(format!("{}: {error}", args.log.display()));
+    let file =
+        File::open(&args.log).map_err(|error| refuse(&format!("cannot be read: {error}. Check the path")))?;
     let mut log = Log::open(file).map_err(|error| refuse(&error))?;
 
     let expected_v = [args.normal_mv, args.lateral_mv].map(|mv| mv.map(|mv| mv / 1000.0));
@@ -95,15 +97,47 @@ pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     });
     common.answer(&value, || {
         let verdict = report.trip.map_or("nothing would have tripped".into(), |Trip { fault, sample }| {
-            let values = fault.evidence.map(|e| format!(" ({} against {})", quantity(e.measured, e.unit), quantity(e.expected, e.unit)));
-            format!("{} at {:.4} s: {}{}", fault.kind, sample as f64 / acquisition.rate_hz, fault.cause, values.unwrap_or_default())
+            let values = fault.evidence.map(|e| {
+                format!(" ({} against {})", quantity(e.measured, e.unit), quantity(e.expected, e.unit))
+            });
+            format!(
+                "{} at {:.4} s: {}{}",
+                fault.kind,
+                sample as f64 / acquisition.rate_hz,
+                fault.cause,
+                values.unwrap_or_default()
+            )
         });
         let predicted = quantity(plan.passes[0].operation.peak.lateral_v, "V");
         let facts = show::facts([
-            ("Read", format!("{} at {:.0} S/s", duration(report.samples as f64 / acquisition.rate_hz), acquisition.rate_hz)),
-            ("Limits", if script.is_exact() { "as in the live run" } else { "around cuts found in the signal" }.into()),
-            ("Cut", format!("{} whole cuts of the job's {}, {}", report.cuts, plan.cuts.len(), quantity(report.cut_um, "µm"))),
-            ("Lateral peak", report.lateral_peak_v.map_or("not measured".into(), |volts| format!("{}; the model gives {predicted}", quantity(volts, "V")))),
+            (
+                "Read",
+                format!(
+                    "{} at {:.0} S/s",
+                    duration(report.samples as f64 / acquisition.rate_hz),
+                    acquisition.rate_hz
+                ),
+            ),
+            (
+                "Limits",
+                if script.is_exact() { "as in the live run" } else { "around cuts found in the signal" }
+                    .into(),
+            ),
+            (
+                "Cut",
+                format!(
+                    "{} whole cuts of the job's {}, {}",
+                    report.cuts,
+                    plan.cuts.len(),
+                    quantity(report.cut_um, "µm")
+                ),
+            ),
+            (
+                "Lateral peak",
+                report.lateral_peak_v.map_or("not measured".into(), |volts| {
+                    format!("{}; the model gives {predicted}", quantity(volts, "V"))
+                }),
+            ),
         ]);
         let notes: String = log.notes().iter().map(|note| format!("Note: {note}\n")).collect();
         format!("{}{}: {verdict}\n{facts}{notes}", args.log.display(), show::simulated(simulated))

@@ -197,12 +197,7 @@ impl Writer {
             for (name, ring) in
                 names::CHANNELS.into_iter().zip(&mut excerpt.channels).filter(|(_, ring)| !ring.is_empty())
             {
-                self.signal(
-                    &mut segment,
-                    [names::TRIP, name],
-                    start_s,
-                    ring.iter().copied().collect(),
-                );
+                self.signal(&mut segment, [names::TRIP, name], start_s, ring.iter().copied().collect());
             }
             self.write(segment);
         }

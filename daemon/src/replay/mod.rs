@@ -74,7 +74,9 @@ impl Tally {
 impl Player<'_> {
     fn obey_due(&mut self) {
         let position = self.monitor.position();
-        while let Some((_, command)) = self.script.commands.get(self.next_command).filter(|(sample, _)| *sample <= position) {
+        while let Some((_, command)) =
+            self.script.commands.get(self.next_command).filter(|(sample, _)| *sample <= position)
+        {
             match command {
                 Command::Feed(samples) => {
                     self.tally.end_feed(u64::MAX, self.script);
@@ -102,8 +104,15 @@ impl Player<'_> {
                 return Err(lost(missing, position));
             }
             // Short runs, so that the next cut's limits are in place before it can begin.
-            let stops = [self.script.commands.get(self.next_command).map(|next| next.0), self.script.gap.map(|gap| gap.0)];
-            let len = stops.into_iter().flatten().map(|stop| stop - position).fold(self.script.setup.acquisition.samples(10.0), u64::min);
+            let stops = [
+                self.script.commands.get(self.next_command).map(|next| next.0),
+                self.script.gap.map(|gap| gap.0),
+            ];
+            let len = stops
+                .into_iter()
+                .flatten()
+                .map(|stop| stop - position)
+                .fold(self.script.setup.acquisition.samples(10.0), u64::min);
             let len = a_b.len().min(len as usize);
             self.monitor.process(&a_b[..len], &c_d[..len], |view| self.tally.observe(view, self.script))?;
             (a_b, c_d) = (&a_b[len..], &c_d[len..]);
@@ -113,23 +122,29 @@ impl Player<'_> {
 }
 
 fn lost(missing: u64, sample: u64) -> Trip {
-    Trip { fault: Fault::new(FaultKind::SamplesLost, "the log has a gap").with(missing as f64, 0.0, "samples"), sample }
+    Trip {
+        fault: Fault::new(FaultKind::SamplesLost, "the log has a gap").with(missing as f64, 0.0, "samples"),
+        sample,
+    }
 }
 
 /// A log does not say what its input range was, but a signal that is stuck at the end of one has saturated.
 fn name_clipping(trip: Trip, levels_v: [f64; 2]) -> Trip {
     let level_v = levels_v[usize::from(trip.fault.cause.starts_with("C-D"))].abs();
     match INPUT_RANGES_V.into_iter().find(|range_v| (0.999..1.06).contains(&(level_v / range_v))) {
-        Some(range_v) if trip.fault.kind == FaultKind::SignalFrozen => {
-            Trip { fault: Fault::new(FaultKind::SignalSaturated, "an input stuck at the end of a range").with(level_v, range_v, "V"), ..trip }
-        }
+        Some(range_v) if trip.fault.kind == FaultKind::SignalFrozen => Trip {
+            fault: Fault::new(FaultKind::SignalSaturated, "an input stuck at the end of a range")
+                .with(level_v, range_v, "V"),
+            ..trip
+        },
         _ => trip,
     }
 }
 
 /// Stops at the first trip, as a rig would.
 pub fn replay(log: &mut Log, script: &Script<'_>) -> Result<Report, LogError> {
-    let mut player = Player { script, monitor: script.setup.monitor(), next_command: 0, tally: Tally::default() };
+    let mut player =
+        Player { script, monitor: script.setup.monitor(), next_command: 0, tally: Tally::default() };
     let (mut trip, mut skip, mut blocks) = (None, script.skip_samples, [Vec::new(), Vec::new()]);
     log.stream(&script.channels.map(|(index, _)| index), |chunk| {
         let played = match chunk {
@@ -150,10 +165,16 @@ pub fn replay(log: &mut Log, script: &Script<'_>) -> Result<Report, LogError> {
 
     let (end, mut tally) = (trip.map_or(player.monitor.position(), |trip| trip.sample), player.tally);
     tally.end_feed(end, script);
-    let no_cut = Trip { fault: Fault::new(FaultKind::CutMissing, "no cut was found in the log"), sample: end };
-    let trip = trip.map(|trip| if script.ranges_known { trip } else { name_clipping(trip, tally.levels_v) }).or((tally.fed == 0).then_some(no_cut));
+    let no_cut =
+        Trip { fault: Fault::new(FaultKind::CutMissing, "no cut was found in the log"), sample: end };
+    let trip = trip
+        .map(|trip| if script.ranges_known { trip } else { name_clipping(trip, tally.levels_v) })
+        .or((tally.fed == 0).then_some(no_cut));
     Ok(Report {
-        samples_lost: trip.filter(|trip| trip.fault.kind == FaultKind::SamplesLost).and_then(|trip| trip.fault.evidence).map_or(0, |lost| lost.measured as u64),
+        samples_lost: trip
+            .filter(|trip| trip.fault.kind == FaultKind::SamplesLost)
+            .and_then(|trip| trip.fault.evidence)
+            .map_or(0, |lost| lost.measured as u64),
         trip: trip.map(|trip| Trip { sample: trip.sample - script.origin, ..trip }),
         cuts: tally.cuts,
         cut_um: tally.cut_um,

@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use nanomill_config::rig::Rig;
 use nanomill_formats::log::{Channel, Log};
 use nanomill_models::force::Forces;
-use nanomill_models::monitor::{Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, Setup};
+use nanomill_models::monitor::{
+    Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, Setup,
+};
 use nanomill_models::pattern::Crossings;
 use nanomill_models::plan::Plan;
 
@@ -54,31 +56,57 @@ fn letters(name: &str) -> String {
 }
 
 fn label(channel: &Channel) -> String {
-    if channel.group.is_empty() { channel.name.clone() } else { format!("{}/{}", channel.group, channel.name) }
+    if channel.group.is_empty() {
+        channel.name.clone()
+    } else {
+        format!("{}/{}", channel.group, channel.name)
+    }
 }
 
 /// A channel by the name given, or else by its usual ones.
-fn choose(channels: &[Channel], group: Option<&str>, given: Option<&str>, usual: [&str; 2], option: &str) -> Result<(usize, f64), String> {
+fn choose(
+    channels: &[Channel],
+    group: Option<&str>,
+    given: Option<&str>,
+    usual: [&str; 2],
+    option: &str,
+) -> Result<(usize, f64), String> {
     let matches = |channel: &Channel| {
         let name = letters(&channel.name);
         let spellings = [name.clone(), letters(&label(channel)), name.clone() + &letters(&channel.unit)];
         match given {
             Some(given) => spellings.contains(&letters(given)),
-            None => usual.iter().any(|usual| name.strip_prefix(usual).is_some_and(|rest| ["", "v", "mv", "force", "signal"].contains(&rest))),
+            None => usual.iter().any(|usual| {
+                name.strip_prefix(usual)
+                    .is_some_and(|rest| ["", "v", "mv", "force", "signal"].contains(&rest))
+            }),
         }
     };
-    let found: Vec<usize> = (0..channels.len()).filter(|index| group.is_none_or(|group| channels[*index].group == group) && matches(&channels[*index])).collect();
+    let found: Vec<usize> = (0..channels.len())
+        .filter(|index| {
+            group.is_none_or(|group| channels[*index].group == group) && matches(&channels[*index])
+        })
+        .collect();
     let [index] = found[..] else {
         let listed: Vec<String> = channels.iter().take(20).map(label).collect();
-        return Err(format!("{} channels could be meant by {option}. Give it one of: {}", found.len(), listed.join(", ")));
+        return Err(format!(
+            "{} channels could be meant by {option}. Give it one of: {}",
+            found.len(),
+            listed.join(", ")
+        ));
     };
     let Channel { name, unit, .. } = &channels[index];
-    let suffix = name.rsplit_once('_').map(|(_, suffix)| suffix).filter(|suffix| unit.is_empty() && suffix.eq_ignore_ascii_case("mv"));
+    let suffix = name
+        .rsplit_once('_')
+        .map(|(_, suffix)| suffix)
+        .filter(|suffix| unit.is_empty() && suffix.eq_ignore_ascii_case("mv"));
     match suffix.unwrap_or(unit).to_lowercase().as_str() {
         "" | "v" | "volt" | "volts" => Ok((index, 1.0)),
         "mv" => Ok((index, 1e-3)),
         "µv" | "μv" | "uv" => Ok((index, 1e-6)),
-        _ => Err(format!("channel {name} is in {unit}, and the monitor needs the photodiode's volts. Choose another with {option}")),
+        _ => Err(format!(
+            "channel {name} is in {unit}, and the monitor needs the photodiode's volts. Choose another with {option}"
+        )),
     }
 }
 
@@ -86,41 +114,80 @@ impl<'a> Script<'a> {
     /// The error is a cause and its remedy, in words.
     pub fn new(log: &Log, choices: Choices<'a>) -> Result<Self, String> {
         let details: HashMap<String, String> = log.text_properties("").into_iter().collect();
-        if details.get(names::FORMAT).is_some_and(|format| format.parse().is_ok_and(|format: u32| format > FORMAT)) {
+        if details
+            .get(names::FORMAT)
+            .is_some_and(|format| format.parse().is_ok_and(|format: u32| format > FORMAT))
+        {
             return Err("a newer nanomill recorded it. Upgrade nanomill".into());
         }
-        let damaged = |error: serde_json::Error| format!("its details are damaged ({error}). Export it to CSV, and replay that");
-        let recorded: Option<Setup> = details.get(names::SETUP).map(|text| serde_json::from_str(text)).transpose().map_err(damaged)?;
-        let recorded = recorded.filter(|setup| setup.first_sample < MAX_SAMPLE && (0.0..=2000.0).contains(&setup.baseline_ms));
+        let damaged = |error: serde_json::Error| {
+            format!("its details are damaged ({error}). Export it to CSV, and replay that")
+        };
+        let recorded: Option<Setup> =
+            details.get(names::SETUP).map(|text| serde_json::from_str(text)).transpose().map_err(damaged)?;
+        let recorded = recorded
+            .filter(|setup| setup.first_sample < MAX_SAMPLE && (0.0..=2000.0).contains(&setup.baseline_ms));
         let has = |group: &&str| log.channels().iter().any(|channel| channel.group == *group);
         let nothing_raw = "it holds each turn's features but no raw signal. Record with --raw";
-        let group = recorded.map(|_| [names::RAW, names::TRIP].into_iter().find(has).ok_or(nothing_raw)).transpose()?;
+        let group = recorded
+            .map(|_| [names::RAW, names::TRIP].into_iter().find(has).ok_or(nothing_raw))
+            .transpose()?;
 
         let channels = [
             choose(log.channels(), group, choices.channels[0], ["ab", "normal"], "--a-b")?,
             choose(log.channels(), group, choices.channels[1], ["cd", "lateral"], "--c-d")?,
         ];
         let [a_b, c_d] = channels.map(|(index, _)| &log.channels()[index]);
-        if channels[0].0 == channels[1].0 || a_b.rate_hz.zip(c_d.rate_hz).is_some_and(|(a, c)| (a / c - 1.0).abs() > 1e-6) {
-            return Err("A-B and C-D must be two channels at one rate. Choose them with --a-b and --c-d".into());
+        if channels[0].0 == channels[1].0
+            || a_b.rate_hz.zip(c_d.rate_hz).is_some_and(|(a, c)| (a / c - 1.0).abs() > 1e-6)
+        {
+            return Err(
+                "A-B and C-D must be two channels at one rate. Choose them with --a-b and --c-d".into()
+            );
         }
-        let rate_hz = choices.rate_hz.or(a_b.rate_hz).ok_or("it does not say how fast it was sampled. Give --rate-hz")?;
+        let rate_hz = choices
+            .rate_hz
+            .or(a_b.rate_hz)
+            .ok_or("it does not say how fast it was sampled. Give --rate-hz")?;
         let range_v = |set: Option<f64>| set.unwrap_or(WIDEST_RANGE_V);
         let (daq, drive_hz) = (choices.rig.daq, choices.rig.vibration.frequency_hz);
-        let assumed = Acquisition { rate_hz, drive_hz, a_b_range_v: range_v(daq.a_b_range_v), c_d_range_v: range_v(daq.c_d_range_v), skew_s: 0.0 };
+        let assumed = Acquisition {
+            rate_hz,
+            drive_hz,
+            a_b_range_v: range_v(daq.a_b_range_v),
+            c_d_range_v: range_v(daq.c_d_range_v),
+            skew_s: 0.0,
+        };
         let acquisition = recorded.map_or(assumed, |setup| setup.acquisition);
         let samples_per_turn = acquisition.rate_hz / acquisition.drive_hz;
-        if !((100.0..=50_000.0).contains(&acquisition.drive_hz) && (MIN_SAMPLES_PER_TURN * 0.999..=MAX_SAMPLES_PER_TURN).contains(&samples_per_turn)) {
-            return Err(format!("{rate_hz} S/s gives {samples_per_turn:.1} samples a turn, and the monitor needs {MIN_SAMPLES_PER_TURN} or more. Check --rate-hz and the rig's frequency"));
+        if !((100.0..=50_000.0).contains(&acquisition.drive_hz)
+            && (MIN_SAMPLES_PER_TURN * 0.999..=MAX_SAMPLES_PER_TURN).contains(&samples_per_turn))
+        {
+            return Err(format!(
+                "{rate_hz} S/s gives {samples_per_turn:.1} samples a turn, and the monitor needs {MIN_SAMPLES_PER_TURN} or more. Check --rate-hz and the rig's frequency"
+            ));
         }
 
         // A log may begin and end at any time, so no cut is ever overdue.
-        let companion = Companion { start_timeout_s: f64::INFINITY, gap_timeout_s: f64::INFINITY, ..choices.rig.companion().unwrap_or_default() };
+        let companion = Companion {
+            start_timeout_s: f64::INFINITY,
+            gap_timeout_s: f64::INFINITY,
+            ..choices.rig.companion().unwrap_or_default()
+        };
         let origin = recorded.map_or(0, |setup| setup.first_sample);
         let (plan, crossings) = (choices.plan, Crossings::new(choices.plan.pattern()));
-        let crossed = |index: usize| plan.fresh_um(&crossings, index).iter().map(|um| um.end - um.start).sum::<f64>() < plan.cuts[index].length_um() - 1e-6;
+        let crossed = |index: usize| {
+            plan.fresh_um(&crossings, index).iter().map(|um| um.end - um.start).sum::<f64>()
+                < plan.cuts[index].length_um() - 1e-6
+        };
         let mut script = Self {
-            setup: Setup { acquisition, first_sample: origin, companion: Some(companion), baseline_ms: choices.rig.monitor.baseline_ms, gated: false },
+            setup: Setup {
+                acquisition,
+                first_sample: origin,
+                companion: Some(companion),
+                baseline_ms: choices.rig.monitor.baseline_ms,
+                gated: false,
+            },
             channels,
             origin,
             skip_samples: 0,
@@ -133,21 +200,34 @@ impl<'a> Script<'a> {
             choices,
         };
         if let Some(recorded) = recorded {
-            let as_recorded = !script.choices.overridden && details.get(names::JOB_FILE).is_some_and(|text| text == script.choices.job_text);
+            let as_recorded = !script.choices.overridden
+                && details.get(names::JOB_FILE).is_some_and(|text| text == script.choices.job_text);
             script.follow(log, recorded, a_b, as_recorded).map_err(damaged)?;
         }
         Ok(script)
     }
 
     /// Takes what one of our own recordings can tell.
-    fn follow(&mut self, log: &Log, recorded: Setup, channel: &Channel, as_recorded: bool) -> serde_json::Result<()> {
-        let commands = log.text_properties(names::COMMANDS).into_iter().map(|(_, text)| serde_json::from_str(&text));
+    fn follow(
+        &mut self,
+        log: &Log,
+        recorded: Setup,
+        channel: &Channel,
+        as_recorded: bool,
+    ) -> serde_json::Result<()> {
+        let commands =
+            log.text_properties(names::COMMANDS).into_iter().map(|(_, text)| serde_json::from_str(&text));
         let commands: Vec<(u64, Command)> = commands.collect::<serde_json::Result<_>>()?;
         let (origin, acquisition) = (self.origin, self.setup.acquisition);
         let sample = |seconds: f64| origin + acquisition.samples(seconds * 1000.0).min(MAX_SAMPLE);
         if channel.group == names::RAW {
-            let gaps = log.text_properties(names::GAPS).into_iter().filter_map(|(_, text)| serde_json::from_str::<serde_json::Value>(&text).ok());
-            let raw = gaps.filter(|gap| gap["group"] == names::RAW).map(|gap| ["from_s", "to_s"].map(|key| sample(gap[key].as_f64().unwrap_or(0.0))));
+            let gaps = log
+                .text_properties(names::GAPS)
+                .into_iter()
+                .filter_map(|(_, text)| serde_json::from_str::<serde_json::Value>(&text).ok());
+            let raw = gaps
+                .filter(|gap| gap["group"] == names::RAW)
+                .map(|gap| ["from_s", "to_s"].map(|key| sample(gap[key].as_f64().unwrap_or(0.0))));
             self.gap = raw.map(|[from, to]| (from, to.saturating_sub(from))).min();
             if as_recorded {
                 (self.setup, self.commands) = (recorded, commands);
@@ -155,7 +235,11 @@ impl<'a> Script<'a> {
             return Ok(());
         }
         // The excerpt may open on the end of an earlier cut, which must not be taken for the start of one.
-        let ended = log.text_properties(names::TRIP).into_iter().find(|(name, _)| name == names::CUT_ENDED).and_then(|(_, text)| text.parse().ok());
+        let ended = log
+            .text_properties(names::TRIP)
+            .into_iter()
+            .find(|(name, _)| name == names::CUT_ENDED)
+            .and_then(|(_, text)| text.parse().ok());
         self.setup.first_sample = sample(channel.start_s).max(ended.unwrap_or(0).min(MAX_SAMPLE));
         self.skip_samples = self.setup.first_sample - sample(channel.start_s);
         let limits = commands.iter().filter_map(|(_, command)| match command {
@@ -184,12 +268,26 @@ impl<'a> Script<'a> {
     }
 
     pub(super) fn expectation(&self, cuts_found: u64) -> Option<Expectation> {
-        let (Choices { plan, rig, expected_v: [normal_v, lateral_v], .. }, index) = (&self.choices, self.cut_index(cuts_found));
+        let (Choices { plan, rig, expected_v: [normal_v, lateral_v], .. }, index) =
+            (&self.choices, self.cut_index(cuts_found));
         let (cut, operation) = (&plan.cuts[index], plan.operation(&plan.cuts[index]));
-        let predicted = Forces { lateral_v: lateral_v.unwrap_or(operation.peak.lateral_v), normal_v: normal_v.unwrap_or(operation.peak.normal_v) };
-        let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor).allowing_down_to(cut.engaged.powf(plan.profile.force.lateral.exponent));
-        let limits = self.last_limits.unwrap_or(CutLimits { recut: self.crossing[index % plan.cuts_per_pattern], ..model });
+        let predicted = Forces {
+            lateral_v: lateral_v.unwrap_or(operation.peak.lateral_v),
+            normal_v: normal_v.unwrap_or(operation.peak.normal_v),
+        };
+        let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor)
+            .allowing_down_to(cut.engaged.powf(plan.profile.force.lateral.exponent));
+        let limits = self
+            .last_limits
+            .unwrap_or(CutLimits { recut: self.crossing[index % plan.cuts_per_pattern], ..model });
         let duration_s = cut.length_um() / operation.condition.feed_um_s;
-        (!self.is_exact()).then_some(Expectation { number: cuts_found, limits, predicted, duration_s, partly_cut: false, starts_pattern: false })
+        (!self.is_exact()).then_some(Expectation {
+            number: cuts_found,
+            limits,
+            predicted,
+            duration_s,
+            partly_cut: false,
+            starts_pattern: false,
+        })
     }
 }

@@ -77,7 +77,12 @@ impl Bench {
             starts_pattern: index == 0,
         };
         let orders = self.plan.cuts.iter().enumerate().map(order);
-        let mut notes = Notes { orders: orders.rev().collect(), reports: Vec::new(), recording: self.recording.take(), on_view };
+        let mut notes = Notes {
+            orders: orders.rev().collect(),
+            reports: Vec::new(),
+            recording: self.recording.take(),
+            on_view,
+        };
         (sequencer::run(&mut self.machine, &self.latch, &mut notes), notes.reports)
     }
 

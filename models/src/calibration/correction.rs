@@ -29,26 +29,42 @@ pub struct Comparison {
 
 /// `None` if the trenches cannot be told apart by pass. An image may be in the stage's frame or be shifted from it.
 pub fn compare(plan: &Plan, seen: &[Seen]) -> Option<Vec<Comparison>> {
-    let mean = |points: &mut dyn Iterator<Item = Point>| (1..).zip(points).fold(Point::default(), |mean, (n, point)| mean.towards(point, 1.0 / f64::from(n)));
+    let mean = |points: &mut dyn Iterator<Item = Point>| {
+        (1..).zip(points).fold(Point::default(), |mean, (n, point)| mean.towards(point, 1.0 / f64::from(n)))
+    };
     let planned = mean(&mut plan.cuts.iter().map(|cut| cut.start().towards(cut.end(), 0.5)));
     let imaged = mean(&mut seen.iter().map(|trench| trench.centre));
     let pass_at = |point: Point| {
         let reach_um = |cut| 2.0 * plan.operation(cut).width_nm / 1000.0;
-        let on = plan.cuts.iter().find(|cut| cut.legs().any(|(from, to)| Capsule { from, to, radius_um: 0.0 }.distance_um(point) < reach_um(cut)));
+        let on = plan.cuts.iter().find(|cut| {
+            cut.legs()
+                .any(|(from, to)| Capsule { from, to, radius_um: 0.0 }.distance_um(point) < reach_um(cut))
+        });
         on.map(|cut| cut.pass)
     };
-    let passes_with = |shift: Point| seen.iter().map(|trench| pass_at(trench.centre.shifted(shift))).collect::<Option<Vec<usize>>>();
+    let passes_with = |shift: Point| {
+        seen.iter().map(|trench| pass_at(trench.centre.shifted(shift))).collect::<Option<Vec<usize>>>()
+    };
     let passes = match plan.passes.len() {
         1 => vec![0; seen.len()],
         // Centring is sound only if the image shows every cut.
-        _ => (seen.len() == plan.cuts.len()).then(|| passes_with(Point::new(planned.x_um - imaged.x_um, planned.y_um - imaged.y_um))).flatten().or_else(|| passes_with(Point::default()))?,
+        _ => (seen.len() == plan.cuts.len())
+            .then(|| passes_with(Point::new(planned.x_um - imaged.x_um, planned.y_um - imaged.y_um)))
+            .flatten()
+            .or_else(|| passes_with(Point::default()))?,
     };
     let compare_pass = |(pass, planned): (usize, Operation)| {
         let own = || seen.iter().zip(&passes).filter(|(_, of)| **of == pass).map(|(trench, _)| trench);
         // At half depth an ellipse's flanks are √3/2 of their width at the top.
         let flanks_nm = planned.engagement.tip_radius_nm * (2.0 - 3f64.sqrt());
         let width_nm = median(own().map(|trench| trench.half_depth_width_nm))? + flanks_nm;
-        Some(Comparison { pass, planned, trenches: own().count(), depth_nm: median(own().map(|trench| trench.depth_nm))?, width_nm })
+        Some(Comparison {
+            pass,
+            planned,
+            trenches: own().count(),
+            depth_nm: median(own().map(|trench| trench.depth_nm))?,
+            width_nm,
+        })
     };
     Some(plan.passes.iter().map(|pass| pass.operation).enumerate().filter_map(compare_pass).collect())
 }
@@ -58,10 +74,15 @@ pub fn compare(plan: &Plan, seen: &[Seen]) -> Option<Vec<Comparison>> {
 pub fn correct(profile: &Profile, comparisons: &[Comparison]) -> Profile {
     let too_shallow = |factor| {
         let model = scaled(profile.depth, factor);
-        comparisons.iter().map(|row| (model.depth_nm(row.planned.condition) / row.depth_nm).ln()).sum::<f64>() < 0.0
+        comparisons.iter().map(|row| (model.depth_nm(row.planned.condition) / row.depth_nm).ln()).sum::<f64>()
+            < 0.0
     };
-    let wider_nm = comparisons.iter().map(|row| row.width_nm - row.planned.width_nm).sum::<f64>() / comparisons.len() as f64;
-    let mut corrected = Profile { depth: scaled(profile.depth, search::boundary(0.01, 100.0, too_shallow)), ..profile.clone() };
+    let wider_nm = comparisons.iter().map(|row| row.width_nm - row.planned.width_nm).sum::<f64>()
+        / comparisons.len() as f64;
+    let mut corrected = Profile {
+        depth: scaled(profile.depth, search::boundary(0.01, 100.0, too_shallow)),
+        ..profile.clone()
+    };
     corrected.width.intercept_nm += wider_nm;
     corrected.loans.retain(|loan| loan.model != "width");
     corrected
@@ -69,7 +90,9 @@ pub fn correct(profile: &Profile, comparisons: &[Comparison]) -> Profile {
 
 fn scaled(model: DepthModel, by: f64) -> DepthModel {
     match model {
-        DepthModel::PowerLaw(law) => DepthModel::PowerLaw(PowerLaw { coefficient: by * law.coefficient, ..law }),
+        DepthModel::PowerLaw(law) => {
+            DepthModel::PowerLaw(PowerLaw { coefficient: by * law.coefficient, ..law })
+        }
         DepthModel::Linear(line) => DepthModel::Linear(Linear {
             intercept_nm: by * line.intercept_nm,
             setpoint_slope: by * line.setpoint_slope,
@@ -78,6 +101,10 @@ fn scaled(model: DepthModel, by: f64) -> DepthModel {
             interaction: by * line.interaction,
             ..line
         }),
-        DepthModel::ContactArea(area) => DepthModel::ContactArea(ContactArea { coefficient: by * area.coefficient, offset_nm2: by * area.offset_nm2, ..area }),
+        DepthModel::ContactArea(area) => DepthModel::ContactArea(ContactArea {
+            coefficient: by * area.coefficient,
+            offset_nm2: by * area.offset_nm2,
+            ..area
+        }),
     }
 }

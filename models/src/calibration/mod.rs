@@ -1,9 +1,9 @@
 //! From a lab's measurements to the coefficients of a profile. `docs/calibration.md` gives the methods.
 
 pub mod anova;
+pub mod correction;
 pub mod depth;
 pub mod design;
-pub mod correction;
 pub mod dimensions;
 pub mod force;
 pub mod wear;

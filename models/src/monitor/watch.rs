@@ -122,7 +122,8 @@ impl Watch {
         let lateral_amplitude_v = turn.c_d.amplitude_v();
         turn.force = Forces {
             lateral_v: self.lateral_peak_v(turn, c_d, lateral_amplitude_v),
-            normal_v: turn.a_b.peak_v(self.baseline.normal_v),
+            // Feedback that holds the mean deflection pulls the whole wave down, but leaves its swing.
+            normal_v: turn.a_b.peak_v(self.baseline.normal_v).max(turn.a_b.peak_to_peak_v()),
         };
         let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
         if turn.force.lateral_v >= self.building_to_v && !self.is_entering() {

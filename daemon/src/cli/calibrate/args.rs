@@ -20,6 +20,8 @@ pub enum Calibrate {
     Force(ForceArgs),
     /// Fit tip life, the cut-off force and the loss of depth to tips that were worn out
     Wear(WearArgs),
+    /// Compare a job with the image of what it cut, and propose a corrected profile
+    Image(super::image::ImageArgs),
 }
 
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {

@@ -5,6 +5,7 @@ mod charts;
 mod design;
 mod dimensions;
 mod force;
+mod image;
 mod output;
 mod past_jobs;
 mod wear;
@@ -24,6 +25,7 @@ pub(super) fn calibrate(command: Calibrate, common: &Common) -> Result<Exit> {
         Calibrate::Design(args) => design::design(&args, common),
         Calibrate::Dimensions(args) => dimensions::dimensions(&args, common),
         Calibrate::Force(args) => force::force(&args, common),
+        Calibrate::Image(args) => image::image(&args, common),
         Calibrate::Wear(args) => wear::wear(&args, common),
     }
 }

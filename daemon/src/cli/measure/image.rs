@@ -12,11 +12,17 @@ use crate::cli::{Common, Exit, Failure, Result, show};
 
 #[derive(Debug, Args)]
 pub struct ImageArgs {
-    /// A Park TIFF, .gsf or .gwy height image
-    pub file: PathBuf,
+    #[command(flatten)]
+    scan: ScanArgs,
     /// Draw the levelled image, with its trenches numbered
     #[arg(long, value_name = "FILE.svg")]
-    pub picture: Option<PathBuf>,
+    picture: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct ScanArgs {
+    /// A Park TIFF, .gsf or .gwy height image
+    pub file: PathBuf,
     /// A channel's number or title [default: the first height channel]
     #[arg(long)]
     pub channel: Option<String>,
@@ -26,6 +32,21 @@ pub struct ImageArgs {
     /// The unit of its heights, if the file names none
     #[arg(long, value_name = "UNIT", value_parser = length_unit)]
     pub z_unit: Option<String>,
+}
+
+impl ScanArgs {
+    pub fn read(&self) -> Result<Scan> {
+        let name = self.file.display();
+        let options = Options {
+            channel: self.channel.clone(),
+            xy_unit: self.xy_unit.clone(),
+            z_unit: self.z_unit.clone(),
+        };
+        fs::read(&self.file)
+            .map_err(|error| format!("{name} cannot be read: {error}. Check the path"))
+            .and_then(|bytes| scan::read_with(&bytes, &options).map_err(|error| format!("{name}, {error}")))
+            .map_err(Failure::bad_input)
+    }
 }
 
 fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
@@ -40,17 +61,11 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     {
         return Err(Failure::bad_input("the picture is an SVG. Give --picture a name that ends in .svg"));
     }
-    let name = args.file.display();
-    let options =
-        Options { channel: args.channel.clone(), xy_unit: args.xy_unit.clone(), z_unit: args.z_unit.clone() };
-    let Scan { map, mut notes } = fs::read(&args.file)
-        .map_err(|error| format!("{name} cannot be read: {error}. Check the path"))
-        .and_then(|bytes| scan::read_with(&bytes, &options).map_err(|error| format!("{name}, {error}")))
-        .map_err(Failure::bad_input)?;
+    let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
     let found = metrology::measure(&map);
     notes.extend(caveats(&found));
     if let Some(path) = &args.picture {
-        let title = format!("{}, levelled", args.file.file_name().unwrap_or_default().display());
+        let title = format!("{}, levelled", args.scan.file.file_name().unwrap_or_default().display());
         (scan::picture(&found, &title).and_then(|svg| fs::write(path, svg)))
             .map_err(|error| Failure::writing(path, &error))?;
     }
