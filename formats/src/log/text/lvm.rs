@@ -47,12 +47,10 @@ pub(super) fn table(mut lines: Lines) -> Result<Table> {
     let stamped = !value("x_columns", 1).eq_ignore_ascii_case("No");
     let (mut columns, mut time_at) = (Vec::new(), 0);
     for (at, name) in header.iter().enumerate() {
+        let is_comment = name == "Comment" || (at + 1 == header.len() && starts(name, "Comment"));
         if starts(name, "X_Value") {
             time_at = at;
-        } else if !name.is_empty()
-            && !(at + 1 == header.len() && starts(name, "Comment"))
-            && name != "Comment"
-        {
+        } else if !name.is_empty() && !is_comment {
             // With a time column for each channel, keys stand above the channel or above its times.
             let own = |key| {
                 [at, time_at]

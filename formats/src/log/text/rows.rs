@@ -26,8 +26,7 @@ impl<'a> Rows<'a> {
         let mut until = None;
         while self.lines.advance()? {
             let line = &self.lines.line;
-            if self.lines.number < self.table.first_line || line.starts_with('#') && !line.starts_with("#N/A")
-            {
+            if self.lines.number < self.table.first_line || is_comment(line) {
                 continue;
             }
             if let Some(end) = until {
@@ -77,3 +76,9 @@ impl<'a> Rows<'a> {
 }
 
 const SEGMENT_KEYS: [&str; 6] = ["Channels", "Notes", "Test_", "UUT_", "Samples", "LabVIEW Measurement"];
+
+/// A row that starts with a spreadsheet's error is still a sample.
+fn is_comment(line: &str) -> bool {
+    let errors = ["#N/A", "#DIV/", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#####"];
+    line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
+}
