@@ -26,7 +26,7 @@ def resting_noise():
 
 
 def signals(seed, ratio=None, real_noise=False):
-    """Two cuts. With `ratio`, the force steps to that many times the prediction. Gives the step's time too."""
+    """Two cuts. With `ratio`, the force steps to that times the prediction, at the time returned."""
     rng = np.random.default_rng(seed)
     rate = rng.choice([40e3, 50e3, 100e3])
     t = np.arange(int(2.8 * rate)) / rate
@@ -51,7 +51,11 @@ def signals(seed, ratio=None, real_noise=False):
             return drift + hum + size_v * rng.standard_normal(t.size)
         # At its own 1 kHz it is the wander, and sample for sample it is the hiss.
         rest = np.roll(resting_noise(), rng.integers(1900))
-        return drift + hum + size_v * (np.interp(t * 1000 % 1899, np.arange(rest.size), rest) + np.resize(rest, t.size))
+        return (
+            drift
+            + hum
+            + size_v * (np.interp(t * 1000 % 1899, np.arange(rest.size), rest) + np.resize(rest, t.size))
+        )
 
     return t, NORMAL_V * normal + background(1e-3), LATERAL_V * lateral + background(2.5e-4), onset_s
 
@@ -59,7 +63,9 @@ def signals(seed, ratio=None, real_noise=False):
 def write_tdms(path, t, channels):
     with TdmsWriter(path) as writer:
         timing = {"wf_increment": t[1], "unit_string": "Volts"}
-        writer.write_segment([ChannelObject("All Data", name, data, timing) for name, data in channels.items()])
+        writer.write_segment(
+            [ChannelObject("All Data", name, data, timing) for name, data in channels.items()]
+        )
 
 
 def replay(log, *args, status):
@@ -81,7 +87,12 @@ def test_healthy_logs_never_trip(real_noise, folder):
 @pytest.mark.parametrize("real_noise", [False, True])
 @pytest.mark.parametrize(
     ("ratio", "kind", "deadline_s"),
-    [(2.5, "force_high", 0.0025), (0.2, "force_low", 0.0025), (1.6, "force_high", 0.05), (0.5, "force_low", 0.05)],
+    [
+        (2.5, "force_high", 0.0025),
+        (0.2, "force_low", 0.0025),
+        (1.6, "force_high", 0.05),
+        (0.5, "force_low", 0.05),
+    ],
 )
 def test_faults_trip_as_quickly_as_live(ratio, kind, deadline_s, real_noise, folder):
     delays_s = []
@@ -117,7 +128,18 @@ def test_a_csv_is_read_by_its_columns_and_its_gaps_and_clipping_are_named(folder
 
 def test_nptdms_reads_a_recording_with_equal_values(folder):
     (folder / "job.toml").write_text(job_text(name="it's µ"))
-    done = run(BINARY, "run", "job.toml", "--fast", "--raw", "--json", "--fault", "hard-spot@0.7", cwd=folder, status=3)
+    done = run(
+        BINARY,
+        "run",
+        "job.toml",
+        "--fast",
+        "--raw",
+        "--json",
+        "--fault",
+        "hard-spot@0.7",
+        cwd=folder,
+        status=3,
+    )
     (path,) = json.loads(done.stdout)["recordings"]
     recording = TdmsFile.read(path)
     assert recording.properties["name"] == "it's µ" and recording["Trip"].properties["kind"] == "force_high"
@@ -125,7 +147,9 @@ def test_nptdms_reads_a_recording_with_equal_values(folder):
     assert (raw.properties["unit_string"], raw.properties["wf_increment"]) == ("V", 1e-5)
 
     run(BINARY, "export", path, folder / "raw.csv", "--group", "Raw")
-    assert np.array_equal(np.loadtxt(folder / "raw.csv", delimiter=",", skiprows=1)[:, 2].astype("f4"), raw[:])
+    assert np.array_equal(
+        np.loadtxt(folder / "raw.csv", delimiter=",", skiprows=1)[:, 2].astype("f4"), raw[:]
+    )
     assert np.array_equal(raw[round(trip.properties["wf_start_offset"] * 1e5) :][: len(trip)], trip[:])
     # The monitor's features, worked out again from the samples that it recorded.
     samples = raw[:].astype("f8")[np.rint(turns["time"][:] * 1e5).astype(int)[:, None] - np.arange(50, 0, -1)]

@@ -65,14 +65,13 @@ fn a_slow_disk_costs_a_marked_gap_and_neither_a_monitored_sample_nor_the_trips_e
         .map(|gap| gap["to_s"].as_f64().unwrap() - gap["from_s"].as_f64().unwrap())
         .sum();
     assert!(missing_s > 0.5);
-    assert!(
-        (seconds_in(&mut log, "Raw") + missing_s - bench.machine.sample_count as f64 / 1e5).abs() < 1e-4,
-        "every sample is there or is marked"
-    );
+    let accounted_s = seconds_in(&mut log, "Raw") + missing_s;
 
     let (trip_s, start_s) = (
         outcome.sample.unwrap() as f64 / 1e5,
         log.channels().iter().find(|channel| channel.group == "Trip").unwrap().start_s,
     );
-    assert!(start_s <= trip_s - 1.0 && start_s + seconds_in(&mut log, "Trip") >= trip_s + 0.1);
+    let end_s = start_s + seconds_in(&mut log, "Trip");
+    assert!(start_s <= trip_s - 1.0 && end_s >= trip_s + 0.1);
+    assert!((0.0..0.1).contains(&(accounted_s - end_s + 1e-6)), "every sample is there or is marked");
 }

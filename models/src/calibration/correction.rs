@@ -8,6 +8,9 @@ use crate::profile::Profile;
 use crate::search;
 use crate::statistics::median;
 
+/// A width is measured only to about a pixel, so a smaller difference than this share is left alone.
+const WIDTH_NOISE: f64 = 0.05;
+
 /// A trench in an image.
 #[derive(Debug, Clone, Copy)]
 pub struct Seen {
@@ -83,8 +86,11 @@ pub fn correct(profile: &Profile, comparisons: &[Comparison]) -> Profile {
         depth: scaled(profile.depth, search::boundary(0.01, 100.0, too_shallow)),
         ..profile.clone()
     };
-    corrected.width.intercept_nm += wider_nm;
-    corrected.loans.retain(|loan| loan.model != "width");
+    corrected.loans.retain(|loan| loan.model != "depth");
+    if comparisons.iter().any(|row| wider_nm.abs() > WIDTH_NOISE * row.planned.width_nm) {
+        corrected.width.intercept_nm += wider_nm;
+        corrected.loans.retain(|loan| loan.model != "width");
+    }
     corrected
 }
 
