@@ -31,7 +31,7 @@ fn replaying_a_recording_gives_the_live_alert_at_the_same_turn() {
             }
             assert!(
                 again["simulated"] == true
-                    && (number(&again["cut_um"]) - number(&live["cut_um"])).abs() < 0.03,
+                    && (number(&again["cut_um"]) / number(&live["cut_um"]) - 1.0).abs() < 0.01,
                 "{fault} on {rig}: {} against {}",
                 again["cut_um"],
                 live["cut_um"]
