@@ -3,6 +3,7 @@
 mod daq;
 mod error;
 pub mod job;
+mod motion;
 pub mod profile;
 pub mod rig;
 mod section;

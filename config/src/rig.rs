@@ -11,6 +11,8 @@ use nanomill_models::wiring::StreamSettings;
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
+use crate::motion;
+pub use crate::motion::{Motion, MotionDriver};
 use crate::profile::{self, AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::section::{Document, Result, Section};
 use crate::shipped;
@@ -21,7 +23,7 @@ pub struct Rig {
     pub name: String,
     pub daq_driver: DaqDriver,
     pub daq: StreamSettings,
-    pub motion: MotionDriver,
+    pub motion: Motion,
     pub vibration: Vibration,
     pub limits: Limits,
     pub monitor: Tuning,
@@ -29,13 +31,6 @@ pub struct Rig {
     pub drift_percent: f64,
     pub recording: Recording,
     pub simulation: Simulation,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum MotionDriver {
-    Simulated,
-    /// The AFM's own program moves the tip.
-    Companion(Companion),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -74,7 +69,7 @@ impl Rig {
     }
 
     pub fn companion(&self) -> Option<Companion> {
-        match self.motion {
+        match self.motion.driver {
             MotionDriver::Companion(settings) => Some(settings),
             _ => None,
         }
@@ -108,7 +103,7 @@ pub fn parse(source: &Source) -> Result<Rig> {
     let (daq_driver, daq) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
     Ok(Rig {
         name: root.get("name").text()?.required()?,
-        motion: motion(&root, &daq_driver)?,
+        motion: motion::read(&root, daq_driver == DaqDriver::Simulated, limits.travel)?,
         daq_driver,
         daq,
         vibration,
@@ -125,35 +120,6 @@ pub fn parse(source: &Source) -> Result<Rig> {
             .or(6.0),
         simulation: simulation(&root)?,
     })
-}
-
-fn motion(root: &Section<'_>, daq: &DaqDriver) -> Result<MotionDriver> {
-    #[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
-    #[strum(serialize_all = "kebab-case")]
-    enum Name {
-        Simulated,
-        Companion,
-    }
-    let keys = ["driver", "start_timeout_s", "gap_timeout_s", "dwell_ms", "length_tolerance_percent"];
-    let section = root.section("motion", &keys)?;
-    let simulated_daq = *daq == DaqDriver::Simulated;
-    let default = Companion::default();
-    let companion = Companion {
-        start_timeout_s: section.get("start_timeout_s").number(1.0..=86_400.0)?.or(default.start_timeout_s),
-        gap_timeout_s: section.get("gap_timeout_s").number(0.1..=86_400.0)?.or(default.gap_timeout_s),
-        dwell_ms: section.get("dwell_ms").number(10.0..=60_000.0)?.or(default.dwell_ms),
-        length_tolerance_percent: section
-            .get("length_tolerance_percent")
-            .number(0.5..=50.0)?
-            .or(default.length_tolerance_percent),
-    };
-    match section.get("driver").choice()?.or(if simulated_daq { Name::Simulated } else { Name::Companion }) {
-        Name::Companion => Ok(MotionDriver::Companion(companion)),
-        Name::Simulated if simulated_daq => Ok(MotionDriver::Simulated),
-        Name::Simulated => Err(section
-            .get("driver")
-            .error("a simulated stage cannot go with a real DAQ", "Give \"companion\".")),
-    }
 }
 
 fn vibration(root: &Section<'_>) -> Result<Vibration> {

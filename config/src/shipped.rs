@@ -28,7 +28,7 @@ macro_rules! shipped {
 
 pub const PROFILES: &[Shipped] = shipped!("profiles": "pmma-light", "pmma-medium", "pmma-heavy");
 /// The first is the default.
-pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "ni-library", "ni-grpc");
+pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "ni-library", "ni-grpc", "pi-gcs", "thorlabs-mdt", "nanonis");
 pub const JOBS: &[Shipped] = shipped!("jobs": "case-study", "fixed-process", "shapes");
 
 pub fn find(files: &[Shipped], name: &str) -> Option<Source> {

@@ -10,6 +10,7 @@ use nanomill_hal::daq::Daq;
 use nanomill_hal::daqmx::NiDaq;
 use nanomill_hal::motion::Motion;
 use nanomill_hal::sim::{Injection, SimRig, SimSettings};
+use nanomill_hal::stage::Stage;
 use nanomill_models::plan::Plan;
 
 use crate::rt::{WATCHER_PRIORITY, priority};
@@ -83,7 +84,8 @@ impl Machine {
     }
 
     fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
-        let motion = match rig.motion {
+        let motion = match &rig.motion.driver {
+            MotionDriver::Stage(wiring) => Some(Box::new(Stage::new((**wiring).clone())) as _),
             MotionDriver::Simulated => sim.as_ref().map(|sim| Box::new(sim.stage()) as _),
             MotionDriver::Companion(_) => None,
         };

@@ -5,6 +5,7 @@ pub mod daq;
 pub mod daqmx;
 pub mod motion;
 pub mod sim;
+pub mod stage;
 
 use std::fmt;
 

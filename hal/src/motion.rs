@@ -1,7 +1,9 @@
 //! Whatever moves the tip and sets its load.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::pattern::Point;
 
 use crate::DeviceError;
@@ -20,23 +22,54 @@ pub enum Move {
         to: Point,
         feed_um_s: f64,
     },
+    /// Backs off the surface slowly, to measure the pull-off force.
+    PullOff,
     /// Halts any other move, and raises the tip.
     Lift,
 }
 
+/// Whether the rig has tripped. One call can take several commands, so a driver asks before each that moves.
+#[derive(Clone)]
+pub struct Veto(pub Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl Veto {
+    pub(crate) fn check(&self) -> Result<(), Fault> {
+        if self.0() {
+            Err(Fault::new(FaultKind::MotionFailed, "a move was dropped after a trip"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
 /// No call waits for a move to end, so the sequencer is always free to answer a trip.
 pub trait Motion: Send {
+    /// Says what the controller is. It moves nothing.
+    fn identify(&mut self) -> Result<String, DeviceError>;
+
+    /// Readies the controller for a run, and forgets where the surface was: the tip may have been changed.
+    fn prepare(&mut self, _veto: Veto) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
+    /// Called every few milliseconds with the mean of A-B, to hold the load and pace the steps.
+    fn tick(&mut self, _a_b_v: f64) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
     /// Begins a move, and returns how long it should take.
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError>;
 
     /// Whether the last move has ended where it should.
     fn arrived(&mut self) -> Result<bool, DeviceError>;
 
+    /// How long the tip goes on moving after a feed has been said to arrive.
+    fn settling(&self) -> Duration {
+        Duration::ZERO
+    }
+
     fn position(&mut self) -> Result<Point, DeviceError>;
 
-    /// Takes one force-distance curve at the reference spot, with the tip up before and after.
-    /// `None` where the rig cannot.
-    fn pull_off_nn(&mut self) -> Result<Option<f64>, DeviceError> {
-        Ok(None)
-    }
+    /// What the last [`Move::PullOff`] found, if it saw the tip let go.
+    fn pull_off_nn(&mut self) -> Option<f64>;
 }

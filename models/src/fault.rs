@@ -21,6 +21,10 @@ pub enum FaultKind {
     DeviceSetting,
     DeviceError,
     MotionFailed,
+    StageLost,
+    StageGarbled,
+    StageError,
+    NoSurface,
     OperatorStop,
     Shutdown,
     InternalError,
@@ -71,6 +75,16 @@ impl FaultKind {
             }
             Self::DeviceError => "Look the code up in NI's documentation, and run `nanomill doctor`.",
             Self::MotionFailed => "Check the stage and its controller.",
+            Self::StageLost => "Check the stage controller's cable and power. `nanomill doctor` tries it.",
+            Self::StageGarbled => {
+                "Check the stage's cable and baud rate, and that the rig file names the right controller."
+            }
+            Self::StageError => {
+                "Look the error up in the controller's manual, and check the rig file's travel and axes."
+            }
+            Self::NoSurface => {
+                "Bring the sample within Z's reach, and check the sign of motion.sensitivity_v_nm."
+            }
             Self::OperatorStop => "Look the rig over before it runs again.",
             Self::Shutdown => "Start nanomill again, and look the rig over before it runs.",
             Self::InternalError => "This is a bug in nanomill. Keep the log and report it.",

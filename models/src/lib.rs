@@ -2,6 +2,7 @@
 //!
 //! Nothing here touches a file, a clock or a thread. `docs/models.md` gives the sources and limits.
 
+pub mod adaptive;
 pub mod calibration;
 pub mod contact;
 pub mod dimensions;
@@ -11,6 +12,7 @@ pub mod fault;
 pub mod fit;
 pub mod force;
 pub mod learning;
+pub mod load_loop;
 pub mod metrology;
 pub mod monitor;
 pub mod pattern;

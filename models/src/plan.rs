@@ -56,6 +56,8 @@ pub struct Plan {
     /// At least one, in cutting order.
     pub passes: Vec<Pass>,
     pub stop_criterion_percent: f64,
+    /// How much deeper an adaptive feed may cut.
+    pub depth_tolerance_percent: f64,
     pub costs: Costs,
     /// In cutting order, repeats included.
     pub cuts: Vec<Cut>,

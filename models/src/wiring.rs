@@ -1,9 +1,11 @@
-//! How a DAQ is wired and set up, as plain values that both the rig file and the drivers know.
+//! How a DAQ and a stage are wired and set up, as plain values that both the rig file and the drivers know.
 
 use std::path::PathBuf;
 
 use crate::force::Forces;
+use crate::load_loop::{Cantilever, Gains};
 use crate::monitor::Acquisition;
+use crate::pattern::Point;
 
 /// The ranges of an M Series converter, ± volts.
 pub const INPUT_RANGES_V: [f64; 7] = [0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0];
@@ -148,4 +150,51 @@ pub struct ClientTls {
     pub ca: PathBuf,
     /// Our certificate and key, for a server that asks for them.
     pub identity: Option<(PathBuf, PathBuf)>,
+}
+
+/// Where a stage's controller is plugged in.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Port {
+    /// A path, or the USB serial number of its adapter.
+    Serial {
+        id: String,
+        baud: u32,
+    },
+    Tcp(String),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Controller {
+    /// The names of X, Y and Z.
+    Pi { port: Port, axes: [String; 3] },
+    /// `command_ms` is the least time that one command is given, and `filter_ms` the time constant of X and Y.
+    Thorlabs { port: Port, um_per_v: [f64; 3], command_ms: f64, filter_ms: f64 },
+    /// `origin` is the scanner's position at our (0, 0).
+    Nanonis { port: Port, stop_port: Port, setpoint_per_nn: f64, origin: Point },
+}
+
+/// A stage that nanomill commands.
+#[derive(Debug, Clone, PartialEq)]
+pub struct StageWiring {
+    pub controller: Controller,
+    /// For each reply.
+    pub deadline_ms: f64,
+    pub travel: Point,
+    pub travel_um_s: f64,
+    /// How near its target a move must end.
+    pub on_target_um: f64,
+    pub cantilever: Cantilever,
+    pub gains: Gains,
+    /// Z with the tip fully up, and as far down as it may go.
+    pub z_up_um: f64,
+    pub z_down_um: f64,
+    /// Whether Z follows the load during a cut, or stays where the approach left it.
+    pub hold_load: bool,
+}
+
+impl Controller {
+    /// The time between two steps of an axis, where the host makes the steps. Each round sets all three.
+    pub fn step_interval_s(&self) -> Option<f64> {
+        if let Self::Thorlabs { command_ms, .. } = self { Some(3.0 * command_ms / 1000.0) } else { None }
+    }
 }

@@ -1,5 +1,6 @@
 //! Tests of the built binary, as an operator or a script would use it.
 
+mod adaptive;
 mod alerts;
 mod calibrate;
 mod crashes;

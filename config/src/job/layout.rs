@@ -76,7 +76,9 @@ pub(super) fn lay_out<'a>(root: &Section<'a>, recipes: &Recipes<'a>, files: File
     let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
     repeat(root, &mut cuts, gap_um, recipes.rig.limits.travel)?;
     let Recipes { profile, stop_criterion_percent, costs, .. } = *recipes;
+    let depth_tolerance_percent = recipes.job.get("depth_tolerance_percent").number(0.0..=100.0)?.or(10.0);
     Ok(Plan {
+        depth_tolerance_percent,
         profile: profile.clone(),
         passes,
         stop_criterion_percent,

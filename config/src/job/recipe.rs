@@ -11,12 +11,14 @@ use nanomill_models::solve::{Contour, Goal, Unreachable};
 
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
-use crate::rig::Rig;
+use crate::rig::{MotionDriver, Rig};
 use crate::section::{Field, Result, Section};
 
 pub(super) const TARGET_KEYS: [&str; 2] = ["depth_nm", "width_nm"];
 pub(super) const PROCESS_KEYS: [&str; 3] = ["setpoint_nn", "amplitude_mv", "feed_um_s"];
 pub(super) const SIZE_NM: RangeInclusive<f64> = 0.01..=1e9;
+/// A longer step, as a share of the trench's width, would leave its walls scalloped.
+const MAX_STEP_WIDTHS: f64 = 0.25;
 const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
 
 pub(super) struct Recipes<'a> {
@@ -32,9 +34,14 @@ pub(super) struct Recipes<'a> {
 
 impl<'a> Recipes<'a> {
     pub fn read(root: &Section<'a>, profile: &'a Profile, rig: &'a Rig, costs: Costs) -> Result<Self> {
-        let target =
-            root.section("target", &[&TARGET_KEYS[..], &["optimize", "stop_criterion_percent"]].concat())?;
-        let process = root.section("process", &[&PROCESS_KEYS[..], &["stop_criterion_percent"]].concat())?;
+        let target = root.section(
+            "target",
+            &[&TARGET_KEYS[..], &["optimize", "stop_criterion_percent", "depth_tolerance_percent"]].concat(),
+        )?;
+        let process = root.section(
+            "process",
+            &[&PROCESS_KEYS[..], &["stop_criterion_percent", "depth_tolerance_percent"]].concat(),
+        )?;
         let by_target = target.exists();
         if by_target == process.exists() {
             let cause = if by_target { "is given beside [process]" } else { "is missing" };
@@ -155,6 +162,25 @@ impl<'a> Recipes<'a> {
                 let cause =
                     format!("needs {needed} {unit}, and the rig {} allows {limit} ({rig_key})", rig.name);
                 return Err(field.error(cause, "Ask for less, or raise the limit if the rig can bear it."));
+            }
+        }
+        if let MotionDriver::Stage(stage) = &rig.motion.driver
+            && let Some(interval_s) = stage.controller.step_interval_s()
+        {
+            let (step_nm, allowed_nm) =
+                (1000.0 * condition.feed_um_s * interval_s, MAX_STEP_WIDTHS * operation.width_nm);
+            if step_nm > allowed_nm {
+                let cause = format!(
+                    "at {:.2} µm/s the stage would step {step_nm:.1} nm at a time, and this trench allows {allowed_nm:.1}",
+                    condition.feed_um_s
+                );
+                return Err(feed.error(
+                    cause,
+                    format!(
+                        "Give [process] a feed of at most {:.2} µm/s.",
+                        (allowed_nm / interval_s / 10.0).floor() / 100.0
+                    ),
+                ));
             }
         }
         if operation.engagement.depth_nm <= LEAST_DEPTH_NM {

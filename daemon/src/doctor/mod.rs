@@ -2,11 +2,11 @@
 
 mod loopback;
 
-use nanomill_config::rig::DaqDriver;
+use nanomill_config::rig::{DaqDriver, MotionDriver};
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::Block;
 use nanomill_models::monitor::{Acquisition, Demodulator, Monitor};
-use nanomill_models::wiring::{Coarse, NiRoute};
+use nanomill_models::wiring::{Coarse, Controller, NiRoute, Port};
 use serde::Serialize;
 
 use crate::machine::Machine;
@@ -60,6 +60,7 @@ impl Check {
 /// Stops at the first failure that later checks depend on. It drives the outputs only with `loopback`.
 pub fn examine(machine: &mut Machine, loopback: bool) -> Vec<Check> {
     let mut checks = vec![scheduling(machine.rig.simulated())];
+    checks.extend(stage(machine));
     let route = match &machine.rig.daq_driver {
         DaqDriver::Simulated => "simulated".into(),
         DaqDriver::Ni(NiRoute::Library(path), _) => format!("NI-DAQmx, loaded from {}", path.display()),
@@ -81,6 +82,30 @@ pub fn examine(machine: &mut Machine, loopback: bool) -> Vec<Check> {
         );
     }
     checks
+}
+
+fn stage(machine: &mut Machine) -> Vec<Check> {
+    let found = machine.motion.as_mut().map(|motion| {
+        motion.identify().map_or_else(|error| Check::failed("stage", &error), |name| Check::ok("stage", name))
+    });
+    let MotionDriver::Stage(wiring) = &machine.rig.motion.driver else { return found.into_iter().collect() };
+    let unstable = match &wiring.controller {
+        Controller::Pi { port: Port::Serial { id, .. }, .. }
+        | Controller::Thorlabs { port: Port::Serial { id, .. }, .. } => {
+            Some(id).filter(|id| id.starts_with("/dev/ttyUSB") || id.starts_with("/dev/ttyACM"))
+        }
+        _ => None,
+    };
+    let remedy = "Give its path under /dev/serial/by-id/, or its USB serial number.";
+    let warning = unstable.map(|id| {
+        Check::new(
+            "stage port",
+            Verdict::Warning,
+            format!("{id} may be another device after a restart"),
+            remedy,
+        )
+    });
+    found.into_iter().chain(warning).collect()
 }
 
 fn scheduling(simulated: bool) -> Check {

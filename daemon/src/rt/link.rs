@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
+use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::ArrayQueue;
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::{Fault, FaultKind};
@@ -39,6 +40,16 @@ pub enum Event {
     Found(Finding),
 }
 
+/// Both are 0 outside steady cutting.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(8))]
+pub struct Lateral {
+    pub peak_v: f32,
+    pub amplitude_v: f32,
+}
+
+const _: () = assert!(AtomicCell::<Lateral>::is_lock_free() && AtomicCell::<f64>::is_lock_free());
+
 pub(super) struct Link {
     pub latch: Arc<Latch>,
     pub clock: Clock,
@@ -56,6 +67,9 @@ pub(super) struct Link {
     pub monitored: AtomicU64,
     /// Passes of the monitor's loop, with or without samples.
     pub passes: AtomicU64,
+    /// The last few milliseconds of A-B's mean, and of the lateral force while it is steady, for the sequencer.
+    pub a_b_v: AtomicCell<f64>,
+    pub lateral: AtomicCell<Lateral>,
     pub samples_lost: AtomicU64,
     pub closing: AtomicBool,
     /// The host's time at the first sample.
@@ -76,6 +90,8 @@ impl Link {
             first_sample,
             monitored: AtomicU64::new(first_sample),
             passes: AtomicU64::new(0),
+            a_b_v: AtomicCell::default(),
+            lateral: AtomicCell::default(),
             samples_lost: AtomicU64::new(0),
             closing: AtomicBool::new(false),
             origin_ns: AtomicU64::new(u64::MAX),

@@ -9,6 +9,7 @@
 mod engine;
 mod generator;
 mod latch;
+mod levels;
 mod link;
 pub mod priority;
 mod reader;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::{Cutoff, Streams};
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::monitor::{Acquisition, Setup};
+use nanomill_models::monitor::{Acquisition, CutLimits, Setup};
 use nanomill_models::waveform::Oscillator;
 use ringbuf::HeapRb;
 use ringbuf::traits::Split;
@@ -25,6 +25,8 @@ use crate::recording::{self, Recorder, Shortfall};
 
 /// The rings hold this many leads: the output runs dry well before they fill.
 const RING_LEADS: usize = 4;
+/// A healthy force may be this many times the model's.
+const MODEL_ERROR: f64 = 1.1;
 
 /// Dropping it, by a panic too, stops the outputs.
 pub struct Session {
@@ -135,6 +137,18 @@ impl Session {
 
     pub fn snapshot(&self) -> Option<Snapshot> {
         self.link.snapshots.pop()
+    }
+
+    pub fn a_b_v(&self) -> f64 {
+        self.link.a_b_v.load()
+    }
+
+    /// The lateral force over the most that a healthy cut would show under `limits`. `None` unless it is steady.
+    pub fn force_ratio(&self, limits: &CutLimits) -> Option<f64> {
+        let lateral = Some(self.link.lateral.load()).filter(|lateral| lateral.peak_v > 0.0)?;
+        let by_model =
+            limits.expected.map(|expected| f64::from(lateral.peak_v) / (MODEL_ERROR * expected.lateral_v));
+        limits.learned_amplitude_v.map(|learned_v| f64::from(lateral.amplitude_v) / learned_v).or(by_model)
     }
 
     pub fn acquisition(&self) -> Acquisition {

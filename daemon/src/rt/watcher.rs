@@ -12,6 +12,7 @@ use nanomill_models::monitor::Monitor;
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 
+use super::levels::Levels;
 use super::link::{Event, Link};
 use super::silence::Silence;
 use super::snapshot::Digest;
@@ -29,6 +30,7 @@ pub(super) struct Watcher {
     monitor: Monitor,
     pub tap: Option<Tap>,
     digest: Digest,
+    levels: Levels,
     silence: Silence,
     stall: Duration,
     /// While a cut is armed, the sample at which it ends.
@@ -49,6 +51,7 @@ impl Watcher {
             c_d,
             monitor,
             tap: None,
+            levels: Levels::default(),
             next_gate_edge: None,
             digest: Digest::new(link.acquisition),
             silence: Silence::new(block.max(2 * POLL), link.clock.now()),
@@ -62,6 +65,8 @@ impl Watcher {
         self.link.passes.fetch_add(1, Ordering::Relaxed);
         while self.judge() {}
         self.check_silence();
+        self.link.a_b_v.store(self.levels.a_b_v.unwrap_or(0.0));
+        self.link.lateral.store(self.levels.lateral());
         let position = self.monitor.position();
         self.link.monitored.store(position, Ordering::Release);
         if self.release_at.take_if(|end| *end <= position || self.link.latch.is_tripped()).is_some() {
@@ -92,6 +97,7 @@ impl Watcher {
                 if let Some(tap) = &mut self.tap {
                     tap.turn(view.turn);
                 }
+                self.levels.add(view.turn);
                 if let Some(finding) = view.finding {
                     self.link.events.force_push(Event::Found(finding));
                 }

@@ -1,7 +1,6 @@
 //! The steps of a run, in the order in which the rig sees them.
 
 use nanomill_hal::motion::Move;
-
 use nanomill_models::pattern::Point;
 
 use super::run::{Run, Tripped};
@@ -9,11 +8,18 @@ use super::underway::{Leg, Underway};
 use super::{CutOrder, Phase};
 use crate::rt::{DriveCommand, WatchCommand};
 
+/// Light enough not to wear the tip, and well clear of the noise.
+const PULL_OFF_LOAD_NN: f64 = 200.0;
+/// The force is given this long to answer a change of feed. None is made this near the end of a leg either.
+const FEED_HOLD_MS: f64 = 50.0;
+
 impl Run<'_> {
     /// Nothing moves until the monitor has samples, and the first move is a lift wherever the tip was left.
     pub(super) fn prepare(&mut self) -> Result<(), Tripped> {
         self.wait(|run| Ok((run.session.monitored() > run.machine.sample_count).then_some(())))?;
         if self.machine.motion.is_some() {
+            let veto = self.veto();
+            self.ask(|motion| motion.prepare(veto))?;
             self.go(Phase::Lift, Move::Lift)?;
         }
         self.supervisor.opened(self.session.acquisition(), self.session.output_range_v);
@@ -42,12 +48,19 @@ impl Run<'_> {
         self.wait_settled()?;
 
         self.phase = Phase::Cut;
-        let mut done_um = 0.0;
-        for (from, to) in cut.legs() {
-            self.feed(order, from, to, done_um)?;
+        let (mut done_um, mut feed_um_s) = (0.0, condition.feed_um_s);
+        for (mut from, to) in cut.legs() {
+            while let Some(revised_um_s) = self.feed(order, from, to, done_um, feed_um_s)? {
+                let (at, sample) = (self.ask(|motion| motion.position())?, self.session.sample_now());
+                self.underway.iter_mut().for_each(|underway| underway.split_leg(at, sample));
+                (done_um, from, feed_um_s) = (done_um + from.distance_um(at), at, revised_um_s);
+            }
+            self.underway.iter_mut().for_each(Underway::end_leg);
             done_um += from.distance_um(to);
         }
 
+        let settled = self.machine.clock.now() + self.ask(|motion| Ok(motion.settling()))?;
+        self.wait(|run| Ok((run.machine.clock.now() >= settled).then_some(())))?;
         self.session.watch(WatchCommand::Lift { sample: self.session.sample_now() });
         self.drive(DriveCommand::Ramp { amplitude_mv: 0.0, not_before: 0 });
         self.go(Phase::Lift, Move::Lift)?;
@@ -56,11 +69,18 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// One straight leg, which begins `done_um` along the cut.
-    fn feed(&mut self, order: &CutOrder, from: Point, to: Point, done_um: f64) -> Result<(), Tripped> {
+    /// One straight leg, which begins `done_um` along the cut. Returns early with a new feed, if one is called for.
+    fn feed(
+        &mut self,
+        order: &CutOrder,
+        from: Point,
+        to: Point,
+        done_um: f64,
+        feed_um_s: f64,
+    ) -> Result<Option<f64>, Tripped> {
         // The feed began between these two readings, so the monitor is told only of what is certain.
         let earliest = self.session.sample_now();
-        let expected = self.start(Move::Feed { to, feed_um_s: order.condition.feed_um_s })?;
+        let expected = self.start(Move::Feed { to, feed_um_s })?;
         let latest = self.session.sample_now();
         let (length_um, samples) =
             (from.distance_um(to), self.session.acquisition().samples(expected.as_secs_f64() * 1000.0));
@@ -82,22 +102,25 @@ impl Run<'_> {
                 told_until = window.end;
                 session.watch(WatchCommand::Feed(window));
             }
-        })?;
-        if let Some(underway) = &mut self.underway {
-            underway.end_leg();
-        }
-        Ok(())
+            let (now, hold) = (session.monitored(), session.acquisition().samples(FEED_HOLD_MS));
+            let adaptive = order.adaptive.filter(|_| now > latest + hold && now + hold < told_until)?;
+            adaptive.revise(feed_um_s, session.force_ratio(&order.limits)?)
+        })
     }
 
     pub(super) fn measure_pull_off(&mut self, curves: usize) -> Result<(), Tripped> {
-        if self.machine.motion.is_none() {
-            return Ok(());
-        }
+        let Some(reference) = self.machine.rig.motion.reference else { return Ok(()) };
+        self.go(Phase::Travel, Move::Travel { to: reference })?;
         self.wait_settled()?;
         let mut readings_nn = Vec::new();
         for _ in 0..curves {
-            self.check()?;
-            readings_nn.extend(self.ask(|motion| motion.pull_off_nn())?);
+            self.go(
+                Phase::Approach,
+                Move::Approach { setpoint_nn: PULL_OFF_LOAD_NN.min(self.machine.rig.limits.max_setpoint_nn) },
+            )?;
+            self.go(Phase::Lift, Move::PullOff)?;
+            readings_nn.extend(self.ask(|motion| Ok(motion.pull_off_nn()))?);
+            self.go(Phase::Lift, Move::Lift)?;
         }
         self.supervisor.pull_off_measured(&readings_nn);
         Ok(())

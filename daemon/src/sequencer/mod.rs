@@ -13,6 +13,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use nanomill_models::adaptive::AdaptiveFeed;
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
@@ -45,6 +46,7 @@ pub struct CutOrder {
     pub fresh_um: Vec<Range<f64>>,
     pub condition: Condition,
     pub limits: CutLimits,
+    pub adaptive: Option<AdaptiveFeed>,
     /// The model's peaks.
     pub predicted: Forces,
     /// Whether a companion AFM has to be started by hand for this cut.
@@ -73,6 +75,8 @@ pub struct CutReport {
     pub cut_um: f64,
     /// The time spent feeding, up to the trip if there was one.
     pub cutting_s: f64,
+    /// Whether the feed was slowed, so that the force says little about the tip.
+    pub slowed: bool,
     pub stats: CutStats,
 }
 

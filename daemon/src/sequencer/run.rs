@@ -1,12 +1,12 @@
 //! The sequencer's hold on the rig: guarded moves, waits that end on a trip, and the way out.
 
 use std::collections::VecDeque;
-
+use std::sync::Arc;
 use std::time::Duration;
 
 use nanomill_hal::DeviceError;
 use nanomill_hal::clock::Clock;
-use nanomill_hal::motion::{Motion, Move};
+use nanomill_hal::motion::{Motion, Move, Veto};
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::monitor::{CutStats, Finding};
 
@@ -17,6 +17,8 @@ use crate::rt::{DriveCommand, Event, Latch, Session};
 
 /// A move may take this much longer than it should, on top of a tenth of its time.
 const MOVE_GRACE: Duration = Duration::from_millis(500);
+/// A link that has just failed may be out of step, and each attempt opens it afresh.
+const LIFT_ATTEMPTS: u32 = 3;
 const LIFT_POLL: Duration = Duration::from_millis(1);
 const RECONNECT_DEADLINE: Duration = Duration::from_secs(5);
 const RECONNECT_POLL: Duration = Duration::from_millis(200);
@@ -27,7 +29,7 @@ pub(super) struct Tripped;
 pub(super) struct Run<'a> {
     pub machine: &'a mut Machine,
     pub session: Session,
-    latch: &'a Latch,
+    latch: &'a Arc<Latch>,
     pub supervisor: &'a mut dyn Supervisor,
     pub phase: Phase,
     pub underway: Option<Underway>,
@@ -40,13 +42,15 @@ pub(super) struct Run<'a> {
     pub cuts_followed: u64,
     pub amplitude_mv: f64,
     detail: String,
+    /// A failure of the link that was already under way when something else tripped.
+    silent_stage: Option<DeviceError>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(
         machine: &'a mut Machine,
         session: Session,
-        latch: &'a Latch,
+        latch: &'a Arc<Latch>,
         supervisor: &'a mut dyn Supervisor,
     ) -> Self {
         Self {
@@ -63,11 +67,17 @@ impl<'a> Run<'a> {
             cuts_followed: 0,
             amplitude_mv: 0.0,
             detail: String::new(),
+            silent_stage: None,
         }
     }
 
     pub fn check(&self) -> Result<(), Tripped> {
         if self.latch.is_tripped() { Err(Tripped) } else { Ok(()) }
+    }
+
+    pub fn veto(&self) -> Veto {
+        let latch = Arc::clone(self.latch);
+        Veto(Arc::new(move || latch.is_tripped()))
     }
 
     /// Calls the motion driver, and trips on its error. Where there is none, the answer is the default.
@@ -79,6 +89,8 @@ impl<'a> Run<'a> {
         call(motion.as_mut()).map_err(|error| {
             if self.latch.trip(error.fault, None) {
                 self.detail = error.detail;
+            } else if matches!(error.fault.kind, FaultKind::StageLost | FaultKind::StageGarbled) {
+                self.silent_stage = Some(error);
             }
             Tripped
         })
@@ -92,6 +104,8 @@ impl<'a> Run<'a> {
         loop {
             self.collect();
             self.check()?;
+            let a_b_v = self.session.a_b_v();
+            self.ask(|motion| motion.tick(a_b_v))?;
             if let Some(value) = ready(self)? {
                 return Ok(value);
             }
@@ -139,22 +153,24 @@ impl<'a> Run<'a> {
         self.ask(|motion| motion.start(step))
     }
 
-    /// Calls `meanwhile` at each look.
-    pub fn wait_arrival(
+    /// Calls `meanwhile` at each look, and stops waiting if that gives a value.
+    pub fn wait_arrival<T>(
         &mut self,
         expected: Duration,
-        mut meanwhile: impl FnMut(&Session),
-    ) -> Result<(), Tripped> {
+        mut meanwhile: impl FnMut(&Session) -> Option<T>,
+    ) -> Result<Option<T>, Tripped> {
         let deadline = deadline(&self.machine.clock, expected);
         self.wait(|run| {
-            meanwhile(&run.session);
+            if let Some(value) = meanwhile(&run.session) {
+                return Ok(Some(Some(value)));
+            }
             // Read first: a pause after the question must not count against the stage.
             let late = run.machine.clock.now() > deadline;
             run.ask(|motion| match motion.arrived()? {
                 false if late => {
                     Err(Fault::new(FaultKind::MotionFailed, "a move did not arrive in time").into())
                 }
-                arrived => Ok(arrived.then_some(())),
+                arrived => Ok(arrived.then_some(None)),
             })
         })
     }
@@ -162,7 +178,7 @@ impl<'a> Run<'a> {
     pub fn go(&mut self, phase: Phase, step: Move) -> Result<(), Tripped> {
         self.phase = phase;
         let expected = self.start(step)?;
-        self.wait_arrival(expected, |_| {})
+        self.wait_arrival(expected, |_| None::<()>).map(drop)
     }
 
     /// Tells the supervisor of the cut underway, which stopped at `sample`.
@@ -192,12 +208,15 @@ impl<'a> Run<'a> {
         self.catch_up();
         let cause = self.latch.cause();
         self.report(cause.and_then(|cause| cause.sample).unwrap_or(now));
-        // When the vibration fails, the force is gone before the generator's next write can say why.
-        let root = |fault: Fault| {
-            closed.earlier_fault.filter(|_| fault.kind == FaultKind::ForceLow).unwrap_or(fault)
-        };
+        // When the vibration or a stepped feed fails, the force is gone before its driver can say why.
+        let mut fault = cause.map(|cause| cause.fault);
+        if fault.is_some_and(|fault| fault.kind == FaultKind::ForceLow)
+            && let Some(root) = closed.earlier_fault.map(DeviceError::from).or(self.silent_stage)
+        {
+            (fault, self.detail) = (Some(root.fault), root.detail);
+        }
         Outcome {
-            fault: cause.map(|cause| root(cause.fault)),
+            fault,
             sample: cause.and_then(|cause| cause.sample).map(|sample| sample - first_sample),
             recording_shortfall: self.session.finish_recording(),
             detail: self.detail,
@@ -216,15 +235,18 @@ fn deadline(clock: &Clock, expected: Duration) -> Duration {
 /// Lifts the tip whatever the state of the latch. Returns whether it is known to be up, if it is ours to lift.
 pub(super) fn lift(Machine { motion, clock, .. }: &mut Machine) -> Option<bool> {
     let motion = motion.as_mut()?;
-    let Ok(expected) = motion.start(Move::Lift) else { return Some(false) };
-    let deadline = deadline(clock, expected);
-    loop {
-        let late = clock.now() > deadline;
-        match motion.arrived() {
-            Ok(false) if !late => clock.sleep(LIFT_POLL),
-            answer => return Some(answer == Ok(true)),
+    let attempt = |_| {
+        let Ok(expected) = motion.start(Move::Lift) else { return false };
+        let deadline = deadline(clock, expected);
+        loop {
+            let late = clock.now() > deadline;
+            match motion.arrived() {
+                Ok(false) if !late => clock.sleep(LIFT_POLL),
+                answer => return answer == Ok(true),
+            }
         }
-    }
+    };
+    Some((0..LIFT_ATTEMPTS).any(attempt))
 }
 
 /// Keeps trying for a few seconds. An idle daemon goes on trying after that.

@@ -20,6 +20,7 @@ pub(super) struct Underway {
     pub length_um: f64,
     pub duration_s: f64,
     pub leg: Option<Leg>,
+    pub slowed: bool,
     rate_hz: f64,
     /// In the legs that have ended.
     done_um: f64,
@@ -33,6 +34,7 @@ impl Underway {
             length_um,
             duration_s: length_um / order.condition.feed_um_s,
             leg: None,
+            slowed: false,
             rate_hz,
             done_um: 0.0,
             done_samples: 0,
@@ -44,6 +46,15 @@ impl Underway {
             self.done_um += leg.length_um;
             self.done_samples += leg.samples.end.saturating_sub(leg.samples.start);
         }
+    }
+
+    /// Ends the leg early, for another at a new feed to take over.
+    pub fn split_leg(&mut self, at: Point, sample: u64) {
+        if let Some(leg) = &mut self.leg {
+            (leg.length_um, leg.samples.end) = (leg.from.distance_um(at), sample);
+        }
+        self.slowed = true;
+        self.end_leg();
     }
 
     pub fn is_done(&self) -> bool {
@@ -66,6 +77,7 @@ impl Underway {
         CutReport {
             complete: cut_um > 0.0 && cut_um >= self.length_um - END_TOLERANCE_UM,
             cut_um,
+            slowed: self.slowed,
             cutting_s: (self.done_samples + leg_samples) as f64 / self.rate_hz,
             ..CutReport::default()
         }

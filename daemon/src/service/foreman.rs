@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use nanomill_models::adaptive::AdaptiveFeed;
 use nanomill_models::learning::{self, Level};
 use nanomill_models::monitor::{Acquisition, CutLimits};
 use nanomill_models::pattern::{Crossings, Cut};
@@ -219,8 +220,18 @@ impl<'a> Foreman<'a> {
             .map(from_here)
             .filter(|um| !um.is_empty())
             .collect();
-        let order =
-            CutOrder { cut, fresh_um, condition, limits, predicted, starts_pattern: self.starts_pattern() };
+        let adaptive = rig.motion.min_feed_percent.map(|percent| {
+            AdaptiveFeed::new(&plan.profile, condition, percent, plan.depth_tolerance_percent)
+        });
+        let order = CutOrder {
+            adaptive,
+            cut,
+            fresh_um,
+            condition,
+            limits,
+            predicted,
+            starts_pattern: self.starts_pattern(),
+        };
         Ok(Ok(Issued { id, order, key, account, health }))
     }
 
@@ -231,7 +242,8 @@ impl<'a> Foreman<'a> {
             && report.stats.turns >= learning::MIN_TURNS;
         // A supervised run is the operator's word that the tip is fit to learn from.
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || self.assignment.job.learn;
-        let even = !issued.key.condition.ends_with(UNEVEN) && !issued.order.meets_a_groove();
+        let even =
+            !issued.key.condition.ends_with(UNEVEN) && !issued.order.meets_a_groove() && !report.slowed;
         let grade = match (good && even, fresh) {
             (true, true) => Grade::GoodAndFresh,
             (true, false) => Grade::Good,

@@ -70,6 +70,7 @@ impl Bench {
             (operation.condition, operation.peak, Crossings::new(self.plan.pattern()));
         let order = |(index, cut): (usize, &Cut)| CutOrder {
             cut: cut.clone(),
+            adaptive: None,
             fresh_um: self.plan.fresh_um(&crossings, index),
             condition,
             limits,

@@ -16,6 +16,13 @@ const STOP: Fault = Fault::new(FaultKind::OperatorStop, "a test");
 struct Logged(Box<dyn Motion>, Arc<Mutex<Vec<Move>>>);
 
 impl Motion for Logged {
+    fn identify(&mut self) -> Result<String, DeviceError> {
+        self.0.identify()
+    }
+
+    fn pull_off_nn(&mut self) -> Option<f64> {
+        self.0.pull_off_nn()
+    }
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
         self.1.lock().unwrap().push(step);
         self.0.start(step)

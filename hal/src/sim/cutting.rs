@@ -28,7 +28,7 @@ const MIN_ORBIT_NM: f64 = 0.1;
 /// The tip's flank meets the chip before its outermost point does.
 const CHIP_LEAD_RAD: f64 = 0.15;
 const DEFLECTION_V_PER_NN: f64 = 2e-4;
-const SPRING_NN_PER_NM: f64 = 48.0;
+pub(super) const SPRING_NN_PER_NM: f64 = 48.0;
 /// The AFM's Z feedback trails a slope by this long.
 const FEEDBACK_LAG_S: f64 = 0.02;
 /// Debris takes at least this many turns to pile up again, and on average `DEBRIS_MEAN_TURNS` more.
@@ -57,6 +57,9 @@ pub(super) struct Cutting {
     debris: Debris,
     chip: Chip,
     was_cutting: bool,
+    /// Whether Z is commanded directly, with no feedback in the AFM.
+    pub bare_z: bool,
+    mean_pulse_v: f64,
     /// What is being cut just now.
     pub trench: Option<Engagement>,
     /// From injected faults.
@@ -88,6 +91,8 @@ impl Cutting {
             debris: Debris { turns_left: DEBRIS_MIN_TURNS, factor: 1.0 },
             chip: Chip::default(),
             was_cutting: false,
+            bare_z: false,
+            mean_pulse_v: 0.0,
             trench: None,
             force_factor: 1.0,
             wear_factor: 1.0,
@@ -101,11 +106,12 @@ impl Cutting {
         self.speed_um_s += (fed_um_s - self.speed_um_s) * (step_s / CHIP_LAG_S).min(1.0);
         let climb_nm_s = self.truth.tilt_um_mm * self.speed_um_s * along_x;
         let tilt_nn = SPRING_NN_PER_NM * FEEDBACK_LAG_S * climb_nm_s;
-        let load_nn = if pose.load_nn > 0.0 { (pose.load_nn + tilt_nn).max(0.0) } else { 0.0 };
+        let load_nn =
+            if pose.load_nn > 0.0 && !self.bare_z { (pose.load_nn + tilt_nn).max(0.0) } else { pose.load_nn };
         self.chip = Chip { deflection_v: DEFLECTION_V_PER_NN * load_nn, ..Chip::default() };
         self.trench = None;
         let orbit_nm = self.radius_squared_nm2.sqrt();
-        if load_nn == 0.0 || orbit_nm < MIN_ORBIT_NM {
+        if load_nn <= 0.0 || orbit_nm < MIN_ORBIT_NM {
             return;
         }
 
@@ -182,7 +188,11 @@ impl Cutting {
             force.lateral_v = force.lateral_v.max(thickest.lateral_v * share(laws.lateral.exponent));
             force.normal_v = force.normal_v.max(thickest.normal_v * share(laws.normal.exponent));
         }
-        Forces { normal_v: force.normal_v + deflection_v, ..force }
+        // With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
+        if self.bare_z {
+            self.mean_pulse_v += (force.normal_v + 1e-12 - self.mean_pulse_v) * forget;
+        }
+        Forces { normal_v: force.normal_v - self.mean_pulse_v + deflection_v, ..force }
     }
 }
 

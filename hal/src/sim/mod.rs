@@ -1,5 +1,6 @@
 //! The simulated rig: a seeded AFM, sample, tip and DAQ. `docs/simulator.md` lists its physics.
 
+mod axes;
 mod cutting;
 mod daq;
 mod fault;
@@ -62,6 +63,7 @@ impl SimRig {
             pattern: Vec::new(),
             grooves: Vec::new(),
             stroke: Stroke::default(),
+            z: None,
             cutting_s: 0.0,
             injections_left: settings.injections.len(),
         };
@@ -71,6 +73,7 @@ impl SimRig {
             clock,
             bench: Mutex::new(bench),
             strokes: ArrayQueue::new(256),
+            z_strokes: ArrayQueue::new(256),
             progress: ArrayQueue::new(1),
             grooves: ArrayQueue::new(4096),
             jammed_at_ns: AtomicU64::new(0),
@@ -130,7 +133,9 @@ impl SimRig {
     }
 
     pub fn pose(&self) -> Pose {
-        self.world.pose()
+        let pose = self.world.pose();
+        let pressed_nn = self.z_um().map(|z_um| self.world.compression_nn(z_um, pose.at).max(0.0));
+        Pose { load_nn: pressed_nn.unwrap_or(pose.load_nn), ..pose }
     }
 }
 
@@ -141,6 +146,7 @@ struct World {
     clock: Clock,
     bench: Mutex<Bench>,
     strokes: ArrayQueue<Stroke>,
+    z_strokes: ArrayQueue<axes::ZStroke>,
     progress: ArrayQueue<Progress>,
     grooves: ArrayQueue<surface::Groove>,
     /// 0 while the stage is free.
@@ -167,6 +173,8 @@ struct Bench {
     grooves: Vec<surface::Groove>,
     tip: Tip,
     stroke: Stroke,
+    /// Set once something commands Z directly.
+    z: Option<axes::ZStroke>,
     cutting_s: f64,
     injections_left: usize,
 }

@@ -8,12 +8,13 @@ use nanomill_models::monitor::Acquisition;
 use nanomill_models::waveform::Drive;
 use rand::{RngExt, SeedableRng};
 
+use super::axes::Spring;
 use super::cutting::{Cutting, Truth};
 use super::fault::{Injection, SimFault};
 use super::noise::Rng;
 use super::operator::Operator;
 use super::sensor::{Sensor, quantise};
-use super::stage::Stroke;
+use super::stage::{Pose, Stroke};
 use super::surface::Groove;
 use super::tip::Tip;
 use super::{Progress, World};
@@ -33,6 +34,8 @@ pub struct Physics {
     stroke: Stroke,
     next_stroke: Option<Stroke>,
     operator: Operator,
+    spring: Spring,
+    pose: Pose,
     feeding: bool,
     /// The groove that the present stroke is making.
     groove: Option<Groove>,
@@ -51,7 +54,7 @@ impl Physics {
     pub(super) fn new(world: Arc<World>, acquisition: Acquisition) -> Self {
         let mut bench = world.bench();
         bench.refresh_tip(&world);
-        while world.strokes.pop().is_some() {}
+        while world.strokes.pop().is_some() || world.z_strokes.pop().is_some() {}
         let mut rng = Rng::seed_from_u64(bench.rng.random());
         let settings = &world.settings;
         let truth = Truth {
@@ -72,6 +75,8 @@ impl Physics {
             stroke: bench.stroke,
             next_stroke: None,
             operator: Operator::new(&bench.pattern),
+            spring: Spring::new(bench.z),
+            pose: Pose::default(),
             feeding: false,
             groove: None,
             cutting_s: bench.cutting_s,
@@ -140,6 +145,10 @@ impl Physics {
         if self.world.jammed_at_ns.load(Ordering::Acquire) != 0 {
             pose.speed_um_s = 0.0;
         }
+        if let Some(load_nn) = self.spring.load_nn(&self.world, now, pose.at, &self.tip) {
+            (pose.load_nn, self.cutting.bare_z) = (load_nn, true);
+        }
+        self.pose = pose;
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
         self.cutting.advance(step_s, pose, &mut self.tip, &mut self.rng);
         self.sensor.advance(step_s, &mut self.rng);
@@ -167,7 +176,7 @@ impl Physics {
             _ => self.device_fault = Some(fault),
         }
         // So that the fault shows in this very sample.
-        self.cutting.advance(0.0, self.stroke.pose(self.due(0)), &mut self.tip, &mut self.rng);
+        self.cutting.advance(0.0, self.pose, &mut self.tip, &mut self.rng);
     }
 
     /// Tells the rest of the rig how the tip has fared. Call it after each block.

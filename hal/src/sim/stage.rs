@@ -54,7 +54,7 @@ impl Stroke {
             Move::Travel { to } => go(to, TRAVEL_UM_S),
             Move::Feed { to, feed_um_s } => go(to, feed_um_s),
             Move::Approach { setpoint_nn } => (Pose { load_nn: setpoint_nn, ..from }, APPROACH),
-            Move::Lift => (Pose { load_nn: 0.0, ..from }, LIFT),
+            Move::PullOff | Move::Lift => (Pose { load_nn: 0.0, ..from }, LIFT),
         };
         Self { start, end: start + span, from, to }
     }
@@ -78,6 +78,11 @@ pub struct SimStage {
 }
 
 impl World {
+    pub(super) fn begin(&self, stroke: Stroke) {
+        self.jammed_at_ns.store(0, Ordering::Release);
+        self.strokes.force_push(stroke);
+        self.bench().stroke = stroke;
+    }
     pub(super) fn pose(&self) -> Pose {
         let stroke = self.bench().stroke;
         match self.jammed_at_ns.load(Ordering::Acquire) {
@@ -88,15 +93,16 @@ impl World {
 }
 
 impl Motion for SimStage {
+    fn identify(&mut self) -> Result<String, DeviceError> {
+        Ok("a simulated stage with its own Z feedback".into())
+    }
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
         let from = self.world.pose();
         if matches!(step, Move::Travel { .. }) && from.load_nn > 0.0 {
             return Err(Fault::new(FaultKind::MotionFailed, "travel was ordered with the tip down").into());
         }
         let stroke = Stroke::of(step, from, self.world.clock.now());
-        self.world.jammed_at_ns.store(0, Ordering::Release);
-        self.world.strokes.force_push(stroke);
-        self.world.bench().stroke = stroke;
+        self.world.begin(stroke);
         Ok(stroke.end - stroke.start)
     }
 
@@ -109,10 +115,10 @@ impl Motion for SimStage {
         Ok(self.world.pose().at)
     }
 
-    fn pull_off_nn(&mut self) -> Result<Option<f64>, DeviceError> {
+    fn pull_off_nn(&mut self) -> Option<f64> {
         let mut bench = self.world.bench();
         bench.refresh_tip(&self.world);
         let tip = bench.tip;
-        Ok(Some(tip.pull_off_nn(&mut bench.rng)))
+        Some(tip.pull_off_nn(&mut bench.rng))
     }
 }

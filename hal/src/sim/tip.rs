@@ -47,12 +47,16 @@ impl Tip {
         if self.broken { BROKEN_FORCE_FACTOR } else { 1.0 }
     }
 
-    pub fn pull_off_nn(&self, rng: &mut Rng) -> f64 {
+    /// What it really takes to pull the tip off.
+    pub fn adhesion_nn(&self) -> f64 {
         let worn = if self.broken { 2.0 } else { self.worn };
         let growth = worn.min(1.0).powf(0.7) + 2.0 * (worn - 1.0).max(0.0);
+        FRESH_PULL_OFF_NN + (self.cut_off_nn - FRESH_PULL_OFF_NN) * growth
+    }
+
+    /// One reading of that.
+    pub fn pull_off_nn(&self, rng: &mut Rng) -> f64 {
         let wild = if rng.random_bool(WILD_READING_CHANCE) { 10.0 } else { 1.0 };
-        (FRESH_PULL_OFF_NN + (self.cut_off_nn - FRESH_PULL_OFF_NN) * growth)
-            * (0.07 * normal(rng)).exp()
-            * wild
+        self.adhesion_nn() * (0.07 * normal(rng)).exp() * wild
     }
 }

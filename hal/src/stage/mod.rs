@@ -1,0 +1,221 @@
+//! Stages that nanomill commands. None has been tried on real hardware.
+//!
+//! [`Stage`] gives every controller the same moves, approach and load loop, over the few calls of `Axes`.
+//! Nothing is ever queued: each call is one short exchange with a deadline, so a lift waits for at most one.
+
+mod contact;
+mod link;
+mod nanonis;
+mod pi;
+mod thorlabs;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::pattern::Point;
+use nanomill_models::wiring::{Controller, StageWiring};
+
+use crate::DeviceError;
+use crate::motion::{Motion, Move, Veto};
+use contact::{Action, Contact};
+
+type Result<T> = std::result::Result<T, DeviceError>;
+
+/// A controller that is otherwise left alone is asked this often whether it is well.
+const CHECK_INTERVAL: Duration = Duration::from_millis(20);
+/// Z takes a moment after its command, and an open-loop one cannot say when it is there.
+const LIFT_TIME: Duration = Duration::from_millis(100);
+/// An approach starts this far above where the surface last was, plus `MAX_SLOPE` of the way since.
+const CLEARANCE_UM: f64 = 0.04;
+const MAX_SLOPE: f64 = 0.02;
+/// A filter's lag has fallen to 2 % after this many.
+const TIME_CONSTANTS: f64 = 4.0;
+
+trait Axes: Send {
+    /// The one that carries the moves.
+    fn link(&mut self) -> &mut link::Link;
+
+    /// Also checks that the controller can do what the rig file asks. It moves nothing.
+    fn identify(&mut self) -> Result<String>;
+
+    fn prepare(&mut self) -> Result<()> {
+        self.identify().map(drop)
+    }
+
+    fn go(&mut self, from: Point, to: Point, speed_um_s: f64, veto: &Veto) -> Result<()>;
+
+    /// Makes the next step, where the host has to.
+    fn pace(&mut self, _veto: &Veto) -> Result<()> {
+        Ok(())
+    }
+
+    fn check(&mut self) -> Result<()> {
+        self.position().map(drop)
+    }
+
+    fn position(&mut self) -> Result<Point>;
+
+    /// Turns on the controller's own Z feedback. Returns whether it has any.
+    fn engage(&mut self, _setpoint_nn: f64, _veto: &Veto) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn set_z(&mut self, z_um: f64) -> Result<()>;
+
+    /// Halts X and Y too.
+    fn lift(&mut self) -> Result<()>;
+
+    fn is_up(&mut self) -> Result<bool>;
+}
+
+fn refused(detail: String) -> DeviceError {
+    DeviceError {
+        fault: Fault::new(FaultKind::StageError, "the stage's controller reported an error"),
+        detail,
+    }
+}
+
+pub struct Stage {
+    wiring: StageWiring,
+    axes: Box<dyn Axes>,
+    veto: Veto,
+    /// The last move, and the soonest that it can end.
+    step: (Move, Instant),
+    /// From the approach until the lift.
+    contact: Option<Contact>,
+    /// Where the tip last touched, and Z's extension there.
+    surface: Option<(Point, f64)>,
+    target: Point,
+    ticked: Instant,
+    checked: Instant,
+}
+
+impl Stage {
+    /// Nothing is opened yet, and until [`Motion::prepare`] it will only lift.
+    pub fn new(wiring: StageWiring) -> Self {
+        let axes: Box<dyn Axes> = match wiring.controller.clone() {
+            Controller::Pi { port, axes } => Box::new(pi::Pi::new(port, axes, &wiring)),
+            Controller::Thorlabs { port, um_per_v, .. } => {
+                Box::new(thorlabs::Thorlabs::new(port, um_per_v, &wiring))
+            }
+            Controller::Nanonis { port, stop_port, setpoint_per_nn, origin } => {
+                Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))
+            }
+        };
+        let now = Instant::now();
+        Self {
+            wiring,
+            axes,
+            veto: Veto(Arc::new(|| true)),
+            step: (Move::Lift, now),
+            contact: None,
+            surface: None,
+            target: Point::default(),
+            ticked: now,
+            checked: now,
+        }
+    }
+
+    fn extend(&mut self, um: f64) -> Result<()> {
+        self.veto.check()?;
+        self.axes.set_z(self.wiring.z_up_um + um.copysign(self.wiring.z_down_um - self.wiring.z_up_um))
+    }
+
+    fn go(&mut self, to: Point, speed_um_s: f64) -> Result<Duration> {
+        let from = self.axes.position()?;
+        self.axes.go(from, to, speed_um_s, &self.veto)?;
+        self.target = to;
+        Ok(Duration::from_secs_f64(from.distance_um(to) / speed_um_s))
+    }
+}
+
+impl Motion for Stage {
+    fn identify(&mut self) -> Result<String> {
+        self.axes.identify()
+    }
+
+    fn prepare(&mut self, veto: Veto) -> Result<()> {
+        self.axes.link().hurry = Some(veto.clone());
+        (self.surface, self.contact, self.veto) = (None, None, veto);
+        self.axes.prepare()
+    }
+
+    fn tick(&mut self, a_b_v: f64) -> Result<()> {
+        let step_s = std::mem::replace(&mut self.ticked, Instant::now()).elapsed().as_secs_f64();
+        let Some(contact) = &mut self.contact else { return self.axes.pace(&self.veto) };
+        match contact.step(a_b_v, step_s)? {
+            Action::Engage { setpoint_nn } => {
+                contact.own_feedback = self.axes.engage(setpoint_nn, &self.veto)?
+            }
+            Action::Extend { um } => self.extend(um)?,
+            Action::Wait if self.checked.elapsed() >= CHECK_INTERVAL => {
+                self.checked = Instant::now();
+                self.axes.check()?;
+            }
+            Action::Wait => {}
+        }
+        self.axes.pace(&self.veto)
+    }
+
+    fn start(&mut self, step: Move) -> Result<Duration> {
+        let (expected, soonest) = match step {
+            Move::Travel { to } => self
+                .go(to, self.wiring.travel_um_s)
+                .map(|span| (span + self.settling(), span + self.settling()))?,
+            Move::Feed { to, feed_um_s } => self.go(to, feed_um_s).map(|span| (span, span))?,
+            Move::Approach { setpoint_nn } => {
+                let clear_um = |(at, um): (Point, f64)| {
+                    (um - CLEARANCE_UM - MAX_SLOPE * at.distance_um(self.target)).max(0.0)
+                };
+                let extension_um = self.surface.map_or(0.0, clear_um);
+                self.extend(extension_um)?;
+                self.ticked = Instant::now();
+                let contact = self.contact.insert(Contact::new(&self.wiring, setpoint_nn, extension_um));
+                (Duration::from_secs_f64(contact.approach_s()), Duration::ZERO)
+            }
+            Move::PullOff => {
+                (Duration::from_secs_f64(self.contact.as_mut().map_or(0.0, Contact::pull)), Duration::ZERO)
+            }
+            Move::Lift => {
+                let touched = self.contact.take().and_then(|contact| contact.surface_um());
+                self.surface = touched.map(|um| (self.target, um)).or(self.surface);
+                self.axes.link().hurry.take_if(|veto| veto.check().is_err());
+                self.axes.lift().map(|()| (LIFT_TIME, LIFT_TIME))?
+            }
+        };
+        self.step = (step, Instant::now() + soonest);
+        Ok(expected)
+    }
+
+    fn arrived(&mut self) -> Result<bool> {
+        match self.step {
+            (_, soonest) if Instant::now() < soonest => Ok(false),
+            // By position, because a controller can take a move without error and never make it.
+            (Move::Travel { to } | Move::Feed { to, .. }, _) => {
+                Ok(self.axes.position()?.distance_um(to) <= self.wiring.on_target_um)
+            }
+            (Move::Approach { .. } | Move::PullOff, _) => {
+                Ok(self.contact.as_ref().is_none_or(Contact::is_settled))
+            }
+            (Move::Lift, _) => self.axes.is_up(),
+        }
+    }
+
+    fn position(&mut self) -> Result<Point> {
+        self.axes.position()
+    }
+
+    fn settling(&self) -> Duration {
+        match self.wiring.controller {
+            Controller::Thorlabs { filter_ms, .. } => {
+                Duration::from_secs_f64(TIME_CONSTANTS * filter_ms / 1000.0)
+            }
+            _ => Duration::ZERO,
+        }
+    }
+
+    fn pull_off_nn(&mut self) -> Option<f64> {
+        self.contact.as_ref()?.pull_off_nn()
+    }
+}

@@ -1,0 +1,161 @@
+//! Stage controllers on a pseudo-terminal or a TCP port, and the ways in which they can misbehave.
+
+mod nanonis;
+mod pi;
+pub mod thorlabs;
+mod wire;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use nanomill::rt::priority;
+use nanomill_hal::sim::SimRig;
+use nanomill_models::pattern::Point;
+pub use wire::Wire;
+
+/// Away from every pattern, so that a job begins with travel.
+const START: Point = Point::new(3.0, 1.0);
+const POLL: Duration = Duration::from_micros(400);
+/// Past the drivers' deadline.
+const LATE: Duration = Duration::from_millis(260);
+/// A controller has a processor of its own.
+const PRIORITY: i32 = 60;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    PiSerial,
+    PiTcp,
+    Mdt693A,
+    Mdt693B,
+    Nanonis,
+}
+
+/// Each of the first four spoils one reply. The last two last.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Mischief {
+    HalfAReply,
+    LateReply,
+    Garbage,
+    DeviceError,
+    /// X and Y take their commands, and stay put.
+    NeverArrives,
+    Unplugged,
+}
+
+/// What a command did.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Effect {
+    None,
+    Move,
+    Lift,
+}
+
+pub struct Exchange {
+    pub verb: String,
+    pub effect: Effect,
+    pub reply: Vec<u8>,
+}
+
+pub trait Device: Send {
+    /// Takes a command off the front of `held`, if a whole one is there.
+    fn take(&self, held: &mut Vec<u8>) -> Option<Vec<u8>>;
+
+    /// Clears a [`Mischief::DeviceError`] once it has reported it.
+    fn obey(&mut self, command: &[u8], mischief: &mut Option<Mischief>) -> Exchange;
+
+    /// Runs its servos.
+    fn advance(&mut self, jammed: bool);
+}
+
+fn take_line(held: &mut Vec<u8>, end: u8) -> Option<Vec<u8>> {
+    held.iter().position(|byte| *byte == end).map(|at| held.drain(..=at).collect())
+}
+
+type Listener = Box<dyn FnMut(&Exchange) + Send>;
+
+pub struct Panel {
+    device: Box<dyn Device>,
+    pub mischief: Option<Mischief>,
+    /// Whether every reply goes out in pieces.
+    pub split: bool,
+    /// Hears each command while the driver still waits for its answer.
+    pub listener: Listener,
+}
+
+pub struct Emulator {
+    panel: Arc<Mutex<Panel>>,
+    running: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Emulator {
+    pub fn start(kind: Kind, echo: bool, sim: SimRig, mut wires: Vec<Wire>) -> Self {
+        sim.extend_z(0.0, Duration::ZERO);
+        sim.glide(START, 1e9);
+        thread::sleep(POLL);
+        let device: Box<dyn Device> = match kind {
+            Kind::PiSerial | Kind::PiTcp => Box::new(pi::Pi::new(sim, echo)),
+            Kind::Mdt693A | Kind::Mdt693B => {
+                Box::new(thorlabs::Mdt693::new(sim, kind == Kind::Mdt693B, echo))
+            }
+            Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim)),
+        };
+        let panel =
+            Arc::new(Mutex::new(Panel { device, mischief: None, split: false, listener: Box::new(|_| {}) }));
+        let running = Arc::new(AtomicBool::new(true));
+        let (shared, wanted) = (Arc::clone(&panel), Arc::clone(&running));
+        let thread = thread::spawn(move || {
+            _ = priority::raise(PRIORITY);
+            while wanted.load(Ordering::Relaxed) {
+                wires.iter_mut().for_each(|wire| shared.lock().unwrap().serve(wire));
+                thread::sleep(POLL);
+            }
+        });
+        Self { panel, running, thread: Some(thread) }
+    }
+
+    pub fn panel(&self) -> MutexGuard<'_, Panel> {
+        self.panel.lock().unwrap()
+    }
+}
+
+impl Drop for Emulator {
+    fn drop(&mut self) {
+        self.running.store(false, Ordering::Relaxed);
+        _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl Panel {
+    fn serve(&mut self, wire: &mut Wire) {
+        self.device.advance(self.mischief == Some(Mischief::NeverArrives));
+        if self.mischief == Some(Mischief::Unplugged) {
+            return wire.unplug();
+        }
+        wire.pump();
+        while let Some(command) = self.device.take(&mut wire.held) {
+            let exchange = self.device.obey(&command, &mut self.mischief);
+            (self.listener)(&exchange);
+            let mut reply = exchange.reply;
+            // An echo alone is no reply to spoil.
+            let answers = !reply.is_empty() && reply != command;
+            let spoils = |mischief: &mut Mischief| {
+                answers && matches!(mischief, Mischief::HalfAReply | Mischief::LateReply | Mischief::Garbage)
+            };
+            let mut delay = Duration::ZERO;
+            match self.mischief.take_if(spoils) {
+                Some(Mischief::HalfAReply) => reply = reply[..(reply.len() - 1) / 2].to_vec(),
+                Some(Mischief::Garbage) => reply = b"\xf0\x9f]7q*=>\xff\r\n".repeat(4),
+                Some(_) => delay = LATE,
+                None => {}
+            }
+            let (first, rest) =
+                reply.split_at(if self.split && answers { reply.len() / 3 } else { reply.len() });
+            wire.post(first, delay);
+            wire.post(rest, delay + POLL / 2);
+        }
+        wire.pump();
+    }
+}

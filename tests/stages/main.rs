@@ -1,0 +1,23 @@
+//! The motion drivers, against byte-level emulators that move the simulated rig in real time.
+
+mod emulator;
+mod faults;
+mod fidelity;
+mod jobs;
+mod workshop;
+
+/// One test body, run for every driver and link.
+#[macro_export]
+macro_rules! on_every_driver {
+    ($body:ident) => {
+        mod $body {
+            $crate::on_every_driver!($body: pi_serial PiSerial, pi_tcp PiTcp, mdt693a Mdt693A, mdt693b Mdt693B, nanonis Nanonis);
+        }
+    };
+    ($body:ident: $($name:ident $kind:ident),+) => {$(
+        #[test]
+        fn $name() {
+            super::$body($crate::emulator::Kind::$kind);
+        }
+    )+};
+}
