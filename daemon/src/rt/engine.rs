@@ -1,13 +1,9 @@
 //! The two ways to run the generator, reader and watcher: a thread each, or in turn on simulated time.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
-
-use nanomill_models::fault::{Fault, FaultKind};
 
 use super::generator::Generator;
 use super::link::Link;
@@ -109,9 +105,6 @@ fn spawn(
     })
 }
 
-/// Turns a panic into a trip.
 fn guard(link: &Link, work: impl FnOnce()) {
-    if catch_unwind(AssertUnwindSafe(work)).is_err() {
-        link.report(Fault::new(FaultKind::InternalError, "a real-time thread panicked"));
-    }
+    super::guard(&link.latch, "a real-time thread panicked", work);
 }

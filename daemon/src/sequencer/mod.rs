@@ -10,11 +10,10 @@ mod run;
 mod underway;
 
 use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use nanomill_models::adaptive::AdaptiveFeed;
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::fault::Fault;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
 use nanomill_models::pattern::Cut;
@@ -22,7 +21,7 @@ use nanomill_models::process::Condition;
 
 use crate::machine::Machine;
 use crate::recording::{self, Shortfall};
-use crate::rt::{Latch, Session, Snapshot};
+use crate::rt::{self, Latch, Session, Snapshot};
 use run::{Run, Tripped};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::Display, strum::EnumIter)]
@@ -145,9 +144,7 @@ pub fn run(machine: &mut Machine, latch: &Arc<Latch>, supervisor: &mut dyn Super
         }
     };
     let mut run = Run::new(machine, session, latch, supervisor);
-    if catch_unwind(AssertUnwindSafe(|| obey(&mut run))).is_err() {
-        latch.trip(Fault::new(FaultKind::InternalError, "the sequencer panicked"), None);
-    }
+    rt::guard(latch, "the sequencer panicked", || _ = obey(&mut run));
     run.finish()
 }
 
