@@ -14,6 +14,9 @@ const ENUM_FIELDS: [(&str, &str); 5] = [
     ("StreamAlertsResponse.change", "AlertChange"),
 ];
 
+/// Requests can also be read from JSON, as the console sends them.
+const REQUEST_PARTS: [&str; 3] = ["File", "JobFiles", "Image"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=nanomill");
     let files = protox::compile(["nanomill/v1/service.proto"], ["."])?;
@@ -26,6 +29,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         builder = builder.field_attribute(format!(".nanomill.v1.{field}"), attribute);
     }
     for message in files.file.iter().flat_map(|file| &file.message_type) {
+        if message.name().ends_with("Request") || REQUEST_PARTS.contains(&message.name()) {
+            let attribute = "#[derive(serde::Deserialize)] #[serde(default, deny_unknown_fields)]";
+            builder = builder.message_attribute(format!(".nanomill.v1.{}", message.name()), attribute);
+        }
         for field in message.field.iter().filter(|field| field.type_name() == ".google.protobuf.Timestamp") {
             let path = format!(".nanomill.v1.{}.{}", message.name(), field.name());
             builder = builder.field_attribute(path, "#[serde(serialize_with = \"crate::json::time\")]");

@@ -11,6 +11,8 @@ const MIN_TOKEN_CHARS: usize = 16;
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ServiceFile {
     pub listen: Option<String>,
+    /// Names that browsers may reach the console by, beside the address itself.
+    pub hosts: Vec<String>,
     pub socket: Option<PathBuf>,
     /// Whether the next job starts when one completes.
     pub auto_start: bool,
@@ -99,11 +101,18 @@ pub fn load(path: Option<&Path>) -> Result<ServiceFile> {
 
 pub fn parse(source: &Source) -> Result<ServiceFile> {
     let (document, folder) = (Document::parse(source)?, source.folder());
-    let root = document.root(&["listen", "socket", "auto_start", "tls", "token", "webhook", "mail"])?;
+    let root =
+        document.root(&["listen", "hosts", "socket", "auto_start", "tls", "token", "webhook", "mail"])?;
     let tls = root.section("tls", &["certificate", "key"])?;
     let pem = |key| Ok(folder.join(tls.get(key).text()?.required()?));
     Ok(ServiceFile {
         listen: root.get("listen").text()?.value,
+        hosts: root
+            .get("hosts")
+            .items()?
+            .iter()
+            .map(|host| host.text()?.required())
+            .collect::<Result<_>>()?,
         socket: root.get("socket").text()?.value.map(|path| folder.join(path)),
         auto_start: root.get("auto_start").flag()?.or(false),
         tls: if tls.exists() {

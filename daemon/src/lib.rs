@@ -8,6 +8,7 @@ pub mod machine;
 pub mod planning;
 pub mod recording;
 pub mod replay;
+pub mod report;
 pub mod rt;
 pub mod sequencer;
 pub mod service;

@@ -1,6 +1,7 @@
-//! Phrases that the command line and the notifications share.
+//! Phrases that the command line, the report and the notifications share.
 
-use nanomill_proto::v1::Alert;
+use nanomill_proto::v1::{Alert, Interval, Plan, Tip};
+use prost_types::Timestamp;
 
 /// Three significant figures or more, with millivolts for small voltages.
 pub fn quantity(value: f64, unit: &str) -> String {
@@ -48,4 +49,104 @@ pub fn alert_body(alert: &Alert) -> String {
     }
     lines.push(format!("What to do: {}", alert.remedy));
     lines.join("\n")
+}
+
+pub fn local_time(time: Option<Timestamp>) -> String {
+    let time = time.and_then(|time| jiff::Timestamp::from_second(time.seconds).ok());
+    time.map(|time| {
+        time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    })
+    .unwrap_or_default()
+}
+
+fn within(value: f64, interval: Option<Interval>, unit: &str) -> String {
+    let range = interval.map(|Interval { low, high }| {
+        format!(" (95 %: {} to {})", quantity(low, unit), quantity(high, unit))
+    });
+    quantity(value, unit) + &range.unwrap_or_default()
+}
+
+pub const PASS_HEADER: [&str; 7] = ["PASS", "SETPOINT", "AMPLITUDE", "FEED", "DEPTH", "WIDTH", "LENGTH"];
+
+pub fn pass_rows(plan: &Plan) -> impl Iterator<Item = [String; 7]> {
+    (1..).zip(&plan.passes).map(|(number, pass)| {
+        [
+            format!("{number}"),
+            format!("{:.1} nN", pass.setpoint_nn),
+            quantity(pass.amplitude_mv, "mV"),
+            quantity(pass.feed_um_s, "µm/s"),
+            within(pass.depth_nm, pass.depth_interval_nm, "nm"),
+            within(pass.width_nm, pass.width_interval_nm, "nm"),
+            quantity(pass.cut_um, "µm"),
+        ]
+    })
+}
+
+/// With several passes, only what they add up to.
+pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
+    let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
+        .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
+    let single = [
+        ("Amplitude", format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz)),
+        ("Feed", quantity(plan.feed_um_s, "µm/s")),
+        ("Setpoint", format!("{:.1} nN", plan.setpoint_nn)),
+        ("Depth", within(plan.depth_nm, plan.depth_interval_nm, "nm")),
+        ("Width", within(plan.width_nm, plan.width_interval_nm, "nm")),
+        ("Peak removal", format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default())),
+        ("Lateral peak", within(plan.lateral_peak_v, plan.lateral_peak_interval_v, "V")),
+        ("Normal peak", quantity(plan.normal_peak_v, "V")),
+        (
+            "Tip life",
+            format!(
+                "{}, to a loss of {} % in depth",
+                within(plan.tip_life_um, plan.tip_life_interval_um, "µm"),
+                plan.stop_criterion_percent
+            ),
+        ),
+    ];
+    single
+        .into_iter()
+        .filter(|_| plan.passes.len() <= 1)
+        .chain([
+            (
+                "Pattern",
+                format!(
+                    "{} cuts, {}, with {} of travel",
+                    plan.cuts,
+                    quantity(plan.cut_um, "µm"),
+                    quantity(plan.travel_um, "µm")
+                ),
+            ),
+            (
+                "Tips",
+                format!("{:.2} used up, and {} changes if the first is new", plan.tips, plan.tip_changes),
+            ),
+            (
+                "Time",
+                format!(
+                    "{} cutting; {:.1} s with its share of tip changes",
+                    duration(plan.cutting_s),
+                    plan.time_s
+                ),
+            ),
+            ("Cost", format!("{:.2}", plan.cost)),
+        ])
+        .collect()
+}
+
+pub fn tip_facts(tip: &Tip) -> Vec<(&'static str, String)> {
+    let unknown = || "not known until it cuts".to_owned();
+    let mut rows = vec![
+        ("Installed", local_time(tip.install_time)),
+        ("Cut", format!("{:.1} µm", tip.cut_um)),
+        ("Wear stage", tip.stage.clone()),
+        ("Life used", format!("{:.0} %", tip.life_used_percent)),
+        ("Life left", tip.life_left_um.map_or_else(unknown, |um| format!("{um:.0} µm"))),
+        ("Basis", tip.basis.clone()),
+        ("Cut-off", tip.cut_off_nn.map_or_else(unknown, |nn| format!("{nn:.0} nN of pull-off"))),
+    ];
+    let depths = tip.depth_nm.zip(tip.new_depth_nm);
+    rows.extend(depths.map(|(now, new)| ("Depth", format!("{now:.1} nm, where a new tip cuts {new:.1} nm"))));
+    rows.extend(tip.retire_time.map(|time| ("Retired", local_time(Some(time)))));
+    rows
 }

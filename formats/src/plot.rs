@@ -63,7 +63,7 @@ impl Chart {
         // The legend gets a strip of its own above the data.
         let (x, y) = (
             span(points().map(|point| point.0), 0.0),
-            span(points().map(|point| point.1), 0.1 * labelled as f64),
+            span(points().map(|point| point.1), 0.15 * labelled as f64),
         );
         let mut chart = ChartBuilder::on(area)
             .caption(&self.title, ("sans-serif", 19))

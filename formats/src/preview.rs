@@ -8,7 +8,9 @@ use nanomill_models::plan::Plan;
 
 use crate::picture::{self, Frame, escape};
 
-const SURFACE_PIXELS: usize = 1040;
+/// Along the surface's longer side.
+pub const SCREEN_PIXELS: usize = 520;
+pub const PRINT_PIXELS: usize = 1040;
 /// Past this many cuts, the travel between them would hide them.
 const MAX_TRAVELS: usize = 1000;
 const MAX_LEGEND_ROWS: usize = 12;
@@ -22,8 +24,8 @@ pub fn extent(plan: &Plan) -> Extent {
     extent.padded(widest_um + 0.04 * extent.width_um().max(extent.height_um()))
 }
 
-pub fn svg(name: &str, plan: &Plan) -> io::Result<String> {
-    let surface = plan.surface(extent(plan), SURFACE_PIXELS);
+pub fn svg(name: &str, plan: &Plan, pixels: usize) -> io::Result<String> {
+    let surface = plan.surface(extent(plan), pixels);
     let left = Frame { extent: surface.extent, corner_px: (70.0, 70.0) };
     let (width_px, height_px) = left.size_px();
     let right = Frame { corner_px: (160.0 + width_px.max(160.0), 70.0), ..left };

@@ -19,6 +19,13 @@ use grid::Grid;
 pub const MAX_BYTES: usize = 8 << 20;
 pub const MAX_ROWS: usize = 50_000;
 
+/// A user's text as a CSV cell that no spreadsheet will run as a formula.
+pub fn text_cell(text: &str) -> String {
+    let text = text.replace(char::is_control, " ");
+    let text = if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text };
+    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Row {
     /// As the spreadsheet or the editor counts, from 1.

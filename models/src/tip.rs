@@ -44,6 +44,8 @@ pub struct TipHealth {
     pub pull_off_nn: Option<f64>,
     pub cut_off_nn: f64,
     pub stage: WearStage,
+    /// How much further it can cut at this condition before the transition, and before failure. Negative once past.
+    pub to_stages_um: [f64; 2],
 }
 
 /// Why a tip may not make the next cut.
@@ -102,6 +104,8 @@ impl TipHistory {
             pull_off_nn,
             cut_off_nn,
             stage,
+            to_stages_um: [TRANSITION_SHARE, 1.0]
+                .map(|share| (share - to_transition) * wear.transition_um.at(condition)),
         }
     }
 }

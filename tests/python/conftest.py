@@ -41,11 +41,11 @@ def serve(launch, folder):
     `config` is the text of its service file. The state is in `folder / "state"`, so a second call restarts.
     """
 
-    def start(*args, env=None, config=None, program=(BINARY,)):
+    def start(*args, env=None, config=None, program=(BINARY,), listen="127.0.0.1:0", state="state"):
         if config is not None:
             (folder / "service.toml").write_text(config, encoding="utf-8")
             args = (*args, "--config", folder / "service.toml")
-        place = ("--listen", "127.0.0.1:0", "--state-dir", folder / "state")
+        place = ("--listen", listen, "--state-dir", folder / state)
         return launch(*program, "serve", "--json", *place, *args, env=env)
 
     return start

@@ -97,6 +97,38 @@ impl JobFiles {
         })
     }
 
+    /// A job with files that came from no folder, as a browser sends them. They are matched by their last name.
+    pub fn uploaded(job: Source, others: &[(String, Vec<u8>)]) -> Result<Self> {
+        let find = |path: &str| {
+            let last = path.rsplit(['/', '\\']).next().unwrap_or(path);
+            others
+                .iter()
+                .find(|(name, _)| name == last)
+                .or_else(|| others.iter().find(|(name, _)| name.eq_ignore_ascii_case(last)))
+        };
+        let document = Document::parse(&job)?;
+        let root = document.root(KEYS)?;
+        let name = root.get("profile").text()?.required()?;
+        let own = find(&name).filter(|_| shipped::find(shipped::PROFILES, &name).is_none());
+        let mut attachments = BTreeMap::new();
+        for field in feature::sections(&root)?.iter().map(|section| section.get("file")) {
+            let Some(path) = field.text()?.value.filter(|path| !attachments.contains_key(path)) else {
+                continue;
+            };
+            let (_, bytes) = find(&path)
+                .ok_or_else(|| field.error(format!("{path} was not uploaded"), "Add it to the files."))?;
+            if attachments.values().any(|earlier| earlier == bytes) {
+                return Err(field.error(
+                    format!("{path} cannot be told from another of the job's files"),
+                    "Give each its own name.",
+                ));
+            }
+            attachments.insert(path, bytes.clone());
+        }
+        let profile = own.map(|(name, bytes)| Source::decode(name.clone(), bytes)).transpose()?;
+        Ok(Self { profile, attachments, job: job.clone() })
+    }
+
     /// The profile's text, shipped or not.
     pub fn profile_source(&self) -> Result<Source> {
         let document = Document::parse(&self.job)?;

@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use nanomill_config::service::Role::{self, Operator, Viewer};
 use nanomill_config::{Source, job};
+use nanomill_formats::scan;
 use nanomill_proto::v1::nanomill_service_server::NanomillService;
 use nanomill_proto::v1::*;
 use tonic::{Code, Request, Response, Status};
 
 use super::access::Access;
 use super::streams::{Replies, Streams};
-use crate::service::{self, Service, ServiceError, Submission};
+use crate::report;
+use crate::service::{self, Service, ServiceError, Submission, views};
 use crate::store::{Page, StoreError, actions, alerts, cuts, jobs};
 
 const DEFAULT_PAGE: u32 = 50;
@@ -70,8 +72,7 @@ impl Api {
 
 fn job_files(files: Option<JobFiles>) -> service::Result<job::JobFiles> {
     let source = |file: File, otherwise: &str| {
-        let name: String = file.name.chars().filter(|c| !c.is_control()).take(200).collect();
-        Source::decode(if name.is_empty() { otherwise.into() } else { name }, file.text.as_bytes())
+        Source::decode(views::file_name(&file.name, otherwise), file.text.as_bytes())
     };
     let JobFiles { job, profile, attachments } = files.unwrap_or_default();
     let job = job
@@ -80,6 +81,15 @@ fn job_files(files: Option<JobFiles>) -> service::Result<job::JobFiles> {
         job: source(job, "the job")?,
         profile: profile.map(|file| source(file, "the profile")).transpose()?,
         attachments: attachments.into_iter().collect(),
+    })
+}
+
+fn image(Image { name, content, channel, xy_unit, z_unit }: Image) -> service::Result<report::Image> {
+    let title = views::file_name(&name, "the image");
+    let read = scan::read_with(&content, &scan::Options { channel, xy_unit, z_unit });
+    Ok(report::Image {
+        map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
+        title,
     })
 }
 
@@ -148,6 +158,14 @@ impl NanomillService for Api {
             let (rows, next_page_token) =
                 paged(query.page_size, &query.page_token, |row: &(i64, Cut)| row.0, fetch)?;
             Ok(ListCutsResponse { cuts: rows.into_iter().map(|row| row.1).collect(), next_page_token })
+        })
+        .await
+    }
+
+    async fn get_report(&self, request: Request<GetReportRequest>) -> Reply<GetReportResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let image = query.image.map(image).transpose()?;
+            Ok(GetReportResponse { html: report::html(&service.dossier(query.job_id)?, image.as_ref()) })
         })
         .await
     }

@@ -18,6 +18,7 @@ use tonic::transport::{self, Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 use super::access::Access;
+use super::console::{self, Hosts};
 use super::grpc::Api;
 use super::metrics;
 use super::streams::Streams;
@@ -53,6 +54,7 @@ pub struct Server {
     listener: TcpListener,
     pub address: SocketAddr,
     pub access: Access,
+    hosts: Hosts,
     builder: transport::Server,
 }
 
@@ -79,12 +81,15 @@ impl Server {
         let busy = |error| ListenError::Busy(wanted.to_string(), error);
         let listener = TcpListener::bind(wanted).await.map_err(busy)?;
         let access = Access::new(settings.tokens.clone(), simulated, loopback);
-        Ok(Self { address: listener.local_addr().map_err(busy)?, listener, access, builder })
+        let typed = address.rsplit_once(':').map(|(host, _)| host.to_owned());
+        let names = settings.hosts.iter().cloned().chain(typed).collect();
+        let hosts = Hosts { address: Some(wanted.ip()), names };
+        Ok(Self { address: listener.local_addr().map_err(busy)?, listener, access, hosts, builder })
     }
 
     /// Serves in the background, until the runtime ends.
     pub fn spawn(mut self, service: Arc<Service>, socket: Option<UnixListener>) {
-        let routes = routes(service, self.access);
+        let routes = routes(service, self.access, self.hosts);
         let incoming = TcpIncoming::from(self.listener).with_nodelay(Some(true));
         tokio::spawn(self.builder.add_routes(routes.clone()).serve_with_incoming(incoming));
         if let Some(socket) = socket {
@@ -98,7 +103,7 @@ impl Server {
 
     /// Serves on a socket alone.
     pub fn spawn_local(service: Arc<Service>, socket: UnixListener) {
-        let routes = routes(service, Access::new(Vec::new(), false, true));
+        let routes = routes(service, Access::new(Vec::new(), false, true), Hosts::default());
         tokio::spawn(
             transport::Server::builder()
                 .add_routes(routes)
@@ -123,7 +128,7 @@ pub fn bind_socket(path: &Path) -> Result<UnixListener, ListenError> {
     bind().map_err(|error| ListenError::Busy(path.display().to_string(), error))
 }
 
-fn routes(service: Arc<Service>, access: Access) -> Routes {
+fn routes(service: Arc<Service>, access: Access, hosts: Hosts) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(Arc::clone(&service), reporter));
     let api = Api { service, access: Arc::new(access), streams: Streams::default() };
@@ -139,7 +144,8 @@ fn routes(service: Arc<Service>, access: Access) -> Routes {
     if let (Ok(current), Ok(older)) = (reflection().build_v1(), reflection().build_v1alpha()) {
         routes = routes.add_service(current).add_service(older);
     }
-    routes.into_axum_router().route("/metrics", axum::routing::get(metrics::serve).with_state(api)).into()
+    let metrics = axum::routing::get(metrics::serve).with_state(api.clone());
+    routes.into_axum_router().route("/metrics", metrics).merge(console::routes(api, hosts)).into()
 }
 
 /// Healthy means that the control loop is alive. A tripped rig is healthy: it did its job.

@@ -1,6 +1,7 @@
-//! The service layer over the network: gRPC, health, reflection and metrics, all on one port.
+//! The service layer over the network: gRPC, health, reflection, metrics and the console, all on one port.
 
 mod access;
+mod console;
 mod grpc;
 mod listen;
 mod metrics;

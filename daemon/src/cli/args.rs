@@ -54,7 +54,7 @@ pub enum Command {
     Run(RunArgs),
     /// Run the monitor over a recorded log, to see what would have tripped
     Replay(super::replay::ReplayArgs),
-    /// Run the daemon
+    /// Run the daemon, with its web console
     Serve(ServeArgs),
     #[command(flatten)]
     Remote(RemoteCommand),
@@ -90,6 +90,9 @@ pub struct RunArgs {
     /// Record every sample, and not only each turn's features
     #[arg(long)]
     pub raw: bool,
+    /// Write the report here [default: under reports/, in the state folder or else this one]
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
     /// Write the surface that the simulated rig cut, as a Gwyddion .gsf
     #[arg(long, value_name = "FILE")]
     pub surface: Option<PathBuf>,
@@ -161,6 +164,8 @@ pub enum RemoteCommand {
     Submit(To<SubmitArgs>),
     /// List jobs, or show one with its cuts
     Jobs(To<JobsArgs>),
+    /// Write a job's report, as one HTML file
+    Report(To<super::report::ReportArgs>),
     /// Show what the rig is doing
     Status(Remote),
     /// Follow the live force and alerts until the running job stops
@@ -211,6 +216,9 @@ pub struct Paging {
 pub struct JobsArgs {
     /// The job to show
     pub id: Option<i64>,
+    /// Print the list as CSV
+    #[arg(long, conflicts_with_all = ["id", "json"])]
+    pub csv: bool,
     #[command(flatten)]
     pub paging: Paging,
 }

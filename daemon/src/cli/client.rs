@@ -21,6 +21,9 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For each answer. A stream is timed only up to its start.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// A report holds its pictures.
+const MAX_ANSWER_BYTES: usize = 256 << 20;
+
 pub(super) type Client = NanomillServiceClient<InterceptedService<Channel, Bearer>>;
 
 #[derive(Clone)]
@@ -75,7 +78,8 @@ pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> 
     let bearer = remote.token.as_ref().map(|token| format!("Bearer {}", token.trim()).parse()).transpose();
     let bearer = bearer
         .map_err(|_| Failure::bad_input("the token has a character that no token can have. Check it"))?;
-    Ok(NanomillServiceClient::with_interceptor(channel, Bearer(bearer)))
+    Ok(NanomillServiceClient::with_interceptor(channel, Bearer(bearer))
+        .max_decoding_message_size(MAX_ANSWER_BYTES))
 }
 
 fn serve_records(folder: &Path, common: &Common) -> Result<PathBuf> {

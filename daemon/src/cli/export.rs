@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nanomill_formats::log::{Channel, Chunk, Log};
+use nanomill_formats::table;
 use serde_json::json;
 
 use super::measure::log::{open, refusal};
@@ -99,10 +100,7 @@ fn choose(channels: &[Channel], args: &ExportArgs) -> std::result::Result<Vec<us
 fn heading(channel: &Channel) -> String {
     let suffix = format!("_{}", channel.unit);
     let bare = channel.unit.is_empty() || channel.name.ends_with(&suffix);
-    let heading =
-        format!("{}{}", channel.name, if bare { "" } else { &suffix }).replace(char::is_control, " ");
-    // A spreadsheet would run it as a formula.
-    if heading.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{heading}") } else { heading }
+    format!("{}{}", channel.name, if bare { "" } else { &suffix })
 }
 
 fn write(log: &Log, chosen: &[usize], file: File, args: &ExportArgs) -> Result<u64> {
@@ -110,9 +108,7 @@ fn write(log: &Log, chosen: &[usize], file: File, args: &ExportArgs) -> Result<u
     let timing = channels().find_map(|channel| Some((channel.start_s, channel.rate_hz?)));
     let mut out = BufWriter::new(file);
     let headings = timing.map(|_| "time_s".into()).into_iter().chain(channels().map(heading));
-    let quoted = headings.map(|text: String| {
-        if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
-    });
+    let quoted = headings.map(|text: String| table::text_cell(&text));
     let mut written = writeln!(out, "{}", quoted.collect::<Vec<_>>().join(","));
     let (mut rows, mut skipped) = (0, 0.0);
     let mut put = |chunk: Chunk<'_>| -> io::Result<()> {

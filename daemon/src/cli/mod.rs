@@ -12,6 +12,7 @@ mod measure;
 mod plan;
 mod remote;
 mod replay;
+mod report;
 mod run;
 mod serve;
 mod show;

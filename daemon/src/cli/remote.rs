@@ -8,7 +8,7 @@ use super::args::{
     AlertsArgs, AlertsCommand, JobsArgs, Paging, Remote, RemoteCommand, SubmitArgs, TipCommand, To,
 };
 use super::client::{self, Client};
-use super::{Common, Exit, Failure, Result, show, watch};
+use super::{Common, Exit, Failure, Result, report, show, watch};
 
 pub(super) async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
     let daemon = async |remote: &Remote| client::connect(remote, common, false).await;
@@ -32,6 +32,9 @@ pub(super) async fn send(command: RemoteCommand, common: &Common) -> Result<Exit
             )
         }
         RemoteCommand::Jobs(To { args, remote }) => jobs(records(&remote).await?, args, common).await?,
+        RemoteCommand::Report(To { args, remote }) => {
+            report::report(records(&remote).await?, args, common).await?
+        }
         RemoteCommand::Status(remote) => {
             answer_status(records(&remote).await?.get_status(GetStatusRequest {}).await?.into_inner().status)
         }
@@ -98,12 +101,16 @@ fn submission(args: SubmitArgs) -> Result<SubmitJobRequest> {
     })
 }
 
-async fn jobs(mut client: Client, JobsArgs { id, paging }: JobsArgs, common: &Common) -> Result<Exit> {
+async fn jobs(mut client: Client, JobsArgs { id, csv, paging }: JobsArgs, common: &Common) -> Result<Exit> {
     let Some(id) = id else {
         let list = client
             .list_jobs(ListJobsRequest { page_size: paging.limit, page_token: paging.page })
             .await?
             .into_inner();
+        if csv {
+            eprint!("{}", show::more(&list.next_page_token));
+            return Ok(common.answer(&list, || crate::report::csv::jobs(&list.jobs)));
+        }
         return Ok(common.answer(&list, || show::jobs(&list.jobs) + &show::more(&list.next_page_token)));
     };
     let job = client.get_job(GetJobRequest { id }).await?.into_inner().job.unwrap_or_default();

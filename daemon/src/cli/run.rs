@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufWriter, IsTerminal};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -18,6 +19,7 @@ use super::args::RunArgs;
 use super::live::Live;
 use super::{Common, Exit, Failure, RECORDINGS, Result, print, show};
 use crate::machine::Machine;
+use crate::report::{self, Image};
 use crate::service::{Options, Service, Submission};
 use crate::store::{Page, Store, alerts, cuts};
 use crate::wording::{duration, quantity};
@@ -46,16 +48,31 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         .transpose()?;
     let store = state_dir.as_deref().map_or_else(Store::in_memory, Store::open)?;
     let here = args.raw.then(|| RECORDINGS.into());
-    let recordings = args.record.clone().or(state_dir.map(|folder| folder.join(RECORDINGS))).or(here);
+    let recordings =
+        args.record.clone().or(state_dir.as_ref().map(|folder| folder.join(RECORDINGS))).or(here);
     let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
     let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
     let ended = attendant.attend(&Submission { files, idempotency_key: None, learn: args.learn }, common);
     service.shut_down();
-    if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()).filter(|_| ended.is_ok()) {
-        let write = |file| scan::write_gsf(&sim.scan(extent), "Topography (simulated)", BufWriter::new(file));
+    let (job, mut image) = (ended?, None);
+    if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()) {
+        let Image { title, map } =
+            image.insert(Image { title: "Topography (simulated)".into(), map: sim.scan(extent) });
+        let write = |file| scan::write_gsf(map, title, BufWriter::new(file));
         File::create(path).and_then(write).map_err(|error| Failure::writing(path, &error))?;
     }
-    summarise(&service, &ended?, &attendant.alerts, sim.as_ref(), common)
+    // How the job ended matters more than its report, so a failure here changes no exit status.
+    let written = service.dossier(job.id).map_err(std::io::Error::other).and_then(|dossier| {
+        let html = report::html(&dossier, image.as_ref());
+        match &args.report {
+            Some(path) => std::fs::write(path, html).map(|()| path.clone()),
+            None => super::report::file(&html, &state_dir.unwrap_or_default(), &args.job),
+        }
+    });
+    let report = written
+        .inspect_err(|error| eprintln!("warning: no report was written: {error}. Give --report a path"))
+        .ok();
+    summarise(&service, &job, &attendant.alerts, sim.as_ref(), report, common)
 }
 
 struct Attendant<'a> {
@@ -142,6 +159,7 @@ fn summarise(
     job: &Job,
     alerts: &[Alert],
     sim: Option<&SimRig>,
+    report: Option<PathBuf>,
     common: &Common,
 ) -> Result<Exit> {
     let completed = job.state() == JobState::Completed;
@@ -174,6 +192,7 @@ fn summarise(
         "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": tip_up.map(|_| sim.pose().load_nn) })),
         "alerts": alerts,
         "recordings": job.recordings,
+        "report": report,
         "plan": plan,
         "tip": tip,
     });
@@ -207,7 +226,8 @@ fn summarise(
             ),
         ]);
         let recorded: String = job.recordings.iter().map(|path| format!("Recorded in {path}\n")).collect();
-        format!("\n{} {outcome}{}\n{facts}{recorded}", job.name, show::simulated(job.simulated))
+        let report = report.as_ref().map(|path| format!("Report: {}\n", path.display())).unwrap_or_default();
+        format!("\n{} {outcome}{}\n{facts}{recorded}{report}", job.name, show::simulated(job.simulated))
     });
     Ok(if completed { Exit::Done } else { Exit::Aborted })
 }

@@ -79,8 +79,12 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
     let ready =
         format!("rig {}{} is listening on {address}", service.rig().name, super::show::simulated(simulated));
     tracing::info!(state_dir = %state_dir.display(), "{ready}");
+    let console = format!("{}://{address}/", if settings.tls.is_some() { "https" } else { "http" });
+    tracing::info!("its console is at {console}");
     if common.json {
-        print(&json!({ "listen": address.to_string(), "simulated": simulated }).to_string());
+        print(
+            &json!({ "listen": address.to_string(), "console": console, "simulated": simulated }).to_string(),
+        );
     }
     _ = sd_notify::notify(&[NotifyState::Ready, NotifyState::Status(&ready)]);
 

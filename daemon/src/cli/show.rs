@@ -1,10 +1,11 @@
 //! Plans, jobs, tips and alerts as text for people.
 
 use nanomill_proto::Named;
-use nanomill_proto::v1::{Action, Alert, Cut, Interval, Job, Plan, RigState, Status, Tip};
-use prost_types::Timestamp;
+use nanomill_proto::v1::{Action, Alert, Cut, Job, Plan, RigState, Status, Tip};
 
-use crate::wording::{alert_body, alert_title, duration, quantity};
+use crate::wording::{
+    PASS_HEADER, alert_body, alert_title, duration, local_time, pass_rows, plan_facts, quantity, tip_facts,
+};
 
 /// Lines up `rows` in columns.
 pub(super) fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
@@ -26,81 +27,17 @@ pub(super) fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> St
     columns(rows.into_iter().map(|(label, value)| [format!("  {label}"), value]))
 }
 
-fn local(time: Option<Timestamp>) -> String {
-    let time = time.and_then(|time| jiff::Timestamp::from_second(time.seconds).ok());
-    time.map(|time| {
-        time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
-    })
-    .unwrap_or_default()
-}
-
 pub(super) fn simulated(simulated: bool) -> &'static str {
     if simulated { " (simulated)" } else { "" }
 }
 
 pub(super) fn plan(name: &str, plan: &Plan) -> String {
-    let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
-        .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
     let mut text = format!("{name}, with the profile {}\n", plan.profile);
-    let within = |value: f64, interval: Option<Interval>, unit| {
-        let range = interval.map(|Interval { low, high }| {
-            format!(" (95 %: {} to {})", quantity(low, unit), quantity(high, unit))
-        });
-        quantity(value, unit) + &range.unwrap_or_default()
-    };
-    let single = [
-        ("Amplitude", format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz)),
-        ("Feed", quantity(plan.feed_um_s, "µm/s")),
-        ("Setpoint", format!("{:.1} nN", plan.setpoint_nn)),
-        ("Depth", within(plan.depth_nm, plan.depth_interval_nm, "nm")),
-        ("Width", within(plan.width_nm, plan.width_interval_nm, "nm")),
-        ("Peak removal", format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default())),
-        ("Lateral peak", within(plan.lateral_peak_v, plan.lateral_peak_interval_v, "V")),
-        ("Normal peak", quantity(plan.normal_peak_v, "V")),
-        (
-            "Tip life",
-            format!(
-                "{}, to a loss of {} % in depth",
-                within(plan.tip_life_um, plan.tip_life_interval_um, "µm"),
-                plan.stop_criterion_percent
-            ),
-        ),
-    ];
     if plan.passes.len() > 1 {
-        let rows = (1..).zip(&plan.passes).map(|(number, pass)| {
-            [
-                format!("  {number}"),
-                format!("{:.1} nN", pass.setpoint_nn),
-                quantity(pass.amplitude_mv, "mV"),
-                quantity(pass.feed_um_s, "µm/s"),
-                within(pass.depth_nm, pass.depth_interval_nm, "nm"),
-                within(pass.width_nm, pass.width_interval_nm, "nm"),
-                quantity(pass.cut_um, "µm"),
-            ]
-        });
-        text += &table(["  PASS", "SETPOINT", "AMPLITUDE", "FEED", "DEPTH", "WIDTH", "LENGTH"], rows);
+        let passes = table(PASS_HEADER, pass_rows(plan));
+        text.extend(passes.lines().map(|line| format!("  {line}\n")));
     }
-    text += &facts(single.into_iter().filter(|_| plan.passes.len() <= 1).chain([
-        (
-            "Pattern",
-            format!(
-                "{} cuts, {}, with {} of travel",
-                plan.cuts,
-                quantity(plan.cut_um, "µm"),
-                quantity(plan.travel_um, "µm")
-            ),
-        ),
-        ("Tips", format!("{:.2} used up, and {} changes if the first is new", plan.tips, plan.tip_changes)),
-        (
-            "Time",
-            format!(
-                "{} cutting; {:.1} s with its share of tip changes",
-                duration(plan.cutting_s),
-                plan.time_s
-            ),
-        ),
-        ("Cost", format!("{:.2}", plan.cost)),
-    ]));
+    text += &facts(plan_facts(plan));
     text.extend(plan.caveats.iter().map(|caveat| format!("Note, {}: {}.\n", caveat.kind, caveat.message)));
     text
 }
@@ -125,7 +62,7 @@ pub(super) fn jobs(jobs: &[Job]) -> String {
             format!("{}{}", job.name, simulated(job.simulated)),
             job.state().name() + &place,
             format!("{}/{}", job.cuts_done, job.plan.as_ref().map_or(0, |plan| plan.cuts)),
-            local(job.submit_time),
+            local_time(job.submit_time),
             job.end_reason.clone(),
         ]
     });
@@ -184,19 +121,7 @@ pub(super) fn status(status: &Status) -> String {
 }
 
 pub(super) fn tip(tip: &Tip) -> String {
-    let unknown = || "not known until it cuts".to_owned();
-    let mut rows = vec![
-        ("Installed", local(tip.install_time)),
-        ("Cut", format!("{:.1} µm", tip.cut_um)),
-        ("Wear stage", tip.stage.clone()),
-        ("Life used", format!("{:.0} %", tip.life_used_percent)),
-        ("Life left", tip.life_left_um.map_or_else(unknown, |um| format!("{um:.0} µm"))),
-        ("Basis", tip.basis.clone()),
-        ("Cut-off", tip.cut_off_nn.map_or_else(unknown, |nn| format!("{nn:.0} nN of pull-off"))),
-    ];
-    let depths = tip.depth_nm.zip(tip.new_depth_nm);
-    rows.extend(depths.map(|(now, new)| ("Depth", format!("{now:.1} nm, where a new tip cuts {new:.1} nm"))));
-    rows.extend(tip.retire_time.map(|time| ("Retired", local(Some(time)))));
+    let mut rows = tip_facts(tip);
     rows.extend(tip.pull_offs.iter().map(|set| {
         let humidity =
             set.humidity_percent.map(|percent| format!(", {percent} % humidity")).unwrap_or_default();
@@ -222,8 +147,8 @@ pub(super) fn tips(tips: &[Tip]) -> String {
             cut,
             used,
             tip.stage.clone(),
-            local(tip.install_time),
-            local(tip.retire_time),
+            local_time(tip.install_time),
+            local_time(tip.retire_time),
         ]
     });
     table(["ID", "LABEL", "CUT", "LIFE USED", "STAGE", "INSTALLED", "RETIRED"], rows)
@@ -244,7 +169,7 @@ pub(super) fn alert_record(record: &Alert) -> String {
     };
     let cleared = if record.clear_time.is_some() { "cleared" } else { "active" };
     let mut text =
-        format!("{}  {seen}, and {cleared}. Last at {}.\n", alert(record), local(record.last_time));
+        format!("{}  {seen}, and {cleared}. Last at {}.\n", alert(record), local_time(record.last_time));
     for delivery in &record.deliveries {
         let failure = if delivery.last_error.is_empty() {
             String::new()
@@ -259,7 +184,7 @@ pub(super) fn alert_record(record: &Alert) -> String {
 pub(super) fn actions(actions: &[Action]) -> String {
     table(
         ["TIME", "WHO", "WHAT"],
-        actions.iter().map(|action| [local(action.time), action.actor.clone(), action.action.clone()]),
+        actions.iter().map(|action| [local_time(action.time), action.actor.clone(), action.action.clone()]),
     )
 }
 

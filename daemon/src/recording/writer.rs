@@ -24,6 +24,7 @@ pub mod names {
     pub const CHANNELS: [&str; 2] = ["a_b", "c_d"];
     pub const FORMAT: &str = "nanomill_format";
     pub const SETUP: &str = "monitor_setup";
+    pub const START_TIME: &str = "start_time";
     pub const JOB_FILE: &str = "job_file";
     pub const CUT_ENDED: &str = "last_cut_ended";
 }

@@ -5,6 +5,7 @@
 
 mod alerts;
 mod control;
+mod dossier;
 mod ending;
 mod foreman;
 mod notices;
@@ -30,6 +31,7 @@ use tokio::sync::{broadcast, watch};
 use crate::machine::{Machine, Pulse};
 use crate::store::{self, Store, StoreError};
 use control::Control;
+pub use dossier::Dossier;
 pub use queue::Submission;
 use worker::Task;
 

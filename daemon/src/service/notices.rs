@@ -214,8 +214,11 @@ pub(super) fn cleared_by_a_new_tip(alert: &Alert) -> bool {
     [TIP_CHANGE, TIP_WEAR, NOT_LEARNED].contains(&alert.kind.as_str())
 }
 
+pub(super) fn is_trip(alert: &Alert) -> bool {
+    FaultKind::iter().any(|kind| <&str>::from(kind) == alert.kind)
+}
+
 /// A whole cut within its limits shows that whatever stopped the rig is gone.
 pub(super) fn cleared_by_a_good_cut(alert: &Alert) -> bool {
-    let mut kinds = FaultKind::iter().map(<&str>::from).chain([RESTART, NOT_STARTED, TIP_CHANGE]);
-    kinds.any(|kind| kind == alert.kind)
+    is_trip(alert) || [RESTART, NOT_STARTED, TIP_CHANGE].contains(&alert.kind.as_str())
 }

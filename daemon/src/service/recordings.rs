@@ -44,7 +44,7 @@ impl Service {
             ("job_id", job.id.to_string()),
             ("rig", self.rig.name.clone()),
             ("simulated", self.simulated().to_string()),
-            ("start_time", jiff::Timestamp::now().to_string()),
+            (names::START_TIME, jiff::Timestamp::now().to_string()),
             ("first_cut", job.cuts_done.to_string()),
             ("plan", json!(job.plan).to_string()),
             (names::JOB_FILE, job_text.clone()),

@@ -66,7 +66,10 @@ fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
     let new_depth_nm = profile.zip(last).map(|(profile, last)| profile.depth.depth_nm(last.condition));
     let read_at_um = trusted_readings(&pull_offs).1;
     let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
+    let [transition_um, failure_um] = health.to_stages_um.map(|um| Some((history.cut_um() + um).max(0.0)));
     Ok(Tip {
+        transition_um,
+        failure_um,
         cut_um: history.cut_um(),
         depth_nm: new_depth_nm.zip(share).map(|(nm, share)| nm * share),
         new_depth_nm,

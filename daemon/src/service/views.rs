@@ -106,6 +106,12 @@ pub(super) fn digest(plan: &Plan) -> String {
     )
 }
 
+/// What a client calls a file, made fit for a message.
+pub fn file_name(name: &str, otherwise: &str) -> String {
+    let name: String = name.chars().filter(|c| !c.is_control()).take(200).collect();
+    if name.is_empty() { otherwise.into() } else { name }
+}
+
 /// Drops the dust that a solver leaves, so that 15 nm reads as 15.
 fn tidy(value: f64) -> f64 {
     (value * 1e6).round() / 1e6

@@ -1,11 +1,12 @@
 //! `measure image`.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use nanomill_formats::scan::{self, Options, Scan};
 use nanomill_models::metrology::{self, Measurement, Trench};
+use nanomill_proto::v1::Image;
 use serde_json::{Value, json};
 
 use crate::cli::{Common, Exit, Failure, Result, show};
@@ -23,6 +24,12 @@ pub struct ImageArgs {
 pub struct ScanArgs {
     /// A Park TIFF, .gsf or .gwy height image
     pub file: PathBuf,
+    #[command(flatten)]
+    options: ScanOptions,
+}
+
+#[derive(Debug, Args)]
+pub struct ScanOptions {
     /// A channel's number or title [default: the first height channel]
     #[arg(long)]
     pub channel: Option<String>,
@@ -34,18 +41,25 @@ pub struct ScanArgs {
     pub z_unit: Option<String>,
 }
 
-impl ScanArgs {
-    pub fn read(&self) -> Result<Scan> {
-        let name = self.file.display();
-        let options = Options {
+impl ScanOptions {
+    pub fn attach(&self, path: &Path) -> Result<Image> {
+        let unreadable =
+            |error| Failure::bad_input(format!("{} cannot be read: {error}. Check the path", path.display()));
+        Ok(Image {
+            name: path.file_name().unwrap_or_default().display().to_string(),
+            content: fs::read(path).map_err(unreadable)?,
             channel: self.channel.clone(),
             xy_unit: self.xy_unit.clone(),
             z_unit: self.z_unit.clone(),
-        };
-        fs::read(&self.file)
-            .map_err(|error| format!("{name} cannot be read: {error}. Check the path"))
-            .and_then(|bytes| scan::read_with(&bytes, &options).map_err(|error| format!("{name}, {error}")))
-            .map_err(Failure::bad_input)
+        })
+    }
+}
+
+impl ScanArgs {
+    pub fn read(&self) -> Result<Scan> {
+        let Image { content, channel, xy_unit, z_unit, .. } = self.options.attach(&self.file)?;
+        scan::read_with(&content, &Options { channel, xy_unit, z_unit })
+            .map_err(|error| Failure::bad_input(format!("{}, {error}", self.file.display())))
     }
 }
 

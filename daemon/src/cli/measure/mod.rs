@@ -1,6 +1,6 @@
 //! `measure`: figures from a lab's own files.
 
-mod image;
+pub mod image;
 pub mod log;
 mod pull_off;
 

@@ -95,7 +95,10 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
         write(path, study.svg().and_then(|svg| fs::write(path, svg)))?;
     }
     if let Some(path) = &args.preview {
-        write(path, preview::svg(&job.name, &job.plan).and_then(|svg| fs::write(path, svg)))?;
+        write(
+            path,
+            preview::svg(&job.name, &job.plan, preview::PRINT_PIXELS).and_then(|svg| fs::write(path, svg)),
+        )?;
     }
     if let Some(path) = &args.turn_csv {
         write(path, write_turn(path, &job.plan, voxels.as_deref()))?;

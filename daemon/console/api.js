@@ -1,0 +1,49 @@
+// Calls to the daemon.
+
+const PATIENCE_MS = 60_000;
+
+export class Refusal extends Error {
+  /** @param {string} message @param {number} status @param {string | null} key */
+  constructor(message, status, key) {
+    super(message);
+    this.status = status;
+    this.key = key;
+  }
+}
+
+/** Kept for this tab only. @param {string} token */
+export function setToken(token) {
+  sessionStorage.setItem("token", token.trim());
+}
+
+/** @param {string} path @param {object} [body] @param {number} [patienceMs] */
+export async function send(path, body, patienceMs = PATIENCE_MS) {
+  const token = sessionStorage.getItem("token");
+  const headers = { "Content-Type": "application/json", ...(token ? { Authorization: `Bearer ${token}` } : {}) };
+  const request = { headers, signal: AbortSignal.timeout(patienceMs) };
+  const response = await fetch(`api/${path}`, body ? { ...request, method: "POST", body: JSON.stringify(body) } : request)
+    .catch(() => Promise.reject(new Refusal("The daemon did not answer.", 0, null)));
+  if (response.ok) return response;
+  const { error, key } = await response.json().catch(() => ({ error: response.statusText }));
+  throw new Refusal(error, response.status, key);
+}
+
+/** @param {string} path @param {object} [body] @param {number} [patienceMs] */
+export async function call(path, body, patienceMs) {
+  return (await send(path, body, patienceMs)).json();
+}
+
+/** @param {string} method @param {object} [request] */
+export const rpc = (method, request = {}) => call(`rpc/${method}`, request);
+
+/** The newest `count` of a list. @param {string} name @param {number} count */
+export async function list(name, count) {
+  const rows = [];
+  let page_token = "";
+  do {
+    const page = await rpc(`list_${name}`, { page_size: count - rows.length, page_token });
+    rows.push(...page[name]);
+    page_token = page.next_page_token;
+  } while (page_token && rows.length < count);
+  return { rows, more: page_token !== "" };
+}

@@ -1,0 +1,106 @@
+// The live view. It keeps one minute of history, however long the night.
+
+import { call } from "./api.js";
+import { byId, write } from "./dom.js";
+import { duration, quantity, words } from "./format.js";
+import { drawPattern } from "./pattern.js";
+import { draw } from "./plot.js";
+
+const WINDOW_S = 60;
+const MAX_POINTS = 1200;
+/** A longer pause between points breaks the line. */
+const GAP_S = 0.25;
+
+/** @type {PeakPoint[]} */
+let history = [];
+/** @type {{ jobId: number, toolpath: Toolpath | null }} */
+let pattern = { jobId: 0, toolpath: null };
+
+export const lastPointS = () => history.at(-1)?.time_s ?? 0;
+
+/** After a restart, the daemon's clock and job ids may both start over. */
+export function forget() {
+  [history, pattern] = [[], { jobId: 0, toolpath: null }];
+}
+
+/** @param {PeakPoint[]} points */
+export function remember(points) {
+  const endS = points.at(-1)?.time_s ?? lastPointS();
+  history = [...history, ...points].filter((point) => point.time_s > endS - WINDOW_S).slice(-MAX_POINTS);
+}
+
+/** @param {number} jobId */
+function toolpathOf(jobId) {
+  if (jobId !== pattern.jobId) {
+    const wanted = (pattern = { jobId, toolpath: null });
+    if (jobId) call(`jobs/${jobId}/toolpath`).then((toolpath) => (wanted.toolpath = toolpath), (error) => (wanted.jobId = error.status ? jobId : 0));
+  }
+  return pattern.toolpath;
+}
+
+/** @param {Force | null} force @param {number[]} shape */
+function drawTurn(force, shape) {
+  const waveV = force?.c_d.wave_v ?? [];
+  // C-D's sign depends on the wiring.
+  const sign = force?.stage === "steady" && -Math.min(...waveV) > Math.max(...waveV) ? -1 : 1;
+  const expectedV = force?.expected_lateral_v ?? 0;
+  draw(byId("turn-plot"), {
+    x: "Angle from entering the chip, °", y: "Lateral force, mV", xSpan: [0, 360], heightPx: 250,
+    // So that the axis holds still.
+    yIncludes: [-450 * expectedV, 1350 * expectedV],
+    series: [
+      { style: "measured", name: "Measured", lines: [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * sign * volts])] },
+      { style: "predicted", name: "Predicted", lines: expectedV && force?.stage === "steady" ? [shape.map((share, at) => [(360 * at) / (shape.length - 1), 1000 * share * expectedV])] : [] },
+    ],
+  });
+}
+
+/** @param {number} nowS @param {boolean} running */
+function drawHistory(nowS, running) {
+  // After a stop, the minute before it stays in view.
+  const endS = running ? nowS : lastPointS();
+  const shown = history.filter((point) => point.time_s > endS - WINDOW_S);
+  /** @param {(point: PeakPoint) => number} volts */
+  const lines = (volts) => {
+    /** @type {XY[][]} */
+    const found = [[]];
+    shown.forEach((point, at) => {
+      if (!volts(point) || point.time_s - shown[at - 1]?.time_s > GAP_S) found.push([]);
+      if (volts(point)) found[found.length - 1].push([point.time_s - endS, 1000 * volts(point)]);
+    });
+    return found;
+  };
+  const spanS = [15, 30].find((seconds) => endS - (shown[0]?.time_s ?? endS) < seconds) ?? WINDOW_S;
+  draw(byId("history-plot"), {
+    x: running ? "Time from now, s" : "Time from the last cut's end, s", y: "Lateral peak, mV", xSpan: [-spanS, 0], yIncludes: [0], heightPx: 210,
+    series: [
+      { style: "measured", name: "Measured", lines: lines((point) => (point.steady ? point.peak_v : 0)) },
+      { style: "predicted", name: "Predicted", lines: lines((point) => point.expected_v) },
+      { style: "limit", name: "Trip limits", lines: [...lines((point) => point.high_v), ...lines((point) => (point.steady ? point.low_v : 0))] },
+    ],
+  });
+}
+
+/** @param {Live} live @param {Records | null} records */
+export function showLive({ status: { progress }, force, time_s }, records) {
+  const last = records?.jobs.find((job) => job.cut_um > 0) ?? null;
+  const steady = force?.stage === "steady" ? force : null;
+  const tip = records?.tips.find((each) => !each.retire_time);
+  const lifeUm = progress?.tip_life_left_um || (tip?.life_left_um ?? null);
+  const [made, cuts] = progress ? [progress.cuts_done, progress.cuts] : [last?.cuts_done, last?.plan.cuts];
+
+  write("job-name", progress ? `Job ${progress.job_id}: ${progress.job_name}` : last ? `Last job: ${last.name} (${words(last.state).toLowerCase()})` : "No job has run yet");
+  write("peak", steady ? quantity(steady.lateral_peak_v, "V") : "–");
+  write("peak-note", steady?.expected_lateral_v ? `${Math.round((100 * steady.lateral_peak_v) / steady.expected_lateral_v)} % of predicted` : steady ? "Hard limits only" : "Not cutting");
+  write("cuts", cuts ? `${made} of ${cuts}` : "–");
+  write("cuts-note", progress ? `Now: ${progress.phase}` : "");
+  write("time-left", progress ? duration(progress.cutting_left_s) : "–");
+  write("time-note", progress ? `${quantity(Math.max(0, progress.planned_um - progress.cut_um), "µm")} to go` : "");
+  write("life-left", lifeUm === null ? "–" : quantity(Math.max(0, lifeUm), "µm"));
+  write("life-note", progress && lifeUm !== null && lifeUm < progress.planned_um - progress.cut_um ? "▲ Less than the job needs" : tip ? `${words(tip.stage)} wear` : "");
+
+  const toolpath = toolpathOf(progress?.job_id ?? last?.id ?? 0);
+  drawTurn(force, toolpath?.shape ?? []);
+  drawPattern(byId("pattern-plot"), toolpath, progress?.cut_um ?? last?.cut_um ?? 0);
+  drawHistory(time_s, progress !== null);
+}

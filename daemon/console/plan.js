@@ -1,0 +1,31 @@
+// A plan's figures.
+
+import { el, facts, table } from "./dom.js";
+import { duration, quantity, words } from "./format.js";
+
+/** @param {number} nm @param {Interval | null} interval */
+const size = (nm, interval) => quantity(nm, "nm") + (interval ? ` (95 %: ${interval.low.toFixed(1)} to ${interval.high.toFixed(1)})` : "");
+
+const HEADER = ["Setpoint", "Amplitude", "Feed", "Depth", "Width"];
+
+/** @param {Pass} pass */
+const cells = (pass) => [
+  `${pass.setpoint_nn.toFixed(1)} nN`, quantity(pass.amplitude_mv, "mV"), quantity(pass.feed_um_s, "µm/s"),
+  size(pass.depth_nm, pass.depth_interval_nm), size(pass.width_nm, pass.width_interval_nm),
+];
+
+/** @param {Plan} plan */
+export function planFigures(plan) {
+  /** @type {[string, string][]} */
+  const single = plan.passes.length > 1 ? [] : cells(plan.passes[0]).map((cell, at) => [HEADER[at], cell]);
+  return el("div",
+    plan.passes.length > 1 && table(HEADER, plan.passes.map(cells)),
+    facts([
+      ...single,
+      ["Pattern", `${plan.cuts} cuts, ${quantity(plan.cut_um, "µm")}`],
+      ["Time", `${duration(plan.cutting_s)} cutting; ${duration(plan.time_s)} with its share of tip changes`],
+      ["Tips", `${plan.tips.toFixed(2)} used up, and ${plan.tip_changes} changes if the first is new`],
+      ["Cost", plan.cost.toFixed(2)],
+    ]),
+    ...plan.caveats.map(({ kind, message }) => el("p.warning", `▲ ${words(kind)}: ${message}.`)));
+}

@@ -1,0 +1,66 @@
+//! The report's plots.
+
+use nanomill_formats::plot::{Chart, Mark, Series};
+use nanomill_proto::v1::{Cut, Tip};
+
+use crate::recording::trip::TripSignal;
+
+/// A longer job is thinned, but for the cuts that were stopped.
+const MAX_CUTS: usize = 1000;
+
+pub(super) fn force(cuts: &[Cut]) -> Chart {
+    let stride = cuts.len().div_ceil(MAX_CUTS);
+    let shown = || {
+        cuts.iter()
+            .enumerate()
+            .filter(|(at, cut)| cut.turns > 0 && (at % stride == 0 || !cut.complete))
+            .map(|(_, cut)| cut)
+    };
+    let line = |volts: fn(&Cut) -> f64| {
+        let level = |cut: &Cut| [0.6, 1.4].map(|side| (f64::from(cut.index) + side, 1000.0 * volts(cut)));
+        shown().filter(|cut| volts(cut) > 0.0).flat_map(level).collect::<Vec<_>>()
+    };
+    let series = vec![
+        Series::new(
+            "Measured",
+            Mark::Dots,
+            shown().map(|cut| (f64::from(cut.index + 1), 1000.0 * cut.lateral_peak_v)),
+        ),
+        Series::new("Predicted", Mark::Dashed, line(|cut| cut.predicted_lateral_v)),
+        Series::new("Expected, with learning", Mark::Line, line(|cut| cut.expected_lateral_v)),
+        // Anchors the axis, so that a steady force looks steady.
+        Series::new("", Mark::Line, [(1.0, 0.0)]),
+    ];
+    Chart::new("Force, cut by cut", "Cut", "Lateral peak, mV", series)
+}
+
+pub(super) fn pull_off(tip: &Tip) -> Option<Chart> {
+    let medians = tip.pull_offs.iter().map(|set| (set.cut_um, set.median_nn));
+    let cut_off = tip.cut_off_nn.into_iter().flat_map(|nn| [(0.0, nn), (tip.cut_um, nn)]);
+    let series = vec![
+        Series::new("Median", Mark::Dots, medians),
+        Series::new("Cut-off", Mark::Dashed, cut_off),
+        Series::new("", Mark::Line, [(0.0, 0.0)]),
+    ];
+    (!tip.pull_offs.is_empty()).then(|| {
+        Chart::new(format!("Wear of tip {}", tip.id), "Distance cut, µm", "Pull-off force, nN", series)
+    })
+}
+
+pub(super) fn trip(signal: &TripSignal) -> [Chart; 2] {
+    let x_label = if signal.timed { "Time from the trip, ms" } else { "Time from the last sample, ms" };
+    [("Around the trip", &signal.c_d.envelope), ("Its last turns", &signal.c_d.close)].map(
+        |(title, points)| {
+            Chart::new(
+                title,
+                x_label,
+                "C-D, mV",
+                vec![Series::new(
+                    "",
+                    Mark::Line,
+                    points.iter().map(|(ms, mv)| (f64::from(*ms), f64::from(*mv))),
+                )],
+            )
+        },
+    )
+}
