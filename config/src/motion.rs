@@ -42,6 +42,7 @@ pub struct Motion {
 #[strum(serialize_all = "kebab-case")]
 enum Name {
     Simulated,
+    SimulatedStage,
     Companion,
     PiGcs,
     ThorlabsMdt,
@@ -63,6 +64,7 @@ impl Name {
                 &["x_um_per_v", "y_um_per_v", "z_um_per_v", "command_ms", "filter_ms"],
             ]
             .concat(),
+            Self::SimulatedStage => [ADAPTIVE_KEYS, STAGE_KEYS, LOOP_KEYS].concat(),
             Self::Nanonis => {
                 [ADAPTIVE_KEYS, STAGE_KEYS, &["address", "stop_address", "setpoint_per_nn", "origin_um"]]
                     .concat()
@@ -80,7 +82,7 @@ pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, travel: Point) -> Re
         section.get("driver").choice()?.or(if simulated_daq { Name::Simulated } else { Name::Companion });
     section.allow(&name.keys())?;
     // A real tip must never be steered by simulated signals.
-    if name != Name::Companion && simulated_daq != (name == Name::Simulated) {
+    if name != Name::Companion && simulated_daq != matches!(name, Name::Simulated | Name::SimulatedStage) {
         return Err(section
             .get("driver")
             .error("a stage and its DAQ must both be real, or both simulated", "Check daq.driver."));
@@ -181,6 +183,7 @@ fn controller(section: &Section<'_>, name: Name, travel: Point) -> Result<Contro
         })
     };
     Ok(match name {
+        Name::SimulatedStage => Controller::Simulated,
         Name::PiGcs => {
             let names: Vec<String> = section
                 .get("axes")

@@ -1,6 +1,7 @@
 //! Profile files: the coefficients of one tip, sample and rig.
 
 mod depth;
+pub mod process;
 mod wear;
 mod write;
 
@@ -10,7 +11,7 @@ use std::path::Path;
 use nanomill_models::calibration::ANY;
 use nanomill_models::dimensions::WidthLine;
 use nanomill_models::force::{ForceLaw, ForceModel};
-use nanomill_models::process::Range;
+use nanomill_models::process::{AnyProcess, Bounds, Orbital, ProcessKind, Range};
 use nanomill_models::profile::{Intervals, Loan, Profile};
 
 use crate::error::ConfigError;
@@ -24,7 +25,22 @@ pub const SETPOINT_NN: RangeInclusive<f64> = 0.1..=1e9;
 pub const AMPLITUDE_MV: RangeInclusive<f64> = 0.1..=1e4;
 pub const FEED_UM_S: RangeInclusive<f64> = 0.001..=1e4;
 
-const KEYS: &[&str] = &["name", "origin", "range", "depth", "width", "force", "wear"];
+const COMMON_KEYS: &[&str] = &["name", "origin", "process", "assumed", "simulated_rig", "range", "wear"];
+const KEYS: &[&str] = &[
+    "name",
+    "origin",
+    "process",
+    "assumed",
+    "simulated_rig",
+    "range",
+    "wear",
+    "depth",
+    "width",
+    "force",
+    "scratching",
+    "groove",
+    "signal",
+];
 const RANGE_KEYS: &[&str] = &["setpoint_nn", "amplitude_mv", "feed_um_s"];
 
 /// How one model is kept in a profile.
@@ -49,6 +65,7 @@ const FORCE: Part<ForceModel> = Part {
 struct Provenance {
     loans: Vec<Loan>,
     fitted_over: Vec<(&'static str, Range)>,
+    intervals: Intervals,
 }
 
 pub fn parse(source: &Source) -> Result<Profile> {
@@ -56,25 +73,53 @@ pub fn parse(source: &Source) -> Result<Profile> {
     let root = document.root(KEYS)?;
     let name = root.get("name").text()?.required()?;
     let origin = root.get("origin").text()?.or(String::new());
-    let range = range(&root)?;
-    let mut provenance = Provenance::default();
-    let (depth, depth_percent) = model(&root, &depth::PART, &mut provenance)?;
+    let kind = root.get("process").choice()?.or(ProcessKind::Orbital);
+    let own_keys: &[&str] = match kind {
+        ProcessKind::Orbital => &["depth", "width", "force"],
+        ProcessKind::Scratching => &["scratching", "signal"],
+        ProcessKind::Groove => &["groove", "signal"],
+    };
+    root.allow(&[COMMON_KEYS, own_keys, &["format"]].concat())?;
+    let (range, mut provenance) = (range(&root)?, Provenance::default());
+    let process = match kind {
+        ProcessKind::Orbital => AnyProcess::Orbital(orbital(&root, range, &mut provenance)?),
+        ProcessKind::Scratching => AnyProcess::Scratching(process::scratching(&root)?),
+        ProcessKind::Groove => AnyProcess::Groove(process::groove(&root)?),
+    };
+    let (wear, life_percent) = model(&root, &wear::PART, &mut provenance)?;
+    let Provenance { loans, fitted_over, intervals } = provenance;
+    let (assumed, intervals) = (root.get("assumed").text()?.value, Intervals { life_percent, ..intervals });
+    Ok(Profile { name, origin, range, assumed, process, wear, intervals, loans, fitted_over })
+}
+
+fn orbital(root: &Section<'_>, range: Range, provenance: &mut Provenance) -> Result<Orbital> {
+    let (depth, depth_percent) = model(root, &depth::PART, provenance)?;
     depth.check(range).map_err(|unsolvable| {
         let cause = format!("cannot be solved across [range]: {unsolvable}");
         root.get("depth").error(cause, "Check the coefficients, or narrow the range.")
     })?;
-    let (width, width_nm) = model(&root, &WIDTH, &mut provenance)?;
-    let (force, lateral_percent) = model(&root, &FORCE, &mut provenance)?;
-    let (wear, life_percent) = model(&root, &wear::PART, &mut provenance)?;
-    let intervals = Intervals { depth_percent, width_nm, lateral_percent, life_percent };
-    let Provenance { loans, fitted_over } = provenance;
-    Ok(Profile { name, origin, range, depth, width, force, wear, intervals, loans, fitted_over })
+    let (width, width_nm) = model(root, &WIDTH, provenance)?;
+    let (force, lateral_percent) = model(root, &FORCE, provenance)?;
+    provenance.intervals = Intervals { depth_percent, width_nm, lateral_percent, life_percent: None };
+    Ok(Orbital { depth, width, force })
 }
 
-/// The profile that a calibration builds on: a file as it is, or a shipped one with its models on loan.
-pub fn base(name_or_path: &Path) -> Result<Profile> {
+/// The shipped rig that a profile's jobs run on when no other is given.
+pub fn simulated_rig(source: &Source) -> Result<Source> {
+    let document = Document::parse(source)?;
+    let field = document.root(KEYS)?.get("simulated_rig");
+    let name = field.text()?.or(shipped::RIGS[0].name.into());
+    // A profile must never be able to pick real hardware.
+    let rig = shipped::find(shipped::RIGS, &name).filter(|_| name.to_lowercase().starts_with("simulated"));
+    rig.ok_or_else(|| {
+        field.error(format!("no shipped simulated rig is called {name}"), "Remove it, and give --rig.")
+    })
+}
+
+/// A shipped profile, or a file.
+pub fn load(name_or_path: &Path) -> Result<Profile> {
     match shipped::find(shipped::PROFILES, &name_or_path.to_string_lossy()) {
-        Some(source) => Ok(parse(&source)?.lent()),
+        Some(source) => parse(&source),
         None if name_or_path.exists() => parse(&Source::read(name_or_path)?),
         None => Err(ConfigError::of_file(
             name_or_path.display(),
@@ -82,6 +127,23 @@ pub fn base(name_or_path: &Path) -> Result<Profile> {
             format!("Give a path, or one of {}.", shipped::names(shipped::PROFILES).join(", ")),
         )),
     }
+}
+
+pub fn for_calibration(profile: &Profile) -> Result<Profile<Orbital>> {
+    let cause = format!("is for the {} process, which this does not fit", ProcessKind::from(profile.process));
+    profile.orbital().ok_or_else(|| {
+        ConfigError::of_file(&profile.name, cause, "Use `nanomill scratch` or `nanomill groove --fit`.")
+    })
+}
+
+/// The profile that a calibration builds on: a file as it is, or a shipped one with its models on loan.
+pub fn base(name_or_path: &Path) -> Result<Profile<Orbital>> {
+    let profile = for_calibration(&load(name_or_path)?)?;
+    Ok(if shipped::find(shipped::PROFILES, &name_or_path.to_string_lossy()).is_some() {
+        profile.lent()
+    } else {
+        profile
+    })
 }
 
 /// Reads a model and its interval from its section, or from that of the shipped profile which it borrows from.
@@ -108,6 +170,11 @@ fn model<T>(root: &Section<'_>, part: &Part<T>, provenance: &mut Provenance) -> 
     })?;
     let document = Document::parse(&source)?;
     let lender_root = document.root(KEYS)?;
+    if lender_root.get(name).value.is_none() {
+        return Err(section
+            .get("borrow")
+            .error(format!("{lender} has no {name} model"), "Borrow from a PMMA profile."));
+    }
     let borrowed = model(&lender_root, part, provenance)?;
     // The lender may have borrowed it too, and then its own lender is the one to name.
     if provenance.loans.iter().all(|loan| loan.model != name) {
@@ -117,10 +184,15 @@ fn model<T>(root: &Section<'_>, part: &Part<T>, provenance: &mut Provenance) -> 
 }
 
 fn range(root: &Section<'_>) -> Result<Range> {
-    let section = root.section("range", RANGE_KEYS)?;
+    let vibrates = root.get("process").choice()?.value != Some(ProcessKind::Groove);
+    let section = root.section("range", if vibrates { RANGE_KEYS } else { &["setpoint_nn", "feed_um_s"] })?;
     Ok(Range {
         setpoint_nn: section.get("setpoint_nn").bounds(SETPOINT_NN)?.required()?,
-        amplitude_mv: section.get("amplitude_mv").bounds(AMPLITUDE_MV)?.required()?,
+        amplitude_mv: if vibrates {
+            section.get("amplitude_mv").bounds(AMPLITUDE_MV)?.required()?
+        } else {
+            Bounds::new(0.0, 0.0)
+        },
         feed_um_s: section.get("feed_um_s").bounds(FEED_UM_S)?.required()?,
     })
 }

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use nanomill_models::force::Forces;
+use nanomill_models::load_loop::Cantilever;
 use nanomill_models::monitor::{Companion, Tuning};
 use nanomill_models::pattern::Point;
 use nanomill_models::profile::Profile;
 use nanomill_models::waveform::{AxisTrim, Vibration};
-use nanomill_models::wiring::StreamSettings;
+use nanomill_models::wiring::{Head, StreamSettings};
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
@@ -61,6 +62,7 @@ pub struct Simulation {
     /// Scales both signals, as another photodiode would.
     pub signal_gain: f64,
     pub tilt_um_mm: f64,
+    pub head: Head,
 }
 
 impl Rig {
@@ -218,7 +220,18 @@ fn monitor(root: &Section<'_>, default: Tuning) -> Result<Tuning> {
 fn simulation(root: &Section<'_>) -> Result<Simulation> {
     let section = root.section(
         "simulation",
-        &["material", "depth_ratio", "seed", "model_error_percent", "signal_gain", "tilt_um_mm"],
+        &[
+            "material",
+            "depth_ratio",
+            "seed",
+            "model_error_percent",
+            "signal_gain",
+            "tilt_um_mm",
+            "sensitivity_v_nm",
+            "spring_n_m",
+            "resonance_khz",
+            "gap_um",
+        ],
     )?;
     let material = section.get("material").text()?.value.map(|name| {
         let unknown = || {
@@ -228,7 +241,21 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
         };
         profile::parse(&shipped::find(shipped::PROFILES, &name).ok_or_else(unknown)?)
     });
+    let usual = Head::default();
+    let head = Head {
+        cantilever: Cantilever {
+            sensitivity_v_nm: section
+                .get("sensitivity_v_nm")
+                .number(1e-9..=10.0)?
+                .or(usual.cantilever.sensitivity_v_nm),
+            spring_n_m: section.get("spring_n_m").number(0.001..=1e7)?.or(usual.cantilever.spring_n_m),
+        },
+        resonance_hz: 1000.0
+            * section.get("resonance_khz").number(0.1..=1e4)?.or(usual.resonance_hz / 1000.0),
+        gap_um: section.get("gap_um").number(0.01..=1e4)?.or(usual.gap_um),
+    };
     Ok(Simulation {
+        head,
         material: material.transpose()?,
         depth_ratio: section.get("depth_ratio").number(0.1..=10.0)?.or(1.0),
         seed: section.get("seed").count(0..=u32::MAX)?.or(1),

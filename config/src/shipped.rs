@@ -26,10 +26,12 @@ macro_rules! shipped {
     };
 }
 
-pub const PROFILES: &[Shipped] = shipped!("profiles": "pmma-light", "pmma-medium", "pmma-heavy");
+pub const PROFILES: &[Shipped] =
+    shipped!("profiles": "pmma-light", "pmma-medium", "pmma-heavy", "silicon", "brass-groove");
 /// The first is the default.
-pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "ni-library", "ni-grpc", "pi-gcs", "thorlabs-mdt", "nanonis");
-pub const JOBS: &[Shipped] = shipped!("jobs": "case-study", "fixed-process", "shapes");
+pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "simulated-silicon", "simulated-groove", "ni-library", "ni-grpc", "pi-gcs", "thorlabs-mdt", "nanonis");
+pub const JOBS: &[Shipped] =
+    shipped!("jobs": "case-study", "fixed-process", "shapes", "silicon-groove", "v-groove");
 
 pub fn find(files: &[Shipped], name: &str) -> Option<Source> {
     files.iter().find(|file| file.name.eq_ignore_ascii_case(name)).map(Shipped::source)

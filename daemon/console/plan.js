@@ -10,7 +10,8 @@ const HEADER = ["Setpoint", "Amplitude", "Feed", "Depth", "Width"];
 
 /** @param {Pass} pass */
 const cells = (pass) => [
-  `${pass.setpoint_nn.toFixed(1)} nN`, quantity(pass.amplitude_mv, "mV"), quantity(pass.feed_um_s, "µm/s"),
+  pass.setpoint_nn < 1e5 ? `${pass.setpoint_nn.toFixed(1)} nN` : quantity(pass.setpoint_nn / 1e6, "mN"),
+  quantity(pass.amplitude_mv, "mV"), quantity(pass.feed_um_s, "µm/s"),
   size(pass.depth_nm, pass.depth_interval_nm), size(pass.width_nm, pass.width_interval_nm),
 ];
 

@@ -61,6 +61,7 @@ impl Machine {
                 depth_ratio: rig.simulation.depth_ratio,
                 signal_gain: rig.simulation.signal_gain,
                 tilt_um_mm: rig.simulation.tilt_um_mm,
+                head: rig.simulation.head,
                 injections: options.injections.clone(),
             };
             return Self::simulated(
@@ -85,7 +86,9 @@ impl Machine {
 
     fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
         let motion = match &rig.motion.driver {
-            MotionDriver::Stage(wiring) => Some(Box::new(Stage::new((**wiring).clone())) as _),
+            MotionDriver::Stage(wiring) => {
+                Stage::new((**wiring).clone(), clock.clone(), sim.clone()).map(|stage| Box::new(stage) as _)
+            }
             MotionDriver::Simulated => sim.as_ref().map(|sim| Box::new(sim.stage()) as _),
             MotionDriver::Companion(_) => None,
         };

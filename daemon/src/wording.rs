@@ -59,6 +59,10 @@ pub fn local_time(time: Option<Timestamp>) -> String {
     .unwrap_or_default()
 }
 
+fn load(nn: f64) -> String {
+    if nn < 1e5 { format!("{nn:.1} nN") } else { format!("{:.3} mN", nn / 1e6) }
+}
+
 fn within(value: f64, interval: Option<Interval>, unit: &str) -> String {
     let range = interval.map(|Interval { low, high }| {
         format!(" (95 %: {} to {})", quantity(low, unit), quantity(high, unit))
@@ -72,7 +76,7 @@ pub fn pass_rows(plan: &Plan) -> impl Iterator<Item = [String; 7]> {
     (1..).zip(&plan.passes).map(|(number, pass)| {
         [
             format!("{number}"),
-            format!("{:.1} nN", pass.setpoint_nn),
+            load(pass.setpoint_nn),
             quantity(pass.amplitude_mv, "mV"),
             quantity(pass.feed_um_s, "µm/s"),
             within(pass.depth_nm, pass.depth_interval_nm, "nm"),
@@ -86,13 +90,26 @@ pub fn pass_rows(plan: &Plan) -> impl Iterator<Item = [String; 7]> {
 pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
     let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
         .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
+    let known = |value: f64, text: String| if value > 0.0 { text } else { String::new() };
     let single = [
-        ("Amplitude", format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz)),
+        (
+            "Amplitude",
+            known(
+                plan.frequency_hz,
+                format!("{} at {} Hz", quantity(plan.amplitude_mv, "mV"), plan.frequency_hz),
+            ),
+        ),
         ("Feed", quantity(plan.feed_um_s, "µm/s")),
-        ("Setpoint", format!("{:.1} nN", plan.setpoint_nn)),
+        ("Setpoint", load(plan.setpoint_nn)),
         ("Depth", within(plan.depth_nm, plan.depth_interval_nm, "nm")),
         ("Width", within(plan.width_nm, plan.width_interval_nm, "nm")),
-        ("Peak removal", format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default())),
+        (
+            "Peak removal",
+            known(
+                plan.removal_peak_nm3_s,
+                format!("{:.2e} nm³/s{}", plan.removal_peak_nm3_s, exact.unwrap_or_default()),
+            ),
+        ),
         ("Lateral peak", within(plan.lateral_peak_v, plan.lateral_peak_interval_v, "V")),
         ("Normal peak", quantity(plan.normal_peak_v, "V")),
         (
@@ -106,7 +123,7 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
     ];
     single
         .into_iter()
-        .filter(|_| plan.passes.len() <= 1)
+        .filter(|(_, text)| plan.passes.len() <= 1 && !text.is_empty())
         .chain([
             (
                 "Pattern",
@@ -135,7 +152,7 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
 }
 
 pub fn tip_facts(tip: &Tip) -> Vec<(&'static str, String)> {
-    let unknown = || "not known until it cuts".to_owned();
+    let unknown = || if tip.life_left_um.is_some() { "none" } else { "not known until it cuts" }.to_owned();
     let mut rows = vec![
         ("Installed", local_time(tip.install_time)),
         ("Cut", format!("{:.1} µm", tip.cut_um)),

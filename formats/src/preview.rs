@@ -20,7 +20,8 @@ const PASS_COLOURS: [&str; 5] = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#5
 /// The pattern, with a margin.
 pub fn extent(plan: &Plan) -> Extent {
     let extent = Extent::of(&plan.cuts);
-    let widest_um = plan.passes.iter().map(|pass| pass.operation.width_nm / 1000.0).fold(0.0, f64::max);
+    let widest_um =
+        plan.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max);
     extent.padded(widest_um + 0.04 * extent.width_um().max(extent.height_um()))
 }
 
@@ -99,7 +100,7 @@ fn legend(plan: &Plan) -> Vec<(String, String)> {
             let layer = if pass.layer > 0 { format!(", in layer {}", pass.layer + 1) } else { String::new() };
             let size = format!(
                 "{:.1} nm deep, {:.1} nm wide{layer}",
-                operation.engagement.depth_nm, operation.width_nm
+                operation.trench.depth_nm, operation.trench.width_nm
             );
             (
                 format!("<path d='M0 0h24' stroke='{}' stroke-width='3'/>", colour(index)),

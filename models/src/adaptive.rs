@@ -1,11 +1,12 @@
 //! Slows the feed when the force rises, within what the depth's tolerance allows.
 
-use crate::process::Condition;
-use crate::profile::Profile;
+use crate::plan::Operation;
+use crate::process::{Condition, Process};
 use crate::search;
 
 /// A rise smaller than this is noise, and a change of feed smaller than this is not worth a command.
 const DEAD_BAND: f64 = 0.05;
+const LEAST_EXPONENT: f64 = 0.02;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct AdaptiveFeed {
@@ -18,14 +19,14 @@ pub struct AdaptiveFeed {
 impl AdaptiveFeed {
     /// A slower feed cuts deeper, so the depth's tolerance may bind before `min_feed_percent` does.
     pub fn new(
-        profile: &Profile,
-        condition: Condition,
+        process: &dyn Process,
+        &Operation { condition, frequency_hz, trench, peak, .. }: &Operation,
         min_feed_percent: f64,
         depth_tolerance_percent: f64,
     ) -> Self {
         let planned_um_s = condition.feed_um_s;
         let deeper = |feed_um_s| {
-            profile.depth.depth_nm(Condition { feed_um_s, ..condition }) / profile.depth.depth_nm(condition)
+            process.depth_nm(Condition { feed_um_s, ..condition }, frequency_hz) / trench.depth_nm
         };
         let tolerable = |feed_um_s| (deeper(feed_um_s) - 1.0).abs() <= depth_tolerance_percent / 100.0;
         let floor_um_s = planned_um_s * min_feed_percent / 100.0;
@@ -34,12 +35,11 @@ impl AdaptiveFeed {
         } else {
             search::boundary(planned_um_s, floor_um_s, tolerable)
         };
-        let rate_exponent = (0.9 * deeper(0.9 * planned_um_s)).ln() / 0.9f64.ln();
-        Self {
-            planned_um_s,
-            slowest_um_s,
-            exponent: (profile.force.lateral.exponent * rate_exponent).max(0.05),
-        }
+        let slower = process.peak(Condition { feed_um_s: 0.9 * planned_um_s, ..condition }, frequency_hz);
+        let exponent = (slower.lateral_v / peak.lateral_v).ln() / 0.9f64.ln();
+        // Where the force does not follow the feed, slowing down gains nothing.
+        let slowest_um_s = if exponent < LEAST_EXPONENT { planned_um_s } else { slowest_um_s };
+        Self { planned_um_s, slowest_um_s, exponent: exponent.max(LEAST_EXPONENT) }
     }
 
     /// The feed to change to, given the force as a share of what it should be at the planned feed.

@@ -3,6 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use crate::process::Condition;
+use crate::search;
 
 /// The dissertation's sphere.
 pub const TIP_RADIUS_NM: f64 = 30.0;
@@ -51,23 +52,13 @@ impl Sphere {
         cap * tip * step + (depth_nm - tip).max(0.0) * arc_nm(tip)
     }
 
-    /// The inverse of [`Self::area_nm2`]. Area is nearly proportional to depth, so a secant in logs takes
-    /// about five steps, where bisection would make a plan ten times slower.
+    /// The inverse of [`Self::area_nm2`].
     pub fn depth_nm(&self, area_nm2: f64, condition: Condition) -> f64 {
         if area_nm2 <= 0.0 {
             return 0.0;
         }
-        let excess = |log_nm: f64| (self.area_nm2(log_nm.exp(), condition) / area_nm2).ln();
-        let mut log_nm = (self.tip_radius_nm / 3.0).ln();
-        let (mut over, mut slope) = (excess(log_nm), 1.0);
-        for _ in 0..40 {
-            if over.abs() < 1e-13 || !over.is_finite() {
-                break;
-            }
-            let step = -over / slope;
-            let next = excess(log_nm + step);
-            (log_nm, over, slope) = (log_nm + step, next, ((next - over) / step).clamp(0.5, 2.0));
-        }
-        log_nm.exp()
+        search::power_inverse(area_nm2, self.tip_radius_nm / 3.0, |depth_nm| {
+            self.area_nm2(depth_nm, condition)
+        })
     }
 }

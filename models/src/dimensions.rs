@@ -143,10 +143,6 @@ impl WidthLine {
         self.intercept_nm + self.slope_nm_mv * amplitude_mv
     }
 
-    pub fn amplitude_mv(&self, width_nm: f64) -> f64 {
-        (width_nm - self.intercept_nm) / self.slope_nm_mv
-    }
-
     pub fn orbit_radius_nm(&self, amplitude_mv: f64) -> f64 {
         self.slope_nm_mv * amplitude_mv / 2.0
     }

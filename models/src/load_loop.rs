@@ -10,6 +10,10 @@ pub struct Cantilever {
 }
 
 impl Cantilever {
+    pub fn deflection_um(&self, load_nn: f64) -> f64 {
+        load_nn / self.spring_n_m / 1000.0
+    }
+
     pub fn load_nn(&self, deflection_v: f64) -> f64 {
         deflection_v / self.sensitivity_v_nm * self.spring_n_m
     }

@@ -1,23 +1,23 @@
 //! Everything that is predicted about a job before it runs.
 
-use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
 use crate::economy::{Bill, Costs};
 use crate::force::Forces;
+use crate::monitor::{CutLimits, Tuning};
 use crate::pattern::{Crossings, Cut};
-use crate::process::Condition;
+use crate::process::{Condition, Trench};
 use crate::profile::Profile;
-use crate::removal::Engagement;
 use crate::solve::Goal;
 
 /// One condition, and what the profile expects of it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Operation {
     pub condition: Condition,
-    pub engagement: Engagement,
-    pub width_nm: f64,
-    /// Peak forces, from the thin-chip removal rate.
+    pub frequency_hz: f64,
+    pub trench: Trench,
+    /// Whether the force is a steady level, and not a pulse in each turn.
+    pub steady: bool,
     pub peak: Forces,
     pub tip_life_um: f64,
 }
@@ -29,14 +29,20 @@ impl Operation {
         stop_criterion_percent: f64,
         frequency_hz: f64,
     ) -> Self {
-        let engagement = profile.engagement(condition, frequency_hz);
+        let process = &profile.process;
         Self {
             condition,
-            engagement,
-            width_nm: profile.width.width_nm(condition.amplitude_mv),
-            peak: profile.force.at(engagement.thin_chip_rate_nm3_s(FRAC_PI_2)),
+            frequency_hz,
+            trench: process.trench(process.depth_nm(condition, frequency_hz), condition.amplitude_mv),
+            steady: !process.vibrates(),
+            peak: process.peak(condition, frequency_hz),
             tip_life_um: profile.wear.life_um(condition, stop_criterion_percent),
         }
+    }
+
+    /// The monitor's limits, before anything is learned.
+    pub fn limits(&self, ceiling: Forces, tuning: Tuning) -> CutLimits {
+        CutLimits { steady: self.steady, ..CutLimits::around(self.peak, ceiling, tuning) }
     }
 }
 
@@ -126,13 +132,15 @@ impl Plan {
     /// The stretches of cut `index` that lie in fresh material. `crossings` must be of [`Self::pattern`].
     pub fn fresh_um(&self, crossings: &Crossings, index: usize) -> Vec<Range<f64>> {
         let cut = &self.cuts[index];
-        let widest_nm = self.passes.iter().map(|pass| pass.operation.width_nm).fold(0.0, f64::max);
+        let widest_nm = self.passes.iter().map(|pass| pass.operation.trench.width_nm).fold(0.0, f64::max);
         crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, widest_nm / 1000.0, |other| {
             // A fill's own overlap is allowed for by its engaged share. Grooves that only touch do not cross.
             let neighbours =
                 cut.engaged < 1.0 && other.engaged < 1.0 && cut.start().y_um != other.start().y_um;
             let meets = self.passes[other.pass].layer == self.passes[cut.pass].layer && !neighbours;
-            meets.then(|| 0.999 * (self.operation(cut).width_nm + self.operation(other).width_nm) / 2000.0)
+            meets.then(|| {
+                0.999 * (self.operation(cut).trench.width_nm + self.operation(other).trench.width_nm) / 2000.0
+            })
         })
     }
 }

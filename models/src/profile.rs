@@ -1,20 +1,17 @@
 //! The coefficients of one tip, sample and rig.
 
-use crate::dimensions::{DepthModel, WidthLine};
-use crate::force::ForceModel;
-use crate::process::{Condition, Range};
-use crate::removal::Engagement;
+use crate::process::{AnyProcess, Condition, Orbital, Range};
 use crate::wear::WearModel;
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Profile {
+pub struct Profile<P = AnyProcess> {
     pub name: String,
     /// Where the coefficients come from.
     pub origin: String,
     pub range: Range,
-    pub depth: DepthModel,
-    pub width: WidthLine,
-    pub force: ForceModel,
+    /// What in it is a guess. Every plan repeats this.
+    pub assumed: Option<String>,
+    pub process: P,
     pub wear: WearModel,
     pub intervals: Intervals,
     /// In the order of [`MODELS`].
@@ -45,7 +42,7 @@ pub struct Loan {
     pub range: Range,
 }
 
-impl Profile {
+impl Profile<Orbital> {
     /// The same coefficients, for another profile to build on: all that were its own are now on loan from it.
     pub fn lent(mut self) -> Self {
         let loan = |model| {
@@ -65,19 +62,23 @@ impl Profile {
         self.fitted_over.extend(range.map(|range| (model, range)));
         self.fitted_over.sort_by_key(|(model, _)| MODELS.iter().position(|known| known == model));
     }
+}
 
-    pub fn engagement(&self, condition: Condition, frequency_hz: f64) -> Engagement {
-        Engagement {
-            depth_nm: self.depth.depth_nm(condition),
-            orbit_radius_nm: self.width.orbit_radius_nm(condition.amplitude_mv),
-            tip_radius_nm: self.width.tip_radius_nm(),
-            feed_nm_s: condition.feed_um_s * 1000.0,
-            frequency_hz,
-        }
+impl<P> Profile<P> {
+    pub fn with<Q>(self, process: Q) -> Profile<Q> {
+        let Self { name, origin, range, assumed, wear, intervals, loans, fitted_over, .. } = self;
+        Profile { name, origin, range, assumed, process, wear, intervals, loans, fitted_over }
+    }
+}
+
+impl Profile {
+    /// The profile as calibration knows it.
+    pub fn orbital(&self) -> Option<Profile<Orbital>> {
+        if let AnyProcess::Orbital(process) = self.process { Some(self.clone().with(process)) } else { None }
     }
 
     /// Why a prediction at `condition` deserves less trust than the profile's own fit.
-    pub fn caveats(&self, condition: Condition) -> Vec<Caveat> {
+    pub fn caveats(&self, condition: Condition, frequency_hz: f64) -> Vec<Caveat> {
         let extrapolated = self.range.exceeded_by(condition).map(|(key, value, bounds)| Caveat {
             kind: CaveatKind::Extrapolated,
             message: format!("{key} = {value} is outside the range of {}, {bounds}", self.name),
@@ -97,7 +98,13 @@ impl Profile {
                 ),
             })
         });
-        extrapolated.chain(narrower).chain(borrowed).collect()
+        let assumed = self.assumed.clone().map(|message| Caveat { kind: CaveatKind::Assumed, message });
+        let warnings = self
+            .process
+            .warnings(condition, frequency_hz)
+            .into_iter()
+            .map(|message| Caveat { kind: CaveatKind::Process, message });
+        warnings.chain(extrapolated).chain(narrower).chain(borrowed).chain(assumed).collect()
     }
 }
 
@@ -112,4 +119,6 @@ pub struct Caveat {
 pub enum CaveatKind {
     Extrapolated,
     Borrowed,
+    Assumed,
+    Process,
 }

@@ -35,12 +35,6 @@ impl Engagement {
         self.depth_nm * (2.0 * self.orbit_radius_nm + FRAC_PI_2 * self.tip_radius_nm)
     }
 
-    /// The trench's depth at `offset_nm` from its centre line: a flat floor, and the tip's own flanks.
-    pub fn depth_at_nm(&self, offset_nm: f64) -> f64 {
-        let on_flank = (offset_nm - self.orbit_radius_nm).max(0.0) / self.tip_radius_nm;
-        self.depth_nm * (1.0 - on_flank * on_flank).max(0.0).sqrt()
-    }
-
     pub fn feed_per_turn_nm(&self) -> f64 {
         self.feed_nm_s / self.frequency_hz
     }

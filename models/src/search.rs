@@ -37,3 +37,20 @@ pub fn minimum(low: f64, high: f64, cells: u32, cost: impl Fn(f64) -> f64) -> f6
     }
     if near.1 < least { near.0 } else { best }
 }
+
+/// Where a rising `function` gives `wanted`, which is positive. It must be roughly a power law: a secant in
+/// logarithms then takes about five steps, where bisection would make a plan ten times slower.
+pub fn power_inverse(wanted: f64, guess: f64, function: impl Fn(f64) -> f64) -> f64 {
+    let excess = |log: f64| (function(log.exp()) / wanted).ln();
+    let mut log = guess.ln();
+    let (mut over, mut slope) = (excess(log), 1.0);
+    for _ in 0..60 {
+        if over.abs() < 1e-13 || !over.is_finite() {
+            break;
+        }
+        let step = -over / slope;
+        let next = excess(log + step);
+        (log, over, slope) = (log + step, next, ((next - over) / step).clamp(0.3, 2.0));
+    }
+    log.exp()
+}

@@ -61,6 +61,7 @@ impl Unreachable {
 #[derive(Debug, Clone, Copy)]
 pub struct Contour<'a> {
     profile: &'a Profile,
+    frequency_hz: f64,
     depth_nm: f64,
     amplitude_mv: f64,
     /// The feeds at which the setpoint stays in range.
@@ -69,15 +70,20 @@ pub struct Contour<'a> {
 
 impl<'a> Contour<'a> {
     /// Depth must rise with the setpoint, and may rise or fall with the feed, but not both.
-    pub fn new(profile: &'a Profile, depth_nm: f64, width_nm: f64) -> Result<Self, Unreachable> {
-        let range = profile.range;
-        let width = |amplitude_mv| profile.width.width_nm(amplitude_mv);
-        let widths = Bounds::new(width(range.amplitude_mv.min), width(range.amplitude_mv.max));
+    pub fn new(
+        profile: &'a Profile,
+        frequency_hz: f64,
+        depth_nm: f64,
+        width_nm: f64,
+    ) -> Result<Self, Unreachable> {
+        let (range, Bounds { min: least_mv, max: most_mv }) = (profile.range, profile.range.amplitude_mv);
+        let width = |amplitude_mv| profile.process.trench(depth_nm, amplitude_mv).width_nm;
+        let widths = Bounds::new(width(least_mv), width(most_mv));
         Unreachable::check("width_nm", width_nm, widths, "amplitude_mv", range.amplitude_mv)?;
-        let amplitude_mv = range.amplitude_mv.clamp(profile.width.amplitude_mv(width_nm));
+        let amplitude_mv = ((width_nm - width(0.0)) / (width(1.0) - width(0.0))).max(least_mv).min(most_mv);
 
         let depth = |setpoint_nn, feed_um_s| {
-            profile.depth.depth_nm(Condition { setpoint_nn, amplitude_mv, feed_um_s })
+            profile.process.depth_nm(Condition { setpoint_nn, amplitude_mv, feed_um_s }, frequency_hz)
         };
         let (light, heavy) = (range.setpoint_nn.min, range.setpoint_nn.max);
         let (slow, fast) = (range.feed_um_s.min, range.feed_um_s.max);
@@ -96,13 +102,15 @@ impl<'a> Contour<'a> {
             };
         let feeds = narrow(range.feed_um_s, &|feed| depth(light, feed) <= depth_nm * (1.0 + 2e-9));
         let feed_um_s = narrow(feeds, &|feed| depth(heavy, feed) >= depth_nm * (1.0 - 2e-9));
-        Ok(Self { profile, depth_nm, amplitude_mv, feed_um_s })
+        Ok(Self { profile, frequency_hz, depth_nm, amplitude_mv, feed_um_s })
     }
 
     pub fn at(&self, feed_um_s: f64) -> Condition {
         let condition = |setpoint_nn| Condition { setpoint_nn, amplitude_mv: self.amplitude_mv, feed_um_s };
         let bounds = self.profile.range.setpoint_nn;
-        let short = |setpoint_nn| self.profile.depth.depth_nm(condition(setpoint_nn)) <= self.depth_nm;
+        let short = |setpoint_nn| {
+            self.profile.process.depth_nm(condition(setpoint_nn), self.frequency_hz) <= self.depth_nm
+        };
         condition(search::boundary(bounds.min, bounds.max, short))
     }
 
@@ -120,6 +128,7 @@ impl<'a> Contour<'a> {
     /// Time and cost both scale with the pattern's length, so the optimum does not depend on it.
     pub fn optimum(&self, goal: Goal, stop_criterion_percent: f64, costs: &Costs) -> Condition {
         let price = |feed_um_s| goal.price(self.bill_per_um(feed_um_s, stop_criterion_percent, costs));
-        self.at(search::minimum(self.feed_um_s.min, self.feed_um_s.max, 64, price))
+        let Bounds { min, max } = self.feed_um_s;
+        self.at(if min < max { search::minimum(min, max, 64, price) } else { min })
     }
 }

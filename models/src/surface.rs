@@ -2,7 +2,7 @@
 
 use crate::pattern::{Capsule, Extent, Point};
 use crate::plan::Plan;
-use crate::removal::Engagement;
+use crate::process::Trench;
 
 /// Heights in nm on square or oblong pixels, with the bottom row first.
 #[derive(Debug, Clone, PartialEq)]
@@ -29,13 +29,9 @@ impl HeightMap {
 
     /// Sinks a trench along one leg, wherever it is deeper than what is there.
     /// Each pixel shows the deepest point within `reach_um` of its centre.
-    pub fn carve(&mut self, from: Point, to: Point, trench: &Engagement, reach_um: f64) {
+    pub fn carve(&mut self, from: Point, to: Point, trench: &Trench, reach_um: f64) {
         let (origin, pixel) = (self.extent.min, self.pixel_um());
-        let capsule = Capsule {
-            from,
-            to,
-            radius_um: (trench.orbit_radius_nm + trench.tip_radius_nm) / 1000.0 + reach_um,
-        };
+        let capsule = Capsule { from, to, radius_um: trench.width_nm / 2000.0 + reach_um };
         let cells = |low_um: f64, high_um: f64, pixel_um: f64, count: usize| {
             ((low_um / pixel_um - 0.5).ceil() as usize).min(count)
                 ..((high_um / pixel_um + 0.5) as usize).min(count)
@@ -74,8 +70,8 @@ impl Plan {
             for cut in self.cuts.iter().filter(|cut| self.passes[cut.pass].layer == layer) {
                 let operation = self.operation(cut);
                 // A trench narrower than a pixel must not fall between two.
-                let reach_um = (0.7 * pixel_um - operation.width_nm / 4000.0).max(0.0);
-                cut.legs().for_each(|(from, to)| floor.carve(from, to, &operation.engagement, reach_um));
+                let reach_um = (0.7 * pixel_um - operation.trench.width_nm / 4000.0).max(0.0);
+                cut.legs().for_each(|(from, to)| floor.carve(from, to, &operation.trench, reach_um));
             }
             surface
                 .heights_nm

@@ -2,6 +2,9 @@
 
 use crate::process::{Bounds, Condition};
 
+/// The published tips collapse after about this many of their lives.
+const FAILURE_LIVES: f64 = 4.0;
+
 /// `scale` · (F / 1000 nN)^`setpoint_exponent` · v^`feed_exponent` + `offset`, the form of every wear model.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct WearLaw {
@@ -68,6 +71,16 @@ impl DepthLoss {
 }
 
 impl WearModel {
+    /// For a tool of which only a rough life is known. It has no cut-off, and its wear is taken as 1 % of the depth.
+    pub fn fixed(life_um: f64) -> Self {
+        let constant = |offset| WearLaw { scale: 0.0, setpoint_exponent: 0.0, feed_exponent: 0.0, offset };
+        Self {
+            life: vec![LifeRow { stop_criterion_percent: 1.0, life_um: constant(life_um) }],
+            transition_um: constant(FAILURE_LIVES * life_um),
+            cut_off_nn: constant(f64::INFINITY),
+            depth_loss: None,
+        }
+    }
     /// The stop criteria that the life table covers.
     pub fn criteria_percent(&self) -> Bounds {
         let percent = |row: Option<&LifeRow>| row.map_or(0.0, |row| row.stop_criterion_percent);

@@ -49,7 +49,7 @@ impl Coarse {
             signal("the drive", amplitude_mv / 1000.0, output_range_v, "Lower the amplifier's gain, and raise the rig's x_gain, y_gain and max_amplitude_mv to match."),
         ]
         .into_iter()
-        .find(|signal| signal.steps < signal.wanted_steps)
+        .find(|signal| signal.steps > 0.0 && signal.steps < signal.wanted_steps)
     }
 }
 
@@ -165,12 +165,34 @@ pub enum Port {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Controller {
+    /// The simulated rig's bare axes.
+    Simulated,
     /// The names of X, Y and Z.
     Pi { port: Port, axes: [String; 3] },
     /// `command_ms` is the least time that one command is given, and `filter_ms` the time constant of X and Y.
     Thorlabs { port: Port, um_per_v: [f64; 3], command_ms: f64, filter_ms: f64 },
     /// `origin` is the scanner's position at our (0, 0).
     Nanonis { port: Port, stop_port: Port, setpoint_per_nn: f64, origin: Point },
+}
+
+/// What holds the simulated tip.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Head {
+    pub cantilever: Cantilever,
+    /// The cantilever's first mode. Its torsion and the piezos keep in proportion.
+    pub resonance_hz: f64,
+    /// From Z fully up to the sample, at x = 0.
+    pub gap_um: f64,
+}
+
+impl Default for Head {
+    fn default() -> Self {
+        Self {
+            cantilever: Cantilever { sensitivity_v_nm: 0.0096, spring_n_m: 48.0 },
+            resonance_hz: 19_000.0,
+            gap_um: 0.25,
+        }
+    }
 }
 
 /// A stage that nanomill commands.

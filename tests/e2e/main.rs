@@ -11,6 +11,7 @@ mod lab;
 mod learning;
 mod logs;
 mod patterns;
+mod processes;
 mod queue;
 mod recordings;
 mod run;

@@ -274,7 +274,8 @@ def test_other_pages_and_foreign_hosts_cannot_control_the_rig(serve, page):
 def test_a_viewer_looks_but_cannot_control(serve):
     daemon = serve(config=TOKENS)
     draft = json.dumps({"job": {"name": "job", "base64": ""}})
-    controls = "abort reset move_job cancel_job pause_job resume_job acknowledge_alert clear_alert change_tip add_pull_off"
+    controls = "abort reset move_job cancel_job pause_job resume_job change_tip add_pull_off"
+    controls += " acknowledge_alert clear_alert"
     for path, body in [("submit", draft), *((f"rpc/{name}", "{}") for name in controls.split())]:
         assert post(daemon, path, body) == 401
         assert post(daemon, path, body, Authorization=f"Bearer {VIEWER}") == 403

@@ -71,6 +71,7 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
         depth_ratio: 1.0,
         signal_gain: 1.0,
         tilt_um_mm: setup.tilt_um_mm,
+        head: Default::default(),
         injections: setup.faults.iter().map(|fault| fault.parse().unwrap()).collect(),
     };
     let machine = Machine::simulated(rig, settings, Clock::monotonic()).unwrap();

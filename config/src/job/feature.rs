@@ -6,7 +6,6 @@ use std::ops::RangeInclusive;
 use nanomill_models::drawing::{DrawingFormat, FillRule, Selection, Shape};
 use nanomill_models::pattern::{self, Cut, Point, Relief, TooManyCuts};
 use nanomill_models::plan::Pass;
-use nanomill_models::solve::Contour;
 use strum::IntoEnumIterator;
 
 use super::layout::{MAX_CUTS, MAX_POINTS, too_many};
@@ -101,7 +100,7 @@ pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: File
         return relief(section, recipes, files, step_share);
     }
     let pass = recipes.pass(section)?;
-    let width_um = pass.operation.width_nm / 1000.0;
+    let width_um = pass.operation.trench.width_nm / 1000.0;
     let (fill, tolerance_um) = (section.get("fill").flag()?.value, CHORD_TOLERANCE * width_um);
     let closed = |ring: &[Point]| Shape::Path([ring, &ring[..1]].concat());
     let outlined = |rings: Vec<Vec<Point>>, filled| match filled {
@@ -242,7 +241,7 @@ fn relief<'a>(
     let tolerance_nm = tolerance.value.unwrap_or(depth_nm / 4.0);
     let Recipes { profile, goal, stop_criterion_percent, costs, .. } = recipes;
     let price_per_um = |layer_nm| {
-        let contour = Contour::new(profile, layer_nm, width_nm).ok()?;
+        let contour = recipes.contour(layer_nm, width_nm).ok()?;
         let feed_um_s = contour.optimum(*goal, *stop_criterion_percent, costs).feed_um_s;
         Some(goal.price(contour.bill_per_um(feed_um_s, *stop_criterion_percent, costs)))
     };
@@ -255,7 +254,7 @@ fn relief<'a>(
         // The thickest layer that the tolerance allows shows what is out of reach.
         let fewest = (depth_nm / (2.0 * tolerance_nm)).ceil();
         let remedy = "Raise tolerance_nm or depth_nm, or use a profile that cuts shallower.";
-        return Err(match Contour::new(profile, depth_nm / fewest, width_nm) {
+        return Err(match recipes.contour(depth_nm / fewest, width_nm) {
             Err(unreachable) if unreachable.key == "width_nm" => {
                 recipes.solved(section, depth_nm).err().unwrap_or_else(|| depth.error(unreachable, remedy))
             }

@@ -72,7 +72,7 @@ pub(super) fn lay_out<'a>(root: &Section<'a>, recipes: &Recipes<'a>, files: File
     }
     let passes: Vec<Pass> = passes.into_iter().map(|(pass, _)| pass).collect();
     let (cuts_per_pattern, widest_um) =
-        (cuts.len(), passes.iter().map(|pass| pass.operation.width_nm / 1000.0).fold(0.0, f64::max));
+        (cuts.len(), passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max));
     let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
     repeat(root, &mut cuts, gap_um, recipes.rig.limits.travel)?;
     let Recipes { profile, stop_criterion_percent, costs, .. } = *recipes;

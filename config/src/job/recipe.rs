@@ -21,6 +21,10 @@ pub(super) const SIZE_NM: RangeInclusive<f64> = 0.01..=1e9;
 const MAX_STEP_WIDTHS: f64 = 0.25;
 const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
 
+fn amplitudes_mv(profile: &Profile) -> RangeInclusive<f64> {
+    if profile.process.vibrates() { AMPLITUDE_MV } else { 0.0..=0.0 }
+}
+
 pub(super) struct Recipes<'a> {
     pub profile: &'a Profile,
     pub rig: &'a Rig,
@@ -55,7 +59,7 @@ impl<'a> Recipes<'a> {
             ("depth_nm", SIZE_NM),
             ("width_nm", SIZE_NM),
             ("setpoint_nn", SETPOINT_NN),
-            ("amplitude_mv", AMPLITUDE_MV),
+            ("amplitude_mv", amplitudes_mv(profile)),
             ("feed_um_s", FEED_UM_S),
         ] {
             job.get(key).number(range)?;
@@ -83,9 +87,23 @@ impl<'a> Recipes<'a> {
         key: &str,
         range: RangeInclusive<f64>,
     ) -> Result<(f64, Field<'a, f64>)> {
+        self.number_or(feature, key, range, None)
+    }
+
+    fn number_or(
+        &self,
+        feature: &Section<'a>,
+        key: &str,
+        range: RangeInclusive<f64>,
+        default: Option<f64>,
+    ) -> Result<(f64, Field<'a, f64>)> {
         let inherited = feature.get(key).value.is_none() && self.by_target == TARGET_KEYS.contains(&key);
         let field = if inherited { &self.job } else { feature }.get(key).number(range)?;
-        Ok((field.clone().required()?, field))
+        Ok((field.value.or(default).map_or_else(|| field.clone().required(), Ok)?, field))
+    }
+
+    pub fn contour(&self, depth_nm: f64, width_nm: f64) -> std::result::Result<Contour<'a>, Unreachable> {
+        Contour::new(self.profile, self.rig.vibration.frequency_hz, depth_nm, width_nm)
     }
 
     pub fn pass(&self, feature: &Section<'a>) -> Result<Pass> {
@@ -101,7 +119,9 @@ impl<'a> Recipes<'a> {
             }
             _ => {
                 let (setpoint_nn, setpoint) = self.number(feature, "setpoint_nn", SETPOINT_NN)?;
-                let (amplitude_mv, amplitude) = self.number(feature, "amplitude_mv", AMPLITUDE_MV)?;
+                let still_mv = (!self.profile.process.vibrates()).then_some(0.0);
+                let (amplitude_mv, amplitude) =
+                    self.number_or(feature, "amplitude_mv", amplitudes_mv(self.profile), still_mv)?;
                 let (feed_um_s, feed) = self.number(feature, "feed_um_s", FEED_UM_S)?;
                 self.checked(
                     Condition { setpoint_nn, amplitude_mv, feed_um_s },
@@ -114,9 +134,10 @@ impl<'a> Recipes<'a> {
 
     /// The best condition for `depth_nm` at the feature's width.
     pub fn solved(&self, feature: &Section<'a>, depth_nm: f64) -> Result<Pass> {
-        let ((_, depth), (width_nm, width)) =
-            (self.number(feature, "depth_nm", SIZE_NM)?, self.number(feature, "width_nm", SIZE_NM)?);
-        let contour = Contour::new(self.profile, depth_nm, width_nm).map_err(|unreachable| {
+        let (process, (_, depth)) = (&self.profile.process, self.number(feature, "depth_nm", SIZE_NM)?);
+        let tools_own_nm = (!process.vibrates()).then(|| process.trench(depth_nm, 0.0).width_nm);
+        let (width_nm, width) = self.number_or(feature, "width_nm", SIZE_NM, tools_own_nm)?;
+        let contour = self.contour(depth_nm, width_nm).map_err(|unreachable| {
             self.out_of_reach(if unreachable.key == "depth_nm" { &depth } else { &width }, &unreachable)
         })?;
         let condition = contour.optimum(self.goal, self.stop_criterion_percent, &self.costs);
@@ -168,7 +189,7 @@ impl<'a> Recipes<'a> {
             && let Some(interval_s) = stage.controller.step_interval_s()
         {
             let (step_nm, allowed_nm) =
-                (1000.0 * condition.feed_um_s * interval_s, MAX_STEP_WIDTHS * operation.width_nm);
+                (1000.0 * condition.feed_um_s * interval_s, MAX_STEP_WIDTHS * operation.trench.width_nm);
             if step_nm > allowed_nm {
                 let cause = format!(
                     "at {:.2} µm/s the stage would step {step_nm:.1} nm at a time, and this trench allows {allowed_nm:.1}",
@@ -183,7 +204,14 @@ impl<'a> Recipes<'a> {
                 ));
             }
         }
-        if operation.engagement.depth_nm <= LEAST_DEPTH_NM {
+        if operation.steady && rig.companion().is_some() {
+            let cause = format!(
+                "{} cuts with no vibration, and a companion rig finds its cuts by the vibration",
+                profile.name
+            );
+            return Err(setpoint.error(cause, "Use a rig with full control."));
+        }
+        if operation.trench.depth_nm <= LEAST_DEPTH_NM {
             return Err(setpoint
                 .error(format!("{} predicts no cut at {condition}", profile.name), "Raise the setpoint."));
         }

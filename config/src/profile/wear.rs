@@ -3,7 +3,7 @@
 use nanomill_models::wear::{DepthLoss, LifeRow, WearLaw, WearModel};
 
 use super::Part;
-use crate::section::{Result, Section};
+use crate::section::{Field, Result, Section};
 
 pub(super) const PART: Part<WearModel> = Part {
     name: "wear",
@@ -14,6 +14,10 @@ pub(super) const PART: Part<WearModel> = Part {
 const WEAR_LAW_KEYS: &[&str] = &["scale", "setpoint_exponent", "feed_exponent", "offset"];
 
 fn wear(section: &Section<'_>) -> Result<WearModel> {
+    if let Ok(life_um) = section.get("life_um").number(1.0..=1e12).and_then(Field::required) {
+        section.allow(&["life_um"])?;
+        return Ok(WearModel::fixed(life_um));
+    }
     let mut life: Vec<LifeRow> = Vec::new();
     for row in section.sections("life_um", &[WEAR_LAW_KEYS, &["stop_criterion_percent"]].concat())? {
         let criterion = row.get("stop_criterion_percent");

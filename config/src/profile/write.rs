@@ -2,6 +2,7 @@
 
 use nanomill_models::calibration::ANY;
 use nanomill_models::force::ForceLaw;
+use nanomill_models::process::Orbital;
 use nanomill_models::process::Range;
 use nanomill_models::profile::Profile;
 use nanomill_models::wear::{WearLaw, WearModel};
@@ -19,19 +20,23 @@ pub fn quoted(text: &str) -> String {
 }
 
 /// [`super::parse`] gives the same profile back, to the last bit of each number.
-pub fn to_toml(profile: &Profile) -> String {
+pub fn to_toml(profile: &Profile<Orbital>) -> String {
     let mut text = format!("format = {FORMAT}\nname = {}\n", quoted(&profile.name));
     if !profile.origin.trim().is_empty() {
         text += &format!("origin = {}\n", quoted(&profile.origin));
     }
+    text.extend(profile.assumed.as_ref().map(|words| format!("assumed = {}\n", quoted(words))));
     text += &format!(
         "\n# Outside this range a prediction is flagged.\n[range]\n{}\n",
         bounds(profile.range, "\n")
     );
 
-    let (width, force, intervals) = (profile.width, profile.force, profile.intervals);
-    let depth =
-        format!("model = \"{}\"\n{}", profile.depth.kind(), pairs(&profile.depth.coefficients(), "\n"));
+    let (width, force, intervals) = (profile.process.width, profile.process.force, profile.intervals);
+    let depth = format!(
+        "model = \"{}\"\n{}",
+        profile.process.depth.kind(),
+        pairs(&profile.process.depth.coefficients(), "\n")
+    );
     let width = pairs(&[("intercept_nm", width.intercept_nm), ("slope_nm_mv", width.slope_nm_mv)], "\n");
     let force = format!("lateral = {}\nnormal = {}", force_law(force.lateral), force_law(force.normal));
     for (model, coefficients, interval_key, interval) in [

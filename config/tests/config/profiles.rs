@@ -4,18 +4,20 @@ use std::path::Path;
 
 use nanomill_config::{Source, profile, shipped};
 use nanomill_models::dimensions::{DepthModel, Linear};
+use nanomill_models::process::Orbital;
 use nanomill_models::profile::Profile;
 
 use crate::edit;
 
-fn parse(text: &str) -> Result<Profile, String> {
+fn parse(text: &str) -> Result<Profile<Orbital>, String> {
     profile::parse(&Source::decode("lab.toml".into(), text.as_bytes()).unwrap())
+        .and_then(|profile| profile::for_calibration(&profile))
         .map_err(|error| error.to_string())
 }
 
 #[test]
 fn shipped_profiles_round_trip_with_their_own_models_and_on_loan() {
-    for file in shipped::PROFILES {
+    for file in shipped::PROFILES.iter().filter(|file| file.name.starts_with("pmma")) {
         let own = parse(file.text).unwrap();
         let mut lent = profile::base(Path::new(file.name)).unwrap();
         lent.name = "Zoë's \"C:\\tips\"\u{a0}# 7".into();
@@ -32,13 +34,13 @@ fn text_cannot_break_out_of_its_string() {
     let mut profile = parse(shipped::PROFILES[1].text).unwrap();
     profile.origin = format!("a\"\n[depth]\n{}", "x".repeat(900));
     let read = parse(&profile::to_toml(&profile)).unwrap();
-    assert!(read.origin.starts_with("a\" [depth] xx") && read.depth == profile.depth);
+    assert!(read.origin.starts_with("a\" [depth] xx") && read.process.depth == profile.process.depth);
 }
 
 #[test]
 fn a_depth_model_must_cut_and_rise_with_the_setpoint_everywhere_in_range() {
     let mut profile = parse(shipped::PROFILES[0].text).unwrap();
-    profile.depth = DepthModel::Linear(Linear {
+    profile.process.depth = DepthModel::Linear(Linear {
         intercept_nm: -9.49,
         setpoint_slope: 0.101,
         amplitude_slope: 0.17,

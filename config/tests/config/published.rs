@@ -24,12 +24,13 @@ fn the_force_table_is_reproduced_within_two_percent() {
     ];
     for [setpoint_nn, amplitude_mv, feed_um_s, expected @ ..] in table {
         let condition = Condition { setpoint_nn, amplitude_mv, feed_um_s };
-        let Operation { engagement, width_nm, peak, .. } =
-            Operation::new(&shipped_profile("pmma-medium"), condition, 10.0, 2000.0);
+        let profile = shipped_profile("pmma-medium");
+        let Operation { trench, peak, .. } = Operation::new(&profile, condition, 10.0, 2000.0);
+        let engagement = profile.process.engagement(condition, 2000.0).unwrap();
         let exact = engagement.exact_peak().unwrap();
         let actual = [
-            engagement.depth_nm,
-            width_nm,
+            trench.depth_nm,
+            trench.width_nm,
             engagement.cross_section_nm2(),
             engagement.thin_chip_rate_nm3_s(FRAC_PI_2),
             exact.rate_nm3_s,
@@ -57,7 +58,7 @@ fn the_case_study_has_its_three_optima() {
     assert_near(cheapest.bill().cost, 13.22, 0.0005);
     assert_near(unbilled.bill().cost, 8.28, 0.001);
     assert_near(quickest.passes[0].operation.tip_life_um, 377.0, 0.001);
-    assert_near(quickest.passes[0].operation.engagement.depth_nm, 15.0, 1e-9);
+    assert_near(quickest.passes[0].operation.trench.depth_nm, 15.0, 1e-9);
     assert_near(quickest.cut_um(), 160.0, 1e-9);
 }
 
@@ -85,7 +86,7 @@ fn borrowed_and_extrapolated_coefficients_are_flagged() {
 
     let extrapolated = |text: &str| -> Vec<_> {
         let plan = plan(text).unwrap().plan;
-        let caveats = plan.profile.caveats(plan.passes[0].operation.condition).into_iter();
+        let caveats = plan.profile.caveats(plan.passes[0].operation.condition, 2000.0).into_iter();
         caveats
             .filter(|caveat| caveat.kind == CaveatKind::Extrapolated)
             .map(|caveat| caveat.message)

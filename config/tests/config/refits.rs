@@ -10,6 +10,7 @@ use nanomill_models::calibration::worn_tip::{Reading, WornTip};
 use nanomill_models::dimensions::{DepthKind, DepthModel};
 use nanomill_models::fit;
 use nanomill_models::process::Condition;
+use nanomill_models::process::Orbital;
 use nanomill_models::profile::Profile;
 use nanomill_models::tip::{TipHistory, Usage};
 
@@ -18,8 +19,8 @@ use crate::assert_near;
 const FACTORIAL: &str = include_str!("../../calibration/depth-factorial.csv");
 const TRIALS: &str = include_str!("../../calibration/depth-width-trials.csv");
 
-fn shipped(name: &str) -> Profile {
-    profile::parse(&shipped::find(shipped::PROFILES, name).unwrap()).unwrap()
+fn shipped(name: &str) -> Profile<Orbital> {
+    profile::parse(&shipped::find(shipped::PROFILES, name).unwrap()).unwrap().orbital().unwrap()
 }
 
 fn rows(csv: &str) -> impl Iterator<Item = Vec<f64>> {
@@ -34,7 +35,7 @@ fn runs(csv: &str) -> Vec<Run> {
 }
 
 fn dimensions(csv: &str) -> DimensionsFit {
-    DimensionsFit::new(&runs(csv), shipped("pmma-medium").width, 2000.0).unwrap()
+    DimensionsFit::new(&runs(csv), shipped("pmma-medium").process.width, 2000.0).unwrap()
 }
 
 fn tips() -> Vec<WornTip> {
@@ -107,7 +108,8 @@ fn depth_from_wear_is_within_3_9_nm_and_pmma_heavy_ships_that_fit() {
         misses_nm.extend(tip.depth_nm.iter().map(|&(cut_um, measured_nm)| {
             let usage = vec![Usage { wear: heavy.wear.clone(), condition, cut_um }];
             let history = TipHistory { usage, pull_off_nn: vec![tip.pull_off_at(cut_um).unwrap(); 5] };
-            heavy.depth.depth_nm(condition) * history.depth_share(&heavy.wear, condition, cut_um).unwrap()
+            heavy.process.depth.depth_nm(condition)
+                * history.depth_share(&heavy.wear, condition, cut_um).unwrap()
                 - measured_nm
         }));
     }
@@ -116,15 +118,20 @@ fn depth_from_wear_is_within_3_9_nm_and_pmma_heavy_ships_that_fit() {
     assert!(status_rms_nm <= 3.9);
 
     fit.apply(12.5, &mut heavy);
-    assert_eq!(profile::parse(&Source::new("refit", profile::to_toml(&heavy))), Ok(heavy));
+    assert_eq!(
+        profile::parse(&Source::new("refit", profile::to_toml(&heavy))).unwrap().orbital(),
+        Some(heavy)
+    );
 }
 
 #[test]
 fn shipped_intervals_follow_from_the_published_tables() {
     let [light, medium, heavy] = ["pmma-light", "pmma-medium", "pmma-heavy"].map(shipped);
-    let depth = |profile: &Profile, runs: &[Run], parameters| {
-        let logs: Vec<f64> =
-            runs.iter().map(|run| (run.depth_nm / profile.depth.depth_nm(run.condition)).ln()).collect();
+    let depth = |profile: &Profile<Orbital>, runs: &[Run], parameters| {
+        let logs: Vec<f64> = runs
+            .iter()
+            .map(|run| (run.depth_nm / profile.process.depth.depth_nm(run.condition)).ln())
+            .collect();
         fit::interval_percent(&logs, parameters).map(f64::round)
     };
     let (trials, tips) = (runs(TRIALS), tips());
@@ -133,14 +140,15 @@ fn shipped_intervals_follow_from_the_published_tables() {
     let first = |tip: &WornTip| Run { condition: tip.condition, depth_nm: tip.depth_nm[0].1, width_nm: None };
     assert_eq!(heavy.intervals.depth_percent, depth(&heavy, &tips.iter().map(first).collect::<Vec<_>>(), 3));
 
-    let miss_nm = |run: &Run| run.width_nm.unwrap() - medium.width.width_nm(run.condition.amplitude_mv);
+    let miss_nm =
+        |run: &Run| run.width_nm.unwrap() - medium.process.width.width_nm(run.condition.amplitude_mv);
     let width_nm = fit::half_width(&trials.iter().map(miss_nm).collect::<Vec<_>>(), 2).unwrap();
     assert_near(medium.intervals.width_nm.unwrap(), width_nm, 0.01);
     assert_eq!((light.intervals.width_nm, heavy.intervals.width_nm), (medium.intervals.width_nm, None));
 
     let rates =
-        trials.iter().map(|run| medium.engagement(run.condition, 2000.0).thin_chip_rate_nm3_s(FRAC_PI_2));
-    let typical_v = fit::mean(rates.map(|rate| medium.force.lateral.force_v(rate)));
+        trials.iter().map(|run| medium.process.chip(run.condition, 2000.0).thin_chip_rate_nm3_s(FRAC_PI_2));
+    let typical_v = fit::mean(rates.map(|rate| medium.process.force.lateral.force_v(rate)));
     assert_eq!(medium.intervals.lateral_percent, Some((100.0 * 1.96 * 0.58e-3 / typical_v).round()));
 
     let lives = tips.iter().zip(WearFit::new(&tips).unwrap().own_decays);

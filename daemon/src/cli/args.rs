@@ -47,6 +47,10 @@ pub enum Command {
     },
     /// Show a job's parameters, forces, tip life, time and cost
     Plan(PlanArgs),
+    /// Work out load, depth and width for vibration-assisted scratching of silicon
+    Scratch(super::process::ScratchArgs),
+    /// Work out load, depth and width for a V-groove, or fit its force law
+    Groove(super::process::GrooveArgs),
     /// Fit a profile to your own tip, sample and rig
     #[command(subcommand)]
     Calibrate(super::calibrate::Calibrate),

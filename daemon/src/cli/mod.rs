@@ -10,12 +10,14 @@ mod init;
 mod live;
 mod measure;
 mod plan;
+mod process;
 mod remote;
 mod replay;
 mod report;
 mod run;
 mod serve;
 mod show;
+mod values;
 mod watch;
 
 use std::io::Write;
@@ -23,6 +25,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+use nanomill_config::job::JobFiles;
+use nanomill_config::profile;
 use nanomill_config::rig::{self, Rig};
 use serde_json::json;
 
@@ -48,6 +52,8 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
     match command {
         Command::Init { folder } => init::init(&folder, common),
         Command::Plan(args) => plan::plan(&args, common),
+        Command::Scratch(args) => process::scratch(&args, common),
+        Command::Groove(args) => process::groove(&args, common),
         Command::Calibrate(command) => calibrate::calibrate(command, common),
         Command::Run(args) => run::run(&args, common),
         Command::Replay(args) => replay::replay(&args, common),
@@ -82,6 +88,15 @@ fn print(text: &str) {
 impl Common {
     fn load_rig(&self) -> Result<Rig> {
         Ok(rig::load(self.rig.as_deref())?)
+    }
+
+    /// With no `--rig`, the simulated one that suits the job's profile.
+    fn rig_for(&self, files: &JobFiles) -> Result<Rig> {
+        if self.rig.is_some() {
+            self.load_rig()
+        } else {
+            Ok(rig::parse(&profile::simulated_rig(&files.profile_source()?)?)?)
+        }
     }
 
     /// Prints `value` for a script, or `text` for a person.

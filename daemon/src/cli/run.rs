@@ -28,7 +28,8 @@ const ACTOR: &str = "nanomill run";
 const REFRESH: Duration = Duration::from_millis(10);
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
-    let (mut rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
+    let files = JobFiles::read(&args.job)?;
+    let mut rig = common.rig_for(&files)?;
     rig.recording.raw |= args.raw;
     // Bad input is refused before the store or the rig is touched.
     let extent = preview::extent(&crate::planning::plan(&files, &rig)?.plan);

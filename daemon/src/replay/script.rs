@@ -276,7 +276,7 @@ impl<'a> Script<'a> {
             normal_v: normal_v.unwrap_or(operation.peak.normal_v),
         };
         let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor)
-            .allowing_down_to(cut.engaged.powf(plan.profile.force.lateral.exponent));
+            .allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
         let limits = self
             .last_limits
             .unwrap_or(CutLimits { recut: self.crossing[index % plan.cuts_per_pattern], ..model });

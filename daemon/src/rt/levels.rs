@@ -25,7 +25,7 @@ impl Levels {
             if turn.stage == Stage::Steady { (self.steady_turns + 1).min(FORCE_TURNS) } else { 0 };
         let weight = 1.0 / f64::from(self.steady_turns.max(1));
         self.peak_v += (turn.force.lateral_v - self.peak_v) * weight;
-        self.amplitude_v += (turn.c_d.amplitude_v() - self.amplitude_v) * weight;
+        self.amplitude_v += (turn.strength_v - self.amplitude_v) * weight;
     }
 
     pub fn lateral(&self) -> Lateral {

@@ -168,7 +168,7 @@ impl<'a> Foreman<'a> {
         let wear_factor = learning::wear_factor(
             health.life_used,
             stop_criterion_percent,
-            plan.profile.force.lateral.exponent,
+            plan.profile.process.exponents().lateral,
         );
         let last_cuts = cuts::last_good(db, tip.id, &key)?;
         if let Some(ratio) =
@@ -180,17 +180,14 @@ impl<'a> Foreman<'a> {
             self.service.raise_once(db, notices::tip_wear(&health), Some(&self.job()))?;
         }
 
-        let model = CutLimits {
-            recut: place.recut,
-            ..CutLimits::around(operation.peak, rig.limits.ceiling, rig.monitor)
-        };
+        let model = CutLimits { recut: place.recut, ..operation.limits(rig.limits.ceiling, rig.monitor) };
         // Supervision covers the cuts that a level needs, and no more.
         let (limits, basis) = knowledge.tighten(
             model,
             wear_factor,
             job.learn && last_cuts.len() < learning::CUTS && !key.condition.ends_with(UNEVEN),
         );
-        let limits = limits.allowing_down_to(cut.engaged.powf(plan.profile.force.lateral.exponent));
+        let limits = limits.allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
         let new = NewCut {
             job_id: job.id,
             index: place.cuts_done,
@@ -221,7 +218,7 @@ impl<'a> Foreman<'a> {
             .filter(|um| !um.is_empty())
             .collect();
         let adaptive = rig.motion.min_feed_percent.map(|percent| {
-            AdaptiveFeed::new(&plan.profile, condition, percent, plan.depth_tolerance_percent)
+            AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
         let order = CutOrder {
             adaptive,

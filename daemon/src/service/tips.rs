@@ -37,7 +37,7 @@ fn last_health(db: &Connection, tip_id: i64) -> store::Result<Option<(TipHealth,
     Ok(Some((health, format!("{} and a stop criterion of {criterion_percent} %", last.condition))))
 }
 
-fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
+fn describe(db: &Connection, tip: Tip, frequency_hz: f64) -> store::Result<Tip> {
     let pull_offs = tips::pull_offs(db, tip.id)?;
     let Some((health, at)) = last_health(db, tip.id)? else {
         return Ok(Tip {
@@ -63,7 +63,8 @@ fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
     let history = history(db, tip.id)?;
     let last = history.usage.last();
     let profile = tips::last_profile(db, tip.id)?;
-    let new_depth_nm = profile.zip(last).map(|(profile, last)| profile.depth.depth_nm(last.condition));
+    let new_depth_nm =
+        profile.zip(last).map(|(profile, last)| profile.process.depth_nm(last.condition, frequency_hz));
     let read_at_um = trusted_readings(&pull_offs).1;
     let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
     let [transition_um, failure_um] = health.to_stages_um.map(|um| Some((history.cut_um() + um).max(0.0)));
@@ -75,7 +76,7 @@ fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
         new_depth_nm,
         life_used_percent: health.life_used * 100.0,
         life_left_um: Some(health.life_left_um()),
-        cut_off_nn: Some(health.cut_off_nn),
+        cut_off_nn: Some(health.cut_off_nn).filter(|nn| nn.is_finite()),
         stage: health.stage.to_string(),
         basis,
         pull_offs,
@@ -83,18 +84,21 @@ fn describe(db: &Connection, tip: Tip) -> store::Result<Tip> {
     })
 }
 
-fn latest(db: &Connection) -> Result<Tip> {
-    let tip = tips::latest(db)?.ok_or_else(no_tip)?;
-    Ok(describe(db, tip)?)
-}
-
 fn no_tip() -> ServiceError {
     ServiceError::WrongState("no tip is mounted. Run `nanomill tip change` first".into())
 }
 
 impl Service {
+    fn latest_tip(&self, db: &Connection) -> Result<Tip> {
+        Ok(describe(db, tips::latest(db)?.ok_or_else(no_tip)?, self.rig.vibration.frequency_hz)?)
+    }
     pub fn tips(&self, page: Page) -> Result<Vec<Tip>> {
-        self.read(|db| tips::list(db, page)?.into_iter().map(|tip| describe(db, tip)).collect())
+        self.read(|db| {
+            tips::list(db, page)?
+                .into_iter()
+                .map(|tip| describe(db, tip, self.rig.vibration.frequency_hz))
+                .collect()
+        })
     }
 
     fn not_cutting(&self) -> Result<()> {
@@ -120,7 +124,7 @@ impl Service {
         if let Some(sim) = &self.sim {
             sim.change_tip();
         }
-        let tip = latest(store.db())?;
+        let tip = self.latest_tip(store.db())?;
         let waiting = jobs::next(store.db())?
             .filter(|job| job.state() == JobState::WaitingForTip && self.ready().is_ok());
         if let Some(job) = &waiting {
@@ -142,7 +146,7 @@ impl Service {
             tips::retire(db)?;
             actions::record(db, actor, &format!("retired tip {}", tip.id))
         })?;
-        latest(store.db())
+        self.latest_tip(store.db())
     }
 
     pub fn add_pull_off(
@@ -174,7 +178,7 @@ impl Service {
                 None => Ok(()),
             }
         })?;
-        latest(store.db())
+        self.latest_tip(store.db())
     }
 
     /// The simulation starts afresh with each process, but the tip on record does not.

@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use nanomill_models::monitor::{CutLimits, Features};
 use nanomill_models::pattern;
-use nanomill_models::plan::{Pass, Plan};
+use nanomill_models::plan::{Operation, Pass, Plan};
 use nanomill_models::profile::Intervals;
 use nanomill_proto::v1;
 
@@ -13,8 +13,9 @@ use crate::rt::Snapshot;
 
 pub fn plan(plan: &Plan) -> v1::Plan {
     let (operation, bill, intervals) = (plan.passes[0].operation, plan.bill(), plan.profile.intervals);
-    let (condition, engagement) = (operation.condition, operation.engagement);
-    let exact = engagement.exact_peak();
+    let Operation { condition, frequency_hz, trench, .. } = operation;
+    let engagement = plan.profile.process.engagement(condition, frequency_hz);
+    let exact = engagement.and_then(|chip| chip.exact_peak());
     let passes: Vec<v1::Pass> = plan
         .passes
         .iter()
@@ -26,12 +27,12 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         setpoint_nn: tidy(condition.setpoint_nn),
         amplitude_mv: tidy(condition.amplitude_mv),
         feed_um_s: tidy(condition.feed_um_s),
-        frequency_hz: engagement.frequency_hz,
-        depth_nm: tidy(engagement.depth_nm),
-        width_nm: tidy(operation.width_nm),
-        orbit_radius_nm: tidy(engagement.orbit_radius_nm),
-        cross_section_nm2: engagement.cross_section_nm2(),
-        removal_peak_nm3_s: engagement.thin_chip_rate_nm3_s(FRAC_PI_2),
+        frequency_hz: if operation.steady { 0.0 } else { frequency_hz },
+        depth_nm: tidy(trench.depth_nm),
+        width_nm: tidy(trench.width_nm),
+        orbit_radius_nm: tidy(trench.floor_nm / 2.0),
+        cross_section_nm2: engagement.map_or(0.0, |chip| chip.cross_section_nm2()),
+        removal_peak_nm3_s: engagement.map_or(0.0, |chip| chip.thin_chip_rate_nm3_s(FRAC_PI_2)),
         removal_exact_peak_nm3_s: exact.map(|peak| peak.rate_nm3_s),
         removal_exact_peak_deg: exact.map(|peak| peak.angle_rad.to_degrees()),
         lateral_peak_v: operation.peak.lateral_v,
@@ -57,19 +58,19 @@ pub fn plan(plan: &Plan) -> v1::Plan {
 }
 
 fn pass(Pass { operation, layer, .. }: &Pass, (cuts, cut_um): (u32, f64), intervals: Intervals) -> v1::Pass {
-    let (condition, width_nm) = (operation.condition, operation.width_nm);
+    let (condition, width_nm) = (operation.condition, operation.trench.width_nm);
     v1::Pass {
         setpoint_nn: tidy(condition.setpoint_nn),
         amplitude_mv: tidy(condition.amplitude_mv),
         feed_um_s: tidy(condition.feed_um_s),
-        depth_nm: tidy(operation.engagement.depth_nm),
+        depth_nm: tidy(operation.trench.depth_nm),
         width_nm: tidy(width_nm),
         lateral_peak_v: operation.peak.lateral_v,
         tip_life_um: operation.tip_life_um,
         layer: *layer,
         cuts,
         cut_um: tidy(cut_um),
-        depth_interval_nm: relative(operation.engagement.depth_nm, intervals.depth_percent),
+        depth_interval_nm: relative(operation.trench.depth_nm, intervals.depth_percent),
         width_interval_nm: intervals
             .width_nm
             .map(|half_nm| v1::Interval { low: width_nm - half_nm, high: width_nm + half_nm }),
@@ -83,7 +84,10 @@ fn relative(value: f64, percent: Option<f64>) -> Option<v1::Interval> {
 }
 
 fn caveats(plan: &Plan) -> Vec<v1::Caveat> {
-    let of_models = plan.passes.iter().flat_map(|pass| plan.profile.caveats(pass.operation.condition));
+    let of_models = plan
+        .passes
+        .iter()
+        .flat_map(|pass| plan.profile.caveats(pass.operation.condition, pass.operation.frequency_hz));
     let all = (of_models.map(|caveat| (caveat.kind.to_string(), caveat.message)))
         .chain(plan.notes.iter().map(|note| ("pattern".into(), note.clone())));
     let mut seen = HashSet::new();

@@ -55,6 +55,7 @@ impl Bench {
             depth_ratio: 1.0,
             signal_gain: 1.0,
             tilt_um_mm: 2.0,
+            head: Default::default(),
             injections: faults.iter().map(|fault| fault.parse().unwrap()).collect(),
         };
         let machine = Machine::simulated(rig, settings, clock).unwrap();

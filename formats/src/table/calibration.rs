@@ -99,6 +99,17 @@ pub fn peaks(file: &TableFile) -> Result<Table<Peaks>, TableError> {
     })
 }
 
+/// V-grooves, each as its depth in µm and its load in mN.
+pub fn groove_cuts(file: &TableFile) -> Result<Table<(f64, f64)>, TableError> {
+    let load = Column {
+        names: &["Load", "Normal load", "Force", "Normal force", "Cutting force", "Setpoint"],
+        quantity: Quantity::Stated(&Quantity::Nanonewtons),
+        ..SETPOINT
+    };
+    let depth = Column { quantity: Quantity::Stated(&Quantity::Nanometres), ..DEPTH };
+    read(file, &[depth, load], |row| Some((row.values[0]? / 1e3, row.values[1]? / 1e6)))
+}
+
 /// Pull-off forces in nN, as tips wore.
 pub fn pull_offs(file: &TableFile) -> Result<Table<Reading>, TableError> {
     readings(file, PULL_OFF)

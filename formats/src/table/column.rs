@@ -15,6 +15,8 @@ pub enum Quantity {
     MicrometresPerSecond,
     Nanometres,
     Micrometres,
+    /// Another, where its usual unit would be a poor guess.
+    Stated(&'static Quantity),
     Text,
 }
 
@@ -37,6 +39,7 @@ impl Quantity {
                 &[("nm", 1.0), ("µm", 1e3), ("mm", 1e6), ("m", 1e9), ("Å", 0.1), ("pm", 1e-3)]
             }
             Self::Micrometres => &[("µm", 1.0), ("nm", 1e-3), ("mm", 1e3), ("cm", 1e4), ("m", 1e6)],
+            Self::Stated(quantity) => quantity.units(),
             Self::Text => &[],
         }
     }

@@ -96,7 +96,9 @@ impl<'a> Header<'a> {
                         return refuse(line, "its unit is not the header's");
                     }
                     (Some(Unit::Known(factor)), _) | (_, Some((_, Some(factor)))) => factor,
-                    _ if column.quantity == Quantity::Volts => return refuse(self.line, "it has no unit"),
+                    _ if matches!(column.quantity, Quantity::Volts | Quantity::Stated(_)) => {
+                        return refuse(self.line, "it has no unit");
+                    }
                     _ => {
                         let unit = column.quantity.unit();
                         self.notes.push(format!(

@@ -4,14 +4,10 @@ use std::time::Duration;
 
 use nanomill_models::pattern::Point;
 
-use super::cutting::SPRING_NN_PER_NM;
 use super::stage::Stroke;
 use super::tip::Tip;
 use super::{SimRig, World};
 use crate::motion::Move;
-
-/// Where Z meets the sample, at x = 0. Z counts down from fully up.
-const SURFACE_UM: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct ZStroke {
@@ -31,7 +27,8 @@ impl ZStroke {
 impl World {
     /// Negative when the tip is short of the surface.
     pub(super) fn compression_nn(&self, z_um: f64, at: Point) -> f64 {
-        SPRING_NN_PER_NM * (1000.0 * (z_um - SURFACE_UM) + self.settings.tilt_um_mm * at.x_um)
+        let head = self.settings.head;
+        head.cantilever.spring_n_m * (1000.0 * (z_um - head.gap_um) + self.settings.tilt_um_mm * at.x_um)
     }
 }
 

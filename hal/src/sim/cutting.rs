@@ -1,22 +1,22 @@
 //! The tip in the sample: from the voltages on the piezos and the stage's pose to force and wear.
 //!
 //! The sample's profile stands in for its material. Everything else is worked out here, sample by
-//! sample, from where the orbit really is. Nothing here knows the plan or the drive frequency.
-
-use std::f64::consts::{FRAC_PI_2, PI};
+//! sample, from where the orbit really is. Nothing here knows the plan or the drive's phase.
 
 use nanomill_models::force::Forces;
-use nanomill_models::process::Condition;
+use nanomill_models::monitor::Acquisition;
+use nanomill_models::process::{Condition, Exponents, Trench};
 use nanomill_models::profile::Profile;
-use nanomill_models::removal::Engagement;
 use nanomill_models::waveform::Drive;
+use nanomill_models::wiring::Head;
 use rand::RngExt;
 
 use super::noise::{Rng, Wander};
 use super::stage::Pose;
 use super::tip::Tip;
 
-const PIEZO_LAG_S: f64 = 20e-6;
+/// In periods of the cantilever's resonance.
+const PIEZO_LAG: f64 = 0.38;
 /// The two piezos are not quite alike.
 const X_PIEZO_GAIN: f64 = 1.015;
 /// The orbit's centre and radius are means over this long.
@@ -27,8 +27,7 @@ const CHIP_LAG_S: f64 = 0.001;
 const MIN_ORBIT_NM: f64 = 0.1;
 /// The tip's flank meets the chip before its outermost point does.
 const CHIP_LEAD_RAD: f64 = 0.15;
-const DEFLECTION_V_PER_NN: f64 = 2e-4;
-pub(super) const SPRING_NN_PER_NM: f64 = 48.0;
+const TYPICAL_NM3_S: f64 = 2.5e6;
 /// The AFM's Z feedback trails a slope by this long.
 const FEEDBACK_LAG_S: f64 = 0.02;
 /// Debris takes at least this many turns to pile up again, and on average `DEBRIS_MEAN_TURNS` more.
@@ -41,12 +40,19 @@ pub(super) struct Truth {
     pub force_ratio: f64,
     pub depth_ratio: f64,
     pub tilt_um_mm: f64,
+    pub head: Head,
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct Cutting {
     material: Profile,
     truth: Truth,
+    /// `None` where the tool does not vibrate.
+    orbit_nm_mv: Option<f64>,
+    exponents: Exponents,
+    /// The forces of a middling cut, which set the scale of friction.
+    typical: Forces,
+    drive_hz: f64,
     sample_s: f64,
     piezo_nm: [f64; 2],
     centre_nm: [f64; 2],
@@ -61,7 +67,7 @@ pub(super) struct Cutting {
     pub bare_z: bool,
     mean_pulse_v: f64,
     /// What is being cut just now.
-    pub trench: Option<Engagement>,
+    pub trench: Option<Trench>,
     /// From injected faults.
     pub force_factor: f64,
     pub wear_factor: f64,
@@ -78,8 +84,20 @@ struct Chip {
 }
 
 impl Cutting {
-    pub fn new(material: Profile, truth: Truth, rate_hz: f64) -> Self {
+    pub fn new(material: Profile, truth: Truth, Acquisition { rate_hz, drive_hz, .. }: Acquisition) -> Self {
+        let (range, process) = (material.range, material.process);
+        let middling = Condition {
+            setpoint_nn: range.setpoint_nn.max / 2.0,
+            amplitude_mv: range.amplitude_mv.max,
+            feed_um_s: range.feed_um_s.min,
+        };
         Self {
+            orbit_nm_mv: process.orbit_nm_mv(),
+            exponents: process.exponents(),
+            typical: material
+                .orbital()
+                .map_or(process.peak(middling, drive_hz), |profile| profile.process.force.at(TYPICAL_NM3_S)),
+            drive_hz,
             material,
             truth,
             sample_s: 1.0 / rate_hz,
@@ -105,13 +123,14 @@ impl Cutting {
         let fed_um_s = if pose.load_nn > 0.0 { pose.speed_um_s } else { 0.0 };
         self.speed_um_s += (fed_um_s - self.speed_um_s) * (step_s / CHIP_LAG_S).min(1.0);
         let climb_nm_s = self.truth.tilt_um_mm * self.speed_um_s * along_x;
-        let tilt_nn = SPRING_NN_PER_NM * FEEDBACK_LAG_S * climb_nm_s;
+        let cantilever = self.truth.head.cantilever;
+        let tilt_nn = cantilever.spring_n_m * FEEDBACK_LAG_S * climb_nm_s;
         let load_nn =
             if pose.load_nn > 0.0 && !self.bare_z { (pose.load_nn + tilt_nn).max(0.0) } else { pose.load_nn };
-        self.chip = Chip { deflection_v: DEFLECTION_V_PER_NN * load_nn, ..Chip::default() };
+        self.chip = Chip { deflection_v: load_nn / cantilever.load_nn(1.0), ..Chip::default() };
         self.trench = None;
         let orbit_nm = self.radius_squared_nm2.sqrt();
-        if load_nn <= 0.0 || orbit_nm < MIN_ORBIT_NM {
+        if load_nn <= 0.0 || (self.orbit_nm_mv.is_some() && orbit_nm < MIN_ORBIT_NM) {
             return;
         }
 
@@ -125,9 +144,8 @@ impl Cutting {
             normal_v: force.normal_v * normal * scale,
         };
         // Sliding friction follows the contact area, which by Hertz grows as load^(2/3).
-        let typical = self.material.force.at(2.5e6);
         let contact = (load_nn / self.material.range.setpoint_nn.max).powf(2.0 / 3.0).min(1.5);
-        self.chip.friction = scaled(typical, 0.3 * contact, 0.3 * contact);
+        self.chip.friction = scaled(self.typical, 0.3 * contact, 0.3 * contact);
         let (lead_sin, lead_cos) = CHIP_LEAD_RAD.sin_cos();
         self.chip.facing_per_nm =
             [along_x * lead_cos + along_y * lead_sin, along_y * lead_cos - along_x * lead_sin]
@@ -136,22 +154,17 @@ impl Cutting {
             return;
         }
 
-        let amplitude_mv = 2.0 * orbit_nm / self.material.width.slope_nm_mv;
+        let amplitude_mv = self.orbit_nm_mv.map_or(0.0, |nm_mv| orbit_nm / nm_mv);
         let feed_um_s = pose.speed_um_s.max(self.speed_um_s);
         let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s };
-        let depth_nm = self.material.depth.depth_nm(condition) * tip.depth_factor() * self.truth.depth_ratio;
-        let tip_radius_nm = self.material.width.tip_radius_nm();
-        self.trench = Engagement {
-            depth_nm,
-            orbit_radius_nm: orbit_nm,
-            tip_radius_nm,
-            feed_nm_s: 1000.0 * feed_um_s,
-            frequency_hz: 0.0,
-        }
-        .into();
-        let frontage_nm = 2.0 * orbit_nm + FRAC_PI_2 * tip_radius_nm;
-        let rate_nm3_s = PI * self.speed_um_s * 1000.0 * depth_nm * frontage_nm;
-        self.chip.thickest = scaled(self.material.force.at(rate_nm3_s), 1.0, 1.0);
+        let (process, depth_share) = (&self.material.process, tip.depth_factor() * self.truth.depth_ratio);
+        self.trench =
+            Some(process.trench(process.depth_nm(condition, self.drive_hz) * depth_share, amplitude_mv));
+        // A blunt tip, or a stage that is still gathering speed, takes a thinner chip.
+        let (chip_share, Exponents { lateral, normal }) =
+            (depth_share * self.speed_um_s / feed_um_s, self.exponents);
+        self.chip.thickest =
+            scaled(process.peak(condition, self.drive_hz), chip_share.powf(lateral), chip_share.powf(normal));
         tip.wear(&self.material.wear, condition, travelled_um * self.wear_factor);
     }
 
@@ -161,9 +174,14 @@ impl Cutting {
 
     /// The forces at one instant, with `drive` on the piezos.
     pub fn force(&mut self, drive: Drive, rng: &mut Rng) -> Forces {
-        let nm_per_v = 500.0 * self.material.width.slope_nm_mv;
+        let Some(nm_per_v) = self.orbit_nm_mv.map(|nm_mv| 1000.0 * nm_mv) else {
+            return Forces { lateral_v: self.chip.thickest.lateral_v, normal_v: self.chip.deflection_v };
+        };
         let commanded_nm = [drive.x_v * nm_per_v * X_PIEZO_GAIN, drive.y_v * nm_per_v];
-        let (follow, forget) = ((self.sample_s / PIEZO_LAG_S).min(1.0), self.sample_s / ORBIT_MEMORY_S);
+        let (follow, forget) = (
+            (self.sample_s * self.truth.head.resonance_hz / PIEZO_LAG).min(1.0),
+            self.sample_s / ORBIT_MEMORY_S,
+        );
         let place_nm = [0, 1].map(|axis| {
             // The piezos never quite rest, which also keeps these filters clear of denormals.
             self.piezo_nm[axis] += (commanded_nm[axis] + 1e-9 - self.piezo_nm[axis]) * follow;
@@ -183,10 +201,10 @@ impl Cutting {
 
         let mut force = Forces { lateral_v: friction.lateral_v * thickness, normal_v: friction.normal_v };
         if cutting {
-            let (laws, log_thickness) = (self.material.force, thickness.ln());
+            let log_thickness = thickness.ln();
             let share = |exponent: f64| self.debris.factor * (exponent * log_thickness).exp();
-            force.lateral_v = force.lateral_v.max(thickest.lateral_v * share(laws.lateral.exponent));
-            force.normal_v = force.normal_v.max(thickest.normal_v * share(laws.normal.exponent));
+            force.lateral_v = force.lateral_v.max(thickest.lateral_v * share(self.exponents.lateral));
+            force.normal_v = force.normal_v.max(thickest.normal_v * share(self.exponents.normal));
         }
         // With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
         if self.bare_z {

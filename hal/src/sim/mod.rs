@@ -22,6 +22,7 @@ use nanomill_models::process::Condition;
 use nanomill_models::profile::Profile;
 use nanomill_models::tip::Usage;
 use nanomill_models::waveform::Drive;
+use nanomill_models::wiring::Head;
 use rand::{RngExt, SeedableRng};
 
 pub use daq::SimDaq;
@@ -42,6 +43,7 @@ pub struct SimSettings {
     pub depth_ratio: f64,
     pub signal_gain: f64,
     pub tilt_um_mm: f64,
+    pub head: Head,
     pub injections: Vec<Injection>,
 }
 

@@ -61,6 +61,7 @@ impl Physics {
             force_ratio: world.force_ratio,
             depth_ratio: settings.depth_ratio,
             tilt_um_mm: settings.tilt_um_mm,
+            head: settings.head,
         };
         let mut injections = settings.injections.clone();
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
@@ -68,8 +69,14 @@ impl Physics {
         let mains_hz = if settings.seed.is_multiple_of(2) { 50.0 } else { 60.0 };
         Self {
             rate_hz: acquisition.rate_hz,
-            cutting: Cutting::new(bench.material.clone(), truth, acquisition.rate_hz),
-            sensor: Sensor::new(acquisition, settings.signal_gain, mains_hz, &mut rng),
+            cutting: Cutting::new(bench.material.clone(), truth, acquisition),
+            sensor: Sensor::new(
+                acquisition,
+                settings.head.resonance_hz,
+                settings.signal_gain,
+                mains_hz,
+                &mut rng,
+            ),
             rng,
             tip: bench.tip,
             stroke: bench.stroke,

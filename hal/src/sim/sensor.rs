@@ -7,6 +7,8 @@ use nanomill_models::monitor::Acquisition;
 
 use super::noise::{Background, Rng};
 
+const TORSION_RATIO: f64 = 27.0 / 19.0;
+
 /// A lightly damped mode of the cantilever, with unit gain at rest.
 #[derive(Debug, Clone)]
 struct Mode {
@@ -41,11 +43,11 @@ pub(super) struct Sensor {
 }
 
 impl Sensor {
-    pub fn new(acquisition: Acquisition, gain: f64, mains_hz: f64, rng: &mut Rng) -> Self {
+    pub fn new(acquisition: Acquisition, resonance_hz: f64, gain: f64, mains_hz: f64, rng: &mut Rng) -> Self {
         Self {
             acquisition,
-            bending: Mode::new(19_000.0, 0.8, acquisition.rate_hz),
-            torsion: Mode::new(27_000.0, 3.0, acquisition.rate_hz),
+            bending: Mode::new(resonance_hz, 0.8, acquisition.rate_hz),
+            torsion: Mode::new(TORSION_RATIO * resonance_hz, 3.0, acquisition.rate_hz),
             a_b: Background::new(0.0004, mains_hz, rng),
             c_d: Background::new(0.00015, mains_hz, rng),
             gain,

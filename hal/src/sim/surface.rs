@@ -1,7 +1,7 @@
 //! The grooves that the simulated tip has really cut, and an image of them.
 
 use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::removal::Engagement;
+use nanomill_models::process::Trench;
 use nanomill_models::surface::HeightMap;
 
 use super::SimRig;
@@ -13,24 +13,25 @@ const ROUGHNESS_NM: f64 = 0.25;
 /// The scanner's height wanders from line to line.
 const LINE_OFFSET_NM: f64 = 0.3;
 
-/// One straight stretch, at its mean depth and orbit.
+/// One straight stretch, at its mean size.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Groove {
     from: Point,
     to: Point,
-    trench: Engagement,
+    trench: Trench,
     steps: f64,
 }
 
 impl Groove {
-    pub fn at(point: Point, trench: Engagement) -> Self {
+    pub fn at(point: Point, trench: Trench) -> Self {
         Self { from: point, to: point, trench, steps: 0.0 }
     }
 
-    pub fn extend(&mut self, to: Point, now: Engagement) {
+    pub fn extend(&mut self, to: Point, now: Trench) {
         (self.to, self.steps) = (to, self.steps + 1.0);
         self.trench.depth_nm += (now.depth_nm - self.trench.depth_nm) / self.steps;
-        self.trench.orbit_radius_nm += (now.orbit_radius_nm - self.trench.orbit_radius_nm) / self.steps;
+        self.trench.width_nm += (now.width_nm - self.trench.width_nm) / self.steps;
+        self.trench.floor_nm += (now.floor_nm - self.trench.floor_nm) / self.steps;
     }
 }
 

@@ -36,7 +36,9 @@ impl Tip {
 
     pub fn wear(&mut self, model: &WearModel, condition: Condition, travelled_um: f64) {
         self.worn += travelled_um / model.transition_um.at(condition).max(100.0);
-        self.cut_off_nn = self.cut_off_nn.max(model.cut_off_nn.at(condition));
+        self.cut_off_nn = self
+            .cut_off_nn
+            .max(Some(model.cut_off_nn.at(condition)).filter(|nn| nn.is_finite()).unwrap_or(0.0));
     }
 
     pub fn depth_factor(&self) -> f64 {

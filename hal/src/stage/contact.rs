@@ -8,6 +8,8 @@ use nanomill_models::wiring::StageWiring;
 const ZEROING_S: f64 = 0.1;
 /// The load must stay near the setpoint for this long before the tip counts as down.
 const SETTLE_S: f64 = 0.08;
+/// No stage's Z is slower than this.
+const DROP_UM_S: f64 = 80.0;
 const SETTLED_SHARE: f64 = 0.1;
 const NOISE_NN: f64 = 20.0;
 /// More than this share of the setpoint, plus `OVERLOAD_NN` for the overshoot on landing, retracts.
@@ -23,11 +25,21 @@ const LEAST_DIP_NN: f64 = 12.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Phase {
+    /// With Z fully up.
     Zeroing,
-    Landing { settled_s: f64 },
+    /// Straight to just above where the surface should be.
+    Dropping,
+    Landing {
+        settled_s: f64,
+    },
     Holding,
-    Pulling { lowest_nn: f64, pulled_nn: f64 },
-    Free { pull_off_nn: Option<f64> },
+    Pulling {
+        lowest_nn: f64,
+        pulled_nn: f64,
+    },
+    Free {
+        pull_off_nn: Option<f64>,
+    },
 }
 
 /// What the stage must do next.
@@ -54,7 +66,7 @@ pub(super) struct Contact {
 }
 
 impl Contact {
-    /// Z is at `extension_um`, which is known to be clear of the surface.
+    /// Z is fully up, and the surface should be no nearer than `extension_um`.
     pub fn new(wiring: &StageWiring, setpoint_nn: f64, extension_um: f64) -> Self {
         let control = LoadLoop::new(wiring.gains, (wiring.z_down_um - wiring.z_up_um).abs(), extension_um);
         Self {
@@ -72,7 +84,7 @@ impl Contact {
     pub fn approach_s(&self) -> f64 {
         let StageWiring { gains, cantilever, z_up_um, z_down_um, .. } = self.wiring;
         let speed_um_s =
-            gains.slew_um_s.min(gains.integral_per_s * self.setpoint_nn / cantilever.spring_n_m / 1000.0);
+            gains.slew_um_s.min(gains.integral_per_s * cantilever.deflection_um(self.setpoint_nn));
         ZEROING_S + OWN_APPROACH_S + 1.5 * (z_down_um - z_up_um).abs() / speed_um_s
     }
 
@@ -88,7 +100,8 @@ impl Contact {
 
     /// Where Z met the surface, once it has.
     pub fn surface_um(&self) -> Option<f64> {
-        (self.is_settled() && !self.own_feedback).then_some(self.control.extension_um)
+        let pressed_um = self.wiring.cantilever.deflection_um(self.setpoint_nn);
+        (self.is_settled() && !self.own_feedback).then_some(self.control.extension_um - pressed_um)
     }
 
     pub fn pull_off_nn(&self) -> Option<f64> {
@@ -103,9 +116,9 @@ impl Contact {
         self.phase_s += step_s;
         let (cantilever, setpoint_nn) = (self.wiring.cantilever, self.setpoint_nn);
         let load_nn = cantilever.load_nn(a_b_v - self.zero_v);
-        let um = |nn: f64| nn / cantilever.spring_n_m / 1000.0;
+        let um = |nn: f64| cantilever.deflection_um(nn);
         // Either way, so that a sensitivity with the wrong sign cannot drive the tip into the sample.
-        let pressing = matches!(self.phase, Phase::Landing { .. } | Phase::Holding);
+        let pressing = matches!(self.phase, Phase::Dropping | Phase::Landing { .. } | Phase::Holding);
         if pressing && load_nn.abs() > OVERLOAD_SHARE * setpoint_nn + OVERLOAD_NN {
             return Err(Fault::new(FaultKind::ForceHigh, "the load on the tip passed its guard").with(
                 load_nn,
@@ -119,6 +132,13 @@ impl Contact {
                 if self.phase_s < ZEROING_S {
                     return Ok(Action::Wait);
                 }
+                self.enter(Phase::Dropping);
+                return Ok(Action::Extend { um: self.control.extension_um });
+            }
+            Phase::Dropping if self.phase_s < self.control.extension_um / DROP_UM_S => {
+                return Ok(Action::Wait);
+            }
+            Phase::Dropping => {
                 self.enter(Phase::Landing { settled_s: 0.0 });
                 return Ok(Action::Engage { setpoint_nn });
             }

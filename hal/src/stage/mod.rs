@@ -7,17 +7,20 @@ mod contact;
 mod link;
 mod nanonis;
 mod pi;
+mod simulated;
 mod thorlabs;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::pattern::Point;
 use nanomill_models::wiring::{Controller, StageWiring};
 
 use crate::DeviceError;
+use crate::clock::Clock;
 use crate::motion::{Motion, Move, Veto};
+use crate::sim::SimRig;
 use contact::{Action, Contact};
 
 type Result<T> = std::result::Result<T, DeviceError>;
@@ -34,7 +37,9 @@ const TIME_CONSTANTS: f64 = 4.0;
 
 trait Axes: Send {
     /// The one that carries the moves.
-    fn link(&mut self) -> &mut link::Link;
+    fn link(&mut self) -> Option<&mut link::Link> {
+        None
+    }
 
     /// Also checks that the controller can do what the rig file asks. It moves nothing.
     fn identify(&mut self) -> Result<String>;
@@ -78,23 +83,26 @@ fn refused(detail: String) -> DeviceError {
 
 pub struct Stage {
     wiring: StageWiring,
+    clock: Clock,
     axes: Box<dyn Axes>,
     veto: Veto,
     /// The last move, and the soonest that it can end.
-    step: (Move, Instant),
+    step: (Move, Duration),
     /// From the approach until the lift.
     contact: Option<Contact>,
     /// Where the tip last touched, and Z's extension there.
     surface: Option<(Point, f64)>,
     target: Point,
-    ticked: Instant,
-    checked: Instant,
+    ticked: Duration,
+    checked: Duration,
 }
 
 impl Stage {
     /// Nothing is opened yet, and until [`Motion::prepare`] it will only lift.
-    pub fn new(wiring: StageWiring) -> Self {
+    /// `None` for a simulated stage with no `sim` to move.
+    pub fn new(wiring: StageWiring, clock: Clock, sim: Option<SimRig>) -> Option<Self> {
         let axes: Box<dyn Axes> = match wiring.controller.clone() {
+            Controller::Simulated => Box::new(sim?),
             Controller::Pi { port, axes } => Box::new(pi::Pi::new(port, axes, &wiring)),
             Controller::Thorlabs { port, um_per_v, .. } => {
                 Box::new(thorlabs::Thorlabs::new(port, um_per_v, &wiring))
@@ -103,18 +111,20 @@ impl Stage {
                 Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))
             }
         };
-        let now = Instant::now();
-        Self {
+        let now = clock.now();
+        let veto = Veto(Arc::new(|| true));
+        Some(Self {
             wiring,
+            clock,
             axes,
-            veto: Veto(Arc::new(|| true)),
+            veto,
             step: (Move::Lift, now),
             contact: None,
             surface: None,
             target: Point::default(),
             ticked: now,
             checked: now,
-        }
+        })
     }
 
     fn extend(&mut self, um: f64) -> Result<()> {
@@ -136,21 +146,24 @@ impl Motion for Stage {
     }
 
     fn prepare(&mut self, veto: Veto) -> Result<()> {
-        self.axes.link().hurry = Some(veto.clone());
+        if let Some(link) = self.axes.link() {
+            link.hurry = Some(veto.clone());
+        }
         (self.surface, self.contact, self.veto) = (None, None, veto);
         self.axes.prepare()
     }
 
     fn tick(&mut self, a_b_v: f64) -> Result<()> {
-        let step_s = std::mem::replace(&mut self.ticked, Instant::now()).elapsed().as_secs_f64();
+        let now = self.clock.now();
+        let step_s = (now - std::mem::replace(&mut self.ticked, now)).as_secs_f64();
         let Some(contact) = &mut self.contact else { return self.axes.pace(&self.veto) };
         match contact.step(a_b_v, step_s)? {
             Action::Engage { setpoint_nn } => {
                 contact.own_feedback = self.axes.engage(setpoint_nn, &self.veto)?
             }
             Action::Extend { um } => self.extend(um)?,
-            Action::Wait if self.checked.elapsed() >= CHECK_INTERVAL => {
-                self.checked = Instant::now();
+            Action::Wait if self.clock.now() - self.checked >= CHECK_INTERVAL => {
+                self.checked = self.clock.now();
                 self.axes.check()?;
             }
             Action::Wait => {}
@@ -169,8 +182,7 @@ impl Motion for Stage {
                     (um - CLEARANCE_UM - MAX_SLOPE * at.distance_um(self.target)).max(0.0)
                 };
                 let extension_um = self.surface.map_or(0.0, clear_um);
-                self.extend(extension_um)?;
-                self.ticked = Instant::now();
+                self.ticked = self.clock.now();
                 let contact = self.contact.insert(Contact::new(&self.wiring, setpoint_nn, extension_um));
                 (Duration::from_secs_f64(contact.approach_s()), Duration::ZERO)
             }
@@ -180,17 +192,17 @@ impl Motion for Stage {
             Move::Lift => {
                 let touched = self.contact.take().and_then(|contact| contact.surface_um());
                 self.surface = touched.map(|um| (self.target, um)).or(self.surface);
-                self.axes.link().hurry.take_if(|veto| veto.check().is_err());
+                self.axes.link().and_then(|link| link.hurry.take_if(|veto| veto.check().is_err()));
                 self.axes.lift().map(|()| (LIFT_TIME, LIFT_TIME))?
             }
         };
-        self.step = (step, Instant::now() + soonest);
+        self.step = (step, self.clock.now() + soonest);
         Ok(expected)
     }
 
     fn arrived(&mut self) -> Result<bool> {
         match self.step {
-            (_, soonest) if Instant::now() < soonest => Ok(false),
+            (_, soonest) if self.clock.now() < soonest => Ok(false),
             // By position, because a controller can take a move without error and never make it.
             (Move::Travel { to } | Move::Feed { to, .. }, _) => {
                 Ok(self.axes.position()?.distance_um(to) <= self.wiring.on_target_um)

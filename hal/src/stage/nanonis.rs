@@ -63,8 +63,8 @@ impl Nanonis {
 }
 
 impl Axes for Nanonis {
-    fn link(&mut self) -> &mut Link {
-        &mut self.link
+    fn link(&mut self) -> Option<&mut Link> {
+        Some(&mut self.link)
     }
 
     fn identify(&mut self) -> Result<String> {

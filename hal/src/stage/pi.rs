@@ -80,8 +80,8 @@ impl Pi {
 }
 
 impl Axes for Pi {
-    fn link(&mut self) -> &mut Link {
-        &mut self.link
+    fn link(&mut self) -> Option<&mut Link> {
+        Some(&mut self.link)
     }
 
     fn identify(&mut self) -> Result<String> {

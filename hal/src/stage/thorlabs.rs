@@ -121,8 +121,8 @@ impl Thorlabs {
 }
 
 impl Axes for Thorlabs {
-    fn link(&mut self) -> &mut Link {
-        &mut self.link
+    fn link(&mut self) -> Option<&mut Link> {
+        Some(&mut self.link)
     }
 
     fn identify(&mut self) -> Result<String> {

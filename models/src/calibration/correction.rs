@@ -4,6 +4,7 @@ use crate::contact::ContactArea;
 use crate::dimensions::{DepthModel, Linear, PowerLaw};
 use crate::pattern::{Capsule, Point};
 use crate::plan::{Operation, Plan};
+use crate::process::Orbital;
 use crate::profile::Profile;
 use crate::search;
 use crate::statistics::median;
@@ -38,7 +39,7 @@ pub fn compare(plan: &Plan, seen: &[Seen]) -> Option<Vec<Comparison>> {
     let planned = mean(&mut plan.cuts.iter().map(|cut| cut.start().towards(cut.end(), 0.5)));
     let imaged = mean(&mut seen.iter().map(|trench| trench.centre));
     let pass_at = |point: Point| {
-        let reach_um = |cut| 2.0 * plan.operation(cut).width_nm / 1000.0;
+        let reach_um = |cut| 2.0 * plan.operation(cut).trench.width_nm / 1000.0;
         let on = plan.cuts.iter().find(|cut| {
             cut.legs()
                 .any(|(from, to)| Capsule { from, to, radius_um: 0.0 }.distance_um(point) < reach_um(cut))
@@ -58,8 +59,7 @@ pub fn compare(plan: &Plan, seen: &[Seen]) -> Option<Vec<Comparison>> {
     };
     let compare_pass = |(pass, planned): (usize, Operation)| {
         let own = || seen.iter().zip(&passes).filter(|(_, of)| **of == pass).map(|(trench, _)| trench);
-        // At half depth an ellipse's flanks are √3/2 of their width at the top.
-        let flanks_nm = planned.engagement.tip_radius_nm * (2.0 - 3f64.sqrt());
+        let flanks_nm = planned.trench.width_nm - planned.trench.half_depth_width_nm();
         let width_nm = median(own().map(|trench| trench.half_depth_width_nm))? + flanks_nm;
         Some(Comparison {
             pass,
@@ -74,21 +74,19 @@ pub fn compare(plan: &Plan, seen: &[Seen]) -> Option<Vec<Comparison>> {
 
 /// Scales the depth model and shifts the width line, so that on average they give what was measured.
 /// Their exponents and slope stay: those take a factorial trial.
-pub fn correct(profile: &Profile, comparisons: &[Comparison]) -> Profile {
+pub fn correct(profile: &Profile<Orbital>, comparisons: &[Comparison]) -> Profile<Orbital> {
     let too_shallow = |factor| {
-        let model = scaled(profile.depth, factor);
+        let model = scaled(profile.process.depth, factor);
         comparisons.iter().map(|row| (model.depth_nm(row.planned.condition) / row.depth_nm).ln()).sum::<f64>()
             < 0.0
     };
-    let wider_nm = comparisons.iter().map(|row| row.width_nm - row.planned.width_nm).sum::<f64>()
+    let wider_nm = comparisons.iter().map(|row| row.width_nm - row.planned.trench.width_nm).sum::<f64>()
         / comparisons.len() as f64;
-    let mut corrected = Profile {
-        depth: scaled(profile.depth, search::boundary(0.01, 100.0, too_shallow)),
-        ..profile.clone()
-    };
+    let mut corrected = profile.clone();
+    corrected.process.depth = scaled(profile.process.depth, search::boundary(0.01, 100.0, too_shallow));
     corrected.loans.retain(|loan| loan.model != "depth");
-    if comparisons.iter().any(|row| wider_nm.abs() > WIDTH_NOISE * row.planned.width_nm) {
-        corrected.width.intercept_nm += wider_nm;
+    if comparisons.iter().any(|row| wider_nm.abs() > WIDTH_NOISE * row.planned.trench.width_nm) {
+        corrected.process.width.intercept_nm += wider_nm;
         corrected.loans.retain(|loan| loan.model != "width");
     }
     corrected

@@ -8,6 +8,7 @@ use super::{HeldOut, Unfit, factors, range_of, span, varies};
 use crate::contact::{Sphere, TIP_RADIUS_NM};
 use crate::dimensions::{DepthKind, WidthLine};
 use crate::fit;
+use crate::process::Orbital;
 use crate::process::{Condition, Range};
 use crate::profile::Profile;
 use crate::statistics::median;
@@ -94,12 +95,12 @@ impl DimensionsFit {
     }
 
     /// Puts `depth`, the width line and the range into `profile`, and leaves its other models.
-    pub fn apply(&self, depth: &DepthFit, profile: &mut Profile) {
+    pub fn apply(&self, depth: &DepthFit, profile: &mut Profile<Orbital>) {
         profile.range = self.range;
-        (profile.depth, profile.intervals.depth_percent) = (depth.model, depth.interval_percent);
+        (profile.process.depth, profile.intervals.depth_percent) = (depth.model, depth.interval_percent);
         profile.claim("depth", None);
         if let Some(width) = self.width.as_ref().filter(|width| width.is_physical()) {
-            (profile.width, profile.intervals.width_nm) = (width.line, width.interval_nm);
+            (profile.process.width, profile.intervals.width_nm) = (width.line, width.interval_nm);
             profile.claim("width", None);
         }
     }

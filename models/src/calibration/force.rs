@@ -6,6 +6,7 @@ use super::{HeldOut, Unfit, range_of, span};
 use crate::dimensions::LEAST_DEPTH_NM;
 use crate::fit;
 use crate::force::ForceLaw;
+use crate::process::Orbital;
 use crate::process::{Bounds, Condition, Range};
 use crate::profile::Profile;
 
@@ -53,29 +54,32 @@ pub struct ForceFit {
 
 impl ForceFit {
     /// Removal rates come from `profile`'s depth and width, as they will when a job is planned.
-    pub fn new(peaks: &[Peaks], profile: &Profile, frequency_hz: f64) -> Result<Self, Unfit> {
+    pub fn new(peaks: &[Peaks], profile: &Profile<Orbital>, frequency_hz: f64) -> Result<Self, Unfit> {
         Unfit::at_most(peaks.len(), MAX_PEAKS, "cuts")?;
-        if let Some(cut) = peaks.iter().find(|cut| profile.depth.depth_nm(cut.condition) <= LEAST_DEPTH_NM) {
+        if let Some(cut) =
+            peaks.iter().find(|cut| profile.process.depth.depth_nm(cut.condition) <= LEAST_DEPTH_NM)
+        {
             let cause = format!("the profile {} cuts nothing at {}", profile.name, cut.condition);
             return Err(Unfit::new(cause, "Calibrate its dimensions over these conditions first."));
         }
         let rate =
-            |cut: &Peaks| profile.engagement(cut.condition, frequency_hz).thin_chip_rate_nm3_s(FRAC_PI_2);
+            |cut: &Peaks| profile.process.chip(cut.condition, frequency_hz).thin_chip_rate_nm3_s(FRAC_PI_2);
         let fitted = |force_v: fn(&Peaks) -> Option<f64>, known: ForceLaw| {
             let points: Vec<_> = peaks.iter().filter_map(|cut| Some((rate(cut), force_v(cut)?))).collect();
             (points.len() >= MIN_PEAKS).then(|| LawFit::new(points, known.exponent))
         };
-        let lateral = fitted(|cut| cut.lateral_v, profile.force.lateral).ok_or_else(|| {
+        let lateral = fitted(|cut| cut.lateral_v, profile.process.force.lateral).ok_or_else(|| {
             let cause = format!("too few lateral peaks: {MIN_PEAKS} are needed");
             Unfit::new(cause, "Add cuts, at the lowest and the highest setpoint and feed that you use.")
         })?;
-        let normal = fitted(|cut| cut.normal_v, profile.force.normal);
+        let normal = fitted(|cut| cut.normal_v, profile.process.force.normal);
         Ok(Self { range: range_of(peaks.iter().map(|cut| cut.condition)), lateral, normal })
     }
 
-    pub fn apply(&self, profile: &mut Profile) {
-        profile.force.lateral = self.lateral.law;
-        profile.force.normal = self.normal.as_ref().map_or(profile.force.normal, |normal| normal.law);
+    pub fn apply(&self, profile: &mut Profile<Orbital>) {
+        profile.process.force.lateral = self.lateral.law;
+        profile.process.force.normal =
+            self.normal.as_ref().map_or(profile.process.force.normal, |normal| normal.law);
         profile.intervals.lateral_percent = self.lateral.interval_percent;
         profile.claim("force", Some(self.range));
     }

@@ -4,6 +4,7 @@ use super::wear_curves::{Basis, Decay, StageLines, WornDepth};
 use super::worn_tip::{MAX_TIPS, WornTip};
 use super::{ANY, Unfit, range_of};
 use crate::fit;
+use crate::process::Orbital;
 use crate::process::Range;
 use crate::profile::Profile;
 use crate::statistics::median;
@@ -88,7 +89,7 @@ impl WearFit {
         }
     }
 
-    pub fn apply(&self, criterion_percent: f64, profile: &mut Profile) {
+    pub fn apply(&self, criterion_percent: f64, profile: &mut Profile<Orbital>) {
         profile.wear = self.model(criterion_percent);
         profile.intervals.life_percent = self.life_interval_percent;
         profile.claim("wear", Some(self.range));

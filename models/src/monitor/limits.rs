@@ -50,11 +50,21 @@ pub struct CutLimits {
     pub learned_amplitude_v: Option<f64>,
     /// The groove may be partly cut already, so a low or rising force proves nothing.
     pub recut: bool,
+    /// The tool does not vibrate, so the force is C-D's level and not its swing.
+    #[serde(default)]
+    pub steady: bool,
 }
 
 impl CutLimits {
     pub fn around(expected: Forces, ceiling: Forces, tuning: Tuning) -> Self {
-        Self { tuning, ceiling, expected: Some(expected), learned_amplitude_v: None, recut: false }
+        Self {
+            tuning,
+            ceiling,
+            expected: Some(expected),
+            learned_amplitude_v: None,
+            recut: false,
+            steady: false,
+        }
     }
 
     /// Lets the force fall to `factor` of the expected, as it does beside the last cut of a fill.

@@ -83,6 +83,8 @@ pub struct Turn {
     pub baseline: Forces,
     /// The peak forces that were held against the limits.
     pub force: Forces,
+    /// What cuts are compared by: C-D's amplitude at the drive frequency, or with no vibration its level.
+    pub strength_v: f64,
 }
 
 /// A turn with its raw samples, as an observer sees it.

@@ -15,14 +15,20 @@ pub struct CutStats {
 }
 
 impl CutStats {
-    pub fn add(&mut self, turn: &Turn) {
+    /// A `steady` force has no swing but noise, so its features are taken about the baseline.
+    pub fn add(&mut self, turn: &Turn, steady: bool) {
+        let (span_v, power_v2) = if steady {
+            (turn.strength_v, turn.strength_v.powi(2))
+        } else {
+            (turn.c_d.peak_to_peak_v(), turn.c_d.variance_v2)
+        };
         self.turns += 1;
         let weight = 1.0 / self.turns as f64;
         let average = |mean: &mut f64, value: f64| *mean += (value - *mean) * weight;
         average(&mut self.lateral_peak_v, turn.force.lateral_v);
-        average(&mut self.lateral_amplitude_v, turn.c_d.amplitude_v());
-        average(&mut self.lateral_peak_to_peak_v, turn.c_d.peak_to_peak_v());
-        average(&mut self.lateral_variance_v2, turn.c_d.variance_v2);
+        average(&mut self.lateral_amplitude_v, turn.strength_v);
+        average(&mut self.lateral_peak_to_peak_v, span_v);
+        average(&mut self.lateral_variance_v2, power_v2);
         average(&mut self.normal_peak_v, turn.force.normal_v);
         self.lateral_peak_max_v = self.lateral_peak_max_v.max(turn.force.lateral_v);
     }

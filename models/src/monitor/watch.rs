@@ -28,6 +28,7 @@ pub(super) struct Watch {
     steady_from: u64,
     /// A found cut is steady as soon as its force has built up to this, if that is before `steady_from`.
     building_to_v: f64,
+    steady_force: bool,
     gauge: Gauge,
     judge: Judge,
     pub stats: CutStats,
@@ -47,6 +48,7 @@ impl Watch {
             reentry_samples: acquisition.samples(limits.tuning.entry_ms / 2.0),
             steady_from: 0,
             building_to_v: f64::INFINITY,
+            steady_force: limits.steady,
             gauge: Gauge::default(),
             judge: Judge::new(limits),
             stats: CutStats::default(),
@@ -119,13 +121,8 @@ impl Watch {
             return Ok(());
         }
 
-        let lateral_amplitude_v = turn.c_d.amplitude_v();
-        turn.force = Forces {
-            lateral_v: self.lateral_peak_v(turn, c_d, lateral_amplitude_v),
-            // Feedback that holds the mean deflection pulls the whole wave down, but leaves its swing.
-            normal_v: turn.a_b.peak_v(self.baseline.normal_v).max(turn.a_b.peak_to_peak_v()),
-        };
-        let load = Load { peak: turn.force, lateral_amplitude_v, normal_swing_v: turn.a_b.peak_to_peak_v() };
+        let load = if self.steady_force { self.level(turn) } else { self.pulse(turn, c_d) };
+        (turn.force, turn.strength_v) = (load.peak, load.lateral_amplitude_v);
         if turn.force.lateral_v >= self.building_to_v && !self.is_entering() {
             self.steady_from = 0;
         }
@@ -134,16 +131,37 @@ impl Watch {
             self.judge.check_steady(load, turn.stage != Stage::Steady)?;
         }
         if turn.stage == Stage::Steady {
-            self.stats.add(turn);
+            self.stats.add(turn, self.steady_force);
         }
         Ok(())
+    }
+
+    fn pulse(&mut self, turn: &Turn, c_d: &[f32]) -> Load {
+        let (lateral_amplitude_v, normal_swing_v) = (turn.c_d.amplitude_v(), turn.a_b.peak_to_peak_v());
+        let peak = Forces {
+            lateral_v: self.lateral_peak_v(turn, c_d, lateral_amplitude_v),
+            // Feedback that holds the mean deflection pulls the whole wave down, but leaves its swing.
+            normal_v: turn.a_b.peak_v(self.baseline.normal_v).max(normal_swing_v),
+        };
+        Load { peak, lateral_amplitude_v, normal_swing_v }
+    }
+
+    /// The load loop holds A-B, so only the hard limit watches it.
+    fn level(&mut self, turn: &Turn) -> Load {
+        self.gauge.turns += u64::from(self.is_feeding(turn));
+        let lateral_v = (turn.c_d.mean_v - self.baseline.lateral_v).abs();
+        let peak = Forces { lateral_v, normal_v: turn.a_b.peak_v(self.baseline.normal_v) };
+        Load { peak, lateral_amplitude_v: lateral_v, normal_swing_v: 0.0 }
+    }
+
+    fn is_feeding(&self, turn: &Turn) -> bool {
+        self.feed_samples.as_ref().is_some_and(|feed| turn.samples.start >= feed.start)
     }
 
     fn lateral_peak_v(&mut self, turn: &Turn, c_d: &[f32], amplitude_v: f64) -> f64 {
         if self.gauge.turns < self.gauge_turns {
             let crest = Crest::of(c_d, self.baseline.lateral_v);
-            let feeding = self.feed_samples.as_ref().is_some_and(|feed| turn.samples.start >= feed.start);
-            if feeding && (turn.stage != Stage::Exit || self.is_entering()) {
+            if self.is_feeding(turn) && (turn.stage != Stage::Exit || self.is_entering()) {
                 self.gauge.measure(crest, amplitude_v);
             }
             if self.is_entering() && !self.gauge.assumed {

@@ -3,6 +3,7 @@ mod learning;
 mod metrology;
 mod monitor;
 mod patterns;
+mod processes;
 mod removal;
 mod signals;
 mod waveform;

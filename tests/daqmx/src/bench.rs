@@ -97,6 +97,7 @@ impl Bench {
             depth_ratio: 1.0,
             signal_gain: setting("SIGNAL_GAIN").unwrap_or(1.0),
             tilt_um_mm: 2.0,
+            head: Default::default(),
             injections: self.fault().into_iter().collect(),
         };
         let rig = SimRig::new(settings, plan.profile.clone(), Clock::stepped());

@@ -98,12 +98,8 @@ pub(super) fn toolpath(plan: &Plan) -> Value {
             json!({ "start_um": start_um, "length_um": cut.length_um(), "points_um": points_um })
         },
     );
-    let operation = plan.passes[0].operation;
     let share = |step: u32| {
-        let rate_nm3_s = operation
-            .engagement
-            .thin_chip_rate_nm3_s(std::f64::consts::TAU * f64::from(step) / f64::from(SHAPE_POINTS));
-        plan.profile.force.at(rate_nm3_s).lateral_v / operation.peak.lateral_v
+        plan.profile.process.lateral_share(std::f64::consts::TAU * f64::from(step) / f64::from(SHAPE_POINTS))
     };
     json!({ "cuts": shown.collect::<Vec<_>>(), "of": plan.cuts.len(), "shape": (0..=SHAPE_POINTS).map(share).collect::<Vec<_>>() })
 }

@@ -1,6 +1,5 @@
 //! The arguments of `calibrate`.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -9,6 +8,7 @@ use nanomill_config::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use nanomill_models::dimensions::DepthKind;
 
 use crate::cli::args::Remote;
+use crate::cli::values::within;
 
 #[derive(Debug, Subcommand)]
 pub enum Calibrate {
@@ -22,13 +22,6 @@ pub enum Calibrate {
     Wear(WearArgs),
     /// Compare a job with the image of what it cut, and propose a corrected profile
     Image(super::image::ImageArgs),
-}
-
-fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        let number = text.trim().parse().ok().filter(|number| range.contains(number));
-        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
-    }
 }
 
 #[derive(Debug, Args)]

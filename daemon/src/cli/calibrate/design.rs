@@ -24,7 +24,7 @@ const HEADER: [&str; 8] =
 pub(super) fn design(args: &DesignArgs, common: &Common) -> Result<Exit> {
     let base = profile::base(&args.profile)?;
     let amplitudes_mv = levels(&args.amplitude_mv, base.range.amplitude_mv);
-    let widest_nm = base.width.width_nm(span(amplitudes_mv.iter().copied()).max);
+    let widest_nm = base.process.width.width_nm(span(amplitudes_mv.iter().copied()).max);
     let design = Design {
         setpoints_nn: levels(&args.setpoint_nn, base.range.setpoint_nn),
         amplitudes_mv,

@@ -18,7 +18,7 @@ pub(super) fn dimensions(args: &DimensionsArgs, common: &Common) -> Result<Exit>
     let table = calibration::runs(&open(&args.table, args.sheet.as_ref())?)?;
     let refuse = |unfit| refusal(args.table.display(), &unfit, &table.notes);
     let frequency_hz = common.load_rig()?.vibration.frequency_hz;
-    let fit = DimensionsFit::new(&table.rows, profile.width, frequency_hz).map_err(refuse)?;
+    let fit = DimensionsFit::new(&table.rows, profile.process.width, frequency_hz).map_err(refuse)?;
     let chosen = fit.choose(args.model).map_err(refuse)?;
     fit.apply(chosen, &mut profile);
 

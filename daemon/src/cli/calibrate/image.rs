@@ -36,7 +36,7 @@ pub struct ImageArgs {
 
 pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;
-    let plan = planning::plan(&files, &common.load_rig()?)?.plan;
+    let plan = planning::plan(&files, &common.rig_for(&files)?)?.plan;
     if plan.cuts.iter().any(|cut| cut.direction_deg().is_none() || cut.engaged < 1.0) {
         return Err(Failure::bad_input(format!(
             "{} has curves or fills. Calibrate from a job of straight trenches",
@@ -67,14 +67,18 @@ pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     // A shipped profile's other models become loans, so that plans go on naming their source.
     let is_shipped =
         files.profile.is_none() && shipped::find(shipped::PROFILES, &plan.profile.name).is_some();
-    let base = if is_shipped { profile::base(Path::new(&plan.profile.name))? } else { plan.profile.clone() };
+    let base = if is_shipped {
+        profile::base(Path::new(&plan.profile.name))?
+    } else {
+        profile::for_calibration(&plan.profile)?
+    };
     let as_json = |row: &Comparison| {
         json!({
             "pass": row.pass + 1,
             "trenches": row.trenches,
-            "planned_depth_nm": row.planned.engagement.depth_nm,
+            "planned_depth_nm": row.planned.trench.depth_nm,
             "depth_nm": row.depth_nm,
-            "planned_width_nm": row.planned.width_nm,
+            "planned_width_nm": row.planned.trench.width_nm,
             "width_nm": row.width_nm,
         })
     };
@@ -85,8 +89,8 @@ pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
         [
             (row.pass + 1).to_string(),
             row.trenches.to_string(),
-            against(row.depth_nm, row.planned.engagement.depth_nm),
-            against(row.width_nm, row.planned.width_nm),
+            against(row.depth_nm, row.planned.trench.depth_nm),
+            against(row.width_nm, row.planned.trench.width_nm),
         ]
     };
     let mut text =

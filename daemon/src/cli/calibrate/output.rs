@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use nanomill_config::{Source, profile};
 use nanomill_formats::plot::{self, Chart};
+use nanomill_models::process::Orbital;
 use nanomill_models::profile::Profile;
 use serde_json::{Value, json};
 
@@ -15,7 +16,7 @@ use crate::cli::{Common, Exit, Failure, Result};
 
 /// A fit, ready to be told and written.
 pub(super) struct Outcome {
-    pub profile: Profile,
+    pub profile: Profile<Orbital>,
     /// What was fitted to what, for the profile's origin.
     pub origin: String,
     /// The end of each plot's file name, and its charts.
@@ -26,7 +27,7 @@ pub(super) struct Outcome {
 }
 
 impl ProfileArgs {
-    pub(super) fn base(&self, default: &str) -> Result<Profile> {
+    pub(super) fn base(&self, default: &str) -> Result<Profile<Orbital>> {
         Ok(profile::base(self.profile.as_deref().unwrap_or(Path::new(default)))?)
     }
 

@@ -9,6 +9,7 @@ use nanomill_models::metrology::{self, Measurement, Trench};
 use nanomill_proto::v1::Image;
 use serde_json::{Value, json};
 
+use crate::cli::values::svg_path;
 use crate::cli::{Common, Exit, Failure, Result, show};
 
 #[derive(Debug, Args)]
@@ -16,7 +17,7 @@ pub struct ImageArgs {
     #[command(flatten)]
     scan: ScanArgs,
     /// Draw the levelled image, with its trenches numbered
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     picture: Option<PathBuf>,
 }
 
@@ -68,13 +69,6 @@ fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
 }
 
 pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
-    if args
-        .picture
-        .as_ref()
-        .is_some_and(|path| !path.extension().is_some_and(|end| end.eq_ignore_ascii_case("svg")))
-    {
-        return Err(Failure::bad_input("the picture is an SVG. Give --picture a name that ends in .svg"));
-    }
     let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
     let found = metrology::measure(&map);
     notes.extend(caveats(&found));

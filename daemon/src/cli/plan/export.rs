@@ -15,7 +15,7 @@ const MAX_PIXELS: usize = 4096;
 
 pub(super) fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
     fs::create_dir_all(folder)?;
-    let widths_um = || plan.passes.iter().map(|pass| pass.operation.width_nm / 1000.0);
+    let widths_um = || plan.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0);
     let extent = Extent::of(plan.pattern()).padded(widths_um().fold(0.0, f64::max));
     let across = extent.width_um().max(extent.height_um()) / widths_um().fold(f64::INFINITY, f64::min);
     let blank = HeightMap::flat(extent, ((across * PIXELS_PER_WIDTH).ceil() as usize).min(MAX_PIXELS));
@@ -23,10 +23,10 @@ pub(super) fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
     let mut sheet = Vec::new();
     for (number, cuts) in (1..).zip(plan.pattern().chunk_by(|a, b| a.pass == b.pass)) {
         let (operation, mut mask) = (plan.operation(&cuts[0]), blank.clone());
-        let reach_um = (0.5 * mask.pixel_um().x_um - operation.width_nm / 2000.0).max(0.0) * 1.5;
+        let reach_um = (0.5 * mask.pixel_um().x_um - operation.trench.width_nm / 2000.0).max(0.0) * 1.5;
         cuts.iter()
             .flat_map(|cut| cut.legs())
-            .for_each(|(from, to)| mask.carve(from, to, &operation.engagement, reach_um));
+            .for_each(|(from, to)| mask.carve(from, to, &operation.trench, reach_um));
         fs::write(folder.join(format!("pass-{number}.bmp")), picture::mask_bmp(&mask)?)?;
         let (condition, frame) = (operation.condition, mask.extent);
         let row = [
@@ -34,8 +34,8 @@ pub(super) fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
             condition.setpoint_nn,
             condition.feed_um_s,
             condition.amplitude_mv,
-            operation.engagement.depth_nm,
-            operation.width_nm,
+            operation.trench.depth_nm,
+            operation.trench.width_nm,
             cuts.len() as f64,
             cuts.iter().map(|cut| cut.length_um()).sum(),
             frame.min.x_um,

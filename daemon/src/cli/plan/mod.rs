@@ -8,14 +8,15 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nanomill_config::job::JobFiles;
 use nanomill_formats::{preview, table};
+use nanomill_models::force::ForceModel;
 use nanomill_models::plan::Plan;
+use nanomill_models::removal::Engagement;
 use nanomill_models::voxel::{self, TipShape};
 use serde_json::json;
-use strum::VariantNames;
 
+use super::values::{choice, svg_path};
 use super::{Common, Exit, Failure, Result, show};
 use crate::planning;
 use crate::service::views;
@@ -25,10 +26,10 @@ pub struct PlanArgs {
     /// The job file
     job: PathBuf,
     /// Draw the toolpath, the tip changes and the predicted surface, as SVG
-    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "preview.svg")]
+    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "preview.svg", value_parser = svg_path)]
     preview: Option<PathBuf>,
     /// Plot time against cost, and how the best feed moves with prices and the stop criterion, as SVG
-    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "trade-off.svg")]
+    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "trade-off.svg", value_parser = svg_path)]
     trade_off: Option<PathBuf>,
     /// For a companion AFM: write a BMP of each pass, and a sheet of its parameters
     #[arg(long, value_name = "FOLDER")]
@@ -47,30 +48,23 @@ pub struct PlanArgs {
         value_name = "SHAPE",
         ignore_case = true
     )]
-    #[arg(value_parser = PossibleValuesParser::new(TipShape::VARIANTS).try_map(|name| name.parse::<TipShape>()))]
+    #[arg(value_parser = choice::<TipShape>())]
     tip_shape: TipShape,
 }
 
 pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
-    for path in args.preview.iter().chain(&args.trade_off) {
-        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
-            return Err(Failure::bad_input(format!(
-                "{} would hold an SVG. Give a name that ends in .svg",
-                path.display()
-            )));
-        }
-    }
-    let job = planning::plan(&JobFiles::read(&args.job)?, &common.load_rig()?)?;
+    let files = JobFiles::read(&args.job)?;
+    let job = planning::plan(&files, &common.rig_for(&files)?)?;
     let view = views::plan(&job.plan);
     let (mut value, mut text, mut written) = (json!(view), show::plan(&job.name, &view), Vec::new());
     value["name"] = json!(job.name);
 
     let voxels = args.voxel_nm.map(|voxel_nm| {
-        let cut = job.plan.passes[0].operation.engagement;
+        let (cut, force) = removal(&job.plan)?;
         let rates = voxel::rates_nm3_s(&cut, voxel_nm, |radial_nm| args.tip_shape.depth_nm(&cut, radial_nm))
             .map_err(|error| Failure::bad_input(format!("--voxel-nm {voxel_nm}: {error}")))?;
         let (peak, mean) = (rates.iter().copied().fold(0.0, f64::max), rates.iter().sum::<f64>() / rates.len() as f64);
-        let force = job.plan.profile.force.at(peak);
+        let force = force.at(peak);
         value["voxel"] = json!({
             "voxel_nm": voxel_nm,
             "tip_shape": args.tip_shape.to_string(),
@@ -101,7 +95,7 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
         )?;
     }
     if let Some(path) = &args.turn_csv {
-        write(path, write_turn(path, &job.plan, voxels.as_deref()))?;
+        write(path, write_turn(path, removal(&job.plan)?, voxels.as_deref()))?;
     }
     if let Some(folder) = &args.export {
         write(folder, export::write(folder, &job.plan))?;
@@ -111,14 +105,28 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     Ok(common.answer(&value, || text))
 }
 
-fn write_turn(path: &Path, plan: &Plan, voxels: Option<&[f64]>) -> io::Result<()> {
-    let engagement = plan.passes[0].operation.engagement;
+/// The first pass's chip, and the forces that follow from its removal rate.
+fn removal(plan: &Plan) -> Result<(Engagement, ForceModel)> {
+    let refusal = format!(
+        "the forces of {} do not follow from a removal rate. Leave out --voxel-nm and --turn-csv",
+        plan.profile.name
+    );
+    let (process, operation) =
+        (plan.profile.orbital().ok_or(Failure::bad_input(refusal))?.process, plan.passes[0].operation);
+    Ok((process.chip(operation.condition, operation.frequency_hz), process.force))
+}
+
+fn write_turn(
+    path: &Path,
+    (engagement, force): (Engagement, ForceModel),
+    voxels: Option<&[f64]>,
+) -> io::Result<()> {
     let rows = (0..360).map(|degree: usize| {
         let angle_rad = (degree as f64).to_radians();
         let thin = engagement.thin_chip_rate_nm3_s(angle_rad);
         let exact = if engagement.loops() { engagement.exact_rate_nm3_s(angle_rad) } else { f64::NAN };
         let counted = voxels.map_or(f64::NAN, |rates| rates[degree * rates.len() / 360]);
-        let force = plan.profile.force.at(thin);
+        let force = force.at(thin);
         [degree as f64, thin, exact, counted, force.lateral_v, force.normal_v]
     });
     let header = ["angle_deg", "thin_chip_nm3_s", "exact_nm3_s", "voxel_nm3_s", "lateral_V", "normal_V"];

@@ -72,13 +72,18 @@ impl<'a> Study<'a> {
         let longest = plan.passes.iter().zip(plan.pass_totals()).max_by(|a, b| a.1.1.total_cmp(&b.1.1));
         let (operation, cut_um) =
             longest.map_or((plan.passes[0].operation, 0.0), |(pass, (_, cut_um))| (pass.operation, cut_um));
-        let contour = Contour::new(&plan.profile, operation.engagement.depth_nm, operation.width_nm)
-            .map_err(|error| {
-                Failure::bad_input(format!(
-                    "--trade-off stays within the profile's range, and the job's {} of {error}",
-                    error.key
-                ))
-            })?;
+        let contour = Contour::new(
+            &plan.profile,
+            operation.frequency_hz,
+            operation.trench.depth_nm,
+            operation.trench.width_nm,
+        )
+        .map_err(|error| {
+            Failure::bad_input(format!(
+                "--trade-off stays within the profile's range, and the job's {} of {error}",
+                error.key
+            ))
+        })?;
         let case =
             Case { contour, cut_um, costs: plan.costs, criterion_percent: plan.stop_criterion_percent };
         Ok(Self {
