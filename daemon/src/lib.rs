@@ -1,6 +1,7 @@
 //! The nanomill daemon. `docs/one-job.md` follows a job through these modules.
 
 pub mod api;
+pub mod bench;
 pub mod cli;
 pub mod delivery;
 pub mod doctor;

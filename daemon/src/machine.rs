@@ -84,7 +84,7 @@ impl Machine {
         Ok(Self::assemble(rig, clock, Box::new(sim.daq()), Some(sim)))
     }
 
-    fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
+    pub(crate) fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
         let motion = match &rig.motion.driver {
             MotionDriver::Stage(wiring) => {
                 Stage::new((**wiring).clone(), clock.clone(), sim.clone()).map(|stage| Box::new(stage) as _)

@@ -137,6 +137,15 @@ impl Daemon<'_> {
         NanomillServiceClient::connect(format!("http://{}", self.address)).await.unwrap()
     }
 
+    /// A line of its /proc status, such as `VmRSS`.
+    pub fn memory_kb(&self, name: &str) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse().ok())
+            .unwrap()
+    }
+
     pub fn state(&self, id: i64) -> Value {
         self.ok(&format!("jobs {id} --limit 1"))["job"]["state"].take()
     }

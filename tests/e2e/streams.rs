@@ -13,14 +13,6 @@ async fn deaf_subscriber(daemon: &Daemon<'_>) -> Streaming<StreamTelemetryRespon
     client.stream_telemetry(StreamTelemetryRequest {}).await.unwrap().into_inner()
 }
 
-fn resident_kb(daemon: &Daemon<'_>) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.child.id())).unwrap();
-    status
-        .lines()
-        .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok())
-        .unwrap()
-}
-
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_subscriber_that_never_reads_costs_100_others_nothing() {
     let lab = Lab::new();
@@ -60,7 +52,7 @@ async fn a_subscriber_that_never_reads_holds_a_bounded_backlog_and_is_told_what_
         daemon.ok("tip change");
         daemon.ok("submit job.toml");
         daemon.stopped(id);
-        resident.push(resident_kb(&daemon));
+        resident.push(daemon.memory_kb("RssAnon"));
     }
     let mut held = 0;
     let dropped = loop {

@@ -67,12 +67,9 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
 
     let settings = SimSettings {
         seed: 7,
-        force_ratio: (1.0, 1.0),
-        depth_ratio: 1.0,
-        signal_gain: 1.0,
         tilt_um_mm: setup.tilt_um_mm,
-        head: Default::default(),
         injections: setup.faults.iter().map(|fault| fault.parse().unwrap()).collect(),
+        ..SimSettings::default()
     };
     let machine = Machine::simulated(rig, settings, Clock::monotonic()).unwrap();
     let sim = machine.sim.clone().unwrap();

@@ -68,6 +68,8 @@ pub enum Command {
         #[arg(long)]
         loopback: bool,
     },
+    /// Time the monitor and the trip on this machine. It touches no device
+    Bench(super::bench::BenchArgs),
     /// Read figures from a lab's files
     #[command(subcommand)]
     Measure(super::measure::Measure),

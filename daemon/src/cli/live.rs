@@ -49,10 +49,10 @@ impl Live {
                 false => format!("{} (learning)", quantity(measured_v, "V")),
             };
             let lateral = against(force.lateral_peak_v, force.expected_lateral_v);
-            self.force = format!(
-                "lateral {lateral}, normal {}",
-                against(force.normal_peak_v, force.expected_normal_v)
-            );
+            self.force = format!("lateral {lateral}");
+            if force.expected_normal_v > 0.0 || force.expected_lateral_v == 0.0 {
+                self.force += &format!(", normal {}", against(force.normal_peak_v, force.expected_normal_v));
+            }
         }
         let cut = format!("cut {}/{}", (job.cuts_done + 1).min(job.cuts), job.cuts);
         self.bar.set_position((job.cut_um / job.planned_um * BAR_STEPS as f64) as u64);

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod bench;
 mod calibrate;
 mod client;
 mod doctor;
@@ -63,6 +64,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .build()?
             .block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
+        Command::Bench(args) => bench::bench(&args, common),
         Command::Measure(command) => measure::measure(&command, common),
         Command::Zero => serve::zero(common),
         Command::Export(args) => export::export(&args, common),

@@ -81,9 +81,14 @@ impl Recorder {
             Self::InTurn { writer, .. } => writer.finish(cause),
             Self::Thread { end, ended } => {
                 _ = end.send(cause);
-                ended
-                    .recv_timeout(CLOSE_DEADLINE)
-                    .unwrap_or_else(|_| "the disk is so slow that it is still being written".into())
+                ended.recv_timeout(CLOSE_DEADLINE).unwrap_or_else(|error| {
+                    if error.is_timeout() {
+                        "the disk is so slow that it is still being written"
+                    } else {
+                        "it ends early, because the recorder failed"
+                    }
+                    .into()
+                })
             }
         }
     }

@@ -60,6 +60,10 @@ fn trace(log: &Log, name: &str, sample: Option<i64>) -> Option<Trace> {
     };
     log.stream(&[at], keep).ok()?;
     let trip = sample.map_or(volts.len() as f64, |sample| sample as f64 - channel.start_s * rate_hz);
+    // After a step of the wall clock, this may be another run's recording.
+    if !(0.0..=volts.len() as f64 + rate_hz).contains(&trip) {
+        return None;
+    }
     let points: Vec<(f64, f64)> = (0..)
         .zip(volts)
         .map(|(index, volts)| ((f64::from(index) - trip) / rate_hz, volts))

@@ -3,12 +3,12 @@
 //! A latch serves one run and cannot be cleared. An operator's reset allows a new one to be made, so
 //! nothing that was commanded under the old one can ever reach the rig.
 
-use std::sync::atomic::{AtomicBool, Ordering, fence};
-use std::sync::{Arc, OnceLock};
-use std::thread::{self, Thread};
+use std::sync::Arc;
 
 use nanomill_hal::daq::Cutoff;
 use nanomill_models::fault::Fault;
+
+use super::sync::{AtomicBool, OnceLock, Ordering, Thread, fence, thread};
 
 /// What a trip acts on.
 struct Wiring {

@@ -8,6 +8,7 @@
 
 mod engine;
 mod generator;
+mod handover;
 mod latch;
 mod levels;
 mod link;
@@ -17,6 +18,7 @@ mod reader;
 mod session;
 mod silence;
 mod snapshot;
+mod sync;
 mod tap;
 mod watcher;
 

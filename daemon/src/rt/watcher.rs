@@ -12,6 +12,7 @@ use nanomill_models::monitor::Monitor;
 use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 
+use super::handover::Intake;
 use super::levels::Levels;
 use super::link::{Event, Link};
 use super::silence::Silence;
@@ -36,6 +37,18 @@ pub(super) struct Watcher {
     /// While a cut is armed, the sample at which it ends.
     release_at: Option<u64>,
     next_gate_edge: Option<(u64, bool)>,
+}
+
+impl Intake for Watcher {
+    fn waiting(&self) -> usize {
+        self.a_b.as_slices().0.len().min(self.c_d.as_slices().0.len())
+    }
+
+    fn obey_commands(&mut self) {
+        while let Some(command) = self.link.watch_commands.pop() {
+            self.obey(command);
+        }
+    }
 }
 
 impl Watcher {
@@ -76,11 +89,7 @@ impl Watcher {
 
     /// Judges the next run of samples where they lie in the rings. Returns whether there were any.
     fn judge(&mut self) -> bool {
-        let waiting = self.a_b.as_slices().0.len().min(self.c_d.as_slices().0.len());
-        // After the samples were counted, so that no command misses a sample taken later than it was sent.
-        while let Some(command) = self.link.watch_commands.pop() {
-            self.obey(command);
-        }
+        let waiting = self.admit();
         let (position, tripped) = (self.monitor.position(), self.link.latch.is_tripped());
         let len = loop {
             self.next_gate_edge = self.next_gate_edge.or_else(|| self.link.gate_edges.pop());

@@ -127,20 +127,35 @@ pub struct Outcome {
 
 /// Runs the supervisor's orders until it finishes or `latch` trips. Every way out stops the outputs and lifts the tip.
 pub fn run(machine: &mut Machine, latch: &Arc<Latch>, supervisor: &mut dyn Supervisor) -> Outcome {
+    let mut outcome = None;
+    rt::guard(latch, "the sequencer panicked", || outcome = Some(open_and_obey(machine, latch, supervisor)));
+    outcome.unwrap_or_else(|| last_resort(machine, latch, String::new()))
+}
+
+/// The way out where no session is left to close. Each step is tried whatever became of the other.
+fn last_resort(machine: &mut Machine, latch: &Arc<Latch>, detail: String) -> Outcome {
+    let (mut outputs_zeroed, mut tip_up) = (false, machine.motion.as_ref().map(|_| false));
+    rt::guard(latch, "the DAQ's driver panicked", || outputs_zeroed = machine.daq.zero().is_ok());
+    rt::guard(latch, "the stage's driver panicked", || tip_up = run::lift(machine));
+    let fault = latch.cause().map(|cause| cause.fault);
+    Outcome {
+        fault,
+        sample: None,
+        recording_shortfall: Shortfall::new(),
+        detail,
+        outputs_zeroed,
+        tip_up,
+        wedged: false,
+        samples_lost: 0,
+    }
+}
+
+fn open_and_obey(machine: &mut Machine, latch: &Arc<Latch>, supervisor: &mut dyn Supervisor) -> Outcome {
     let session = match Session::open(machine, latch, supervisor.recording()) {
         Ok(session) => session,
         Err(error) => {
             let detail = if latch.trip(error.fault, None) { error.detail } else { String::new() };
-            return Outcome {
-                fault: latch.cause().map(|cause| cause.fault),
-                sample: None,
-                recording_shortfall: Shortfall::new(),
-                detail,
-                outputs_zeroed: machine.daq.zero().is_ok(),
-                tip_up: run::lift(machine),
-                wedged: false,
-                samples_lost: 0,
-            };
+            return last_resort(machine, latch, detail);
         }
     };
     let mut run = Run::new(machine, session, latch, supervisor);

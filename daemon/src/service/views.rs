@@ -140,7 +140,7 @@ pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Forc
         lateral_peak_max_v: snapshot.lateral_max_v,
         normal_peak_v: snapshot.mean.normal_v,
         expected_lateral_v: expected.lateral_v,
-        expected_normal_v: expected.normal_v,
+        expected_normal_v: if limits.is_some_and(|limits| limits.steady) { 0.0 } else { expected.normal_v },
         lateral_low_limit_v: low_v,
         lateral_high_limit_v: high_v,
         a_b: Some(channel(&turn.a_b, turn.baseline.normal_v, snapshot.a_b_phase_rad, &snapshot.a_b_wave_v)),

@@ -24,6 +24,17 @@ pub const CONDITIONS: [(&str, f64, f64, f64); 5] = [
     ("pmma-light", 120.0, 35.0, 0.6),
 ];
 
+/// At the condition that the seed picks.
+pub fn job_text(seed: u64, cuts: u32, cut_s: f64) -> String {
+    let (profile, setpoint_nn, amplitude_mv, feed_um_s) = CONDITIONS[seed as usize % CONDITIONS.len()];
+    format!(
+        "name = 'bench'\nprofile = '{profile}'\n\
+         process = {{ setpoint_nn = {setpoint_nn}, amplitude_mv = {amplitude_mv}, feed_um_s = {feed_um_s} }}\n\
+         pattern = {{ kind = 'trenches', count = {cuts}, length_um = {}, pitch_um = 0.25 }}",
+        feed_um_s * cut_s
+    )
+}
+
 pub struct Bench {
     pub machine: Machine,
     pub sim: SimRig,
@@ -40,23 +51,15 @@ impl Bench {
 
     /// The same, with these lines as the rig file.
     pub fn on(rig: &str, seed: u64, force_ratio: f64, cut_s: f64, faults: &[String], clock: Clock) -> Self {
-        let (profile, setpoint_nn, amplitude_mv, feed_um_s) = CONDITIONS[seed as usize % CONDITIONS.len()];
-        let text = format!(
-            "name = 'bench'\nprofile = '{profile}'\n\
-             process = {{ setpoint_nn = {setpoint_nn}, amplitude_mv = {amplitude_mv}, feed_um_s = {feed_um_s} }}\n\
-             pattern = {{ kind = 'trenches', count = 2, length_um = {}, pitch_um = 0.25 }}",
-            feed_um_s * cut_s
-        );
+        let text = job_text(seed, 2, cut_s);
         let rig = rig::parse(&Source::new("rig", format!("name = 'bench'\n{rig}"))).unwrap();
         let plan = JobFiles::alone(Source::new("bench", text)).plan(&rig).unwrap().plan;
         let settings = SimSettings {
             seed,
             force_ratio: (force_ratio, force_ratio),
-            depth_ratio: 1.0,
-            signal_gain: 1.0,
             tilt_um_mm: 2.0,
-            head: Default::default(),
             injections: faults.iter().map(|fault| fault.parse().unwrap()).collect(),
+            ..SimSettings::default()
         };
         let machine = Machine::simulated(rig, settings, clock).unwrap();
         let sim = machine.sim.clone().unwrap();

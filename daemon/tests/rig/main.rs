@@ -1,6 +1,8 @@
 mod bench;
+mod campaign;
 mod companion;
 mod faults;
 mod healthy;
+mod panics;
 mod recording;
 mod stopping;

@@ -15,6 +15,8 @@ mod tip;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use std::time::Duration;
+
 use crossbeam::queue::ArrayQueue;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::pattern::Cut;
@@ -47,6 +49,21 @@ pub struct SimSettings {
     pub injections: Vec<Injection>,
 }
 
+impl Default for SimSettings {
+    /// A level sample that cuts just as its profile says.
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            force_ratio: (1.0, 1.0),
+            depth_ratio: 1.0,
+            signal_gain: 1.0,
+            tilt_um_mm: 0.0,
+            head: Head::default(),
+            injections: Vec::new(),
+        }
+    }
+}
+
 /// A handle on the whole rig. Clones share it.
 #[derive(Clone)]
 pub struct SimRig {
@@ -76,6 +93,7 @@ impl SimRig {
             bench: Mutex::new(bench),
             strokes: ArrayQueue::new(256),
             z_strokes: ArrayQueue::new(256),
+            strikes: ArrayQueue::new(1),
             progress: ArrayQueue::new(1),
             grooves: ArrayQueue::new(4096),
             jammed_at_ns: AtomicU64::new(0),
@@ -105,6 +123,11 @@ impl SimRig {
     /// The bare physics, for an emulator that plays the DAQ itself.
     pub fn physics(&self, acquisition: Acquisition) -> Physics {
         Physics::new(Arc::clone(&self.world), acquisition)
+    }
+
+    /// Has a fault strike at a time on the clock, whatever the rig is then doing.
+    pub fn strike(&self, fault: SimFault, at: Duration) {
+        self.world.strikes.force_push((fault, at));
     }
 
     pub fn change_tip(&self) {
@@ -149,6 +172,7 @@ struct World {
     bench: Mutex<Bench>,
     strokes: ArrayQueue<Stroke>,
     z_strokes: ArrayQueue<axes::ZStroke>,
+    strikes: ArrayQueue<(SimFault, Duration)>,
     progress: ArrayQueue<Progress>,
     grooves: ArrayQueue<surface::Groove>,
     /// 0 while the stage is free.

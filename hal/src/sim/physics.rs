@@ -42,6 +42,7 @@ pub struct Physics {
     cutting_s: f64,
     /// Still to strike, the soonest last.
     injections: Vec<Injection>,
+    next_strike: Option<(SimFault, Duration)>,
     /// A fault that has struck the DAQ. Acting on it is for whoever plays the device.
     pub device_fault: Option<SimFault>,
     started: Duration,
@@ -55,6 +56,7 @@ impl Physics {
         let mut bench = world.bench();
         bench.refresh_tip(&world);
         while world.strokes.pop().is_some() || world.z_strokes.pop().is_some() {}
+        world.jammed_at_ns.store(0, Ordering::Release);
         let mut rng = Rng::seed_from_u64(bench.rng.random());
         let settings = &world.settings;
         let truth = Truth {
@@ -88,6 +90,7 @@ impl Physics {
             groove: None,
             cutting_s: bench.cutting_s,
             injections,
+            next_strike: None,
             device_fault: None,
             started: world.clock.now(),
             position: 0,
@@ -139,6 +142,10 @@ impl Physics {
 
     fn advance(&mut self) {
         let (now, step_s) = (self.due(0), self.slow_step as f64 / self.rate_hz);
+        self.next_strike = self.next_strike.or_else(|| self.world.strikes.pop());
+        if let Some((fault, _)) = self.next_strike.take_if(|(_, at)| *at <= now) {
+            self.strike(fault);
+        }
         if self.next_stroke.is_none() && now >= self.stroke.end {
             self.next_stroke = self.operator.next(self.stroke.pose(now), now, self.cutting.vibrating());
         }
@@ -178,7 +185,7 @@ impl Physics {
             SimFault::TipBreak => self.tip.broken = true,
             SimFault::FastWear => self.cutting.wear_factor = 10.0,
             SimFault::StageStall => {
-                self.world.jammed_at_ns.store(self.due(0).as_nanos() as u64, Ordering::Release)
+                self.world.jammed_at_ns.store(self.due(0).as_nanos().max(1) as u64, Ordering::Release)
             }
             _ => self.device_fault = Some(fault),
         }

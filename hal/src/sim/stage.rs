@@ -79,7 +79,6 @@ pub struct SimStage {
 
 impl World {
     pub(super) fn begin(&self, stroke: Stroke) {
-        self.jammed_at_ns.store(0, Ordering::Release);
         self.strokes.force_push(stroke);
         self.bench().stroke = stroke;
     }
@@ -87,7 +86,11 @@ impl World {
         let stroke = self.bench().stroke;
         match self.jammed_at_ns.load(Ordering::Acquire) {
             0 => stroke.pose(self.clock.now()),
-            ns => Pose { speed_um_s: 0.0, ..stroke.pose(Duration::from_nanos(ns)) },
+            ns => Pose {
+                speed_um_s: 0.0,
+                at: stroke.pose(Duration::from_nanos(ns)).at,
+                ..stroke.pose(self.clock.now())
+            },
         }
     }
 }
@@ -107,8 +110,8 @@ impl Motion for SimStage {
     }
 
     fn arrived(&mut self) -> Result<bool, DeviceError> {
-        let jammed = self.world.jammed_at_ns.load(Ordering::Acquire) != 0;
-        Ok(!jammed && self.world.clock.now() >= self.world.bench().stroke.end)
+        let (pose, stroke) = (self.world.pose(), self.world.bench().stroke);
+        Ok(self.world.clock.now() >= stroke.end && pose.at == stroke.to.at)
     }
 
     fn position(&mut self) -> Result<Point, DeviceError> {

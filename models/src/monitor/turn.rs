@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-/// Samples summed side by side, so that the compiler can use vector registers.
+/// Samples summed side by side, in one vector register.
 const LANES: usize = 8;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -42,8 +42,11 @@ impl Features {
 /// a whole number of samples.
 #[derive(Debug, Clone)]
 pub struct Demodulator {
-    cos_weights: Vec<f32>,
-    sin_weights: Vec<f32>,
+    len: usize,
+    sample_share: f64,
+    /// Padded with zeros, by at least one.
+    cos_weights: Vec<Lanes>,
+    sin_weights: Vec<Lanes>,
 }
 
 impl Demodulator {
@@ -58,68 +61,107 @@ impl Demodulator {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let (cc, ss, cs) = (dot(&cos, &cos), dot(&sin, &sin), dot(&cos, &sin));
         let weights = |of_cos: f64, of_sin: f64| {
-            cos.iter()
-                .zip(&sin)
-                .map(|(c, s)| ((of_cos * c + of_sin * s) / (cc * ss - cs * cs)) as f32)
-                .collect()
+            let weight = |at: usize| {
+                if at < len {
+                    ((of_cos * cos[at] + of_sin * sin[at]) / (cc * ss - cs * cs)) as f32
+                } else {
+                    0.0
+                }
+            };
+            (0..=len / LANES).map(|block| std::array::from_fn(|lane| weight(block * LANES + lane))).collect()
         };
-        Self { cos_weights: weights(ss, -cs), sin_weights: weights(-cs, cc) }
+        Self {
+            len,
+            sample_share: 1.0 / len as f64,
+            cos_weights: weights(ss, -cs),
+            sin_weights: weights(-cs, cc),
+        }
     }
 
     /// The samples in one turn.
     pub fn turn_len(&self) -> usize {
-        self.cos_weights.len()
+        self.len
     }
 
     /// `turn` holds [`Self::turn_len`] samples. Any that is not finite makes the mean so too.
     pub fn features(&self, turn: &[f32]) -> Features {
         // Millivolts on an offset of volts would drown in single precision.
         let origin = turn[0];
-        let mut sums = Sums::default();
-        let (blocks, rest) = turn.as_chunks::<LANES>();
-        let (cos_blocks, cos_rest) = self.cos_weights.as_chunks::<LANES>();
-        let (sin_blocks, sin_rest) = self.sin_weights.as_chunks::<LANES>();
-        for ((block, cos), sin) in blocks.iter().zip(cos_blocks).zip(sin_blocks) {
-            for lane in 0..LANES {
-                sums.add(lane, block[lane] - origin, cos[lane], sin[lane]);
-            }
-        }
-        for (lane, ((sample, cos), sin)) in rest.iter().zip(cos_rest).zip(sin_rest).enumerate() {
-            sums.add(lane, sample - origin, *cos, *sin);
-        }
-
-        let total = |lanes: [f32; LANES]| f64::from(lanes.iter().sum::<f32>());
-        let (origin, len) = (f64::from(origin), turn.len() as f64);
-        let mean = total(sums.level) / len;
+        let [level, square, min, max, cos_v, sin_v] =
+            sums(turn, origin, &self.cos_weights, &self.sin_weights).map(f64::from);
+        let (origin, share) = (f64::from(origin), self.sample_share);
+        let mean = level * share;
         Features {
             mean_v: origin + mean,
-            min_v: origin + f64::from(sums.min.into_iter().fold(0.0, f32::min)),
-            max_v: origin + f64::from(sums.max.into_iter().fold(0.0, f32::max)),
-            variance_v2: (total(sums.square) / len - mean * mean).max(0.0),
-            cos_v: total(sums.cos),
-            sin_v: total(sums.sin),
+            min_v: origin + min,
+            max_v: origin + max,
+            variance_v2: (square * share - mean * mean).max(0.0),
+            cos_v,
+            sin_v,
         }
     }
+}
+
+type Lanes = [f32; LANES];
+
+/// The level, square, least, most, cosine and sine of `turn` less `origin`. It is compiled for each kind of
+/// processor and chosen at run time. Every version adds in the same order, so all give the same bits.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn sums(turn: &[f32], origin: f32, cos_weights: &[Lanes], sin_weights: &[Lanes]) -> [f32; 6] {
+    let (blocks, rest) = turn.as_chunks::<LANES>();
+    // Padding at the origin changes no sum.
+    let last: Lanes = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(origin));
+    let mut sums = Sums::default();
+    for ((block, cos), sin) in blocks.iter().zip(cos_weights).zip(sin_weights) {
+        sums.add(block, origin, cos, sin);
+    }
+    sums.add(&last, origin, &cos_weights[blocks.len()], &sin_weights[blocks.len()]);
+    // Otherwise the compiler shapes the loop around what follows, and splits its registers.
+    let Sums { level, square, min, max, cos, sin } = std::hint::black_box(sums);
+    [fold(level, add), fold(square, add), fold(min, least), fold(max, most), fold(cos, add), fold(sin, add)]
 }
 
 #[derive(Default)]
 struct Sums {
-    level: [f32; LANES],
-    square: [f32; LANES],
-    min: [f32; LANES],
-    max: [f32; LANES],
-    cos: [f32; LANES],
-    sin: [f32; LANES],
+    level: Lanes,
+    square: Lanes,
+    min: Lanes,
+    max: Lanes,
+    cos: Lanes,
+    sin: Lanes,
 }
 
 impl Sums {
     #[inline(always)]
-    fn add(&mut self, lane: usize, value: f32, cos: f32, sin: f32) {
-        self.level[lane] += value;
-        self.square[lane] += value * value;
-        self.min[lane] = if value < self.min[lane] { value } else { self.min[lane] };
-        self.max[lane] = if value > self.max[lane] { value } else { self.max[lane] };
-        self.cos[lane] += value * cos;
-        self.sin[lane] += value * sin;
+    fn add(&mut self, block: &Lanes, origin: f32, cos: &Lanes, sin: &Lanes) {
+        for lane in 0..LANES {
+            let value = block[lane] - origin;
+            self.level[lane] += value;
+            self.square[lane] += value * value;
+            self.min[lane] = least(self.min[lane], value);
+            self.max[lane] = most(self.max[lane], value);
+            self.cos[lane] += value * cos[lane];
+            self.sin[lane] += value * sin[lane];
+        }
     }
+}
+
+/// By halves, so that the steps do not wait for each other.
+#[inline(always)]
+fn fold(lanes: Lanes, join: impl Fn(f32, f32) -> f32) -> f32 {
+    let half: [f32; 4] = std::array::from_fn(|lane| join(lanes[lane], lanes[lane + 4]));
+    join(join(half[0], half[2]), join(half[1], half[3]))
+}
+
+fn add(a: f32, b: f32) -> f32 {
+    a + b
+}
+
+/// Unlike `f32::min`, this is one instruction.
+fn least(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+fn most(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
 }

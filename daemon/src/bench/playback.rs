@@ -1,0 +1,116 @@
+//! A DAQ that plays a take back in real time, and notes when it is told to stop.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use nanomill_hal::DeviceError;
+use nanomill_hal::daq::{Block, Cutoff, Daq, Input, Output, StreamSettings, Streams};
+use nanomill_models::fault::Fault;
+use nanomill_models::monitor::Acquisition;
+use nanomill_models::waveform::Drive;
+
+use super::Take;
+
+/// One run's script, and its timings.
+pub(super) struct Cue {
+    take: Arc<Take>,
+    pub cut_from: AtomicU64,
+    /// From this sample on, the lateral force is `factor` times as large.
+    pub fault_from: AtomicU64,
+    factor: f32,
+    started: OnceLock<Instant>,
+    pub stopped: OnceLock<Instant>,
+}
+
+impl Cue {
+    pub fn new(take: &Arc<Take>, factor: f32) -> Arc<Self> {
+        let (cut_from, fault_from) = (u64::MAX.into(), u64::MAX.into());
+        Arc::new(Self {
+            take: Arc::clone(take),
+            cut_from,
+            fault_from,
+            factor,
+            started: OnceLock::new(),
+            stopped: OnceLock::new(),
+        })
+    }
+
+    /// When the device took, or will take, this sample.
+    pub fn time_of(&self, sample: u64) -> Instant {
+        *self.started.get_or_init(Instant::now)
+            + Duration::from_secs_f64(sample as f64 / self.take.acquisition.rate_hz)
+    }
+}
+
+impl Cutoff for Cue {
+    fn stop(&self) -> Result<(), Fault> {
+        self.stopped.get_or_init(Instant::now);
+        Ok(())
+    }
+}
+
+pub(super) struct Playback {
+    pub cue: Arc<Cue>,
+    pub position: u64,
+}
+
+impl Daq for Playback {
+    fn devices(&mut self) -> Result<Vec<String>, DeviceError> {
+        Ok(Vec::new())
+    }
+
+    fn listen(&mut self, _: &StreamSettings, _: f64) -> Result<(Acquisition, Block), DeviceError> {
+        Ok((self.cue.take.acquisition, Block::new(0)))
+    }
+
+    fn zero(&mut self) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
+    fn open(&mut self, settings: &StreamSettings) -> Result<Streams, DeviceError> {
+        let [input, output] = [(); 2].map(|()| Box::new(Self { cue: Arc::clone(&self.cue), position: 0 }));
+        let cutoff = Arc::clone(&self.cue);
+        Ok(Streams {
+            acquisition: self.cue.take.acquisition,
+            output_range_v: settings.output_range_v(),
+            input,
+            output,
+            cutoff,
+        })
+    }
+}
+
+impl Output for Playback {
+    fn write(&mut self, block: &[Drive]) -> Result<usize, Fault> {
+        Ok(std::hint::black_box(block).len())
+    }
+}
+
+impl Input for Playback {
+    fn start(&mut self) -> Result<(), DeviceError> {
+        self.cue.time_of(0);
+        Ok(())
+    }
+
+    fn read(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        let (cue, len) = (&self.cue, block.a_b.len());
+        let (start, end) = (self.position, self.position + len as u64);
+        std::thread::sleep(cue.time_of(end).saturating_duration_since(Instant::now()));
+        let source =
+            if start < cue.cut_from.load(Ordering::Acquire) { &cue.take.quiet } else { &cue.take.cut };
+        for (samples, source) in [&mut block.a_b, &mut block.c_d].into_iter().zip(source) {
+            let from = start as usize % source.len();
+            let (before, after) = samples.split_at_mut(len.min(source.len() - from));
+            before.copy_from_slice(&source[from..from + before.len()]);
+            after.copy_from_slice(&source[..after.len()]);
+        }
+        let (healthy, rest_v) =
+            (cue.fault_from.load(Ordering::Acquire).clamp(start, end) - start, cue.take.quiet[1][0]);
+        block.c_d[healthy as usize..]
+            .iter_mut()
+            .for_each(|volts| *volts = rest_v + cue.factor * (*volts - rest_v));
+        self.position = end;
+        Ok(len)
+    }
+}
