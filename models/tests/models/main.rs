@@ -1,10 +1,13 @@
 mod fit;
+mod flycut;
+mod lathe;
 mod learning;
 mod metrology;
 mod monitor;
 mod patterns;
 mod removal;
 mod signals;
+mod turning;
 mod waveform;
 
 use proptest::test_runner::{Config, RngSeed};
