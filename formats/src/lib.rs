@@ -11,3 +11,4 @@ pub mod scan;
 pub mod table;
 pub mod tdms_writer;
 pub mod text;
+pub mod toolpath;
