@@ -16,3 +16,4 @@ mod recordings;
 mod run;
 mod streams;
 mod tips;
+mod toolpath;

@@ -67,6 +67,9 @@ pub enum Command {
     /// Read figures from a lab's files
     #[command(subcommand)]
     Measure(super::measure::Measure),
+    /// Plan toolpaths for a diamond lathe
+    #[command(subcommand)]
+    Toolpath(super::toolpath::Toolpath),
     /// Write a signal log as CSV
     Export(super::export::ExportArgs),
     /// Put 0 V on the outputs, as after a crash

@@ -16,6 +16,7 @@ mod report;
 mod run;
 mod serve;
 mod show;
+mod toolpath;
 mod watch;
 
 use std::io::Write;
@@ -58,6 +59,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
             .block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Measure(command) => measure::measure(&command, common),
+        Command::Toolpath(command) => toolpath::toolpath(&command, common),
         Command::Zero => serve::zero(common),
         Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {

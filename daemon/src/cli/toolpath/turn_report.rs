@@ -1,0 +1,84 @@
+//! What `toolpath turn` says about a path.
+
+use nanomill_models::turning::servo::Servo;
+use nanomill_models::turning::{Findings, Outline};
+use serde_json::{Value, json};
+
+use super::flank_warning;
+use crate::cli::show;
+use crate::wording::duration;
+
+pub fn summary(outline: &Outline, found: &Findings, servo: &Servo) -> (Value, String) {
+    let Outline { revolutions, plunge_turns, points, feed_nm, slide_feed_nm, .. } = outline;
+    let (constant, saving) = (outline.constant_feed_revolutions(), outline.saving_percent());
+    let axis_json = |axis: usize| {
+        let span = found.servo_um[axis];
+        json!({
+            "min_um": span.min, "max_um": span.max, "stroke_um": span.size(),
+            "frequency_hz": found.frequency_hz[axis], "simulated_error_nm": found.tracking_error_nm[axis],
+        })
+    };
+    let value = json!({
+        "revolutions": revolutions, "feed_min_nm": feed_nm.min, "feed_max_nm": feed_nm.max,
+        "constant_feed_revolutions": constant, "saving_percent": saving, "plunge_revolutions": plunge_turns,
+        "points": points, "time_s": outline.time_s(), "slide_feed_nm": slide_feed_nm,
+        "clearance_limited_points": outline.clearance_limited_points, "chord_error_nm": found.chord_error_nm,
+        "rim_left_nm": outline.rim_left_nm, "servo_x": axis_json(0), "servo_z": axis_json(1),
+    });
+    let axis_text = |axis: usize| {
+        let frequency = match found.frequency_hz[axis] {
+            0.0 => "slower than the spindle".into(),
+            hz => format!("up to {hz:.0} of {} Hz", servo.bandwidth_hz[axis]),
+        };
+        format!("{:.2} of {} µm, {frequency}", found.servo_um[axis].size(), servo.stroke_um)
+    };
+    let [x_nm, z_nm] = found.tracking_error_nm;
+    let facts = show::facts([
+        ("Turns", format!("{revolutions}, against {constant} at constant feed: a saving of {saving:.1} %")),
+        (
+            "Feed",
+            format!("{:.1} to {:.1} nm/rev, with the slide at {slide_feed_nm:.1}", feed_nm.min, feed_nm.max),
+        ),
+        ("Clearance", format!("slows {} points", outline.clearance_limited_points)),
+        (
+            "Path",
+            format!(
+                "{points} points, {}, with {plunge_turns} more turns to plunge",
+                duration(outline.time_s())
+            ),
+        ),
+        ("Rim", format!("{:.1} nm stays uncut", outline.rim_left_nm)),
+        ("Servo x", axis_text(0)),
+        ("Servo z", axis_text(1)),
+        ("Tracking", format!("±{x_nm:.1} nm in x, ±{z_nm:.1} nm in z (simulated)")),
+    ]);
+    (value, format!("Tuned diamond turning\n{facts}"))
+}
+
+pub fn warnings(outline: &Outline, found: &Findings, servo: &Servo) -> Vec<String> {
+    let job = outline.job;
+    let mut warnings = Vec::from_iter(flank_warning(outline.survey.steepest_deg, job.clearance_deg));
+    for (axis, name) in ["x", "z"].into_iter().enumerate() {
+        let (needs_um, needs_hz, has_hz) =
+            (found.servo_um[axis].size(), found.frequency_hz[axis], servo.bandwidth_hz[axis]);
+        if needs_um > servo.stroke_um {
+            warnings.push(format!(
+                "The servo's {name} axis needs a stroke of {needs_um:.2} µm, and has {}. Use a longer one, or cut a smaller radius",
+                servo.stroke_um
+            ));
+        }
+        if needs_hz > has_hz {
+            warnings.push(format!(
+                "The servo's {name} axis needs a bandwidth of {needs_hz:.0} Hz, and has {has_hz}. Lower --rpm to {:.0}",
+                (job.rpm * has_hz / needs_hz).floor()
+            ));
+        }
+    }
+    if found.chord_error_nm > job.form_tolerance_nm {
+        warnings.push(format!(
+            "Straight moves between the points stray by {:.1} nm. Raise --points-per-turn",
+            found.chord_error_nm
+        ));
+    }
+    warnings
+}

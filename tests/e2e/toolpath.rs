@@ -1,0 +1,147 @@
+//! `toolpath`, with its programs read back by the `gcode` crate.
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use gcode::{Code, Value};
+use nanomill_formats::scan;
+use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::surface::HeightMap;
+
+use crate::lab::{Answer, Lab, number};
+
+const TURN: &str = "toolpath turn --nose-radius-um 100 --depth-um 2.5 --critical-depth-nm 40";
+const FLYCUT: &str = "toolpath flycut --nose-radius-um 104";
+
+/// The words of each G1. Any code but the few that a program needs is a failure.
+fn moves(lab: &Lab, name: &str) -> Vec<BTreeMap<char, f64>> {
+    let program = gcode::parse(&fs::read_to_string(lab.path(name)).unwrap()).unwrap();
+    assert!(program.blocks[0].comments[0].value.contains("No lathe has run"));
+    let (mut others, mut moves) = (Vec::new(), Vec::new());
+    for block in &program.blocks {
+        assert!(block.word_addresses.is_empty());
+        for code in &block.codes {
+            match code {
+                Code::General(general) if general.number.to_string() == "1" => {
+                    let words = general.args.iter().map(|word| match word.value {
+                        Value::Literal(value) => (word.letter, f64::from(value)),
+                        _ => panic!("{word:?}"),
+                    });
+                    moves.push(words.collect());
+                }
+                Code::General(general) => others.push(format!("G{}", general.number)),
+                other => others.push(other.to_string()),
+            }
+        }
+    }
+    assert_eq!(others.join(" "), "G21 G90 G94 G0 G0 G93 G94 G0 M2");
+    moves
+}
+
+/// `wanted` gives, from a move, the first columns of its row.
+fn assert_same_path<const N: usize>(
+    lab: &Lab,
+    rpm: f64,
+    wanted: fn(&BTreeMap<char, f64>) -> [f64; N],
+) -> usize {
+    let (moves, table) = (moves(lab, "p.nc"), fs::read_to_string(lab.path("p.csv")).unwrap());
+    assert_eq!(moves.len(), table.lines().count() - 1);
+    for (words, row) in moves.iter().zip(table.lines().skip(1)) {
+        for (read, cell) in wanted(words).into_iter().zip(row.split(',')) {
+            // The parser's numbers are single precision.
+            assert!(
+                (read - cell.parse::<f64>().unwrap()).abs() < 2e-4 + 2e-7 * read.abs(),
+                "{words:?}, {row}"
+            );
+        }
+    }
+    let minutes: f64 = moves[1..].iter().map(|words| 1.0 / words[&'F']).sum();
+    assert!(((moves[moves.len() - 1][&'C'] - moves[0][&'C']) / 360.0 / minutes / rpm - 1.0).abs() < 1e-4);
+    moves.len()
+}
+
+#[test]
+fn the_plain_command_turns_the_published_droplet() {
+    let json = Lab::new().ok(&format!("{TURN} --surface 0.5*cos(2*pi*8e-3*r)+0.5 --radius-um 768.8"));
+    for (key, published, share) in
+        [("revolutions", 3846.0, 0.005), ("feed_min_nm", 167.2, 0.01), ("feed_max_nm", 241.7, 0.01)]
+    {
+        assert!((number(&json[key]) / published - 1.0).abs() < share, "{json:#}");
+    }
+    assert!(
+        ["servo_x", "servo_z"].iter().all(|axis| number(&json[axis]["simulated_error_nm"]) < 5.0),
+        "{json:#}"
+    );
+}
+
+#[test]
+fn a_turning_program_reads_back_and_an_overtaxed_servo_only_warns() {
+    let lab = Lab::new();
+    let json = lab.ok(&format!(
+        "{TURN} --surface -X*Y/1000 --radius-um 20 --points-per-turn 36 --stroke-um 0.2 --bandwidth-z-hz 30 \
+         --gcode p.nc --csv p.csv --plot p.svg"
+    ));
+    let tool = |words: &BTreeMap<char, f64>| {
+        [words[&'C'], 1000.0 * (words[&'X'] + words[&'U']), 1000.0 * (words[&'Z'] + words[&'W'])]
+    };
+    assert_eq!(json["points"], assert_same_path(&lab, 1200.0, tool));
+    let warnings = json["warnings"].to_string();
+    assert!(
+        warnings.contains("z axis needs a stroke") && warnings.contains("z axis needs a bandwidth"),
+        "{warnings}"
+    );
+    assert!(fs::read_to_string(lab.path("p.svg")).unwrap().contains("Simulated tracking"));
+}
+
+#[test]
+fn a_fly_cutting_program_reads_back_with_its_surface() {
+    let lab = Lab::new();
+    let json = lab
+        .ok(&format!("{FLYCUT} --surface 0 --pitch-um 20 --gcode p.nc --csv p.csv --gsf p.gsf --pixels 250"));
+    assert!((number(&json["height_nm"]) - 481.9).abs() < 0.05);
+    let pose =
+        |words: &BTreeMap<char, f64>| [words[&'C'], words[&'X'] * 1e3, words[&'Y'] * 1e3, words[&'Z'] * 1e3];
+    assert_eq!(json["points"], assert_same_path(&lab, 30.0, pose));
+    let map = scan::read(&fs::read(lab.path("p.gsf")).unwrap()).unwrap().map;
+    assert!(map.columns == 250 && map.heights_nm.iter().all(|nm| (-0.01..482.0).contains(nm)));
+}
+
+#[test]
+fn a_height_map_is_cut_and_its_name_stays_a_comment() {
+    let (lab, name) = (Lab::new(), "a)\nM3 S9 (%;µ.gsf");
+    let extent = Extent::around([Point::new(0.0, 0.0)]).padded(50.0);
+    let flat = HeightMap::flat(extent, 8);
+    scan::write_gsf(&flat, "flat", fs::File::create(lab.path(name)).unwrap()).unwrap();
+    let run = |words: &str| Answer::from(lab.command(words).args(["--height-map", name]).output().unwrap());
+    let words = format!("{TURN} --points-per-turn 12 --radius-um");
+    let json = run(&format!("{words} 10 --gcode p.nc")).expect(0);
+    assert_eq!(json["points"], moves(&lab, "p.nc").len());
+    assert_eq!(json["revolutions"], lab.ok(&format!("{words} 10 --surface 0"))["revolutions"]);
+    run(&format!("{words} 60")).refused(2, "--height-map: the map covers");
+}
+
+#[test]
+fn bad_input_names_its_option_and_leaves_no_file() {
+    let lab = Lab::new();
+    for (command, words, says) in [
+        (TURN, "--surface 0 --radius-um NaN", "--radius-um: NaN"),
+        (TURN, "--surface 0 --radius-um -5", "--radius-um: -5"),
+        (TURN, "--surface 0 --radius-um 40000", "--radius-um: the path would have more"),
+        (TURN, "--surface 2x --radius-um 50", "--surface: `x`"),
+        (TURN, "--surface sqrt(30-r)/9 --radius-um 50", "--surface: z is not finite"),
+        (TURN, "--surface 3 --radius-um 50", "--depth-um: the surface rises"),
+        (TURN, "--surface cos(r/5) --radius-um 50", "--nose-radius-um: the surface is concave"),
+        (TURN, "--surface 0 --radius-um 5 --plot p.svg --csv p.svg", "--plot: p.svg is named twice"),
+        (FLYCUT, "--surface 0 --height-nm -1", "--height-nm: -1"),
+        (FLYCUT, "--surface 1/x --pitch-um 20", "--surface: z is not finite"),
+        (FLYCUT, "--surface cos(x/5) --pitch-um 20", "--nose-radius-um: the surface is concave"),
+        (
+            FLYCUT,
+            "--surface 0 --pitch-um 20 --size-x-um 9000 --step-um 0.01",
+            "--step-um: the path would have more",
+        ),
+    ] {
+        lab.nanomill(&format!("{command} {words} --gcode p.nc")).refused(2, says);
+        assert_eq!(fs::read_dir(lab.path("")).unwrap().count(), 0, "{words}");
+    }
+}
