@@ -17,3 +17,4 @@ mod recordings;
 mod run;
 mod streams;
 mod tips;
+mod toolpath;

@@ -18,6 +18,7 @@ mod report;
 mod run;
 mod serve;
 mod show;
+mod toolpath;
 mod values;
 mod watch;
 
@@ -66,6 +67,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Bench(args) => bench::bench(&args, common),
         Command::Measure(command) => measure::measure(&command, common),
+        Command::Toolpath(command) => toolpath::toolpath(&command, common),
         Command::Zero => serve::zero(common),
         Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {

@@ -1,4 +1,6 @@
 mod fit;
+mod flycut;
+mod lathe;
 mod learning;
 mod metrology;
 mod monitor;
@@ -6,6 +8,7 @@ mod patterns;
 mod processes;
 mod removal;
 mod signals;
+mod turning;
 mod waveform;
 
 use proptest::test_runner::{Config, RngSeed};
