@@ -20,6 +20,7 @@ def test_a_step_of_the_wall_clock_changes_nothing_but_labels(serve, folder):
         "FAKETIME_DONT_FAKE_MONOTONIC": 1,
     }
     with closing(Webhook()) as hook:
+        hook.open()
         daemon = serve("--fault", "hard-spot@7.5", env=env, config=hook.config("json"))
         job = daemon.submit(job_text(count=4, length_um=2))
         for cuts, step in [(1, "+400d"), (2, "-400d")]:
