@@ -4,7 +4,6 @@ mod playback;
 mod take;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use nanomill_hal::DeviceError;
@@ -17,8 +16,8 @@ use serde::Serialize;
 pub use take::Take;
 
 use crate::machine::Machine;
-use crate::rt::{DriveCommand, Event, Latch, Session, WATCHER_PRIORITY, WatchCommand, priority};
-use playback::{Cue, Playback};
+use crate::rt::{DriveCommand, Latch, Session, WATCHER_PRIORITY, WatchCommand, priority};
+use playback::{Cue, Playback, Script};
 
 const STEADY: Duration = Duration::from_secs(4);
 /// The floor is sampled between the trips, so that both meet the same disturbances.
@@ -123,25 +122,15 @@ struct Trial {
 }
 
 impl Trial {
-    /// Takes a baseline, and starts the cut at a block that is still to come.
-    fn start(take: &Arc<Take>, limits: CutLimits, factor: f32) -> Result<Self, DeviceError> {
-        let (cue, latch) = (Cue::new(take, factor), Arc::default());
+    fn start(take: &Arc<Take>, limits: CutLimits, script: Script) -> Result<Self, DeviceError> {
+        let (cue, latch) = (Cue::new(take, script), Arc::default());
         let daq = Box::new(Playback { cue: Arc::clone(&cue), position: 0 });
         let mut machine = Machine::assemble(take.rig.clone(), Clock::monotonic(), daq, None);
-        let mut trial = Self { session: Session::open(&mut machine, &latch, None)?, latch, cue };
+        let trial = Self { session: Session::open(&mut machine, &latch, None)?, latch, cue };
         trial.session.drive(DriveCommand::Ramp { amplitude_mv: take.amplitude_mv, not_before: 0 });
         trial.session.watch(WatchCommand::Arm { limits, baseline_from: 0 });
-        let baseline_end = loop {
-            match trial.session.event() {
-                Some(Event::Armed { baseline_end }) => break baseline_end,
-                Some(_) => {}
-                None => trial.healthy()?,
-            }
-        };
-        let block = take.acquisition.samples(take.rig.daq.block_ms);
-        let from = baseline_end.max(trial.session.sample_now() + block / 2).next_multiple_of(block);
-        trial.session.watch(WatchCommand::Feed(from..u64::MAX));
-        trial.cue.cut_from.store(from, Ordering::Release);
+        trial.session.watch(WatchCommand::Feed(script.cut_from..u64::MAX));
+        trial.cue.start();
         Ok(trial)
     }
 
@@ -149,6 +138,12 @@ impl Trial {
         self.session.tick();
         self.latch.cause().map_or(Ok(()), |cause| Err(cause.fault))
     }
+}
+
+fn after_baseline(take: &Take, tuning: Tuning) -> u64 {
+    take.acquisition
+        .samples(tuning.baseline_ms)
+        .next_multiple_of(take.acquisition.samples(take.rig.daq.block_ms))
 }
 
 /// The share of a core that a healthy cut takes, in percent, and the samples lost.
@@ -159,7 +154,9 @@ fn steady(take: &Arc<Take>) -> Result<(f64, u64), DeviceError> {
             .map(|time| time.tv_sec as f64 + time.tv_nsec as f64 / 1e9);
         all - ours
     };
-    let mut trial = Trial::start(take, take.limits, 1.0)?;
+    let script =
+        Script { cut_from: after_baseline(take, take.limits.tuning), fault_from: u64::MAX, factor: 1.0 };
+    let mut trial = Trial::start(take, take.limits, script)?;
     let (start, before_s) = (Instant::now(), others_s());
     while start.elapsed() < STEADY {
         trial.healthy()?;
@@ -173,13 +170,15 @@ fn trip(take: &Arc<Take>, number: u32) -> Result<(Duration, Duration, u64), Devi
     let (factor, kind) = [(2.5, FaultKind::ForceHigh), (0.2, FaultKind::ForceLow)][number as usize % 2];
     // The baseline and the entry are cut short, to fit a thousand trips in. The limits are the usual ones.
     let tuning = Tuning { baseline_ms: 1.0, entry_ms: 1.0, ..take.limits.tuning };
-    let mut trial = Trial::start(take, CutLimits { tuning, ..take.limits }, factor)?;
-    let (block, cut_from) =
-        (take.acquisition.samples(take.rig.daq.block_ms), trial.cue.cut_from.load(Ordering::Acquire));
+    let (block, cut_from) = (take.acquisition.samples(take.rig.daq.block_ms), after_baseline(take, tuning));
     let onset = cut_from
         + take.acquisition.samples(2.0)
         + (block as f64 * (GOLDEN * f64::from(number)).fract()) as u64;
-    trial.cue.fault_from.store(onset, Ordering::Release);
+    let mut trial = Trial::start(
+        take,
+        CutLimits { tuning, ..take.limits },
+        Script { cut_from, fault_from: onset, factor },
+    )?;
     let deadline = Instant::now() + PATIENCE;
     while trial.healthy().is_ok() && Instant::now() < deadline {}
 

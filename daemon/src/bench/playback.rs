@@ -1,6 +1,5 @@
 //! A DAQ that plays a take back in real time, and notes when it is told to stop.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -12,34 +11,36 @@ use nanomill_models::waveform::Drive;
 
 use super::Take;
 
+#[derive(Clone, Copy)]
+pub(super) struct Script {
+    /// The first sample of a block.
+    pub cut_from: u64,
+    /// From this sample on, the lateral force is `factor` times as large.
+    pub fault_from: u64,
+    pub factor: f32,
+}
+
 /// One run's script, and its timings.
 pub(super) struct Cue {
     take: Arc<Take>,
-    pub cut_from: AtomicU64,
-    /// From this sample on, the lateral force is `factor` times as large.
-    pub fault_from: AtomicU64,
-    factor: f32,
+    script: Script,
     started: OnceLock<Instant>,
     pub stopped: OnceLock<Instant>,
 }
 
 impl Cue {
-    pub fn new(take: &Arc<Take>, factor: f32) -> Arc<Self> {
-        let (cut_from, fault_from) = (u64::MAX.into(), u64::MAX.into());
-        Arc::new(Self {
-            take: Arc::clone(take),
-            cut_from,
-            fault_from,
-            factor,
-            started: OnceLock::new(),
-            stopped: OnceLock::new(),
-        })
+    pub fn new(take: &Arc<Take>, script: Script) -> Arc<Self> {
+        Arc::new(Self { take: Arc::clone(take), script, started: OnceLock::new(), stopped: OnceLock::new() })
+    }
+
+    /// No sample comes until this is called.
+    pub fn start(&self) {
+        self.started.get_or_init(Instant::now);
     }
 
     /// When the device took, or will take, this sample.
     pub fn time_of(&self, sample: u64) -> Instant {
-        *self.started.get_or_init(Instant::now)
-            + Duration::from_secs_f64(sample as f64 / self.take.acquisition.rate_hz)
+        *self.started.wait() + Duration::from_secs_f64(sample as f64 / self.take.acquisition.rate_hz)
     }
 }
 
@@ -89,7 +90,6 @@ impl Output for Playback {
 
 impl Input for Playback {
     fn start(&mut self) -> Result<(), DeviceError> {
-        self.cue.time_of(0);
         Ok(())
     }
 
@@ -97,19 +97,17 @@ impl Input for Playback {
         let (cue, len) = (&self.cue, block.a_b.len());
         let (start, end) = (self.position, self.position + len as u64);
         std::thread::sleep(cue.time_of(end).saturating_duration_since(Instant::now()));
-        let source =
-            if start < cue.cut_from.load(Ordering::Acquire) { &cue.take.quiet } else { &cue.take.cut };
+        let source = if start < cue.script.cut_from { &cue.take.quiet } else { &cue.take.cut };
         for (samples, source) in [&mut block.a_b, &mut block.c_d].into_iter().zip(source) {
             let from = start as usize % source.len();
             let (before, after) = samples.split_at_mut(len.min(source.len() - from));
             before.copy_from_slice(&source[from..from + before.len()]);
             after.copy_from_slice(&source[..after.len()]);
         }
-        let (healthy, rest_v) =
-            (cue.fault_from.load(Ordering::Acquire).clamp(start, end) - start, cue.take.quiet[1][0]);
+        let (healthy, rest_v) = (cue.script.fault_from.clamp(start, end) - start, cue.take.quiet[1][0]);
         block.c_d[healthy as usize..]
             .iter_mut()
-            .for_each(|volts| *volts = rest_v + cue.factor * (*volts - rest_v));
+            .for_each(|volts| *volts = rest_v + cue.script.factor * (*volts - rest_v));
         self.position = end;
         Ok(len)
     }

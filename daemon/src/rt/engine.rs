@@ -38,18 +38,20 @@ impl Engine {
             return Ok(Self::InTurn(Box::new(stages)));
         }
         let Stages { mut generator, mut reader, mut watcher } = stages;
-        let watching = spawn(link, "rt-monitor", WATCHER_PRIORITY, move || {
+        // On one processor, handing a block over is a plain switch. Waking another costs ten times as much.
+        let shared = Some(rustix::thread::sched_getcpu());
+        let watching = spawn(link, "rt-monitor", WATCHER_PRIORITY, shared, move || {
             thread::park_timeout(watcher::POLL);
             watcher.step();
             true
         })?;
         let watcher_thread = watching.thread().clone();
-        let reading = spawn(link, "rt-reader", READER_PRIORITY, move || {
+        let reading = spawn(link, "rt-reader", READER_PRIORITY, shared, move || {
             let alive = reader.step();
             watcher_thread.unpark();
             alive
         })?;
-        let generating = spawn(link, "rt-generator", GENERATOR_PRIORITY, move || {
+        let generating = spawn(link, "rt-generator", GENERATOR_PRIORITY, None, move || {
             thread::park_timeout(write_interval);
             generator.step();
             true
@@ -95,12 +97,13 @@ fn spawn(
     link: &Arc<Link>,
     name: &str,
     priority: i32,
+    processor: Option<usize>,
     mut pass: impl FnMut() -> bool + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
     let link = Arc::clone(link);
     thread::Builder::new().name(name.to_owned()).stack_size(STACK_BYTES).spawn(move || {
-        // `serve` and `doctor` say when this is denied.
-        _ = priority::raise(priority);
+        // `serve` and `doctor` say when this is denied. A thread without it must be free to leave a busy processor.
+        _ = priority::raise(priority).and_then(|()| processor.map_or(Ok(()), priority::pin));
         guard(&link, || while pass() && !link.is_closing() {});
     })
 }

@@ -14,6 +14,13 @@ pub fn raise(priority: i32) -> io::Result<()> {
     check(unsafe { libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters) })
 }
 
+/// Keeps the calling thread on one processor.
+pub fn pin(processor: usize) -> io::Result<()> {
+    let mut only = rustix::thread::CpuSet::new();
+    only.set(processor);
+    Ok(rustix::thread::sched_setaffinity(None, &only)?)
+}
+
 /// Whether a thread may have `priority`. The caller's own is left as it was.
 pub fn probe(priority: i32) -> io::Result<()> {
     std::thread::scope(|scope| scope.spawn(|| raise(priority)).join())

@@ -27,9 +27,14 @@ impl Crest {
         let mut sum: f64 = turn[..span].iter().copied().map(f64::from).sum();
         let (mut low, mut high) = (sum, sum);
         // The window wraps, because the crest may straddle the turn's ends.
-        for (leaving, entering) in turn.iter().zip(turn[span..].iter().chain(turn)) {
-            sum += f64::from(*entering) - f64::from(*leaving);
-            (low, high) = (low.min(sum), high.max(sum));
+        let (ahead, wrapping) = turn.split_at(turn.len() - span);
+        for (leaving, entering) in [(ahead, &turn[span..]), (wrapping, turn)] {
+            for (leaving, entering) in leaving.iter().zip(entering) {
+                sum += f64::from(entering - leaving);
+                // Samples that are not finite have tripped already, so plain comparisons will do, and are quicker.
+                low = if sum < low { sum } else { low };
+                high = if sum > high { sum } else { high };
+            }
         }
         Self { above_v: high / span as f64 - baseline_v, below_v: baseline_v - low / span as f64 }
     }

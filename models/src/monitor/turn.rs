@@ -44,12 +44,22 @@ impl Features {
 pub struct Demodulator {
     len: usize,
     sample_share: f64,
-    /// Padded with zeros, by at least one.
-    cos_weights: Vec<Lanes>,
-    sin_weights: Vec<Lanes>,
+    /// One for each whole block of a turn.
+    blocks: Vec<Weights>,
+    /// For a block that ends with the turn, and so overlaps the one before.
+    last: Weights,
+    /// 0 in that block's lanes that were counted already, and 1 in the others.
+    last_mask: Lanes,
+}
+
+#[derive(Debug, Clone)]
+struct Weights {
+    cos: Lanes,
+    sin: Lanes,
 }
 
 impl Demodulator {
+    /// There must be at least [`super::MIN_SAMPLES_PER_TURN`].
     pub fn new(samples_per_turn: f64) -> Self {
         let len = samples_per_turn.round() as usize;
         let centred = |wave: fn(f64) -> f64| {
@@ -60,22 +70,19 @@ impl Demodulator {
         let (cos, sin) = (centred(f64::cos), centred(f64::sin));
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let (cc, ss, cs) = (dot(&cos, &cos), dot(&sin, &sin), dot(&cos, &sin));
-        let weights = |of_cos: f64, of_sin: f64| {
-            let weight = |at: usize| {
-                if at < len {
-                    ((of_cos * cos[at] + of_sin * sin[at]) / (cc * ss - cs * cs)) as f32
-                } else {
-                    0.0
-                }
+        let weights = |start: usize, mask: Lanes| {
+            let lanes = |of_cos: f64, of_sin: f64| {
+                std::array::from_fn(|lane| {
+                    mask[lane]
+                        * ((of_cos * cos[start + lane] + of_sin * sin[start + lane]) / (cc * ss - cs * cs))
+                            as f32
+                })
             };
-            (0..=len / LANES).map(|block| std::array::from_fn(|lane| weight(block * LANES + lane))).collect()
+            Weights { cos: lanes(ss, -cs), sin: lanes(-cs, cc) }
         };
-        Self {
-            len,
-            sample_share: 1.0 / len as f64,
-            cos_weights: weights(ss, -cs),
-            sin_weights: weights(-cs, cc),
-        }
+        let last_mask = std::array::from_fn(|lane| f32::from(lane >= LANES - len % LANES));
+        let blocks = (0..len / LANES).map(|block| weights(block * LANES, WHOLE)).collect();
+        Self { len, sample_share: 1.0 / len as f64, blocks, last: weights(len - LANES, last_mask), last_mask }
     }
 
     /// The samples in one turn.
@@ -87,8 +94,7 @@ impl Demodulator {
     pub fn features(&self, turn: &[f32]) -> Features {
         // Millivolts on an offset of volts would drown in single precision.
         let origin = turn[0];
-        let [level, square, min, max, cos_v, sin_v] =
-            sums(turn, origin, &self.cos_weights, &self.sin_weights).map(f64::from);
+        let [level, square, min, max, cos_v, sin_v] = sums(self, turn, origin).map(f64::from);
         let (origin, share) = (f64::from(origin), self.sample_share);
         let mean = level * share;
         Features {
@@ -103,19 +109,19 @@ impl Demodulator {
 }
 
 type Lanes = [f32; LANES];
+const WHOLE: Lanes = [1.0; LANES];
 
 /// The level, square, least, most, cosine and sine of `turn` less `origin`. It is compiled for each kind of
 /// processor and chosen at run time. Every version adds in the same order, so all give the same bits.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-fn sums(turn: &[f32], origin: f32, cos_weights: &[Lanes], sin_weights: &[Lanes]) -> [f32; 6] {
-    let (blocks, rest) = turn.as_chunks::<LANES>();
-    // Padding at the origin changes no sum.
-    let last: Lanes = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(origin));
+fn sums(demodulator: &Demodulator, turn: &[f32], origin: f32) -> [f32; 6] {
     let mut sums = Sums::default();
-    for ((block, cos), sin) in blocks.iter().zip(cos_weights).zip(sin_weights) {
-        sums.add(block, origin, cos, sin);
+    for (block, weights) in turn.as_chunks().0.iter().zip(&demodulator.blocks) {
+        sums.add(block, origin, weights, &WHOLE);
     }
-    sums.add(&last, origin, &cos_weights[blocks.len()], &sin_weights[blocks.len()]);
+    if let Some(last) = turn.last_chunk() {
+        sums.add(last, origin, &demodulator.last, &demodulator.last_mask);
+    }
     // Otherwise the compiler shapes the loop around what follows, and splits its registers.
     let Sums { level, square, min, max, cos, sin } = std::hint::black_box(sums);
     [fold(level, add), fold(square, add), fold(min, least), fold(max, most), fold(cos, add), fold(sin, add)]
@@ -133,9 +139,9 @@ struct Sums {
 
 impl Sums {
     #[inline(always)]
-    fn add(&mut self, block: &Lanes, origin: f32, cos: &Lanes, sin: &Lanes) {
+    fn add(&mut self, block: &Lanes, origin: f32, Weights { cos, sin }: &Weights, mask: &Lanes) {
         for lane in 0..LANES {
-            let value = block[lane] - origin;
+            let value = (block[lane] - origin) * mask[lane];
             self.level[lane] += value;
             self.square[lane] += value * value;
             self.min[lane] = least(self.min[lane], value);
