@@ -12,6 +12,7 @@ use nanomill_models::wiring::{Head, StreamSettings};
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
+use crate::error::ConfigError;
 use crate::motion;
 pub use crate::motion::{Motion, MotionDriver};
 use crate::profile::{self, AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
@@ -83,7 +84,11 @@ pub fn load(path: Option<&Path>) -> Result<Rig> {
     let Some(path) = path else { return parse(&shipped::RIGS[0].source()) };
     match path.to_str().filter(|_| !path.is_file()).and_then(|name| shipped::find(shipped::RIGS, name)) {
         Some(source) => parse(&source),
-        None => parse(&Source::read(path)?),
+        None if path.exists() => parse(&Source::read(path)?),
+        None => {
+            let remedy = format!("Give a path, or one of {}.", shipped::names(shipped::RIGS).join(", "));
+            Err(ConfigError::of_file(path.display(), "is neither a shipped rig nor a file", remedy))
+        }
     }
 }
 

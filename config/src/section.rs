@@ -17,6 +17,14 @@ use crate::source::Source;
 /// The version of the rig, profile and job formats. A file without a `format` key has version 1.
 pub const FORMAT: u32 = 1;
 
+/// Each kind of file, and keys that no other kind has.
+const KINDS: [(&str, &[&str]); 4] = [
+    ("job", &["pattern", "profile", "target"]),
+    ("profile", &["range", "wear"]),
+    ("rig", &["daq", "motion", "vibration", "limits", "simulation"]),
+    ("service", &["listen", "token", "webhook", "mail"]),
+];
+
 pub(crate) type Result<T> = std::result::Result<T, ConfigError>;
 
 pub(crate) struct Document<'a> {
@@ -34,10 +42,23 @@ impl<'a> Document<'a> {
         let root =
             Section { source: self.source, path: String::new(), offset: None, table: Some(&self.root) };
         // First, so that a newer file is not blamed for its newer keys.
-        let format = root.get("format").count(1..=u32::MAX)?.or(FORMAT);
+        let format = root
+            .get("format")
+            .count(1..=u32::MAX)
+            .map_err(|error| ConfigError { remedy: format!("Write format = {FORMAT}."), ..error })?
+            .or(FORMAT);
         if format > FORMAT {
             let cause = format!("the file has format {format}, and this nanomill reads up to {FORMAT}");
             return Err(root.get("format").error(cause, "Upgrade nanomill."));
+        }
+        let has = |key: &&str| root.get(key).value.is_some();
+        let own = KINDS.iter().find(|(_, telling)| keys.contains(&telling[0]));
+        let seen = KINDS.iter().find(|(_, telling)| telling.iter().any(has));
+        if let Some(((wanted, telling), (kind, _))) = own.zip(seen)
+            && !telling.iter().any(has)
+        {
+            let remedy = format!("Give a {wanted} file here.");
+            return Err(ConfigError::of_file(&self.source.name, format!("looks like a {kind} file"), remedy));
         }
         root.allow(&[keys, &["format"]].concat())?;
         Ok(root)

@@ -27,7 +27,7 @@ impl Source {
         let mut bytes = Vec::new();
         File::open(path).and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)).map_err(
             |error| {
-                let remedy = "Check the path, or run `nanomill init` to write starter files.";
+                let remedy = "Check the path. `nanomill init` writes starter jobs, rigs and profiles.";
                 ConfigError::of_file(path.display(), format!("cannot be read: {error}"), remedy)
             },
         )?;
@@ -48,11 +48,16 @@ impl Source {
             (None, [1..=127, 0, ..]) => UTF_16LE,
             (None, [0, 1..=127, ..]) => UTF_16BE,
             _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+            _ if bytes.contains(&0) => encoding_rs::UTF_8,
             _ => return Self::decode_code_page(name, bytes),
         };
         let (text, _, damaged) = encoding.decode(bytes);
         if damaged || text.contains('\0') {
-            return Err(ConfigError::of_file(name, "is not a text file", "Save it as plain text in UTF-8."));
+            return Err(ConfigError::of_file(
+                name,
+                "is not a text file",
+                "Check that it is the right file, and save it as plain text in UTF-8.",
+            ));
         }
         Ok(Self::new(name, tidy(&text)))
     }

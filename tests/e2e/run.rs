@@ -143,6 +143,37 @@ fn bad_input_gives_status_2_and_names_its_key_before_anything_is_touched() {
 }
 
 #[test]
+fn slips_on_the_command_line_lose_nothing_and_say_what_is_wrong() {
+    let lab = Lab::new();
+    lab.ok("init");
+    for (words, says) in [
+        ("plan case-study.toml --turn-csv ./case-study.toml", "would be lost"),
+        ("run case-study.toml --fast --report case-study.toml", "would be lost"),
+        ("run case-study.toml --fast --surface nowhere/cut.gsf", "a folder that exists"),
+        ("plan rigs/simulated.toml", "looks like a rig file"),
+        ("plan case-study.toml --rig case-study.toml", "looks like a job file"),
+        ("plan case-study.toml --rig simulatd", "simulated-companion"),
+        ("alerts --state-dir typo", "is not a folder"),
+        ("scratch --depth-nm -5", "--depth-nm"),
+    ] {
+        let answer = lab.nanomill(words).expect(2);
+        assert!(answer["error"].as_str().unwrap().contains(says), "{words}: {answer}");
+    }
+    assert_eq!(std::fs::read_to_string(lab.path("case-study.toml")).unwrap(), CASE_STUDY);
+}
+
+#[test]
+fn bench_times_every_trip_and_loses_no_sample() {
+    let figures = Lab::new().ok("bench --trips 20");
+    assert!(figures["trips"] == 20 && figures["samples_lost"] == 0, "{figures}");
+    // Four turns must pass, however quick the machine.
+    assert!(number(&figures["onset_to_stop_p50_ms"]) > 1.5);
+    for key in ["ns_per_sample", "reaction_p99_us", "wakeup_p99_us", "cpu_percent"] {
+        assert!(number(&figures[key]) > 0.0, "{key}");
+    }
+}
+
+#[test]
 fn init_leaves_an_edited_file_alone() {
     let lab = Lab::new();
     lab.write("case-study.toml", "mine");

@@ -65,6 +65,15 @@ impl<'a> Recipes<'a> {
             job.get(key).number(range)?;
         }
         let criteria = profile.wear.criteria_percent();
+        let criterion = job.get("stop_criterion_percent");
+        if criteria.min == criteria.max
+            && criterion.number(0.0..=100.0)?.value.is_some_and(|percent| percent != criteria.min)
+        {
+            return Err(criterion.error(
+                format!("{} knows the tip's life at {} % only", profile.name, criteria.min),
+                "Leave it out.",
+            ));
+        }
         let stop_criterion_percent = job
             .get("stop_criterion_percent")
             .number(criteria.min..=criteria.max)?
@@ -182,7 +191,7 @@ impl<'a> Recipes<'a> {
                 let [needed, limit] = [needed, limit].map(|value| (value * 1e4).round() / 1e4);
                 let cause =
                     format!("needs {needed} {unit}, and the rig {} allows {limit} ({rig_key})", rig.name);
-                return Err(field.error(cause, "Ask for less, or raise the limit if the rig can bear it."));
+                return Err(field.error(cause, "Ask for less, choose a rig that is made for this process, or raise the limit if this one can bear it."));
             }
         }
         if let MotionDriver::Stage(stage) = &rig.motion.driver

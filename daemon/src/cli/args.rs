@@ -29,7 +29,7 @@ pub struct Common {
     /// Print one JSON value, for scripts
     #[arg(long, global = true)]
     pub json: bool,
-    /// A rig file, or the name of a shipped one [default: the simulated rig]
+    /// A rig file, or the name of a shipped one, for commands that use a rig [default: simulated]
     #[arg(long, global = true, value_name = "FILE")]
     pub rig: Option<PathBuf>,
     /// Where jobs, tips and alerts are kept
@@ -81,9 +81,15 @@ pub enum Command {
     /// Put 0 V on the outputs, as after a crash
     Zero,
     /// Print a shell's completion script
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
     /// Write the man pages
-    Man { folder: PathBuf },
+    Man {
+        /// Where to write them
+        folder: PathBuf,
+    },
 }
 
 #[derive(Debug, Args)]
@@ -288,7 +294,7 @@ pub enum TipCommand {
         #[arg(required = true, value_name = "NN", allow_negative_numbers = true)]
         readings_nn: Vec<f64>,
         /// The relative humidity, in percent
-        #[arg(long, value_name = "PERCENT")]
+        #[arg(long, value_name = "PERCENT", value_parser = super::values::within(0.0..=100.0))]
         humidity: Option<f64>,
     },
 }
@@ -307,9 +313,15 @@ pub struct AlertsArgs {
 #[derive(Debug, Subcommand)]
 pub enum AlertsCommand {
     /// Say that you have seen an alert. It does not reset a trip
-    Ack { id: i64 },
+    Ack {
+        /// The alert
+        id: i64,
+    },
     /// Say that an alert's cause is gone
-    Clear { id: i64 },
+    Clear {
+        /// The alert
+        id: i64,
+    },
     /// Send a test alert to every destination, and exit 1 if any fails
     Test,
 }

@@ -83,6 +83,12 @@ pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> 
 }
 
 fn serve_records(folder: &Path, common: &Common) -> Result<PathBuf> {
+    if !folder.is_dir() {
+        return Err(Failure::bad_input(format!(
+            "--state-dir {} is not a folder. Check the path, or make it",
+            folder.display()
+        )));
+    }
     let service = Service::offline(common.load_rig()?, Store::open(folder)?)?;
     let path = folder.join(api::SOCKET_NAME);
     Server::spawn_local(service, api::bind_socket(&path)?);

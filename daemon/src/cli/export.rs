@@ -3,8 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use nanomill_formats::log::{Channel, Chunk, Log};
 use nanomill_formats::table;
@@ -30,13 +29,6 @@ pub struct ExportArgs {
 
 pub fn export(args: &ExportArgs, common: &Common) -> Result<Exit> {
     let log = open(&args.log)?;
-    let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-    if identity(&args.log) == identity(&args.out) {
-        return Err(Failure::bad_input(format!(
-            "{} is the log itself. Give another name",
-            args.out.display()
-        )));
-    }
     let chosen = choose(log.channels(), args)
         .map_err(|cause| Failure::bad_input(format!("{}: {cause}", args.log.display())))?;
     let file = File::create(&args.out).map_err(|error| Failure::writing(&args.out, &error))?;

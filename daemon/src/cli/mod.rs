@@ -10,6 +10,7 @@ mod failure;
 mod init;
 mod live;
 mod measure;
+mod outputs;
 mod plan;
 mod process;
 mod remote;
@@ -26,7 +27,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 use nanomill_config::job::JobFiles;
 use nanomill_config::profile;
 use nanomill_config::rig::{self, Rig};
@@ -39,12 +40,24 @@ use failure::{Exit, Failure, Result};
 const RECORDINGS: &str = "recordings";
 
 pub fn main() -> ExitCode {
-    let Cli { command, common } = Cli::parse();
-    let exit = dispatch(command, &common).unwrap_or_else(|failure| {
-        _ = writeln!(std::io::stderr(), "error: {}", failure.message);
-        if common.json {
-            print(&json!({ "error": failure.message }).to_string());
+    let tell_script = |message: &str| {
+        if std::env::args_os().any(|word| word == "--json") {
+            print(&json!({ "error": message }).to_string());
         }
+    };
+    let parsed =
+        Cli::command().try_get_matches().and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
+    let (Cli { command, common }, matches) = parsed.unwrap_or_else(|error| {
+        if error.use_stderr() {
+            tell_script(
+                error.to_string().trim_start_matches("error: ").split("\n\n").next().unwrap_or_default(),
+            );
+        }
+        error.exit()
+    });
+    let exit = outputs::check(&matches).and_then(|()| dispatch(command, &common)).unwrap_or_else(|failure| {
+        _ = writeln!(std::io::stderr(), "error: {}", failure.message);
+        tell_script(&failure.message);
         failure.exit
     });
     ExitCode::from(exit as u8)

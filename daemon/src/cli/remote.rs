@@ -24,6 +24,11 @@ pub(super) async fn send(command: RemoteCommand, common: &Common) -> Result<Exit
     Ok(match command {
         RemoteCommand::Submit(To { args, remote }) => {
             let request = submission(args)?;
+            if common.rig.is_some() {
+                return Err(Failure::bad_input(
+                    "a submitted job runs on the daemon's own rig. Leave --rig out, or give it to `serve`",
+                ));
+            }
             let job = daemon(&remote).await?.submit_job(request).await?.into_inner().job;
             let held = job.as_ref().is_some_and(|job| job.state() == JobState::Queued);
             answer_job(

@@ -71,7 +71,9 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         }
     });
     let report = written
-        .inspect_err(|error| eprintln!("warning: no report was written: {error}. Give --report a path"))
+        .inspect_err(|error| {
+            eprintln!("warning: no report was written: {error}. Give --report a file that can be")
+        })
         .ok();
     summarise(&service, &job, &attendant.alerts, sim.as_ref(), report, common)
 }

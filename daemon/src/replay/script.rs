@@ -90,8 +90,8 @@ fn choose(
     let [index] = found[..] else {
         let listed: Vec<String> = channels.iter().take(20).map(label).collect();
         return Err(format!(
-            "{} channels could be meant by {option}. Give it one of: {}",
-            found.len(),
+            "{} matches {option}. Give it one of: {}",
+            if found.is_empty() { "no channel" } else { "more than one channel" },
             listed.join(", ")
         ));
     };

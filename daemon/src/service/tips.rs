@@ -9,6 +9,8 @@ use super::{Result, Service, ServiceError, notices, one_line};
 use crate::store::{self, Page, actions, alerts, jobs, tips};
 
 const MAX_READINGS: usize = 100;
+/// Anything less is in another unit.
+const MIN_READING_NN: f64 = 0.01;
 /// The published cut-off was measured in dry air. Water raises the pull-off force.
 const PUBLISHED_HUMIDITY_PERCENT: Bounds = Bounds::new(16.0, 21.0);
 
@@ -156,10 +158,10 @@ impl Service {
         actor: &str,
     ) -> Result<Tip> {
         if !(1..=MAX_READINGS).contains(&readings_nn.len())
-            || !readings_nn.iter().all(|nn| *nn > 0.0 && *nn < 1e9)
+            || !readings_nn.iter().all(|nn| (MIN_READING_NN..1e9).contains(nn))
         {
             let remedy = format!(
-                "readings_nn must hold 1 to {MAX_READINGS} positive numbers: the depth of each dip, in nN"
+                "readings_nn must hold 1 to {MAX_READINGS} positive numbers, from {MIN_READING_NN} up: the depth of each dip, in nN"
             );
             return Err(ServiceError::BadArgument(remedy));
         }

@@ -103,11 +103,13 @@ pub fn peaks(file: &TableFile) -> Result<Table<Peaks>, TableError> {
 pub fn groove_cuts(file: &TableFile) -> Result<Table<(f64, f64)>, TableError> {
     let load = Column {
         names: &["Load", "Normal load", "Force", "Normal force", "Cutting force", "Setpoint"],
-        quantity: Quantity::Stated(&Quantity::Nanonewtons),
-        ..SETPOINT
+        quantity: Quantity::Stated(&[("mN", 1.0), ("µN", 1e-3), ("nN", 1e-6), ("N", 1e3)]),
+        role: Role::Factor,
+        allowed: 1e-6..=1e6,
     };
-    let depth = Column { quantity: Quantity::Stated(&Quantity::Nanometres), ..DEPTH };
-    read(file, &[depth, load], |row| Some((row.values[0]? / 1e3, row.values[1]? / 1e6)))
+    let depth =
+        Column { quantity: Quantity::Stated(Quantity::Micrometres.units()), allowed: 1e-6..=1e4, ..DEPTH };
+    read(file, &[depth, load], |row| Some((row.values[0]?, row.values[1]?)))
 }
 
 /// Pull-off forces in nN, as tips wore.

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 const QUALIFIERS: &[&str] =
     &["", "measured", "mean", "average", "avg", "trench", "feature", "machined", "peak"];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Quantity {
     Nanonewtons,
     Millivolts,
@@ -15,8 +15,8 @@ pub enum Quantity {
     MicrometresPerSecond,
     Nanometres,
     Micrometres,
-    /// Another, where its usual unit would be a poor guess.
-    Stated(&'static Quantity),
+    /// In one of these units, which must be written.
+    Stated(&'static [(&'static str, f64)]),
     Text,
 }
 
@@ -39,7 +39,7 @@ impl Quantity {
                 &[("nm", 1.0), ("µm", 1e3), ("mm", 1e6), ("m", 1e9), ("Å", 0.1), ("pm", 1e-3)]
             }
             Self::Micrometres => &[("µm", 1.0), ("nm", 1e-3), ("mm", 1e3), ("cm", 1e4), ("m", 1e6)],
-            Self::Stated(quantity) => quantity.units(),
+            Self::Stated(units) => units,
             Self::Text => &[],
         }
     }

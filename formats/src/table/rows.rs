@@ -128,7 +128,11 @@ fn value(
         Content::Other => {
             return refuse(
                 format!("\"{text}\" is not a number"),
-                "Write a plain number, or leave an unmeasured run empty.",
+                if column.role == Role::Factor {
+                    "Write a plain number."
+                } else {
+                    "Write a plain number, or leave an unmeasured run empty."
+                },
             );
         }
     };

@@ -59,7 +59,7 @@ impl Stroke {
         Self { start, end: start + span, from, to }
     }
     pub fn pose(&self, time: Duration) -> Pose {
-        if time >= self.end {
+        if time >= self.end || self.end == self.start {
             return self.to;
         }
         let span_s = (self.end - self.start).as_secs_f64();

@@ -56,7 +56,7 @@ pub(super) async fn gather(remote: &Remote, common: &Common) -> Result<PastJobs>
     }
     let Some(first_tip) = tips.first() else {
         return Err(Failure::bad_input(
-            "no past job has a whole, healthy cut by a fresh tip. Change the tip, and run a job from `calibrate design`",
+            "no past job has a whole, healthy cut by a fresh tip. Run a job from `calibrate design` with a new tip, and give both commands the same --state-dir",
         ));
     };
     if tips.iter().all(|tip| tip == first_tip) {

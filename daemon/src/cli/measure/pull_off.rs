@@ -11,6 +11,7 @@ use nanomill_proto::v1::{AddPullOffRequest, Tip};
 use serde_json::json;
 
 use crate::cli::args::Remote;
+use crate::cli::values::svg_path;
 use crate::cli::{Common, Exit, Failure, Result, client, show};
 
 const MAX_FILE_BYTES: usize = 256 << 20;
@@ -23,7 +24,7 @@ pub struct PullOffArgs {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Draw the curves, less their baselines
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     plot: Option<PathBuf>,
     /// The force column's unit, where the file names none: pN, nN, N, nm, V and others
     #[arg(long, value_name = "UNIT")]
@@ -111,12 +112,6 @@ fn read<'a>(file: &'a Path, args: &PullOffArgs) -> Result<Vec<Reading<'a>>> {
 }
 
 fn draw(readings: &[Reading], path: &Path) -> Result<()> {
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
-        return Err(Failure::bad_input(format!(
-            "--plot {}: plots are SVG. End the name in .svg",
-            path.display()
-        )));
-    }
     let charts: Vec<_> = readings.iter().take(MAX_CHARTS).map(Reading::chart).collect();
     plot::svg(&charts, 3)
         .and_then(|svg| std::fs::write(path, svg))

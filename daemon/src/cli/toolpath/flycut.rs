@@ -10,8 +10,9 @@ use nanomill_models::flycut::{FlyCut, Pass, Passes, Simulated, Sweep, Target};
 use nanomill_models::lathe::{Nose, Refusal, Span};
 use serde_json::{Value, json};
 
-use super::output::{Draft, OutputArgs, svg_name};
+use super::output::{Draft, OutputArgs};
 use super::{SurfaceArgs, answer, charts, flank_warning, progress};
+use crate::cli::values::svg_path;
 use crate::cli::{Common, Exit, Result, show};
 use crate::wording::duration;
 
@@ -55,7 +56,7 @@ pub struct FlycutArgs {
     #[command(flatten)]
     output: OutputArgs,
     /// Draw the simulated surface
-    #[arg(long, value_name = "FILE.svg", value_parser = svg_name)]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     picture: Option<PathBuf>,
     /// Write the simulated surface, for Gwyddion
     #[arg(long, value_name = "FILE")]

@@ -6,6 +6,7 @@ use std::path::{self, Path, PathBuf};
 
 use clap::Args;
 
+use crate::cli::values::svg_path;
 use crate::cli::{Failure, Result};
 
 #[derive(Debug, Args)]
@@ -17,13 +18,8 @@ pub struct OutputArgs {
     #[arg(long, value_name = "FILE")]
     pub csv: Option<PathBuf>,
     /// Plot the feeds and what they lead to
-    #[arg(long, value_name = "FILE.svg", value_parser = svg_name)]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     pub plot: Option<PathBuf>,
-}
-
-pub fn svg_name(name: &str) -> std::result::Result<PathBuf, &'static str> {
-    let is_svg = name.to_lowercase().ends_with(".svg");
-    is_svg.then(|| name.into()).ok_or("it would hold an SVG. Give a name that ends in .svg")
 }
 
 /// Dropped unfinished, it leaves nothing behind. Its errors name the file.
