@@ -12,7 +12,7 @@ use lab::{Daemon, Lab};
 use nanomill::bench::percentiles;
 use nanomill_proto::v1::*;
 
-const RIG: &str = "name = 'full-rate'\ndaq.rate_hz = 500_000\nrecording = { raw = true, max_total_gb = 10 }";
+const RIG: &str = "name = 'full-rate'\ndaq.rate_hz = 500_000\nrecording = { raw = true, max_total_gb = 40 }";
 const ABORTS: usize = 300;
 
 /// Returns the count of frames that they miss.

@@ -1,6 +1,6 @@
 //! Phrases that the command line, the report and the notifications share.
 
-use nanomill_proto::v1::{Alert, Interval, Plan, Tip};
+use nanomill_proto::v1::{Alert, Interval, Job, Plan, Tip};
 use prost_types::Timestamp;
 
 /// Three significant figures or more, with millivolts for small voltages.
@@ -57,6 +57,12 @@ pub fn local_time(time: Option<Timestamp>) -> String {
         time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
     })
     .unwrap_or_default()
+}
+
+/// How much of a job is cut.
+pub fn progress(job: &Job) -> String {
+    let cuts = job.plan.as_ref().map_or(0, |plan| plan.cuts);
+    format!("{} of {cuts} cuts, {} in {}", job.cuts_done, quantity(job.cut_um, "µm"), duration(job.cutting_s))
 }
 
 fn load(nn: f64) -> String {

@@ -99,8 +99,11 @@ impl JobFiles {
 
     /// A job with files that came from no folder, as a browser sends them. They are matched by their last name.
     pub fn uploaded(job: Source, others: &[(String, Vec<u8>)]) -> Result<Self> {
+        fn last_name(path: &str) -> &str {
+            path.rsplit(['/', '\\']).next().unwrap_or(path)
+        }
         let find = |path: &str| {
-            let last = path.rsplit(['/', '\\']).next().unwrap_or(path);
+            let last = last_name(path);
             others
                 .iter()
                 .find(|(name, _)| name == last)
@@ -117,7 +120,7 @@ impl JobFiles {
             };
             let (_, bytes) = find(&path)
                 .ok_or_else(|| field.error(format!("{path} was not uploaded"), "Add it to the files."))?;
-            if attachments.values().any(|earlier| earlier == bytes) {
+            if attachments.keys().any(|earlier: &String| last_name(earlier) == last_name(&path)) {
                 return Err(field.error(
                     format!("{path} cannot be told from another of the job's files"),
                     "Give each its own name.",

@@ -22,7 +22,7 @@ use crate::machine::Machine;
 use crate::report::{self, Image};
 use crate::service::{Options, Service, Submission};
 use crate::store::{Page, Store, alerts, cuts};
-use crate::wording::{duration, quantity};
+use crate::wording::{progress, quantity};
 
 const ACTOR: &str = "nanomill run";
 const REFRESH: Duration = Duration::from_millis(10);
@@ -205,16 +205,7 @@ fn summarise(
             format!("{}, {:.0} % of the prediction", quantity(volts, "V"), 100.0 * volts / predicted_v)
         });
         let facts = show::facts([
-            (
-                "Cut",
-                format!(
-                    "{} of {} cuts, {} in {}",
-                    job.cuts_done,
-                    plan.cuts,
-                    quantity(job.cut_um, "µm"),
-                    duration(job.cutting_s)
-                ),
-            ),
+            ("Cut", progress(job)),
             ("Turns", format!("{}, with {} samples lost", job.cycles, job.samples_lost)),
             ("Lateral peak", force.unwrap_or_else(|| "not measured".into())),
             (

@@ -14,7 +14,7 @@ use nanomill_proto::Named;
 use nanomill_proto::v1::{Cut, JobState, Plan};
 
 use crate::service::Dossier;
-use crate::wording::{self, alert_body, duration, local_time, quantity};
+use crate::wording::{self, alert_body, local_time, quantity};
 
 const MAX_ROWS: usize = 1000;
 const POLICY: &str = "default-src 'none'; img-src data:; style-src 'unsafe-inline'";
@@ -41,7 +41,7 @@ pub fn html(dossier: &Dossier, image: Option<&Image>) -> String {
                 style { (PreEscaped(include_str!("style.css"))) }
             }
             body {
-                (summary(dossier, &plan))
+                (summary(dossier))
                 (alerts(dossier))
                 h2 { "Force" }
                 @if cuts.is_empty() { p { "No cut was made." } } @else {
@@ -67,19 +67,10 @@ pub fn html(dossier: &Dossier, image: Option<&Image>) -> String {
     page.into_string()
 }
 
-fn summary(Dossier { job, rig, .. }: &Dossier, plan: &Plan) -> Markup {
+fn summary(Dossier { job, rig, .. }: &Dossier) -> Markup {
     let (sign, class) = if job.state() == JobState::Completed { ("✓", "good") } else { ("▲", "bad") };
     let rows = [
-        (
-            "Cut",
-            format!(
-                "{} of {} cuts, {} in {}",
-                job.cuts_done,
-                plan.cuts,
-                quantity(job.cut_um, "µm"),
-                duration(job.cutting_s)
-            ),
-        ),
+        ("Cut", wording::progress(job)),
         ("Samples lost", job.samples_lost.to_string()),
         ("Submitted", format!("{}, by {}", local_time(job.submit_time), job.submitted_by)),
         ("Ended", local_time(job.end_time)),
