@@ -44,7 +44,7 @@ fn export_keeps_gaps_and_disarms_formulas() {
 fn bad_input_is_refused() {
     let lab = Lab::new();
     lab.write("in.csv", "time_s,a_b_V\n0,1\n1,2\n2,oops\n3,4\n4,5\n");
-    lab.nanomill("export in.csv ./in.csv").refused(2, "the log itself");
+    lab.nanomill("export in.csv ./in.csv").refused(2, "would be lost");
     lab.nanomill("export in.csv out.csv --channel z").refused(2, "a_b");
     lab.nanomill("export in.csv out.csv").refused(2, "line 4");
     assert!(!lab.path("out.csv").exists());

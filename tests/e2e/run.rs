@@ -116,7 +116,7 @@ fn ctrl_c_in_mid_cut_stops_safely() {
     assert_eq!(output.status.code(), Some(3));
     assert!(
         summary.contains("aborted (simulated)")
-            && summary.ends_with("operator_stop Outputs 0 V Tip position up"),
+            && summary.contains("operator_stop Outputs 0 V Tip position up Report: "),
         "{summary}"
     );
 }

@@ -28,6 +28,7 @@ const BLOCKING_THREADS: usize = 32;
 pub(super) fn serve(args: &ServeArgs, common: &Common) -> Result<Exit> {
     let (rig, settings) = (common.load_rig()?, service::load(args.config.as_deref())?);
     start_logging();
+    priority::return_large_buffers();
     let machine = Machine::new(rig, &args.sim.options())?;
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = builder.worker_threads(2).max_blocking_threads(BLOCKING_THREADS).enable_all().build()?;

@@ -27,6 +27,15 @@ pub fn probe(priority: i32) -> io::Result<()> {
         .unwrap_or_else(|_| Err(io::ErrorKind::Other.into()))
 }
 
+/// Has each run's rings go back to the system when it ends. Left to itself, glibc starts to keep them.
+pub fn return_large_buffers() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes no pointers, and changes only where later allocations come from.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
+    }
+}
+
 /// Keeps every page that the process touches in RAM, now and later.
 pub fn lock_memory() -> io::Result<()> {
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
