@@ -10,29 +10,42 @@ use std::time::{Duration, Instant};
 
 use lab::{Daemon, Lab};
 use nanomill::bench::percentiles;
+use nanomill_proto::v1::nanomill_service_client::NanomillServiceClient;
 use nanomill_proto::v1::*;
 
 const RIG: &str = "name = 'full-rate'\ndaq.rate_hz = 500_000\nrecording = { raw = true, max_total_gb = 40 }";
 const ABORTS: usize = 300;
 
-/// Returns the count of frames that they miss.
-async fn subscribe(daemon: &Daemon<'_>, clients: usize) -> Arc<AtomicI64> {
-    let dropped = Arc::<AtomicI64>::default();
+#[derive(Debug, Default)]
+struct Tally {
+    attached: AtomicI64,
+    frames: AtomicI64,
+    frames_dropped: AtomicI64,
+}
+
+fn subscribe(daemon: &Daemon<'_>, clients: usize) -> Arc<Tally> {
+    // They have a runtime of their own, as other programs would, so that no abort queues behind them here.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let tally = Arc::<Tally>::default();
     for _ in 0..clients {
-        let mut frames =
-            daemon.client().await.stream_telemetry(StreamTelemetryRequest {}).await.unwrap().into_inner();
-        let dropped = Arc::clone(&dropped);
-        tokio::spawn(async move {
+        let (address, tally) = (format!("http://{}", daemon.address), Arc::clone(&tally));
+        runtime.spawn(async move {
+            let mut client = NanomillServiceClient::connect(address).await.unwrap();
+            let mut frames = client.stream_telemetry(StreamTelemetryRequest {}).await.unwrap().into_inner();
+            tally.attached.fetch_add(1, Ordering::Relaxed);
             while let Ok(Some(frame)) = frames.message().await {
-                dropped.fetch_add(frame.frames_dropped, Ordering::Relaxed);
+                tally.frames.fetch_add(1, Ordering::Relaxed);
+                tally.frames_dropped.fetch_add(frame.frames_dropped, Ordering::Relaxed);
             }
+            tally.attached.fetch_sub(1, Ordering::Relaxed);
         });
     }
-    dropped
+    std::thread::spawn(move || runtime.block_on(std::future::pending::<()>()));
+    tally
 }
 
 async fn aborts(daemon: &Daemon<'_>) {
-    subscribe(daemon, 100).await;
+    let tally = subscribe(daemon, 100);
     let (mut client, mut aborts_ms, mut asks_ms) = (daemon.client().await, Vec::new(), Vec::new());
     for number in 0..ABORTS {
         loop {
@@ -57,10 +70,12 @@ async fn aborts(daemon: &Daemon<'_>) {
         percentiles(aborts_ms),
         percentiles(asks_ms)
     );
+    println!("subscribers: {tally:?}");
+    assert_eq!(tally.attached.load(Ordering::Relaxed), 100);
 }
 
 async fn soak(daemon: &Daemon<'_>, minutes: u64) {
-    let dropped = subscribe(daemon, 10).await;
+    let tally = subscribe(daemon, 10);
     std::thread::spawn(|| {
         loop {
             std::hint::black_box(0);
@@ -85,16 +100,14 @@ async fn soak(daemon: &Daemon<'_>, minutes: u64) {
     }
     daemon.ok("pause");
     let (job, alerts) = (daemon.stopped(1)["job"].take(), daemon.ok("alerts --all")["alerts"].take());
-    let (kinds, dropped) = (lab::each(&alerts, "kind"), dropped.load(Ordering::Relaxed));
-    println!(
-        "{} samples lost, {dropped} frames dropped, and these alerts: {}",
-        job["samples_lost"],
-        serde_json::json!(kinds)
-    );
+    let kinds = lab::each(&alerts, "kind");
+    println!("{} samples lost, and these alerts: {}", job["samples_lost"], serde_json::json!(kinds));
+    println!("subscribers: {tally:?}");
+    assert_eq!(tally.attached.load(Ordering::Relaxed), 10);
     assert!(job["samples_lost"] == 0 && kinds.iter().all(|kind| kind == "tip_wear" || kind == "tip_change"));
 }
 
-#[tokio::main(worker_threads = 1)]
+#[tokio::main(flavor = "current_thread")]
 async fn main() {
     let lab = Lab::new();
     lab.write("rig.toml", RIG);

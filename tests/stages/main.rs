@@ -1,10 +1,15 @@
 //! The motion drivers, against byte-level emulators that move the simulated rig in real time.
 
 mod emulator;
-mod faults;
-mod fidelity;
-mod jobs;
 mod workshop;
+
+/// `tests/run` picks these out by this name.
+#[path = "."]
+mod stage_drivers {
+    mod faults;
+    mod fidelity;
+    mod jobs;
+}
 
 /// One test body, run for every driver and link.
 #[macro_export]

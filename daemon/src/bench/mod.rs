@@ -46,6 +46,8 @@ pub struct Figures {
     pub onset_to_stop_max_ms: f64,
     /// Reader, monitor and generator together, of one core.
     pub cpu_percent: f64,
+    /// What it costs this machine just to wake one thread for each block.
+    pub wakeup_cpu_percent: f64,
     pub samples_lost: u64,
 }
 
@@ -59,6 +61,7 @@ pub fn measure(take: Take, trips: u32, progress: impl Fn()) -> Result<Figures, D
     let ns_per_sample = percentiles(passes.collect::<Result<_, _>>()?)[0];
     let real_time_priority = priority::raise(WATCHER_PRIORITY - 10).is_ok();
     let (cpu_percent, mut samples_lost) = steady(&take)?;
+    let wakeup_cpu_percent = bare_wakeups(Duration::from_secs_f64(take.rig.daq.block_ms / 1000.0));
 
     let (mut wakeups, mut reactions, mut totals) = (Vec::new(), Vec::new(), Vec::new());
     for number in 0..trips {
@@ -91,6 +94,7 @@ pub fn measure(take: Take, trips: u32, progress: impl Fn()) -> Result<Figures, D
         onset_to_stop_p99_ms,
         onset_to_stop_max_ms,
         cpu_percent,
+        wakeup_cpu_percent,
         samples_lost,
     })
 }
@@ -146,14 +150,23 @@ fn after_baseline(take: &Take, tuning: Tuning) -> u64 {
         .next_multiple_of(take.acquisition.samples(take.rig.daq.block_ms))
 }
 
+fn cpu_s(clock: ClockId) -> f64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
+/// The share of a core, in percent, that a thread takes when it only sleeps.
+fn bare_wakeups(interval: Duration) -> f64 {
+    let (start, before_s) = (Instant::now(), cpu_s(ClockId::ThreadCPUTime));
+    while start.elapsed() < STEADY / 4 {
+        std::thread::sleep(interval);
+    }
+    100.0 * (cpu_s(ClockId::ThreadCPUTime) - before_s) / start.elapsed().as_secs_f64()
+}
+
 /// The share of a core that a healthy cut takes, in percent, and the samples lost.
 fn steady(take: &Arc<Take>) -> Result<(f64, u64), DeviceError> {
-    let others_s = || {
-        let [all, ours] = [ClockId::ProcessCPUTime, ClockId::ThreadCPUTime]
-            .map(clock_gettime)
-            .map(|time| time.tv_sec as f64 + time.tv_nsec as f64 / 1e9);
-        all - ours
-    };
+    let others_s = || cpu_s(ClockId::ProcessCPUTime) - cpu_s(ClockId::ThreadCPUTime);
     let script =
         Script { cut_from: after_baseline(take, take.limits.tuning), fault_from: u64::MAX, factor: 1.0 };
     let mut trial = Trial::start(take, take.limits, script)?;

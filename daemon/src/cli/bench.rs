@@ -47,6 +47,7 @@ fn text(figures: &Figures) -> String {
     let facts = show::facts([
         ("Monitor", format!("{:.2} ns a sample", figures.ns_per_sample)),
         ("Three threads", format!("{:.1} % of one core", figures.cpu_percent)),
+        ("A bare wake-up a block", format!("{:.1} % of one core", figures.wakeup_cpu_percent)),
         ("Samples lost", figures.samples_lost.to_string()),
         (
             "Real-time priority",

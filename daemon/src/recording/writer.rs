@@ -13,6 +13,7 @@ use crate::rt::{Cause, Note, Tapped};
 
 /// The version of the layout below.
 pub const FORMAT: u32 = 1;
+const EXCERPT_PIECE: usize = 1 << 15;
 
 /// Groups, channels and properties that `replay` looks for.
 pub mod names {
@@ -195,12 +196,21 @@ impl Writer {
             ];
             properties.extend(cause.sample.map(|sample| ("at_s", Number(self.seconds(sample)))));
             segment.describe(&[names::TRIP], &properties);
-            for (name, ring) in
-                names::CHANNELS.into_iter().zip(&mut excerpt.channels).filter(|(_, ring)| !ring.is_empty())
-            {
-                self.signal(&mut segment, [names::TRIP, name], start_s, ring.iter().copied().collect());
+            // In pieces, so that a trip needs no second copy of it.
+            loop {
+                for (name, ring) in names::CHANNELS
+                    .into_iter()
+                    .zip(&mut excerpt.channels)
+                    .filter(|(_, ring)| !ring.is_empty())
+                {
+                    let piece = ring.pop_iter().take(EXCERPT_PIECE).collect();
+                    self.signal(&mut segment, [names::TRIP, name], start_s, piece);
+                }
+                if segment.is_empty() {
+                    break;
+                }
+                self.write(std::mem::take(&mut segment));
             }
-            self.write(segment);
         }
         _ = self.request.file.flush();
         let gaps = (self.gaps > 0).then(|| format!("a slow disk left {} gaps in it", self.gaps));

@@ -3,6 +3,7 @@
 //! [`Stage`] gives every controller the same moves, approach and load loop, over the few calls of `Axes`.
 //! Nothing is ever queued: each call is one short exchange with a deadline, so a lift waits for at most one.
 
+mod axes;
 mod contact;
 mod link;
 mod nanonis;
@@ -13,7 +14,6 @@ mod thorlabs;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::pattern::Point;
 use nanomill_models::wiring::{Controller, StageWiring};
 
@@ -21,6 +21,7 @@ use crate::DeviceError;
 use crate::clock::Clock;
 use crate::motion::{Motion, Move, Veto};
 use crate::sim::SimRig;
+use axes::{Axes, refused};
 use contact::{Action, Contact};
 
 type Result<T> = std::result::Result<T, DeviceError>;
@@ -34,52 +35,6 @@ const CLEARANCE_UM: f64 = 0.04;
 const MAX_SLOPE: f64 = 0.02;
 /// A filter's lag has fallen to 2 % after this many.
 const TIME_CONSTANTS: f64 = 4.0;
-
-trait Axes: Send {
-    /// The one that carries the moves.
-    fn link(&mut self) -> Option<&mut link::Link> {
-        None
-    }
-
-    /// Also checks that the controller can do what the rig file asks. It moves nothing.
-    fn identify(&mut self) -> Result<String>;
-
-    fn prepare(&mut self) -> Result<()> {
-        self.identify().map(drop)
-    }
-
-    fn go(&mut self, from: Point, to: Point, speed_um_s: f64, veto: &Veto) -> Result<()>;
-
-    /// Makes the next step, where the host has to.
-    fn pace(&mut self, _veto: &Veto) -> Result<()> {
-        Ok(())
-    }
-
-    fn check(&mut self) -> Result<()> {
-        self.position().map(drop)
-    }
-
-    fn position(&mut self) -> Result<Point>;
-
-    /// Turns on the controller's own Z feedback. Returns whether it has any.
-    fn engage(&mut self, _setpoint_nn: f64, _veto: &Veto) -> Result<bool> {
-        Ok(false)
-    }
-
-    fn set_z(&mut self, z_um: f64) -> Result<()>;
-
-    /// Halts X and Y too.
-    fn lift(&mut self) -> Result<()>;
-
-    fn is_up(&mut self) -> Result<bool>;
-}
-
-fn refused(detail: String) -> DeviceError {
-    DeviceError {
-        fault: Fault::new(FaultKind::StageError, "the stage's controller reported an error"),
-        detail,
-    }
-}
 
 pub struct Stage {
     wiring: StageWiring,
