@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 
 use axes::{Axes, refused};
 use nanomill_config::Source;
-use nanomill_config::rig::{self, Motion};
+use nanomill_config::rig::{self, MotionDriver};
 use nanomill_models::fault::Fault;
 use nanomill_models::pattern::Point;
 use nanomill_models::wiring::{Controller, StageWiring};
@@ -48,8 +48,8 @@ static WIRINGS: LazyLock<[StageWiring; 3]> = LazyLock::new(|| {
         include_bytes!("../../../../config/rigs/thorlabs-mdt.toml"),
         include_bytes!("../../../../config/rigs/nanonis.toml"),
     ];
-    files.map(|file| match rig::parse(&Source::decode("rig".into(), file).unwrap()).unwrap().motion {
-        Motion::Stage(wiring) => *wiring,
+    files.map(|file| match rig::parse(&Source::decode("rig".into(), file).unwrap()).unwrap().motion.driver {
+        MotionDriver::Stage(wiring) => *wiring,
         _ => unreachable!("each of these rigs has a stage"),
     })
 });
