@@ -52,8 +52,8 @@ pub trait Motion: Send {
         Ok(())
     }
 
-    /// Called every few milliseconds with the mean of A-B, to hold the load and pace the steps.
-    fn tick(&mut self, _a_b_v: f64) -> Result<(), DeviceError> {
+    /// Called every few milliseconds, to pace the steps and hold the load. It is given A-B's mean if that is new.
+    fn tick(&mut self, _a_b_v: Option<f64>) -> Result<(), DeviceError> {
         Ok(())
     }
 

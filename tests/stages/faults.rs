@@ -3,6 +3,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::emulator::{Effect, Kind, Mischief};
 use crate::on_every_driver;
+use crate::pauses::unpaused;
 use crate::workshop::{Setup, Workshop, trenches};
 
 on_every_driver!(each_mishap_ends_in_its_named_fault);
@@ -23,22 +24,24 @@ fn each_mishap_ends_in_its_named_fault(kind: Kind) {
         if matches!((kind, echo), (Kind::Nanonis | Kind::PiSerial, true) | (Kind::PiTcp, false)) {
             continue;
         }
-        let shop = Workshop::new(kind, &Setup { echo, ..Setup::default() });
-        shop.hardware.emulator.panel().split = true;
-        let mut pending = Some(mischief);
-        let job = shop.run(trenches(1, 3.0), |phase, cut_um| {
-            if phase == when && (cut_um > 0.1 || when == "travel") && pending.is_some() {
-                shop.hardware.emulator.panel().mischief = pending.take();
-            }
+        unpaused(|| {
+            let shop = Workshop::new(kind, &Setup { echo, ..Setup::default() });
+            shop.hardware.emulator.panel().split = true;
+            let mut pending = Some(mischief);
+            let job = shop.run(trenches(1, 3.0), |phase, cut_um| {
+                if phase == when && (cut_um > 0.1 || when == "travel") && pending.is_some() {
+                    shop.hardware.emulator.panel().mischief = pending.take();
+                }
+            });
+            let story = format!("{mischief:?}, echo {echo}: {}: {}", job.end_reason, job.end_detail);
+            assert!(pending.is_none() && names.contains(&job.end_reason.as_str()), "{story}");
+            let (is_up, message) = (shop.assert_quiet(), shop.alert(&job).message);
+            assert_eq!(is_up, mischief != Mischief::Unplugged, "{story}");
+            assert!(
+                message.contains(if is_up { "the tip is up" } else { "THE TIP MAY STILL BE DOWN" }),
+                "{story}"
+            );
         });
-        let story = format!("{mischief:?}, echo {echo}: {}: {}", job.end_reason, job.end_detail);
-        assert!(pending.is_none() && names.contains(&job.end_reason.as_str()), "{story}");
-        let (is_up, message) = (shop.assert_quiet(), shop.alert(&job).message);
-        assert_eq!(is_up, mischief != Mischief::Unplugged, "{story}");
-        assert!(
-            message.contains(if is_up { "the tip is up" } else { "THE TIP MAY STILL BE DOWN" }),
-            "{story}"
-        );
     }
 }
 
@@ -75,12 +78,14 @@ mod an_abort_at_any_command_is_followed_only_by_the_lift {
 }
 
 fn abort_everywhere(kind: Kind) {
-    let tried = Arc::default();
-    while abort_at_a_new_command(kind, &tried) {}
-    let tried = tried.lock().unwrap();
-    for phase in ["travel", "approach", "baseline", "cut", "lift"] {
-        assert!(tried.iter().any(|(tried, _)| tried == phase), "no abort fell in {phase}: {tried:?}");
-    }
+    unpaused(|| {
+        let tried = Arc::default();
+        while abort_at_a_new_command(kind, &tried) {}
+        let tried = tried.lock().unwrap();
+        for phase in ["travel", "approach", "baseline", "cut", "lift"] {
+            assert!(tried.iter().any(|(tried, _)| tried == phase), "no abort fell in {phase}: {tried:?}");
+        }
+    });
 }
 
 #[test]

@@ -1,6 +1,8 @@
-//! The motion drivers, against byte-level emulators that move the simulated rig in real time.
+//! The motion drivers, against byte-level emulators that move the simulated rig.
 
 mod emulator;
+mod lockstep;
+mod pauses;
 mod workshop;
 
 /// `tests/run` picks these out by this name.

@@ -1,6 +1,6 @@
 //! A shipped rig file pointed at an emulator, with the simulated DAQ and the daemon's own service layer.
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use nanomill::machine::Machine;
@@ -10,12 +10,13 @@ use nanomill_config::job::JobFiles;
 use nanomill_config::rig::{self, DaqDriver};
 use nanomill_config::{Source, shipped};
 use nanomill_hal::clock::Clock;
-use nanomill_hal::sim::{SimRig, SimSettings};
+use nanomill_hal::sim::{Pose, SimRig, SimSettings};
 use nanomill_models::waveform::Drive;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use tempfile::TempDir;
 
 use crate::emulator::{Emulator, Kind, Wire};
+use crate::lockstep::Lockstep;
 
 /// Only so that a broken test ends.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -23,6 +24,8 @@ pub const ALL: Page = Page { after: None, size: 100 };
 
 #[derive(Default)]
 pub struct Setup<'a> {
+    /// In simulated time, so that no pause of the host can change the result.
+    pub stepped: bool,
     pub echo: bool,
     pub tilt_um_mm: f64,
     /// Replacements in the shipped rig file.
@@ -35,6 +38,8 @@ pub struct Hardware {
     pub emulator: Emulator,
     pub sim: SimRig,
     pub ports: Vec<String>,
+    /// In simulated time, the true pose at every millisecond.
+    pub poses: mpsc::Receiver<Pose>,
     _folder: TempDir,
 }
 
@@ -57,7 +62,8 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
         |line: &&str| ["port ", "address ", "stop_address "].iter().any(|key| line.starts_with(key));
     let ours: String = keys.iter().zip(&ports).map(|(key, port)| format!("\n{key} = '{port}'")).collect();
     let text = shipped.text.lines().filter(|line| !is_port(line)).collect::<Vec<_>>().join("\n");
-    let mut text = text.replace("\n[motion]", &format!("\n[motion]{ours}"));
+    let deadline = if setup.stepped { "\ndeadline_ms = 2000" } else { "" };
+    let mut text = text.replace("\n[motion]", &format!("\n[motion]{ours}{deadline}"));
     for (from, to) in setup.edits {
         assert!(text.contains(from), "the rig file has no {from}");
         text = text.replace(from, to);
@@ -71,10 +77,16 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
         injections: setup.faults.iter().map(|fault| fault.parse().unwrap()).collect(),
         ..SimSettings::default()
     };
-    let machine = Machine::simulated(rig, settings, Clock::monotonic()).unwrap();
+    let clock = if setup.stepped { Clock::stepped() } else { Clock::monotonic() };
+    let mut machine = Machine::simulated(rig, settings, clock).unwrap();
     let sim = machine.sim.clone().unwrap();
-    let emulator = Emulator::start(kind, setup.echo, sim.clone(), wires);
-    (Hardware { emulator, sim, ports, _folder: folder }, machine)
+    let emulator = Emulator::start(kind, setup.echo, sim.clone(), &machine.clock, wires);
+    let (sender, poses) = mpsc::channel();
+    if let Some(driver) = machine.motion.take_if(|_| setup.stepped) {
+        let panel = Arc::clone(&emulator.panel);
+        machine.motion = Some(Box::new(Lockstep { driver, panel, sim: sim.clone(), poses: sender }));
+    }
+    (Hardware { emulator, sim, ports, poses, _folder: folder }, machine)
 }
 
 pub struct Workshop {

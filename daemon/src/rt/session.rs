@@ -36,6 +36,7 @@ pub struct Session {
     cutoff: Arc<dyn Cutoff>,
     pub output_range_v: f64,
     lead_samples: u64,
+    a_b_taken_at: u64,
     monitor_silence: Silence,
     stall: Duration,
 }
@@ -81,6 +82,7 @@ impl Session {
             cutoff,
             output_range_v,
             lead_samples: lead_samples as u64,
+            a_b_taken_at: *sample_count,
             monitor_silence: Silence::new(2 * watcher::POLL, clock.now()),
             stall,
             link,
@@ -139,8 +141,10 @@ impl Session {
         self.link.snapshots.pop()
     }
 
-    pub fn a_b_v(&self) -> f64 {
-        self.link.a_b_v.load()
+    /// The mean of A-B, unless no sample has been judged since the last call.
+    pub fn fresh_a_b_v(&mut self) -> Option<f64> {
+        let monitored = self.monitored();
+        (std::mem::replace(&mut self.a_b_taken_at, monitored) != monitored).then(|| self.link.a_b_v.load())
     }
 
     /// The lateral force over the most that a healthy cut would show under `limits`. `None` unless it is steady.

@@ -104,7 +104,7 @@ impl<'a> Run<'a> {
         loop {
             self.collect();
             self.check()?;
-            let a_b_v = self.session.a_b_v();
+            let a_b_v = self.session.fresh_a_b_v();
             self.ask(|motion| motion.tick(a_b_v))?;
             if let Some(value) = ready(self)? {
                 return Ok(value);

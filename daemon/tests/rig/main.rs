@@ -3,6 +3,7 @@ mod campaign;
 mod companion;
 mod faults;
 mod healthy;
+mod load;
 mod panics;
 mod recording;
 mod stopping;

@@ -18,6 +18,8 @@ const OVERLOAD_NN: f64 = 250.0;
 /// How long a controller's own feedback may take to find the surface.
 const OWN_APPROACH_S: f64 = 10.0;
 const PULL_RATE_NN_S: f64 = 400.0;
+/// After a pause of the host, a longer step could jump over the dip.
+const MAX_PULL_STEP_S: f64 = 0.01;
 /// No tip holds on harder than this.
 const MAX_PULL_NN: f64 = 1000.0;
 /// A shallower dip than this is noise.
@@ -166,7 +168,7 @@ impl Contact {
             Phase::Holding if self.wiring.hold_load => {}
             Phase::Holding | Phase::Free { .. } => return Ok(Action::Wait),
             Phase::Pulling { lowest_nn, pulled_nn } => {
-                let pull_nn = PULL_RATE_NN_S * step_s.min(0.02);
+                let pull_nn = PULL_RATE_NN_S * step_s.min(MAX_PULL_STEP_S);
                 (*lowest_nn, *pulled_nn) = (lowest_nn.min(load_nn), *pulled_nn + pull_nn);
                 let let_go = *lowest_nn < -LEAST_DIP_NN && load_nn > 0.3 * *lowest_nn;
                 if let_go || *pulled_nn > setpoint_nn + MAX_PULL_NN {

@@ -60,7 +60,7 @@ impl Stage {
             Controller::Simulated => Box::new(sim?),
             Controller::Pi { port, axes } => Box::new(pi::Pi::new(port, axes, &wiring)),
             Controller::Thorlabs { port, um_per_v, .. } => {
-                Box::new(thorlabs::Thorlabs::new(port, um_per_v, &wiring))
+                Box::new(thorlabs::Thorlabs::new(port, um_per_v, &wiring, clock.clone()))
             }
             Controller::Nanonis { port, stop_port, setpoint_per_nn, origin } => {
                 Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))
@@ -108,7 +108,9 @@ impl Motion for Stage {
         self.axes.prepare()
     }
 
-    fn tick(&mut self, a_b_v: f64) -> Result<()> {
+    fn tick(&mut self, a_b_v: Option<f64>) -> Result<()> {
+        // Z never moves blind: on an old reading it would press on until the silence tripped.
+        let Some(a_b_v) = a_b_v else { return self.axes.pace(&self.veto) };
         let now = self.clock.now();
         let step_s = (now - std::mem::replace(&mut self.ticked, now)).as_secs_f64();
         let Some(contact) = &mut self.contact else { return self.axes.pace(&self.veto) };

@@ -1,6 +1,6 @@
 //! Thorlabs' MDT693A and MDT693B amplifiers. They have no sensor and no speed, so the host steps the voltage.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::pattern::Point;
@@ -9,6 +9,7 @@ use nanomill_models::wiring::{Port, StageWiring};
 use super::link::Link;
 use super::{Axes, Result, Veto, refused};
 use crate::DeviceError;
+use crate::clock::Clock;
 
 /// The read-back runs up to 1 V high.
 const READ_BACK_V: f64 = 1.5;
@@ -32,11 +33,12 @@ pub(super) struct Thorlabs {
     z_wanted_v: Option<f64>,
     /// The target, and the speed.
     going: Option<(Point, f64)>,
-    stepped: Instant,
+    clock: Clock,
+    stepped: Duration,
 }
 
 impl Thorlabs {
-    pub fn new(port: Port, um_per_v: [f64; 3], wiring: &StageWiring) -> Self {
+    pub fn new(port: Port, um_per_v: [f64; 3], wiring: &StageWiring, clock: Clock) -> Self {
         let reach_um = [wiring.travel.x_um, wiring.travel.y_um, wiring.z_up_um.max(wiring.z_down_um)];
         Self {
             link: Link::new(port, wiring.deadline_ms),
@@ -48,7 +50,8 @@ impl Thorlabs {
             volts: [None; 3],
             z_wanted_v: None,
             going: None,
-            stepped: Instant::now(),
+            stepped: clock.now(),
+            clock,
         }
     }
 
@@ -147,16 +150,16 @@ impl Axes for Thorlabs {
     }
 
     fn go(&mut self, _: Point, to: Point, speed_um_s: f64, _: &Veto) -> Result<()> {
-        (self.going, self.stepped) = (Some((to, speed_um_s)), Instant::now());
+        (self.going, self.stepped) = (Some((to, speed_um_s)), self.clock.now());
         Ok(())
     }
 
     fn pace(&mut self, veto: &Veto) -> Result<()> {
-        let waited = self.stepped.elapsed();
+        let waited = self.clock.now() - self.stepped;
         if waited < self.interval.mul_f64(0.75) {
             return Ok(());
         }
-        self.stepped = Instant::now();
+        self.stepped = self.clock.now();
         if let Some(volts) = self.z_wanted_v.take() {
             veto.check()?;
             self.set_v(2, volts)?;

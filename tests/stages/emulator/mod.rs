@@ -11,6 +11,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use nanomill::rt::priority;
+use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::SimRig;
 use nanomill_models::pattern::Point;
 pub use wire::Wire;
@@ -85,22 +86,22 @@ pub struct Panel {
 }
 
 pub struct Emulator {
-    panel: Arc<Mutex<Panel>>,
+    pub panel: Arc<Mutex<Panel>>,
     running: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Emulator {
-    pub fn start(kind: Kind, echo: bool, sim: SimRig, mut wires: Vec<Wire>) -> Self {
+    pub fn start(kind: Kind, echo: bool, sim: SimRig, clock: &Clock, mut wires: Vec<Wire>) -> Self {
         sim.extend_z(0.0, Duration::ZERO);
         sim.glide(START, 1e9);
-        thread::sleep(POLL);
+        clock.sleep(POLL);
         let device: Box<dyn Device> = match kind {
             Kind::PiSerial | Kind::PiTcp => Box::new(pi::Pi::new(sim, echo)),
             Kind::Mdt693A | Kind::Mdt693B => {
                 Box::new(thorlabs::Mdt693::new(sim, kind == Kind::Mdt693B, echo))
             }
-            Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim)),
+            Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim, clock.clone())),
         };
         let panel =
             Arc::new(Mutex::new(Panel { device, mischief: None, split: false, listener: Box::new(|_| {}) }));
@@ -129,8 +130,12 @@ impl Drop for Emulator {
 }
 
 impl Panel {
-    fn serve(&mut self, wire: &mut Wire) {
+    pub fn advance(&mut self) {
         self.device.advance(self.mischief == Some(Mischief::NeverArrives));
+    }
+
+    fn serve(&mut self, wire: &mut Wire) {
+        self.advance();
         if self.mischief == Some(Mischief::Unplugged) {
             return wire.unplug();
         }

@@ -1,7 +1,8 @@
 //! A Nanonis controller's TCP interface, with a Z feedback of its own that senses the simulated load.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::SimRig;
 use nanomill_models::pattern::Point;
 
@@ -19,18 +20,20 @@ pub struct Nanonis {
     setpoint_nn: f64,
     feedback: bool,
     jammed: bool,
-    advanced: Instant,
+    clock: Clock,
+    advanced: Duration,
 }
 
 impl Nanonis {
-    pub fn new(sim: SimRig) -> Self {
+    pub fn new(sim: SimRig, clock: Clock) -> Self {
         Self {
             sim,
             speed_um_s: 0.1,
             setpoint_nn: 0.0,
             feedback: false,
             jammed: false,
-            advanced: Instant::now(),
+            advanced: clock.now(),
+            clock,
         }
     }
 
@@ -101,8 +104,9 @@ impl Device for Nanonis {
         if std::mem::replace(&mut self.jammed, jammed) != jammed {
             self.sim.glide(self.sim.pose().at, 1e6);
         }
-        let step_s = std::mem::replace(&mut self.advanced, Instant::now()).elapsed().as_secs_f64().min(0.005);
-        if self.feedback {
+        let now = self.clock.now();
+        let step_s = (now - std::mem::replace(&mut self.advanced, now)).as_secs_f64().min(0.005);
+        if self.feedback && step_s > 0.0 {
             let speed_um_s = (UM_S_PER_NN * (self.setpoint_nn - self.sim.pose().load_nn)).min(APPROACH_UM_S);
             self.sim.extend_z(self.sim.z_um().unwrap() + speed_um_s * step_s, Duration::ZERO);
         }

@@ -4,6 +4,8 @@
 
 #[path = "../../../../hal/src/stage/axes.rs"]
 mod axes;
+#[path = "../../../../hal/src/clock.rs"]
+mod clock;
 mod link;
 #[path = "../../../../hal/src/stage/nanonis.rs"]
 mod nanonis;
@@ -58,7 +60,7 @@ fn driver(wiring: &StageWiring) -> Box<dyn Axes> {
     match wiring.controller.clone() {
         Controller::Pi { port, axes } => Box::new(pi::Pi::new(port, axes, wiring)),
         Controller::Thorlabs { port, um_per_v, .. } => {
-            Box::new(thorlabs::Thorlabs::new(port, um_per_v, wiring))
+            Box::new(thorlabs::Thorlabs::new(port, um_per_v, wiring, clock::Clock::stepped()))
         }
         Controller::Nanonis { port, stop_port, setpoint_per_nn, origin } => {
             Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))

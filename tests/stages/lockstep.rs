@@ -1,0 +1,53 @@
+//! Runs an emulator's servos in step with simulated time, which stands still while bytes cross the real link.
+
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use nanomill_hal::DeviceError;
+use nanomill_hal::motion::{Motion, Move, Veto};
+use nanomill_hal::sim::{Pose, SimRig};
+use nanomill_models::pattern::Point;
+
+use crate::emulator::Panel;
+
+pub struct Lockstep {
+    pub driver: Box<dyn Motion>,
+    pub panel: Arc<Mutex<Panel>>,
+    pub sim: SimRig,
+    pub poses: mpsc::Sender<Pose>,
+}
+
+impl Motion for Lockstep {
+    fn tick(&mut self, a_b_v: Option<f64>) -> Result<(), DeviceError> {
+        _ = self.poses.send(self.sim.pose());
+        self.driver.tick(a_b_v).inspect(|()| self.panel.lock().unwrap().advance())
+    }
+
+    fn identify(&mut self) -> Result<String, DeviceError> {
+        self.driver.identify()
+    }
+
+    fn prepare(&mut self, veto: Veto) -> Result<(), DeviceError> {
+        self.driver.prepare(veto)
+    }
+
+    fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
+        self.driver.start(step)
+    }
+
+    fn arrived(&mut self) -> Result<bool, DeviceError> {
+        self.driver.arrived()
+    }
+
+    fn settling(&self) -> Duration {
+        self.driver.settling()
+    }
+
+    fn position(&mut self) -> Result<Point, DeviceError> {
+        self.driver.position()
+    }
+
+    fn pull_off_nn(&mut self) -> Option<f64> {
+        self.driver.pull_off_nn()
+    }
+}
