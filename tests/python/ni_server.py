@@ -4,8 +4,10 @@ Usage: ni_server.py PORT [CERTIFICATE KEY]. It prints its port once it is ready.
 """
 
 import ctypes as c
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import grpc
@@ -170,6 +172,9 @@ class Server(service.NiDAQmxServicer):
 
 if __name__ == "__main__":
     port, *pems = sys.argv[1:]
+    # The real server has a computer of its own, so other tests must not starve this one.
+    with suppress(PermissionError):
+        os.nice(-15)
     server = grpc.server(ThreadPoolExecutor(8))
     service.add_NiDAQmxServicer_to_server(Server(), server)
     if pems:

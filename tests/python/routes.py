@@ -2,8 +2,11 @@
 
 import json
 import secrets
+import shutil
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -27,8 +30,10 @@ class Library:
     name = "ni-library"
 
     def __init__(self, folder, job=None, fault=None, daq="", **settings):
-        self.folder = folder / self.name
-        self.folder.mkdir()
+        # In memory if there is room, because the stand-in writes as it plays, and a busy disk would stall it.
+        place = "/dev/shm" if shutil.disk_usage("/dev/shm").free > 1e9 else folder
+        self.scratch = tempfile.TemporaryDirectory(prefix="nanomill-", dir=place)
+        self.folder = Path(self.scratch.name)
         for link in ("libnidaqmx.so.1", "libnidaqmx.so"):
             (self.folder / link).symlink_to(BINARY.with_name("libdaqmx_standin.so"))
         # A serial of its own, because one nanomill at a time may hold a device.
@@ -65,7 +70,7 @@ class Library:
         return state["outputs_v"] == [0] * 4 and not state["generating"] and lines_low
 
     def close(self):
-        pass
+        self.scratch.cleanup()
 
 
 class Server(Library):
@@ -83,6 +88,10 @@ class Server(Library):
         self.process = subprocess.Popen(command, env=environment(self.server_env), stdout=subprocess.PIPE)
         self.port = int(self.process.stdout.readline())
 
-    def close(self):
+    def kill(self):
         self.process.kill()
         self.process.communicate()
+
+    def close(self):
+        self.kill()
+        super().close()

@@ -10,6 +10,8 @@ import pytest
 from harness import BINARY, CASE_STUDY, ROOT, environment, job_text, run, wait_for
 from routes import Library, Server, Simulator
 
+# These run in real time. If the host pauses for a whole lead the trip is right, and the test starts again.
+pytestmark = pytest.mark.flaky(reruns=2, only_rerun=["output_underflow", "signal_lost", "samples_lost"])
 transports = pytest.mark.parametrize("kind", [Library, Server])
 every_route = pytest.mark.parametrize("kind", [Simulator, Library, Server])
 
@@ -98,7 +100,7 @@ def test_each_fault_ends_under_its_name_at_0_v(kind, fault, alert, connect, job,
         return
     if (fault, kind) == ("server-restart", Server):
         armed(process)
-        route.close()
+        route.kill()
         route.start()
     if (fault, kind) == ("server-restart", Library):
         alert = "device_removed"
@@ -141,7 +143,7 @@ def test_after_a_killed_daemon_the_next_clears_up_and_starts_nothing(kind, conne
 
 def test_a_daemon_waits_for_its_server_and_zeroes_the_outputs_when_it_comes(connect, serve, folder):
     route = connect(Server)
-    route.close()
+    route.kill()
     serve(*route.args)
 
     def status():

@@ -93,10 +93,9 @@ fn an_approach_that_finds_nothing_or_too_much_retracts() {
     for (edit, name) in
         [(("z_down_um = 1", "z_down_um = 0.15"), "no_surface"), (("= 0.0096", "= -0.0096"), "force_high")]
     {
-        let shop = Workshop::new(Kind::PiTcp, &Setup { edits: &[edit], ..Setup::default() });
-        let mut highest_nn: f64 = 0.0;
-        let job =
-            shop.run(trenches(1, 1.0), |_, _| highest_nn = highest_nn.max(shop.hardware.sim.pose().load_nn));
+        let shop = Workshop::new(Kind::PiTcp, &Setup { stepped: true, edits: &[edit], ..Setup::default() });
+        let job = shop.run(trenches(1, 1.0), |_, _| {});
+        let highest_nn = shop.hardware.poses.try_iter().map(|pose| pose.load_nn).reduce(f64::max).unwrap();
         assert_eq!((job.end_reason.as_str(), job.cut_um, shop.assert_quiet()), (name, 0.0, true));
         assert!(highest_nn < 1500.0, "{highest_nn}");
     }
@@ -104,7 +103,10 @@ fn an_approach_that_finds_nothing_or_too_much_retracts() {
 
 #[test]
 fn a_trip_on_force_lifts_the_tip_and_halts_the_feed() {
-    let shop = Workshop::new(Kind::PiSerial, &Setup { faults: &["hard-spot@0.3"], ..Setup::default() });
+    let shop = Workshop::new(
+        Kind::PiSerial,
+        &Setup { stepped: true, faults: &["hard-spot@0.3"], ..Setup::default() },
+    );
     let job = shop.run(trenches(1, 3.0), |_, _| {});
     assert_eq!((job.end_reason.as_str(), shop.assert_quiet()), ("force_high", true));
     assert_eq!(shop.hardware.sim.pose().speed_um_s, 0.0);

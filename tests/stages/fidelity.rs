@@ -7,6 +7,7 @@ use nanomill_models::pattern::Point;
 
 use crate::emulator::thorlabs::Mdt693;
 use crate::emulator::{Device, Kind};
+use crate::pauses::unpaused;
 use crate::workshop::{Setup, wire_up};
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
@@ -74,18 +75,20 @@ fn independent_clients_drive_the_emulators() {
         (Kind::Nanonis, "nanonis", Point::new(26.0, 23.0)),
         (Kind::Mdt693B, "mdt69x", Point::new(1.334, 2.668)),
     ] {
-        let (hardware, _) = wire_up(kind, &Setup::default());
-        let mut command = Command::new(&python);
-        let output = command
-            .arg(format!("{ROOT}/tests/python/stage_clients.py"))
-            .args([client, &hardware.ports[0]])
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        assert!(
-            hardware.sim.pose().at.distance_um(to) < 0.01,
-            "{client} left it at {:?}",
-            hardware.sim.pose().at
-        );
+        unpaused(|| {
+            let (hardware, _) = wire_up(kind, &Setup::default());
+            let mut command = Command::new(&python);
+            let output = command
+                .arg(format!("{ROOT}/tests/python/stage_clients.py"))
+                .args([client, &hardware.ports[0]])
+                .output()
+                .unwrap();
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            assert!(
+                hardware.sim.pose().at.distance_um(to) < 0.01,
+                "{client} left it at {:?}",
+                hardware.sim.pose().at
+            );
+        });
     }
 }

@@ -72,7 +72,7 @@ fn a_feed_whose_steps_are_too_coarse_is_refused() {
 
 on_every_driver!(doctor_names_the_controller_and_moves_nothing);
 fn doctor_names_the_controller_and_moves_nothing(kind: Kind) {
-    let (hardware, mut machine) = wire_up(kind, &Setup::default());
+    let (hardware, mut machine) = wire_up(kind, &stepped());
     let before = hardware.sim.pose().at;
     let mut stage =
         || doctor::examine(&mut machine, false).into_iter().find(|check| check.name == "stage").unwrap();
