@@ -224,7 +224,8 @@ def test_the_server_is_reached_over_tls_and_not_without(connect, folder):
     )
     route = connect(Server, pems=pems)
     assert doctor(route, status=1)["driver"]["detail"].startswith("link_lost")
-    route.edit("[daq]", '[daq]\ntls.ca = "../cert.pem"')
+    (route.folder / "ca.pem").write_bytes(pems[0].read_bytes())
+    route.edit("[daq]", '[daq]\ntls.ca = "ca.pem"')
     assert doctor(route)["inputs"]["verdict"] == "ok"
 
 
