@@ -33,22 +33,32 @@ fn a_job_runs_with_replies_split_and_echo_on_or_off(kind: Kind) {
     }
 }
 
-mod the_load_is_held_on_a_tilted_part {
-    crate::on_every_driver!(hold_load: pi PiSerial, mdt693 Mdt693B);
+/// The true load's largest departure from the setpoint along one of the case study's trenches, as a share.
+fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool) -> f64 {
+    let edits = [("\n[motion]", &*format!("\n[motion]\nhold_load = {hold_load}"))];
+    let shop = Workshop::new(kind, &Setup { tilt_um_mm, edits: &edits, ..stepped() });
+    let files = job(setpoint_nn, 1.85, "kind = 'trenches', count = 1, length_um = 5, pitch_um = 1");
+    let job = shop.run(files, |_, _| {});
+    assert!(!hold_load || job.end_reason == "completed", "{}", job.end_detail);
+    let landed = shop.hardware.poses.try_iter().skip_while(|pose| pose.load_nn == 0.0);
+    let feeding = landed.filter(|pose| (0.001..4.99).contains(&pose.at.x_um));
+    let worst = feeding.map(|pose| (pose.load_nn / setpoint_nn - 1.0).abs()).reduce(f64::max).unwrap();
+    println!(
+        "{kind:?}, {setpoint_nn} nN, {tilt_um_mm} µm/mm, loop {hold_load}: within {:.2} %",
+        100.0 * worst
+    );
+    worst
 }
 
-fn hold_load(kind: Kind) {
+#[test]
+fn on_a_tilted_part_the_loop_holds_the_load_and_without_it_the_load_runs_away() {
     for tilt_um_mm in [2.0, -2.0] {
-        let shop = Workshop::new(kind, &Setup { tilt_um_mm, ..stepped() });
-        let files = job(2000.0, 1.85, "kind = 'trenches', count = 1, length_um = 5, pitch_um = 1");
-        let job = shop.run(files, |_, _| {});
-        assert_eq!(job.end_reason, "completed", "{}", job.end_detail);
-        let landed = shop.hardware.poses.try_iter().skip_while(|pose| pose.load_nn == 0.0);
-        let feeding = landed.filter(|pose| (0.001..4.99).contains(&pose.at.x_um));
-        let worst = feeding.map(|pose| (pose.load_nn / 2000.0 - 1.0).abs()).reduce(f64::max).unwrap();
-        println!("{kind:?}, {tilt_um_mm} µm/mm: within {:.2} %", 100.0 * worst);
-        assert!(worst < 0.02);
+        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, true) < 0.02);
+        assert!(load_error(Kind::Mdt693B, 2000.0, tilt_um_mm, true) < 0.02);
+        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, false) > 0.15);
     }
+    // No loop can tell the photodiode's drift from load, and at a light load it is a larger share.
+    assert!(load_error(Kind::PiSerial, 622.5, 2.0, true) < 0.05);
 }
 
 #[test]
