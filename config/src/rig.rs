@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use nanomill_models::effects::{self, EFFECTS};
 use nanomill_models::force::Forces;
 use nanomill_models::load_loop::Cantilever;
 use nanomill_models::monitor::{Companion, Tuning};
@@ -63,6 +64,8 @@ pub struct Simulation {
     /// Scales both signals, as another photodiode would.
     pub signal_gain: f64,
     pub tilt_um_mm: f64,
+    pub curvature_per_mm: f64,
+    pub signals: effects::Choice,
     pub head: Head,
 }
 
@@ -236,6 +239,8 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
             "spring_n_m",
             "resonance_khz",
             "gap_um",
+            "curvature_per_mm",
+            "signals",
         ],
     )?;
     let material = section.get("material").text()?.value.map(|name| {
@@ -267,5 +272,22 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
         model_error_percent: section.get("model_error_percent").number(0.0..=50.0)?.or(10.0),
         signal_gain: section.get("signal_gain").number(0.01..=100.0)?.or(1.0),
         tilt_um_mm: section.get("tilt_um_mm").number(-100.0..=100.0)?.or(2.0),
+        curvature_per_mm: section.get("curvature_per_mm").number(-100.0..=100.0)?.or(0.0),
+        signals: signals(&section)?,
     })
+}
+
+fn signals(simulation: &Section<'_>) -> Result<effects::Choice> {
+    let keys: Vec<&str> =
+        ["preset", "one_sided"].into_iter().chain(EFFECTS.map(|effect| effect.key)).collect();
+    let section = simulation.section("signals", &keys)?;
+    let mut choice = effects::Choice {
+        preset: section.get("preset").choice()?.or(Default::default()),
+        one_sided: section.get("one_sided").flag()?.value,
+        ..Default::default()
+    };
+    for (size, effect) in choice.sizes.iter_mut().zip(EFFECTS) {
+        *size = section.get(effect.key).number(effect.allowed.0..=effect.allowed.1)?.value;
+    }
+    Ok(choice)
 }

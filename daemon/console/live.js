@@ -47,7 +47,7 @@ function drawTurn(force, shape) {
   draw(byId("turn-plot"), {
     x: "Angle from entering the chip, °", y: "Lateral force, mV", xSpan: [0, 360], heightPx: 250,
     // So that the axis holds still.
-    yIncludes: [-450 * expectedV, 1350 * expectedV],
+    yIncludes: [-1350 * expectedV, 1350 * expectedV],
     series: [
       { style: "measured", name: "Measured", lines: [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * sign * volts])] },
       { style: "predicted", name: "Predicted", lines: expectedV && force?.stage === "steady" ? [shape.map((share, at) => [(360 * at) / (shape.length - 1), 1000 * share * expectedV])] : [] },
@@ -60,23 +60,23 @@ function drawHistory(nowS, running) {
   // After a stop, the minute before it stays in view.
   const endS = running ? nowS : lastPointS();
   const shown = history.filter((point) => point.time_s > endS - WINDOW_S);
-  /** @param {(point: PeakPoint) => number} volts */
-  const lines = (volts) => {
+  /** @param {(point: PeakPoint) => number} percent */
+  const lines = (percent) => {
     /** @type {XY[][]} */
     const found = [[]];
     shown.forEach((point, at) => {
-      if (!volts(point) || point.time_s - shown[at - 1]?.time_s > GAP_S) found.push([]);
-      if (volts(point)) found[found.length - 1].push([point.time_s - endS, 1000 * volts(point)]);
+      if (!percent(point) || point.time_s - shown[at - 1]?.time_s > GAP_S) found.push([]);
+      if (percent(point)) found[found.length - 1].push([point.time_s - endS, percent(point)]);
     });
     return found;
   };
   const spanS = [15, 30].find((seconds) => endS - (shown[0]?.time_s ?? endS) < seconds) ?? WINDOW_S;
   draw(byId("history-plot"), {
-    x: running ? "Time from now, s" : "Time from the last cut's end, s", y: "Lateral peak, mV", xSpan: [-spanS, 0], yIncludes: [0], heightPx: 210,
+    x: running ? "Time from now, s" : "Time from the last cut's end, s", y: "Chip, % of the usual", xSpan: [-spanS, 0], yIncludes: [0], heightPx: 210,
     series: [
-      { style: "measured", name: "Measured", lines: lines((point) => (point.steady ? point.peak_v : 0)) },
-      { style: "predicted", name: "Predicted", lines: lines((point) => point.expected_v) },
-      { style: "limit", name: "Trip limits", lines: [...lines((point) => point.high_v), ...lines((point) => (point.steady ? point.low_v : 0))] },
+      { style: "measured", name: "Measured", lines: lines((point) => (point.steady ? point.chip_percent : 0)) },
+      { style: "predicted", name: "Usual", lines: lines(() => 100) },
+      { style: "limit", name: "Trip limits", lines: [...lines((point) => point.high_percent), ...lines((point) => (point.steady ? point.low_percent : 0))] },
     ],
   });
 }
@@ -91,7 +91,7 @@ export function showLive({ status: { progress }, force, time_s }, records) {
 
   write("job-name", progress ? `Job ${progress.job_id}: ${progress.job_name}` : last ? `Last job: ${last.name} (${words(last.state).toLowerCase()})` : "No job has run yet");
   write("peak", steady ? quantity(steady.lateral_peak_v, "V") : "–");
-  write("peak-note", steady?.expected_lateral_v ? `${Math.round((100 * steady.lateral_peak_v) / steady.expected_lateral_v)} % of predicted` : steady ? "Hard limits only" : "Not cutting");
+  write("peak-note", steady?.expected_lateral_v ? `${Math.round((100 * steady.lateral_peak_v) / steady.expected_lateral_v)} % of predicted` : steady ? "Learning" : "Not cutting");
   write("cuts", cuts ? `${made} of ${cuts}` : "–");
   write("cuts-note", progress ? `Now: ${progress.phase}` : "");
   write("time-left", progress ? duration(progress.cutting_left_s) : "–");

@@ -14,7 +14,7 @@ interface Status {
 
 interface Force { stage: string; lateral_peak_v: number; expected_lateral_v: number; c_d: { wave_v: number[] } }
 
-interface PeakPoint { time_s: number; peak_v: number; expected_v: number; low_v: number; high_v: number; steady: boolean }
+interface PeakPoint { time_s: number; chip_percent: number; low_percent: number; high_percent: number; steady: boolean }
 
 interface Live {
   process: number; operator: boolean; time_s: number; age_s: number; status: Status; force: Force | null;

@@ -3,6 +3,7 @@
 pub mod api;
 pub mod bench;
 pub mod cli;
+pub mod commission;
 pub mod delivery;
 pub mod doctor;
 pub mod machine;

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
-use nanomill_config::rig::{DaqDriver, MotionDriver, Rig};
+use nanomill_config::rig::{DaqDriver, MotionDriver, Rig, Simulation};
 use nanomill_config::{ConfigError, profile, shipped};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::daq::Daq;
 use nanomill_hal::daqmx::NiDaq;
 use nanomill_hal::motion::Motion;
-use nanomill_hal::sim::{Injection, SimRig, SimSettings};
+use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
 use nanomill_hal::stage::Stage;
 use nanomill_models::plan::Plan;
 
@@ -48,6 +49,8 @@ pub struct Machine {
     pub pulse: Pulse,
     /// The count of the next session's first sample.
     pub sample_count: u64,
+    /// How long the tip vibrates in place before each feed, so that `commission` can see it rub.
+    pub dwell: Duration,
 }
 
 impl Machine {
@@ -79,8 +82,12 @@ impl Machine {
     }
 
     pub fn simulated(rig: Rig, settings: SimSettings, clock: Clock) -> Result<Self, ConfigError> {
+        let Simulation { signals, curvature_per_mm, .. } = &rig.simulation;
+        let character =
+            Character { effects: signals.effects(settings.seed), curvature_per_mm: *curvature_per_mm };
         // Any sample will do until a job mounts its own.
-        let sim = SimRig::new(settings, profile::parse(&shipped::PROFILES[0].source())?, clock.clone());
+        let material = profile::parse(&shipped::PROFILES[0].source())?;
+        let sim = SimRig::with_character(settings, character, material, clock.clone());
         Ok(Self::assemble(rig, clock, Box::new(sim.daq()), Some(sim)))
     }
 
@@ -92,7 +99,7 @@ impl Machine {
             MotionDriver::Simulated => sim.as_ref().map(|sim| Box::new(sim.stage()) as _),
             MotionDriver::Companion(_) => None,
         };
-        Self { rig, clock, daq, motion, sim, pulse: Pulse::default(), sample_count: 0 }
+        Self { rig, clock, daq, motion, sim, pulse: Pulse::default(), sample_count: 0, dwell: Duration::ZERO }
     }
 
     /// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.

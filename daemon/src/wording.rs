@@ -154,6 +154,7 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
             ),
             ("Cost", format!("{:.2}", plan.cost)),
         ])
+        .chain(plan.guarded_percent.map(|percent| ("Guarded", format!("{percent:.0} % of the cut length"))))
         .collect()
 }
 

@@ -4,10 +4,13 @@
 
 pub mod adaptive;
 pub mod calibration;
+pub mod commission;
 pub mod contact;
+pub mod course;
 pub mod dimensions;
 pub mod drawing;
 pub mod economy;
+pub mod effects;
 pub mod fault;
 pub mod fit;
 pub mod flycut;

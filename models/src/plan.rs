@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use crate::course::Terrain;
 use crate::economy::{Bill, Costs};
 use crate::force::Forces;
 use crate::monitor::{CutLimits, Tuning};
-use crate::pattern::{Crossings, Cut};
+use crate::pattern::{Crossings, Cut, subtract};
 use crate::process::{Condition, Trench};
 use crate::profile::Profile;
 use crate::solve::Goal;
@@ -132,15 +133,43 @@ impl Plan {
     /// The stretches of cut `index` that lie in fresh material. `crossings` must be of [`Self::pattern`].
     pub fn fresh_um(&self, crossings: &Crossings, index: usize) -> Vec<Range<f64>> {
         let cut = &self.cuts[index];
-        let widest_nm = self.passes.iter().map(|pass| pass.operation.trench.width_nm).fold(0.0, f64::max);
-        crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, widest_nm / 1000.0, |other| {
+        crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, self.widest_um(), |other| {
             // A fill's own overlap is allowed for by its engaged share. Grooves that only touch do not cross.
             let neighbours =
                 cut.engaged < 1.0 && other.engaged < 1.0 && cut.start().y_um != other.start().y_um;
-            let meets = self.passes[other.pass].layer == self.passes[cut.pass].layer && !neighbours;
-            meets.then(|| {
-                0.999 * (self.operation(cut).trench.width_nm + self.operation(other).trench.width_nm) / 2000.0
-            })
+            (self.share_a_layer(cut, other) && !neighbours)
+                .then(|| 0.999 * (self.width_um(cut) + self.width_um(other)) / 2.0)
         })
+    }
+
+    /// What cut `index` meets. `crossings` must be of [`Self::pattern`].
+    pub fn terrain(&self, crossings: &Crossings, index: usize) -> Terrain {
+        let (cut, fresh_um) = (&self.cuts[index], self.fresh_um(crossings, index));
+        let (width_um, whole) = (self.width_um(cut), || std::iter::once(0.0..cut.length_um()));
+        // Each shoulder of the tool's front edge, a little beyond it.
+        let [left, right] = [1.0, -1.0].map(|side| {
+            let shoulder_um = [0.4 * width_um, side * 0.35 * width_um];
+            crossings.clear_um(
+                self.pattern(),
+                index % self.cuts_per_pattern,
+                shoulder_um,
+                self.widest_um(),
+                |other| self.share_a_layer(cut, other).then(|| self.width_um(other) / 2.0),
+            )
+        });
+        let cutting_um = subtract(whole(), subtract(whole(), [left, right, fresh_um.clone()].concat()));
+        Terrain { fresh_um, cutting_um, width_um }
+    }
+
+    fn share_a_layer(&self, cut: &Cut, other: &Cut) -> bool {
+        self.passes[other.pass].layer == self.passes[cut.pass].layer
+    }
+
+    fn width_um(&self, cut: &Cut) -> f64 {
+        self.operation(cut).trench.width_nm / 1000.0
+    }
+
+    fn widest_um(&self) -> f64 {
+        self.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max)
     }
 }

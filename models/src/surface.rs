@@ -27,25 +27,37 @@ impl HeightMap {
         Point::new(self.extent.width_um() / self.columns as f64, self.extent.height_um() / self.rows as f64)
     }
 
+    pub fn centre(&self, column: usize, row: usize) -> Point {
+        let pixel = self.pixel_um();
+        self.extent
+            .min
+            .shifted(Point::new((column as f64 + 0.5) * pixel.x_um, (row as f64 + 0.5) * pixel.y_um))
+    }
+
     /// Sinks a trench along one leg, wherever it is deeper than what is there.
     /// Each pixel shows the deepest point within `reach_um` of its centre.
     pub fn carve(&mut self, from: Point, to: Point, trench: &Trench, reach_um: f64) {
-        let (origin, pixel) = (self.extent.min, self.pixel_um());
         let capsule = Capsule { from, to, radius_um: trench.width_nm / 2000.0 + reach_um };
+        self.lower_within(capsule, |point| {
+            -trench.depth_at_nm((capsule.distance_um(point) - reach_um) * 1000.0)
+        });
+    }
+
+    /// Lowers each pixel whose centre is in `capsule` to `floor_nm` there, unless it is lower already.
+    pub fn lower_within(&mut self, capsule: Capsule, floor_nm: impl Fn(Point) -> f64) {
+        let (origin, pixel, Capsule { from, to, radius_um }) = (self.extent.min, self.pixel_um(), capsule);
         let cells = |low_um: f64, high_um: f64, pixel_um: f64, count: usize| {
             ((low_um / pixel_um - 0.5).ceil() as usize).min(count)
                 ..((high_um / pixel_um + 0.5) as usize).min(count)
         };
-        let (low_um, high_um) =
-            (from.y_um.min(to.y_um) - capsule.radius_um, from.y_um.max(to.y_um) + capsule.radius_um);
+        let (low_um, high_um) = (from.y_um.min(to.y_um) - radius_um, from.y_um.max(to.y_um) + radius_um);
         for row in cells(low_um - origin.y_um, high_um - origin.y_um, pixel.y_um, self.rows) {
             let y_um = origin.y_um + (row as f64 + 0.5) * pixel.y_um;
             let Some(span) = capsule.on_row(y_um) else { continue };
             for column in cells(span.start - origin.x_um, span.end - origin.x_um, pixel.x_um, self.columns) {
-                let offset_um =
-                    capsule.distance_um(Point::new(origin.x_um + (column as f64 + 0.5) * pixel.x_um, y_um));
+                let point = Point::new(origin.x_um + (column as f64 + 0.5) * pixel.x_um, y_um);
                 let height_nm = &mut self.heights_nm[row * self.columns + column];
-                *height_nm = height_nm.min(-trench.depth_at_nm((offset_um - reach_um) * 1000.0));
+                *height_nm = height_nm.min(floor_nm(point));
             }
         }
     }

@@ -38,10 +38,12 @@ async fn a_client_submits_streams_telemetry_and_receives_the_alert() {
     let force = tokio::time::timeout(PATIENCE, steady).await.unwrap();
     assert_eq!(force.expected_lateral_v, plan.lateral_peak_v);
     assert!((force.lateral_peak_v / plan.lateral_peak_v - 1.0).abs() < 0.3);
-    let wave_v = force.c_d.unwrap().wave_v;
+    assert!((60.0..160.0).contains(&force.chip_percent), "{}", force.chip_percent);
+    let wave_v = force.a_b.unwrap().wave_v;
     let (cutting, sliding) = wave_v.split_at(wave_v.len() / 2);
     assert!(
-        cutting.iter().sum::<f32>() > 2.0 * sliding.iter().sum::<f32>().abs(),
+        cutting.iter().sum::<f32>() - sliding.iter().sum::<f32>()
+            > 0.6 * plan.normal_peak_v as f32 * cutting.len() as f32,
         "the wave starts at the chip: {wave_v:?}"
     );
 

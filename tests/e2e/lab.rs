@@ -13,6 +13,8 @@ use tempfile::TempDir;
 use tonic::transport::Channel;
 
 pub const CASE_STUDY: &str = shipped::JOBS[0].text;
+/// A rig whose signals are the force model's own clean pulses. Only there can a small change be told from scatter.
+pub const QUIET_RIG: &str = "name = 'quiet'\nsimulation.signals.preset = 'ideal'\n";
 /// Only so that a broken test ends. No test passes by being quick.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 

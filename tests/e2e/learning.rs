@@ -1,4 +1,4 @@
-use crate::lab::{CASE_STUDY, Lab, each, number};
+use crate::lab::{CASE_STUDY, Lab, QUIET_RIG, each, number};
 
 /// Set `NANOMILL_SEEDS` for a longer campaign.
 fn seeds(default: u64) -> std::ops::Range<u64> {
@@ -6,15 +6,18 @@ fn seeds(default: u64) -> std::ops::Range<u64> {
 }
 
 #[test]
-fn once_learned_a_change_of_a_fifth_trips_within_250_ms() {
+fn on_a_quiet_rig_a_change_of_a_fifth_from_the_learned_level_trips_within_250_ms() {
     let lab = Lab::new();
+    lab.write("rig.toml", QUIET_RIG);
     lab.job("job.toml", 6, 2.0, 1);
     let mut slowest_s = 0.0f64;
     for seed in seeds(10) {
         for (factor, kind) in [(1.2, "force_high"), (0.8, "force_low")] {
             let at_s = 4.4 + 0.004 * (seed % 100) as f64;
             let report = lab
-                .nanomill(&format!("run job.toml --fast --seed {seed} --fault force:{factor}@{at_s}"))
+                .nanomill(&format!(
+                    "run job.toml --fast --rig rig.toml --seed {seed} --fault force:{factor}@{at_s}"
+                ))
                 .expect(3);
             assert_eq!(each(&report["alerts"], "kind"), [kind]);
             assert!(number(&report["alerts"][0]["at_s"]) > at_s);
@@ -80,8 +83,57 @@ fn a_supervised_run_still_trips_on_the_hard_limits() {
 fn a_fault_too_small_to_trip_is_not_learned() {
     let lab = Lab::new();
     lab.job("job.toml", 6, 1.85, 1);
-    let daemon = lab.serve("--fast --fault force:1.12@1.001");
+    let daemon = lab.serve("--fast --fault force:1.55@1.001");
     daemon.ok("submit job.toml");
     assert_eq!(each(&daemon.stopped(1)["cuts"], "basis"), ["model"; 6]);
     assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind"), ["not_learned"]);
+}
+
+#[test]
+fn on_a_rig_with_the_usual_scatter_a_modest_change_warns_and_a_gross_one_stops() {
+    let lab = Lab::new();
+    lab.job("job.toml", 6, 1.85, 1);
+    // Between two cuts, so that it is no sudden step.
+    let warned = lab.ok("run job.toml --fast --fault force:0.55@4.001");
+    assert_eq!(each(&warned["alerts"], "kind"), ["force_unusual"; 2]);
+    assert!((45.0..70.0).contains(&number(&warned["alerts"][0]["measured"])), "{}", warned["alerts"]);
+    assert_eq!(
+        lab.nanomill("run job.toml --fast --fault force:0.35@4.001").expect(3)["end_reason"],
+        "force_low"
+    );
+}
+
+#[test]
+fn a_supervised_run_ends_however_short_its_cuts_are() {
+    let lab = Lab::new();
+    for (length_um, supervised) in [(0.1, 3), (0.03, 12)] {
+        lab.job("job.toml", 14, length_um, 1);
+        let state = format!("--state-dir state-{supervised}");
+        lab.ok(&format!("run job.toml --fast --learn {state}"));
+        let bases = each(&lab.ok(&format!("jobs 1 {state}"))["cuts"], "basis");
+        assert_eq!(bases.iter().filter(|basis| *basis == "hard_limits").count(), supervised, "{bases:?}");
+        let stopped = lab.nanomill("run job.toml --fast --learn --fault hard-spot@0.12").expect(3);
+        assert_eq!(stopped["end_reason"], "force_high");
+    }
+}
+
+#[test]
+fn a_profile_that_was_fitted_to_a_rig_does_not_get_its_gain_twice() {
+    let lab = Lab::new();
+    lab.write(
+        "rig.toml",
+        "name = 'bright'\nsimulation.signal_gain = 2.6\nlimits = { max_lateral_v = 0.2, max_normal_v = 2 }",
+    );
+    lab.job("job.toml", 5, 1.0, 1);
+    lab.ok("run job.toml --fast --learn --rig rig.toml --state-dir state");
+    lab.ok("calibrate force --from-jobs --state-dir state --out fitted.toml --name pmma-heavy");
+    let text = std::fs::read_to_string(lab.path("job.toml")).unwrap();
+    lab.write(
+        "deeper.toml",
+        &text.replace("depth_nm = 15", "depth_nm = 20").replace("\"pmma-heavy\"", "\"fitted.toml\""),
+    );
+    lab.ok("run deeper.toml --fast --rig rig.toml --state-dir state");
+    let first = lab.ok("jobs 2 --state-dir state")["cuts"][0].take();
+    let ratio = number(&first["lateral_peak_v"]) / number(&first["expected_lateral_v"]);
+    assert!(first["basis"] == "model" && (0.75..1.33).contains(&ratio), "{first}");
 }

@@ -1,12 +1,13 @@
 use std::fs;
 
-use crate::lab::{Lab, each, number};
+use crate::lab::{Lab, QUIET_RIG, each, number};
 
 #[test]
 fn replaying_a_recording_gives_the_live_alert_at_the_same_turn() {
     let lab = Lab::new();
     lab.job("job.toml", 6, 2.0, 1);
-    let rigs = ["simulated", "simulated-companion"];
+    lab.write("quiet.toml", QUIET_RIG);
+    lab.write("quiet-companion.toml", &format!("{QUIET_RIG}motion.driver = 'companion'"));
     for (run, fault) in [
         "hard-spot@1.7",
         "tip-break@0.4",
@@ -19,7 +20,10 @@ fn replaying_a_recording_gives_the_live_alert_at_the_same_turn() {
     .iter()
     .enumerate()
     {
-        for rig in rigs {
+        let fine = fault.starts_with("force:1.2");
+        for rig in
+            if fine { ["quiet.toml", "quiet-companion.toml"] } else { ["simulated", "simulated-companion"] }
+        {
             let live = lab
                 .nanomill(&format!("run job.toml --fast --raw --rig {rig} --seed {run} --fault {fault}"))
                 .expect(3);
@@ -48,7 +52,7 @@ fn a_real_time_recording_replays_alike_and_other_limits_can_be_tried_on_it() {
     let replay = format!("replay {} --job job.toml", live["recordings"][0].as_str().unwrap());
     assert_eq!(each(&lab.nanomill(&replay).expect(3)["alerts"], "sample"), each(&live["alerts"], "sample"));
 
-    let tighter = lab.nanomill(&format!("{replay} --limit high_ratio=1.4")).expect(3);
+    let tighter = lab.nanomill(&format!("{replay} --limit high_ratio=1.2")).expect(3);
     assert!(
         tighter["as_recorded"] == false
             && number(&tighter["alerts"][0]["sample"]) < number(&live["alerts"][0]["sample"])

@@ -19,6 +19,8 @@ use crate::machine::Machine;
 use crate::rt::{DriveCommand, Latch, Session, WATCHER_PRIORITY, WatchCommand, priority};
 use playback::{Cue, Playback, Script};
 
+/// Before each fault the cut runs this long, so that it has shown its own level.
+const LEAD_IN_MS: f64 = 15.0;
 const STEADY: Duration = Duration::from_secs(4);
 /// The floor is sampled between the trips, so that both meet the same disturbances.
 const WAKEUPS_PER_TRIP: u32 = 3;
@@ -185,7 +187,7 @@ fn trip(take: &Arc<Take>, number: u32) -> Result<(Duration, Duration, u64), Devi
     let tuning = Tuning { baseline_ms: 1.0, entry_ms: 1.0, ..take.limits.tuning };
     let (block, cut_from) = (take.acquisition.samples(take.rig.daq.block_ms), after_baseline(take, tuning));
     let onset = cut_from
-        + take.acquisition.samples(2.0)
+        + take.acquisition.samples(LEAD_IN_MS)
         + (block as f64 * (GOLDEN * f64::from(number)).fract()) as u64;
     let mut trial = Trial::start(
         take,

@@ -104,10 +104,12 @@ impl Input for Playback {
             before.copy_from_slice(&source[from..from + before.len()]);
             after.copy_from_slice(&source[..after.len()]);
         }
-        let (healthy, rest_v) = (cue.script.fault_from.clamp(start, end) - start, cue.take.quiet[1][0]);
-        block.c_d[healthy as usize..]
-            .iter_mut()
-            .for_each(|volts| *volts = rest_v + cue.script.factor * (*volts - rest_v));
+        let healthy = (cue.script.fault_from.clamp(start, end) - start) as usize;
+        for (samples, quiet) in [&mut block.a_b, &mut block.c_d].into_iter().zip(&cue.take.quiet) {
+            samples[healthy..]
+                .iter_mut()
+                .for_each(|volts| *volts = quiet[0] + cue.script.factor * (*volts - quiet[0]));
+        }
         self.position = end;
         Ok(len)
     }

@@ -49,9 +49,10 @@ impl Live {
                 false => format!("{} (learning)", quantity(measured_v, "V")),
             };
             let lateral = against(force.lateral_peak_v, force.expected_lateral_v);
-            self.force = format!("lateral {lateral}");
+            self.force = format!("chip {:.0} %, lateral {lateral}", force.chip_percent);
+            // A-B's swing also holds the shake and the moment, so it is not set against the model's pulse.
             if force.expected_normal_v > 0.0 || force.expected_lateral_v == 0.0 {
-                self.force += &format!(", normal {}", against(force.normal_peak_v, force.expected_normal_v));
+                self.force += &format!(", normal {}", quantity(force.normal_peak_v, "V"));
             }
         }
         let cut = format!("cut {}/{}", (job.cuts_done + 1).min(job.cuts), job.cuts);

@@ -1,9 +1,11 @@
 //! The command line.
 
 mod args;
+mod attended;
 mod bench;
 mod calibrate;
 mod client;
+mod commission;
 mod doctor;
 mod export;
 mod failure;
@@ -71,6 +73,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Groove(args) => process::groove(&args, common),
         Command::Calibrate(command) => calibrate::calibrate(command, common),
         Command::Run(args) => run::run(&args, common),
+        Command::Commission(args) => commission::commission(&args, common),
         Command::Replay(args) => replay::replay(&args, common),
         Command::Serve(args) => serve::serve(&args, common),
         Command::Remote(command) => tokio::runtime::Builder::new_current_thread()

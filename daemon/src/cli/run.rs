@@ -1,31 +1,23 @@
-//! `run`: one job on the same service layer that the daemon uses, with this terminal as its operator.
+//! `run`: one job with no daemon, and its summary.
 
 use std::fs::File;
-use std::io::{BufWriter, IsTerminal};
+use std::io::BufWriter;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use nanomill_config::job::JobFiles;
 use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
-use nanomill_proto::v1::{Alert, AlertChange, Job, JobState};
+use nanomill_proto::v1::{Alert, Job, JobState};
 use serde_json::json;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-use tokio::sync::broadcast::error::TryRecvError;
 
 use super::args::RunArgs;
-use super::live::Live;
-use super::{Common, Exit, Failure, RECORDINGS, Result, print, show};
+use super::attended::Attended;
+use super::{Common, Exit, Failure, Result, show};
 use crate::machine::Machine;
 use crate::report::{self, Image};
-use crate::service::{Options, Service, Submission};
-use crate::store::{Page, Store, alerts, cuts};
+use crate::service::{Service, Submission};
+use crate::store::{Page, cuts};
 use crate::wording::{progress, quantity};
-
-const ACTOR: &str = "nanomill run";
-const REFRESH: Duration = Duration::from_millis(10);
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;
@@ -38,24 +30,12 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
             "--surface is for the simulated rig. Image a real sample with the AFM",
         ));
     }
-    let interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
-        signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
-    }
     let machine = Machine::new(rig, &args.sim.options())?;
-    let sim = machine.sim.clone();
-    let state_dir = (common.state_dir.is_some() || sim.is_none())
-        .then(|| common.state_dir_or_default(sim.is_some()))
-        .transpose()?;
-    let store = state_dir.as_deref().map_or_else(Store::in_memory, Store::open)?;
-    let here = args.raw.then(|| RECORDINGS.into());
-    let recordings =
-        args.record.clone().or(state_dir.as_ref().map(|folder| folder.join(RECORDINGS))).or(here);
-    let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
-    let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
-    let ended = attendant.attend(&Submission { files, idempotency_key: None, learn: args.learn }, common);
-    service.shut_down();
-    let (job, mut image) = (ended?, None);
+    let (sim, submission) =
+        (machine.sim.clone(), Submission { files, idempotency_key: None, learn: args.learn });
+    let Attended { service, job, alerts, state_dir } =
+        Attended::run(machine, &submission, args.record.clone(), common)?;
+    let mut image = None;
     if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()) {
         let Image { title, map } =
             image.insert(Image { title: "Topography (simulated)".into(), map: sim.scan(extent) });
@@ -75,86 +55,7 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
             eprintln!("warning: no report was written: {error}. Give --report a file that can be")
         })
         .ok();
-    summarise(&service, &job, &attendant.alerts, sim.as_ref(), report, common)
-}
-
-struct Attendant<'a> {
-    service: &'a Service,
-    interrupted: &'a AtomicBool,
-    alerts: Vec<Alert>,
-}
-
-impl Attendant<'_> {
-    fn attend(&mut self, submission: &Submission, common: &Common) -> Result<Job> {
-        let service = self.service;
-        service.ready()?;
-        let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
-        let job = service.submit(submission, ACTOR)?;
-        if job.state() == JobState::Queued {
-            service.resume(Some(job.id), ACTOR)?;
-        }
-        if !common.json {
-            print(&show::plan(&job.name, &job.plan.clone().unwrap_or_default()));
-        }
-        let mut live = Live::new(common.json);
-        let ctrl_c = if service.rig().companion().is_some() {
-            "Ctrl-C stops the vibration, but not the AFM."
-        } else {
-            "Ctrl-C stops safely."
-        };
-        live.say(&format!("\nMachining on rig {}. {ctrl_c}", service.rig().name));
-
-        loop {
-            if self.interrupted.load(Ordering::SeqCst) {
-                service.abort(ACTOR);
-            }
-            let stopped = service.wait_stopped(REFRESH) || !service.status().storage_error.is_empty();
-            loop {
-                match frames.try_recv() {
-                    Ok(frame) => live.show(&frame),
-                    Err(TryRecvError::Lagged(_)) => {}
-                    Err(_) => break,
-                }
-            }
-            if *service.alert_cursor().borrow() > cursor {
-                for event in service.read(|db| alerts::events_after(db, cursor, u32::MAX))? {
-                    cursor = event.cursor;
-                    if let (AlertChange::Raised | AlertChange::Repeated, Some(alert)) =
-                        (event.change(), event.alert)
-                    {
-                        live.say(&show::alert(&alert));
-                        self.alerts.push(alert);
-                    }
-                }
-            }
-            if stopped {
-                let job = service.job(job.id)?;
-                if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
-                    return Ok(job);
-                }
-                service.change_tip("", ACTOR)?;
-            }
-        }
-    }
-
-    /// The simulated rig swaps its own tip. On a real one, a person must.
-    fn new_tip_mounted(&self, live: &Live) -> bool {
-        if self.service.simulated() {
-            live.say("The simulated rig has swapped its tip.");
-            return !self.interrupted.load(Ordering::SeqCst);
-        }
-        if !std::io::stdin().is_terminal() {
-            return false;
-        }
-        live.say("Mount a new tip, then press Enter. Ctrl-C gives up.");
-        let typing = std::thread::spawn(|| {
-            std::io::stdin().read_line(&mut String::new()).is_ok_and(|bytes| bytes > 0)
-        });
-        while !typing.is_finished() && !self.interrupted.load(Ordering::SeqCst) {
-            std::thread::sleep(REFRESH);
-        }
-        typing.is_finished() && typing.join().unwrap_or(false)
-    }
+    summarise(&service, &job, &alerts, sim.as_ref(), report, common)
 }
 
 fn summarise(

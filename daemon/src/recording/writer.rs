@@ -32,7 +32,7 @@ pub mod names {
 
 type Column = (&'static str, &'static str, fn(&Turn, &Acquisition) -> f64);
 
-const COLUMNS: [Column; 12] = [
+const COLUMNS: [Column; 14] = [
     ("lateral_force", "V", |turn, _| turn.force.lateral_v),
     ("normal_force", "V", |turn, _| turn.force.normal_v),
     ("a_b_peak", "V", |turn, _| turn.a_b.peak_v(turn.baseline.normal_v)),
@@ -45,6 +45,8 @@ const COLUMNS: [Column; 12] = [
     ("c_d_variance", "V2", |turn, _| turn.c_d.variance_v2),
     ("c_d_amplitude", "V", |turn, _| turn.c_d.amplitude_v()),
     ("c_d_phase", "deg", |turn, acquisition| acquisition.phases_rad(turn).1.to_degrees()),
+    ("lateral_chip", "V", |turn, _| turn.chip.lateral_v),
+    ("normal_chip", "V", |turn, _| turn.chip.normal_v),
 ];
 /// Those, the time and the stage.
 pub(super) const TURN_BYTES: f64 = 4.0 * COLUMNS.len() as f64 + 9.0;

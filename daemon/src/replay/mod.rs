@@ -2,9 +2,10 @@
 
 mod script;
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use nanomill_formats::log::{Chunk, Log, LogError};
+use nanomill_models::course::Dispatch;
 use nanomill_models::fault::{Fault, FaultKind, Trip};
 use nanomill_models::monitor::{Command, Finding, Monitor, Stage, TurnView};
 use nanomill_models::wiring::INPUT_RANGES_V;
@@ -29,13 +30,15 @@ struct Player<'a> {
     monitor: Monitor,
     next_command: usize,
     tally: Tally,
+    /// Where the cuts are found afresh: the number of the one that is looked for, and its stretches.
+    sought: Option<(u64, Dispatch)>,
 }
 
 #[derive(Default)]
 struct Tally {
     cuts: u64,
-    /// The stretch that is being fed, where it ends if that is known, and the samples fed before it.
-    feeding: Option<(u64, u64)>,
+    /// The stretches of the present cut, some of them still to come, and the samples fed in earlier cuts.
+    feeding: Vec<Range<u64>>,
     fed: u64,
     cut_um: f64,
     steady_turns: f64,
@@ -45,8 +48,18 @@ struct Tally {
 }
 
 impl Tally {
+    fn feed(&mut self, samples: &Range<u64>) {
+        // A change of feed takes over from the stretches that were still to come.
+        self.feeding
+            .iter_mut()
+            .rev()
+            .take_while(|last| last.end > samples.start)
+            .for_each(|last| last.end = samples.start);
+        self.feeding.push(samples.clone());
+    }
+
     fn end_feed(&mut self, sample: u64, script: &Script<'_>) {
-        if let Some((start, end)) = self.feeding.take() {
+        for Range { start, end } in self.feeding.drain(..) {
             let samples = sample.min(end).saturating_sub(start);
             self.fed += samples;
             self.cut_um += samples as f64 / script.setup.acquisition.rate_hz * script.feed_um_s(self.cuts);
@@ -60,8 +73,8 @@ impl Tally {
             self.lateral_sum_v += turn.force.lateral_v;
         }
         match finding {
-            Some(Finding::Began { sample }) => self.feeding = Some((sample, u64::MAX)),
-            Some(Finding::FalseStart) => self.feeding = None,
+            Some(Finding::Began { sample }) => self.feed(&(sample..u64::MAX)),
+            Some(Finding::FalseStart) => self.feeding.clear(),
             Some(Finding::Ended { sample, .. }) => {
                 self.end_feed(sample, script);
                 self.cuts += 1;
@@ -78,9 +91,9 @@ impl Player<'_> {
             self.script.commands.get(self.next_command).filter(|(sample, _)| *sample <= position)
         {
             match command {
-                Command::Feed(samples) => {
-                    self.tally.end_feed(u64::MAX, self.script);
-                    self.tally.feeding = Some((samples.start, samples.end));
+                Command::Feed(samples) => self.tally.feed(samples),
+                Command::Stretch(stretch) if self.script.setup.companion.is_none() => {
+                    self.tally.feed(&stretch.samples)
                 }
                 Command::Lift { sample } => {
                     self.tally.end_feed(*sample, self.script);
@@ -91,12 +104,25 @@ impl Player<'_> {
             self.monitor.obey(command.clone());
             self.next_command += 1;
         }
-        if let Some(expectation) = self.script.expectation(self.tally.cuts) {
-            self.monitor.expect(expectation);
+        let number = self.tally.cuts;
+        if self.sought.as_ref().is_none_or(|(sought, _)| *sought != number)
+            && let Some((command, stretches)) = self.script.expectation(number)
+        {
+            self.monitor.obey(command);
+            self.sought = Some((number, stretches));
+        }
+        let into_cut = self.tally.feeding.first().map_or(0, |cut| position.saturating_sub(cut.start));
+        for stretch in self.sought.as_mut().map_or(&[][..], |(_, stretches)| stretches.due(into_cut)) {
+            self.monitor.obey(Command::Stretch(stretch.clone()));
         }
     }
 
-    fn play(&mut self, mut a_b: &[f32], mut c_d: &[f32]) -> Result<(), Trip> {
+    fn play(
+        &mut self,
+        mut a_b: &[f32],
+        mut c_d: &[f32],
+        observe: &mut impl FnMut(TurnView<'_>),
+    ) -> Result<(), Trip> {
         while !a_b.is_empty() {
             self.obey_due();
             let position = self.monitor.position();
@@ -114,7 +140,10 @@ impl Player<'_> {
                 .map(|stop| stop - position)
                 .fold(self.script.setup.acquisition.samples(10.0), u64::min);
             let len = a_b.len().min(len as usize);
-            self.monitor.process(&a_b[..len], &c_d[..len], |view| self.tally.observe(view, self.script))?;
+            self.monitor.process(&a_b[..len], &c_d[..len], |view| {
+                self.tally.observe(view, self.script);
+                observe(view);
+            })?;
             (a_b, c_d) = (&a_b[len..], &c_d[len..]);
         }
         Ok(())
@@ -143,8 +172,22 @@ fn name_clipping(trip: Trip, levels_v: [f64; 2]) -> Trip {
 
 /// Stops at the first trip, as a rig would.
 pub fn replay(log: &mut Log, script: &Script<'_>) -> Result<Report, LogError> {
-    let mut player =
-        Player { script, monitor: script.setup.monitor(), next_command: 0, tally: Tally::default() };
+    replay_observed(log, script, |_| {})
+}
+
+/// The same, and it shows each turn to `observe`.
+pub fn replay_observed(
+    log: &mut Log,
+    script: &Script<'_>,
+    mut observe: impl FnMut(TurnView<'_>),
+) -> Result<Report, LogError> {
+    let mut player = Player {
+        script,
+        monitor: script.setup.monitor(),
+        next_command: 0,
+        tally: Tally::default(),
+        sought: None,
+    };
     let (mut trip, mut skip, mut blocks) = (None, script.skip_samples, [Vec::new(), Vec::new()]);
     log.stream(&script.channels.map(|(index, _)| index), |chunk| {
         let played = match chunk {
@@ -156,7 +199,7 @@ pub fn replay(log: &mut Log, script: &Script<'_>) -> Result<Report, LogError> {
                     block.clear();
                     block.extend(samples[skipped as usize..].iter().map(|sample| (sample * volts) as f32));
                 }
-                player.play(&blocks[0], &blocks[1])
+                player.play(&blocks[0], &blocks[1], &mut observe)
             }
         };
         trip = played.err();

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use nanomill_config::rig::Rig;
 use nanomill_formats::log::{Channel, Log};
+use nanomill_models::course::Dispatch;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::{
     Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, Setup,
@@ -46,8 +47,7 @@ pub struct Script<'a> {
     /// The live limits of the cut that a trip's excerpt shows.
     last_limits: Option<CutLimits>,
     first_cut: usize,
-    /// Whether each cut of the pattern meets an earlier groove.
-    crossing: Vec<bool>,
+    crossings: Crossings,
     choices: Choices<'a>,
 }
 
@@ -175,11 +175,6 @@ impl<'a> Script<'a> {
             ..choices.rig.companion().unwrap_or_default()
         };
         let origin = recorded.map_or(0, |setup| setup.first_sample);
-        let (plan, crossings) = (choices.plan, Crossings::new(choices.plan.pattern()));
-        let crossed = |index: usize| {
-            plan.fresh_um(&crossings, index).iter().map(|um| um.end - um.start).sum::<f64>()
-                < plan.cuts[index].length_um() - 1e-6
-        };
         let mut script = Self {
             setup: Setup {
                 acquisition,
@@ -196,7 +191,7 @@ impl<'a> Script<'a> {
             gap: None,
             last_limits: None,
             first_cut: details.get("first_cut").and_then(|text| text.parse().ok()).unwrap_or(0),
-            crossing: (0..plan.cuts_per_pattern).map(crossed).collect(),
+            crossings: Crossings::new(choices.plan.pattern()),
             choices,
         };
         if let Some(recorded) = recorded {
@@ -243,7 +238,8 @@ impl<'a> Script<'a> {
         self.setup.first_sample = sample(channel.start_s).max(ended.unwrap_or(0).min(MAX_SAMPLE));
         self.skip_samples = self.setup.first_sample - sample(channel.start_s);
         let limits = commands.iter().filter_map(|(_, command)| match command {
-            Command::Arm { limits, .. } | Command::Expect(Expectation { limits, .. }) => Some(*limits),
+            Command::Arm { limits, .. } => Some(*limits),
+            Command::Expect(expectation) | Command::Follow(expectation, _) => Some(expectation.limits),
             _ => None,
         });
         self.first_cut = self.first_cut.saturating_add(limits.clone().count().saturating_sub(1));
@@ -267,7 +263,9 @@ impl<'a> Script<'a> {
         plan.operation(&plan.cuts[self.cut_index(cuts_found)]).condition.feed_um_s
     }
 
-    pub(super) fn expectation(&self, cuts_found: u64) -> Option<Expectation> {
+    /// What tells the monitor of the next cut. `None` where the live run's own commands do.
+    pub(super) fn expectation(&self, cuts_found: u64) -> Option<(Command, Dispatch)> {
+        let companion = self.setup.companion.filter(|_| !self.is_exact())?;
         let (Choices { plan, rig, expected_v: [normal_v, lateral_v], .. }, index) =
             (&self.choices, self.cut_index(cuts_found));
         let (cut, operation) = (&plan.cuts[index], plan.operation(&plan.cuts[index]));
@@ -277,17 +275,20 @@ impl<'a> Script<'a> {
         };
         let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor)
             .allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
-        let limits = self
-            .last_limits
-            .unwrap_or(CutLimits { recut: self.crossing[index % plan.cuts_per_pattern], ..model });
+        let limits = self.last_limits.unwrap_or(model);
         let duration_s = cut.length_um() / operation.condition.feed_um_s;
-        (!self.is_exact()).then_some(Expectation {
+        let expectation = Expectation {
             number: cuts_found,
             limits,
             predicted,
             duration_s,
             partly_cut: false,
             starts_pattern: false,
-        })
+        };
+        let course = plan.course(&self.crossings, index, limits.tuning, Some(companion));
+        Some((
+            Command::Follow(expectation, course.outline?),
+            course.found(cuts_found, &self.setup.acquisition),
+        ))
     }
 }

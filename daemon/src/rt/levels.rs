@@ -14,7 +14,7 @@ pub(super) struct Levels {
     pub a_b_v: Option<f64>,
     steady_turns: u32,
     peak_v: f64,
-    amplitude_v: f64,
+    chip_v: f64,
 }
 
 impl Levels {
@@ -25,13 +25,13 @@ impl Levels {
             if turn.stage == Stage::Steady { (self.steady_turns + 1).min(FORCE_TURNS) } else { 0 };
         let weight = 1.0 / f64::from(self.steady_turns.max(1));
         self.peak_v += (turn.force.lateral_v - self.peak_v) * weight;
-        self.amplitude_v += (turn.strength_v - self.amplitude_v) * weight;
+        self.chip_v += (turn.chip.lateral_v - self.chip_v) * weight;
     }
 
     pub fn lateral(&self) -> Lateral {
         let settled = self.steady_turns == FORCE_TURNS;
         if settled {
-            Lateral { peak_v: self.peak_v as f32, amplitude_v: self.amplitude_v as f32 }
+            Lateral { peak_v: self.peak_v as f32, chip_v: self.chip_v as f32 }
         } else {
             Lateral::default()
         }

@@ -45,7 +45,7 @@ pub enum Event {
 #[repr(align(8))]
 pub struct Lateral {
     pub peak_v: f32,
-    pub amplitude_v: f32,
+    pub chip_v: f32,
 }
 
 const _: () = assert!(AtomicCell::<Lateral>::is_lock_free() && AtomicCell::<f64>::is_lock_free());

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::{Cutoff, Streams};
+use nanomill_models::course::Dispatch;
 use nanomill_models::fault::{Fault, FaultKind};
 use nanomill_models::monitor::{Acquisition, CutLimits, Setup};
 use nanomill_models::waveform::Oscillator;
@@ -25,8 +26,10 @@ use crate::recording::{self, Recorder, Shortfall};
 
 /// The rings hold this many leads: the output runs dry well before they fill.
 const RING_LEADS: usize = 4;
-/// A healthy force may be this many times the model's.
-const MODEL_ERROR: f64 = 1.1;
+/// A healthy peak may be this many times the model's, by the model's error and the cut's heading.
+const MODEL_ERROR: f64 = 1.45;
+/// A healthy chip may be this many standard deviations above its learned level.
+const HEALTHY_DEVIATIONS: f64 = 3.0;
 
 /// Dropping it, by a panic too, stops the outputs.
 pub struct Session {
@@ -94,6 +97,7 @@ impl Session {
         let started =
             recording.map(|request| Recorder::start(request, setup, clock.is_stepped())).transpose();
         (stages.watcher.tap, session.recorder) = started.map_err(no_thread)?.unzip();
+        session.watch(WatchCommand::KnowPhase);
         stages.generator.step();
         if !latch.is_tripped() {
             stages.reader.start()?;
@@ -125,6 +129,13 @@ impl Session {
         self.sent(self.link.watch_commands.push(command).is_ok());
     }
 
+    /// Sends the stretches that are due. Their samples count from `origin`.
+    pub fn dispatch(&self, stretches: &mut Dispatch, origin: u64) {
+        for stretch in stretches.due(self.monitored().saturating_sub(origin)) {
+            self.watch(WatchCommand::Stretch(stretch.clone()));
+        }
+    }
+
     fn sent(&self, queued: bool) {
         if !queued {
             self.link
@@ -152,7 +163,11 @@ impl Session {
         let lateral = Some(self.link.lateral.load()).filter(|lateral| lateral.peak_v > 0.0)?;
         let by_model =
             limits.expected.map(|expected| f64::from(lateral.peak_v) / (MODEL_ERROR * expected.lateral_v));
-        limits.learned_amplitude_v.map(|learned_v| f64::from(lateral.amplitude_v) / learned_v).or(by_model)
+        let learned = limits.known_chip.and_then(|known| {
+            let most_v = known.level.lateral_v * (1.0 + HEALTHY_DEVIATIONS * known.scatter?.lateral_v);
+            Some(f64::from(lateral.chip_v) / most_v)
+        });
+        learned.or(by_model)
     }
 
     pub fn acquisition(&self) -> Acquisition {

@@ -18,6 +18,7 @@ pub struct Snapshot {
     /// Peak forces over the interval's turns in the same stage as the last.
     pub mean: Forces,
     pub lateral_max_v: f64,
+    pub chip_share: f64,
 }
 
 #[derive(Debug)]
@@ -27,6 +28,7 @@ pub(super) struct Digest {
     stage: nanomill_models::monitor::Stage,
     turns: u32,
     sum: Forces,
+    chip_sum: f64,
     lateral_max_v: f64,
 }
 
@@ -38,6 +40,7 @@ impl Digest {
             stage: Default::default(),
             turns: 0,
             sum: Forces::default(),
+            chip_sum: 0.0,
             lateral_max_v: 0.0,
         }
     }
@@ -49,6 +52,7 @@ impl Digest {
             *self = Self { next_sample: self.next_sample, stage: turn.stage, ..Self::new(self.acquisition) };
         }
         self.turns += 1;
+        self.chip_sum += turn.chip_share;
         self.sum.lateral_v += turn.force.lateral_v;
         self.sum.normal_v += turn.force.normal_v;
         self.lateral_max_v = self.lateral_max_v.max(turn.force.lateral_v);
@@ -75,6 +79,7 @@ impl Digest {
             c_d_wave_v: wave(c_d, turn.baseline.lateral_v),
             mean: Forces { lateral_v: self.sum.lateral_v / turns, normal_v: self.sum.normal_v / turns },
             lateral_max_v: self.lateral_max_v,
+            chip_share: self.chip_sum / turns,
         };
         let next_sample = turn.samples.end + self.acquisition.samples(INTERVAL_MS);
         *self = Self { next_sample, stage: turn.stage, ..Self::new(self.acquisition) };

@@ -1,6 +1,6 @@
 //! Following an AFM that moves by its own program: the vibration stays on, and the monitor finds each cut.
 
-use nanomill_models::monitor::{CutLimits, Expectation, Finding};
+use nanomill_models::monitor::{Expectation, Finding};
 
 use super::run::{Run, Tripped};
 use super::underway::{Leg, Underway};
@@ -12,25 +12,33 @@ impl Run<'_> {
         let CutOrder { condition, limits, predicted, starts_pattern, .. } = *order;
         let duration_s =
             self.underway.insert(Underway::new(order, self.session.acquisition().rate_hz)).duration_s;
-        // We cannot tell just when the tip meets an earlier groove, so such a cut goes without its lower limits.
-        let (partly_cut, limits) =
-            (limits.recut, CutLimits { recut: limits.recut || order.meets_a_groove(), ..limits });
         // Before the vibration starts, since the AFM may have been started early.
         let expectation = Expectation {
             number: self.cuts_followed,
             limits,
             predicted,
             duration_s,
-            partly_cut,
+            partly_cut: limits.recut,
             starts_pattern,
         };
-        self.session.watch(WatchCommand::Expect(expectation));
+        let course = self.course(order);
+        let mut stretches = course.found(self.cuts_followed, &self.session.acquisition());
+        self.session.dispatch(&mut stretches, u64::MAX);
+        self.session.watch(match course.outline {
+            Some(outline) => WatchCommand::Follow(expectation, outline),
+            None => WatchCommand::Expect(expectation),
+        });
         if std::mem::replace(&mut self.amplitude_mv, condition.amplitude_mv) != condition.amplitude_mv {
             self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: 0 });
             self.wait_settled()?;
         }
         self.phase = Phase::Armed;
-        self.wait(|run| Ok(run.catch_up().then_some(())))?;
+        self.wait(|run| {
+            if let Some(leg) = run.underway.as_ref().and_then(|underway| underway.leg.as_ref()) {
+                run.session.dispatch(&mut stretches, leg.samples.start);
+            }
+            Ok(run.catch_up().then_some(()))
+        })?;
         self.cuts_followed += 1;
         self.phase = Phase::Idle;
         self.report(u64::MAX);
@@ -51,7 +59,13 @@ impl Run<'_> {
                 }
                 Some(Finding::FalseStart) => (underway.leg, self.phase) = (None, Phase::Armed),
                 Some(Finding::Ended { sample, stats }) => {
-                    underway.leg.iter_mut().for_each(|leg| leg.samples.end = sample);
+                    // A slight cut may have shown no chip at all.
+                    let unseen = Leg {
+                        from: Default::default(),
+                        length_um: underway.length_um,
+                        samples: sample..sample,
+                    };
+                    underway.leg.get_or_insert(unseen).samples.end = sample;
                     underway.end_leg();
                     self.stats = Some(stats);
                 }

@@ -1,6 +1,9 @@
 //! The steps of a run, in the order in which the rig sees them.
 
+use std::time::Duration;
+
 use nanomill_hal::motion::Move;
+use nanomill_models::course::Course;
 use nanomill_models::pattern::Point;
 
 use super::run::{Run, Tripped};
@@ -27,7 +30,7 @@ impl Run<'_> {
     }
 
     pub(super) fn cut(&mut self, order: &CutOrder) -> Result<(), Tripped> {
-        let CutOrder { cut, condition, limits, .. } = order;
+        let (CutOrder { cut, condition, limits, .. }, course) = (order, self.course(order));
         self.underway = Some(Underway::new(order, self.session.acquisition().rate_hz));
         self.go(Phase::Travel, Move::Travel { to: cut.start() })?;
         // Landing on a sample that still vibrates would dig a pit.
@@ -46,11 +49,12 @@ impl Run<'_> {
         let baseline_end = self.wait(|run| Ok(run.baseline_end.take()))?;
         self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: baseline_end });
         self.wait_settled()?;
+        self.pause(self.machine.dwell)?;
 
         self.phase = Phase::Cut;
         let (mut done_um, mut feed_um_s) = (0.0, condition.feed_um_s);
         for (mut from, to) in cut.legs() {
-            while let Some(revised_um_s) = self.feed(order, from, to, done_um, feed_um_s)? {
+            while let Some(revised_um_s) = self.feed(order, &course, from, to, done_um, feed_um_s)? {
                 let (at, sample) = (self.ask(|motion| motion.position())?, self.session.sample_now());
                 self.underway.iter_mut().for_each(|underway| underway.split_leg(at, sample));
                 (done_um, from, feed_um_s) = (done_um + from.distance_um(at), at, revised_um_s);
@@ -59,8 +63,8 @@ impl Run<'_> {
             done_um += from.distance_um(to);
         }
 
-        let settled = self.machine.clock.now() + self.ask(|motion| Ok(motion.settling()))?;
-        self.wait(|run| Ok((run.machine.clock.now() >= settled).then_some(())))?;
+        let settling = self.ask(|motion| Ok(motion.settling()))?;
+        self.pause(settling)?;
         self.session.watch(WatchCommand::Lift { sample: self.session.sample_now() });
         self.drive(DriveCommand::Ramp { amplitude_mv: 0.0, not_before: 0 });
         self.go(Phase::Lift, Move::Lift)?;
@@ -69,16 +73,27 @@ impl Run<'_> {
         Ok(())
     }
 
+    pub(super) fn course(&self, order: &CutOrder) -> Course {
+        let (terrain, companion) = (self.supervisor.terrain(order), self.machine.rig.companion());
+        Course::new(&order.cut, &terrain, order.condition.feed_um_s, order.limits.tuning, companion)
+    }
+
+    fn pause(&mut self, span: Duration) -> Result<(), Tripped> {
+        let until = self.machine.clock.now() + span;
+        self.wait(|run| Ok((run.machine.clock.now() >= until).then_some(())))
+    }
+
     /// One straight leg, which begins `done_um` along the cut. Returns early with a new feed, if one is called for.
     fn feed(
         &mut self,
         order: &CutOrder,
+        course: &Course,
         from: Point,
         to: Point,
         done_um: f64,
         feed_um_s: f64,
     ) -> Result<Option<f64>, Tripped> {
-        // The feed began between these two readings, so the monitor is told only of what is certain.
+        // The feed began between these two readings.
         let earliest = self.session.sample_now();
         let expected = self.start(Move::Feed { to, feed_um_s })?;
         let latest = self.session.sample_now();
@@ -88,22 +103,13 @@ impl Run<'_> {
             underway.leg = Some(Leg { from, length_um, samples: latest..latest + samples });
         }
 
-        let after = |along_um: f64| {
-            (((along_um - done_um) / length_um).clamp(0.0, 1.0) * samples as f64).round() as u64
-        };
-        let ahead = &order.fresh_um[order.fresh_um.partition_point(|fresh| fresh.end <= done_um)..];
-        let in_leg = ahead.iter().take_while(|fresh| fresh.start < done_um + length_um);
-        let mut windows = in_leg.map(|fresh| latest + after(fresh.start)..earliest + after(fresh.end));
-        let mut told_until = 0;
+        let mut stretches = course.leg(done_um..done_um + length_um, earliest..latest, samples);
+        self.session.dispatch(&mut stretches, 0);
         self.wait_arrival(expected, |session| {
-            if session.monitored() >= told_until
-                && let Some(window) = windows.next()
-            {
-                told_until = window.end;
-                session.watch(WatchCommand::Feed(window));
-            }
+            session.dispatch(&mut stretches, 0);
             let (now, hold) = (session.monitored(), session.acquisition().samples(FEED_HOLD_MS));
-            let adaptive = order.adaptive.filter(|_| now > latest + hold && now + hold < told_until)?;
+            let adaptive =
+                order.adaptive.filter(|_| stretches.guards(now.saturating_sub(hold)..now + hold))?;
             adaptive.revise(feed_um_s, session.force_ratio(&order.limits)?)
         })
     }

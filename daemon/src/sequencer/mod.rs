@@ -13,6 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use nanomill_models::adaptive::AdaptiveFeed;
+use nanomill_models::course::Terrain;
 use nanomill_models::fault::Fault;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
@@ -53,6 +54,11 @@ pub struct CutOrder {
 }
 
 impl CutOrder {
+    /// As far as the order itself can tell.
+    pub fn terrain(&self) -> Terrain {
+        Terrain { fresh_um: self.fresh_um.clone(), cutting_um: self.fresh_um.clone(), width_um: 0.0 }
+    }
+
     pub fn meets_a_groove(&self) -> bool {
         self.fresh_um.iter().map(|fresh| fresh.end - fresh.start).sum::<f64>() < self.cut.length_um() - 1e-6
     }
@@ -98,6 +104,11 @@ pub trait Supervisor {
     fn opened(&mut self, _acquisition: Acquisition, _output_range_v: f64) {}
 
     fn next(&mut self) -> Order;
+
+    /// What the cut that was just ordered will meet.
+    fn terrain(&self, order: &CutOrder) -> Terrain {
+        order.terrain()
+    }
 
     /// Comes once for each [`Order::Cut`], after the lift, however the cut ended.
     fn cut_ended(&mut self, report: CutReport);

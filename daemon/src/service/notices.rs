@@ -15,6 +15,7 @@ use crate::wording::quantity;
 pub(super) const TIP_CHANGE: &str = "tip_change";
 const TIP_WEAR: &str = "tip_wear";
 const NOT_LEARNED: &str = "not_learned";
+const FORCE_UNUSUAL: &str = "force_unusual";
 const NOT_STARTED: &str = "not_started";
 const COARSE: &str = "coarse_resolution";
 const RESTART: &str = "restart";
@@ -144,6 +145,19 @@ pub(super) fn not_learned(condition: &str) -> Alert {
     )
 }
 
+pub(super) fn force_unusual(cut_index: usize, ratio: f64) -> Alert {
+    let message = format!(
+        "In cut {} the chip stayed away from its learned level. This rig's force scatters too much to stop on a change of that size, so the job goes on.",
+        cut_index + 1
+    );
+    with(
+        alert(FORCE_UNUSUAL, Severity::Warning, message, "Image that cut when the job ends."),
+        ratio * 100.0,
+        100.0,
+        "%",
+    )
+}
+
 pub(super) fn not_started(error: &ServiceError) -> Alert {
     let message = format!("The job stays queued, because it could not be started: {error}");
     alert(
@@ -211,7 +225,7 @@ pub(super) fn is_storage(alert: &Alert) -> bool {
 }
 
 pub(super) fn cleared_by_a_new_tip(alert: &Alert) -> bool {
-    [TIP_CHANGE, TIP_WEAR, NOT_LEARNED].contains(&alert.kind.as_str())
+    [TIP_CHANGE, TIP_WEAR, NOT_LEARNED, FORCE_UNUSUAL].contains(&alert.kind.as_str())
 }
 
 pub(super) fn is_trip(alert: &Alert) -> bool {

@@ -38,7 +38,7 @@ fn wrong_state(job: &Job, verb: &str) -> ServiceError {
 impl Service {
     pub fn plan(&self, files: &JobFiles) -> Result<(String, Plan)> {
         let job = planning::plan(files, &self.rig)?;
-        Ok((job.name, views::plan(&job.plan)))
+        Ok((job.name, views::plan_on(&self.rig, &job.plan)))
     }
 
     pub fn job(&self, id: i64) -> Result<Job> {

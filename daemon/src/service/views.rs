@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
+use nanomill_config::rig::Rig;
+use nanomill_models::course::LOW_GUARDED_PERCENT;
 use nanomill_models::monitor::{CutLimits, Features};
 use nanomill_models::pattern;
 use nanomill_models::plan::{Operation, Pass, Plan};
@@ -10,6 +12,21 @@ use nanomill_models::profile::Intervals;
 use nanomill_proto::v1;
 
 use crate::rt::Snapshot;
+
+/// With the share of it that this rig's monitor can guard.
+pub fn plan_on(rig: &Rig, plan: &Plan) -> v1::Plan {
+    let percent = plan.guarded_percent(rig.monitor, rig.companion());
+    let mut view = v1::Plan { guarded_percent: Some((10.0 * percent).round() / 10.0), ..self::plan(plan) };
+    if percent < LOW_GUARDED_PERCENT {
+        let message = format!(
+            "only {percent:.0} % of this job is guarded, because its cuts are short or have many corners or crossings. \
+             Elsewhere a broken tip is caught later, after about 60 ms of feeding, and a stopped piezo may be missed. \
+             Longer cuts or a slower feed raise the share"
+        );
+        view.caveats.push(v1::Caveat { kind: "unguarded".into(), message });
+    }
+    view
+}
 
 pub fn plan(plan: &Plan) -> v1::Plan {
     let (operation, bill, intervals) = (plan.passes[0].operation, plan.bill(), plan.profile.intervals);
@@ -54,6 +71,7 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         lateral_peak_interval_v: relative(operation.peak.lateral_v, intervals.lateral_percent),
         tip_life_interval_um: relative(operation.tip_life_um, intervals.life_percent),
         passes,
+        guarded_percent: None,
     }
 }
 
@@ -143,6 +161,11 @@ pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Forc
         expected_normal_v: if limits.is_some_and(|limits| limits.steady) { 0.0 } else { expected.normal_v },
         lateral_low_limit_v: low_v,
         lateral_high_limit_v: high_v,
+        chip_percent: 100.0 * snapshot.chip_share,
+        chip_low_limit_percent: limits
+            .filter(|limits| !limits.recut)
+            .map_or(0.0, |limits| 100.0 * limits.tuning.low_ratio),
+        chip_high_limit_percent: limits.map_or(0.0, |limits| 100.0 * limits.tuning.high_ratio),
         a_b: Some(channel(&turn.a_b, turn.baseline.normal_v, snapshot.a_b_phase_rad, &snapshot.a_b_wave_v)),
         c_d: Some(channel(&turn.c_d, turn.baseline.lateral_v, snapshot.c_d_phase_rad, &snapshot.c_d_wave_v)),
     }

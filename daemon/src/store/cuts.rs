@@ -1,14 +1,13 @@
 //! Each pass at a cut, with its force statistics. Learned levels are read back from these rows.
 
 use nanomill_models::force::Forces;
-use nanomill_models::learning::{Basis, CUTS, Knowledge, Level};
+use nanomill_models::learning::{self, Basis, CUTS, GAIN_CUTS, Knowledge, Level, SCATTER_CUTS};
 use nanomill_models::monitor::CutStats;
 use nanomill_models::process::Condition;
-use nanomill_models::statistics::median;
 use nanomill_proto::v1::Cut;
 use rusqlite::{Connection, Row, params};
 
-use super::{Page, Result, all, execute};
+use super::{Page, Result, all, condition, execute};
 use crate::sequencer::CutReport;
 
 /// Cuts are comparable when these match.
@@ -38,6 +37,8 @@ pub enum Grade {
     Nothing = 0,
     Good = 1,
     GoodAndFresh = 2,
+    /// By a fresh tip, but it turns or overlaps. It teaches the rig's gain, and no level.
+    UnevenAndFresh = 3,
 }
 
 pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
@@ -70,7 +71,8 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
     execute(
         db,
         "UPDATE cuts SET cut_um = ?, complete = ?, grade = ?, turns = ?, lateral_peak_v = ?, lateral_peak_max_v = ?,
-             lateral_amplitude_v = ?, lateral_peak_to_peak_v = ?, lateral_variance_v2 = ?, normal_peak_v = ? WHERE id = ?",
+             lateral_amplitude_v = ?, lateral_peak_to_peak_v = ?, lateral_variance_v2 = ?, normal_peak_v = ?,
+             chip_lateral_v = ?, chip_normal_v = ?, chip_even_v = ?, scatter_lateral = ?, scatter_normal = ? WHERE id = ?",
         params![
             report.cut_um,
             report.complete,
@@ -82,6 +84,11 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
             stats.lateral_peak_to_peak_v,
             stats.lateral_variance_v2,
             stats.normal_peak_v,
+            stats.chip.lateral_v,
+            stats.chip.normal_v,
+            stats.chip_even_v,
+            stats.chip_scatter.lateral_v,
+            stats.chip_scatter.normal_v,
             id
         ],
     )
@@ -96,6 +103,10 @@ fn stats(row: &Row<'_>) -> rusqlite::Result<CutStats> {
         lateral_peak_to_peak_v: row.get("lateral_peak_to_peak_v")?,
         lateral_variance_v2: row.get("lateral_variance_v2")?,
         normal_peak_v: row.get("normal_peak_v")?,
+        chip: Forces { lateral_v: row.get("chip_lateral_v")?, normal_v: row.get("chip_normal_v")? },
+        chip_even_v: row.get("chip_even_v")?,
+        chip_scatter: Forces { lateral_v: row.get("scatter_lateral")?, normal_v: row.get("scatter_normal")? },
+        ..CutStats::default()
     })
 }
 
@@ -136,28 +147,53 @@ pub fn first_fresh(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<C
     all(db, sql, (tip_id, &key.setup, &key.condition, CUTS as u32), stats)
 }
 
-/// The tip's last good cuts of this kind.
-pub fn last_good(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<CutStats>> {
-    let sql = "SELECT * FROM cuts WHERE grade > 0 AND tip_id = ? AND setup_key = ? AND condition_key = ?
-               ORDER BY id DESC LIMIT ?";
-    all(db, sql, (tip_id, &key.setup, &key.condition, CUTS as u32), stats)
+/// A job's first cuts of the kind that it began with.
+pub fn first_of_job(db: &Connection, job_id: i64) -> Result<Vec<CutStats>> {
+    let sql = "SELECT * FROM cuts WHERE job_id = ?1 AND complete
+               AND condition_key = (SELECT condition_key FROM cuts WHERE job_id = ?1 ORDER BY id LIMIT 1) ORDER BY id LIMIT ?2";
+    all(db, sql, (job_id, CUTS as u32), stats)
 }
 
+/// The tip's last good, even cuts of this kind, newest first.
+pub fn last_good(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<CutStats>> {
+    let sql = "SELECT * FROM cuts WHERE grade > 0 AND grade < 3 AND tip_id = ? AND setup_key = ? AND condition_key = ?
+               ORDER BY id DESC LIMIT ?";
+    all(db, sql, (tip_id, &key.setup, &key.condition, SCATTER_CUTS as u32), stats)
+}
+
+/// The gain is taken against what was predicted when each cut was made.
 pub fn knowledge(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Knowledge> {
+    knowledge_under(db, tip_id, key, |_, predicted| predicted)
+}
+
+/// `predict` gives the peaks for a past cut's condition, and is told those that were predicted then.
+pub fn knowledge_under(
+    db: &Connection,
+    tip_id: i64,
+    key: &LevelKey,
+    predict: impl Fn(Condition, Forces) -> Forces,
+) -> Result<Knowledge> {
     let sql =
         "SELECT * FROM cuts WHERE grade = 2 AND setup_key = ? AND condition_key = ? ORDER BY id LIMIT ?";
     let rig = Level::of(&all(db, sql, (&key.setup, &key.condition, CUTS as u32), stats)?);
-    let gain = if rig.is_none() { gain(db, key)? } else { None };
-    Ok(Knowledge { gain, rig, tip: Level::of(&first_fresh(db, tip_id, key)?) })
-}
-
-/// Measured over predicted force in the first cuts that this setup made.
-fn gain(db: &Connection, key: &LevelKey) -> Result<Option<Forces>> {
-    let sql = "SELECT lateral_peak_v / predicted_lateral_v, normal_peak_v / predicted_normal_v FROM cuts
-               WHERE grade = 2 AND setup_key = ? ORDER BY id LIMIT ?";
-    let ratios: Vec<(f64, f64)> = all(db, sql, (&key.setup, 5 * CUTS as u32), |row| row.try_into())?;
-    let medians = median(ratios.iter().map(|ratio| ratio.0)).zip(median(ratios.iter().map(|ratio| ratio.1)));
-    Ok(medians.filter(|_| ratios.len() >= CUTS).map(|(lateral_v, normal_v)| Forces { lateral_v, normal_v }))
+    let sql = "SELECT * FROM cuts WHERE grade >= 2 AND setup_key = ? ORDER BY id LIMIT ?";
+    let first_cuts = all(db, sql, (&key.setup, GAIN_CUTS as u32), |row| {
+        let then =
+            Forces { lateral_v: row.get("predicted_lateral_v")?, normal_v: row.get("predicted_normal_v")? };
+        Ok((stats(row)?, condition(row)?, then))
+    })?;
+    let first_cuts: Vec<_> =
+        first_cuts.into_iter().map(|(cut, condition, then)| (cut, predict(condition, then))).collect();
+    Ok(Knowledge {
+        gain: learning::gain(&first_cuts, |cut| Forces {
+            lateral_v: cut.lateral_peak_v,
+            normal_v: cut.normal_peak_v,
+        }),
+        chip_gain: learning::gain(&first_cuts, |cut| cut.chip),
+        even_share: learning::even_share(first_cuts.iter().map(|(cut, _)| cut)),
+        rig,
+        tip: Level::of(&first_fresh(db, tip_id, key)?),
+    })
 }
 
 /// Makes a setup learn afresh. The statistics stay.

@@ -14,6 +14,7 @@ pub mod tips;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use nanomill_models::process::Condition;
 use nanomill_proto::Named;
 use prost_types::Timestamp;
 use rusqlite::types::Type;
@@ -22,7 +23,7 @@ use rusqlite::{Connection, ErrorCode, OptionalExtension, Params, Row};
 use folder::Folder;
 
 /// Entry N takes the schema from version N to N + 1. Released entries never change.
-const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql"), include_str!("schema-2.sql")];
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 
@@ -173,6 +174,14 @@ fn message<M: prost::Message + Default>(row: &Row<'_>, column: &str) -> rusqlite
 fn named<E: Named + Into<i32>>(row: &Row<'_>, column: &str) -> rusqlite::Result<i32> {
     let name = row.get_ref(column)?.as_str()?;
     E::from_name(name).map(E::into).ok_or_else(|| damaged(format!("{name} is no {column}")))
+}
+
+fn condition(row: &Row<'_>) -> rusqlite::Result<Condition> {
+    Ok(Condition {
+        setpoint_nn: row.get("setpoint_nn")?,
+        amplitude_mv: row.get("amplitude_mv")?,
+        feed_um_s: row.get("feed_um_s")?,
+    })
 }
 
 fn now_ms() -> i64 {

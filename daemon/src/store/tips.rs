@@ -8,7 +8,7 @@ use nanomill_models::tip::Usage;
 use nanomill_proto::v1::{PullOff, Tip};
 use rusqlite::{Connection, Row};
 
-use super::{Page, Result, all, damaged, execute, first, now_ms, time};
+use super::{Page, Result, all, condition, damaged, execute, first, now_ms, time};
 
 /// Only what the `tips` table holds. The service adds the wear.
 fn tip(row: &Row<'_>) -> rusqlite::Result<Tip> {
@@ -70,11 +70,7 @@ pub fn usage(db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
     let sql = "SELECT * FROM tip_usage JOIN profiles ON profiles.id = profile_id WHERE tip_id = ? ORDER BY last_cut_id";
     all(db, sql, [tip_id], |row| {
         let profile = stored_profile(row)?;
-        let condition = Condition {
-            setpoint_nn: row.get("setpoint_nn")?,
-            amplitude_mv: row.get("amplitude_mv")?,
-            feed_um_s: row.get("feed_um_s")?,
-        };
+        let condition = condition(row)?;
         Ok((
             Usage { wear: profile.wear, condition, cut_um: row.get("cut_um")? },
             row.get("stop_criterion_percent")?,

@@ -24,6 +24,10 @@ pub const CONDITIONS: [(&str, f64, f64, f64); 5] = [
     ("pmma-light", 120.0, 35.0, 0.6),
 ];
 
+/// A rig file's line for signals that are the force model's own clean pulses.
+#[allow(dead_code, reason = "not every test binary uses it")]
+pub const QUIET: &str = "simulation.signals.preset = 'ideal'";
+
 /// At the condition that the seed picks.
 pub fn job_text(seed: u64, cuts: u32, cut_s: f64) -> String {
     let (profile, setpoint_nn, amplitude_mv, feed_um_s) = CONDITIONS[seed as usize % CONDITIONS.len()];

@@ -4,21 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill::machine::Machine;
 use nanomill::sequencer::Phase;
-use nanomill::service::{Options, Service, Submission};
-use nanomill::store::Store;
-use nanomill_config::job::JobFiles;
-use nanomill_config::{Source, rig};
 use nanomill_formats::plot::{self, Chart, Mark, Series};
 use nanomill_hal::clock::Clock;
-use nanomill_hal::sim::{Injection, SimFault, SimSettings};
+use nanomill_hal::sim::{Injection, SimFault};
 use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_proto::v1::{Job, JobState};
+use nanomill_proto::v1::Job;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::bench::{Bench, CONDITIONS, job_text};
+use crate::bench::{Bench, CONDITIONS, QUIET, job_text};
+use crate::shop::{Shop, each_in_parallel, size};
 
 /// `None` is an operator's stop.
 const FAULTS: [(Option<SimFault>, &[FaultKind]); 15] = {
@@ -42,10 +38,6 @@ const FAULTS: [(Option<SimFault>, &[FaultKind]); 15] = {
         (None, &[Kind::OperatorStop]),
     ]
 };
-
-fn size(short: u64, whole: u64) -> u64 {
-    if std::env::var_os("NANOMILL_CAMPAIGN").is_some() { whole } else { short }
-}
 
 #[test]
 fn a_random_fault_at_a_random_moment_ends_safe_and_rightly_named() {
@@ -78,47 +70,29 @@ fn a_random_fault_at_a_random_moment_ends_safe_and_rightly_named() {
 }
 
 /// A whole job under the service layer, which learns its force and has its tips changed.
-fn machined(seed: u64, cuts: u32, cut_s: f64, injections: Vec<Injection>) -> Job {
-    let settings = SimSettings {
-        seed,
-        force_ratio: (0.85, 1.15),
-        tilt_um_mm: 2.0,
-        injections,
-        ..SimSettings::default()
-    };
-    let machine = Machine::simulated(rig::load(None).unwrap(), settings, Clock::stepped()).unwrap();
-    let service = Service::start(machine, Store::in_memory().unwrap(), Options::default()).unwrap();
-    let files = JobFiles::alone(Source::new("job", job_text(seed, cuts, cut_s)));
-    let id = service.submit(&Submission { files, idempotency_key: None, learn: false }, "test").unwrap().id;
-    loop {
-        assert!(service.wait_stopped(Duration::from_secs(600)));
-        let job = service.job(id).unwrap();
-        if job.state() != JobState::WaitingForTip {
-            service.shut_down();
-            return job;
-        }
-        service.change_tip("", "test").unwrap();
-    }
+fn machined(rig: &str, seed: u64, cuts: u32, cut_s: f64, injections: Vec<Injection>) -> Job {
+    let rig = format!("simulation.model_error_percent = 15\n{rig}");
+    Shop::new(&rig, &job_text(seed, cuts, cut_s), seed, injections).machine_whole()
 }
 
 #[test]
 fn healthy_cutting_never_trips() {
-    let mut cutting_s = 0.0;
-    for seed in 0..size(CONDITIONS.len() as u64, 320) {
-        let job = machined(seed, size(10, 100) as u32, 2.71, Vec::new());
+    let seconds = each_in_parallel(0..size(CONDITIONS.len() as u64, 320), |seed| {
+        let job = machined("", seed, size(10, 100) as u32, 2.71, Vec::new());
         assert_eq!(job.end_reason, "completed", "seed {seed}, cut {}: {}", job.cuts_done, job.end_detail);
-        cutting_s += job.cutting_s;
-    }
+        job.cutting_s
+    });
+    let cutting_s: f64 = seconds.iter().sum();
     println!("{:.2} h of healthy cutting, with no trip", cutting_s / 3600.0);
 }
 
-/// The longest time to trip on a step of force, in ms. `None` if any seed missed it for the rest of the cut.
-fn detection_ms(factor: f64, learned: bool) -> Option<f64> {
+/// The longest time to trip on a step of force once a level is learned, in ms. `None` if any seed missed it for the rest of the cut.
+fn detection_ms(rig: &str, factor: f64) -> Option<f64> {
     const CUT_S: f64 = 1.5;
-    let cuts = if learned { 4 } else { 1 };
+    let cuts = 4;
     let one = |seed: u64| {
         let at_s = f64::from(cuts - 1) * CUT_S + 0.3 + 0.0013 * seed as f64;
-        let job = machined(seed, cuts, CUT_S, vec![Injection { fault: SimFault::Force(factor), at_s }]);
+        let job = machined(rig, seed, cuts, CUT_S, vec![Injection { fault: SimFault::Force(factor), at_s }]);
         (job.end_reason == if factor > 1.0 { "force_high" } else { "force_low" })
             .then_some(1000.0 * (job.cutting_s - at_s))
     };
@@ -126,24 +100,24 @@ fn detection_ms(factor: f64, learned: bool) -> Option<f64> {
 }
 
 #[test]
-fn a_larger_fault_is_caught_sooner_and_learning_catches_smaller_ones() {
+fn a_larger_fault_is_caught_sooner_and_a_quiet_rig_shows_smaller_ones() {
     let whole = [
         -90, -80, -70, -60, -55, -50, -45, -40, -35, -30, -25, -20, -18, -16, -14, -12, 12, 14, 16, 18, 20,
         25, 30, 35, 40, 45, 50, 60, 80, 100, 120, 150,
     ];
     let percents =
         whole.into_iter().filter(|percent| size(0, 1) == 1 || [-80, -20, 20, 60, 150].contains(percent));
-    let curve = |learned| {
+    let curve = |rig| {
         percents
             .clone()
             .filter_map(|percent| {
-                Some((f64::from(percent), detection_ms(1.0 + f64::from(percent) / 100.0, learned)?))
+                Some((f64::from(percent), detection_ms(rig, 1.0 + f64::from(percent) / 100.0)?))
             })
             .collect::<Vec<_>>()
     };
-    let (by_model, learned) = (curve(false), curve(true));
-    println!("change in %, and ms to trip\nby the model: {by_model:.1?}\nonce learned: {learned:.1?}");
-    let at = |percent: f64| learned.iter().find(|point| point.0 == percent).unwrap().1;
+    let (usual, quiet) = (curve(""), curve(QUIET));
+    println!("change in %, and ms to trip\nusual rig: {usual:.1?}\nquiet rig: {quiet:.1?}");
+    let at = |percent: f64| quiet.iter().find(|point| point.0 == percent).unwrap().1;
     assert!(
         at(150.0) <= 2.5
             && at(150.0) < at(60.0)
@@ -151,7 +125,7 @@ fn a_larger_fault_is_caught_sooner_and_learning_catches_smaller_ones() {
             && at(20.0) <= 250.0
             && at(-80.0) < at(-20.0)
     );
-    assert!(by_model.len() < learned.len());
+    assert!((3..quiet.len()).contains(&usual.len()));
 
     let chart = |title: &str, sign: f64| {
         let side = |points: &[(f64, f64)]| {
@@ -162,8 +136,8 @@ fn a_larger_fault_is_caught_sooner_and_learning_catches_smaller_ones() {
                 .collect::<Vec<_>>()
         };
         let series = vec![
-            Series::new("Once learned", Mark::Line, side(&learned)),
-            Series::new("By the model alone", Mark::Dashed, side(&by_model)),
+            Series::new("The default rig", Mark::Line, side(&usual)),
+            Series::new("A quiet rig", Mark::Dashed, side(&quiet)),
         ];
         Chart::new(title, "Size of the step, % of the force", "Longest time to trip, ms", series)
     };

@@ -1,15 +1,16 @@
 use nanomill_hal::clock::Clock;
 use nanomill_models::fault::FaultKind;
 
-use crate::bench::Bench;
+use crate::bench::{Bench, QUIET};
 
 /// The longest time from the fault to its trip, in signal time. `fault` names it for a model ratio.
-fn slowest_trip_ms(fault: impl Fn(f64) -> String, kind: FaultKind) -> f64 {
+fn slowest_trip_ms(rig: &str, fault: impl Fn(f64) -> String, kind: FaultKind) -> f64 {
     let latency_ms = |seed: u64| {
         let force_ratio = [0.85, 1.0, 1.15][seed as usize % 3];
         let at_s = 0.03 + 0.00731 * seed as f64 + if seed.is_multiple_of(2) { 0.5 } else { 0.0 };
         let fault = format!("{}@{at_s}", fault(force_ratio));
-        let mut bench = Bench::new(seed, force_ratio, 0.5, std::slice::from_ref(&fault), Clock::stepped());
+        let mut bench =
+            Bench::on(rig, seed, force_ratio, 0.5, std::slice::from_ref(&fault), Clock::stepped());
         let (outcome, reports) = bench.run(|_| {});
         assert_eq!(outcome.fault.map(|fault| fault.kind), Some(kind), "{fault}, seed {seed}: {outcome:?}");
         bench.assert_safe(&outcome);
@@ -25,22 +26,29 @@ fn slowest_trip_ms(fault: impl Fn(f64) -> String, kind: FaultKind) -> f64 {
 }
 
 #[test]
-fn a_jump_in_force_trips_in_time() {
+fn on_a_quiet_rig_a_jump_in_force_trips_in_time() {
     for (ratio, kind, deadline_ms) in [
         (2.5, FaultKind::ForceHigh, 2.5),
         (0.2, FaultKind::ForceLow, 2.5),
         (1.6, FaultKind::ForceHigh, 50.0),
         (0.5, FaultKind::ForceLow, 50.0),
     ] {
-        assert!(slowest_trip_ms(|force_ratio| format!("force:{}", ratio / force_ratio), kind) <= deadline_ms);
+        assert!(
+            slowest_trip_ms(QUIET, |force_ratio| format!("force:{}", ratio / force_ratio), kind)
+                <= deadline_ms
+        );
     }
 }
 
 #[test]
 fn every_other_fault_trips_under_its_own_name() {
     for (fault, kind, deadline_ms) in [
-        ("hard-spot", FaultKind::ForceHigh, 2.5),
+        // Where the scatter hides its difference from debris, a hard spot must outlast that: 24 turns and a few.
+        ("hard-spot", FaultKind::ForceHigh, 15.0),
         ("tip-break", FaultKind::ForceLow, 2.5),
+        ("dead-tip", FaultKind::ForceLow, 2.5),
+        ("piezo-x-lost", FaultKind::ForceLow, 5.0),
+        ("piezo-y-lost", FaultKind::ForceLow, 5.0),
         ("stage-stall", FaultKind::ForceLow, 50.0),
         ("daq-stall", FaultKind::SignalLost, 100.0),
         ("daq-freeze", FaultKind::SignalFrozen, 2.5),
@@ -49,7 +57,7 @@ fn every_other_fault_trips_under_its_own_name() {
         ("overrun", FaultKind::SamplesLost, 1.1),
         ("underflow", FaultKind::OutputUnderflow, 1.1),
     ] {
-        assert!(slowest_trip_ms(|_| fault.to_owned(), kind) <= deadline_ms, "{fault}");
+        assert!(slowest_trip_ms("", |_| fault.to_owned(), kind) <= deadline_ms, "{fault}");
     }
 }
 

@@ -1,9 +1,12 @@
 mod bench;
 mod campaign;
 mod companion;
+mod drawn;
 mod faults;
 mod healthy;
 mod load;
 mod panics;
 mod recording;
+mod sample;
+mod shop;
 mod stopping;

@@ -1,4 +1,4 @@
-//! The simulated rig's bare axes, for emulators of stage controllers. Z presses a spring against a tilted sample.
+//! The simulated rig's bare axes, for emulators of stage controllers. Z presses a spring against the sample.
 
 use std::time::Duration;
 
@@ -28,7 +28,7 @@ impl World {
     /// Negative when the tip is short of the surface.
     pub(super) fn compression_nn(&self, z_um: f64, at: Point) -> f64 {
         let head = self.settings.head;
-        head.cantilever.spring_n_m * (1000.0 * (z_um - head.gap_um) + self.settings.tilt_um_mm * at.x_um)
+        head.cantilever.spring_n_m * (1000.0 * (z_um - head.gap_um) + self.form().height_nm(at))
     }
 }
 

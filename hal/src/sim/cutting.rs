@@ -1,236 +1,280 @@
-//! The tip in the sample: from the voltages on the piezos and the stage's pose to force and wear.
+//! The tip in the sample: from the orbit and the stage's pose to force and wear.
 //!
-//! The sample's profile stands in for its material. Everything else is worked out here, sample by
-//! sample, from where the orbit really is. Nothing here knows the plan or the drive's phase.
+//! The sample's profile stands in for its material. The chip's size comes from the height field, and the force is a
+//! vector: the chip's along the tip's path and outwards, and friction's against the path. The cantilever lies along y,
+//! so it twists with the force along x and bends with that along y. Nothing here knows the plan or the drive's phase.
 
+use std::f64::consts::{PI, TAU};
+
+use nanomill_models::effects::Effects;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::process::{Condition, Exponents, Trench};
+use nanomill_models::process::{AnyProcess, Condition, Exponents, Trench};
 use nanomill_models::profile::Profile;
+use nanomill_models::search;
 use nanomill_models::waveform::Drive;
 use nanomill_models::wiring::Head;
 use rand::RngExt;
 
-use super::noise::{Rng, Wander};
+use super::form::Form;
+use super::noise::Rng;
+use super::orbit::{Bearing, Orbit};
+use super::sample::Sweep;
+use super::scatter::Scatter;
 use super::stage::Pose;
 use super::tip::Tip;
+use super::tool::{Lanes, Tool, section_nm2};
 
-/// In periods of the cantilever's resonance.
-const PIEZO_LAG: f64 = 0.38;
-/// The two piezos are not quite alike.
-const X_PIEZO_GAIN: f64 = 1.015;
-/// The orbit's centre and radius are means over this long.
-const ORBIT_MEMORY_S: f64 = 0.003;
-/// The stage reaches its speed, and the chip its thickness, with this time constant.
-const CHIP_LAG_S: f64 = 0.001;
-/// A smaller orbit than this only rubs.
+/// The chip follows the stage's speed with this time constant.
+const CHIP_LAG_S: f64 = 0.0005;
+/// A smaller orbit than this neither cuts nor slides.
 const MIN_ORBIT_NM: f64 = 0.1;
 /// The tip's flank meets the chip before its outermost point does.
 const CHIP_LEAD_RAD: f64 = 0.15;
-const TYPICAL_NM3_S: f64 = 2.5e6;
 /// The AFM's Z feedback trails a slope by this long.
 const FEEDBACK_LAG_S: f64 = 0.02;
-/// Debris takes at least this many turns to pile up again, and on average `DEBRIS_MEAN_TURNS` more.
-const DEBRIS_MIN_TURNS: u32 = 40;
-const DEBRIS_MEAN_TURNS: f64 = 600.0;
+/// With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
+const BARE_SPRING_HZ: f64 = 50.0;
+/// Friction is scaled for this feed, until the tip has fed.
+const FIRST_FEED_UM_S: f64 = 1.5;
 
 /// How the true process differs from its profile.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Truth {
     pub force_ratio: f64,
     pub depth_ratio: f64,
-    pub tilt_um_mm: f64,
+    pub form: Form,
     pub head: Head,
+    pub effects: Effects,
 }
 
-#[derive(Debug, Clone)]
+/// What injected faults multiply.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Factors {
+    pub chip: f64,
+    pub rub: f64,
+    pub wear: f64,
+}
+
+#[derive(Debug)]
 pub(super) struct Cutting {
     material: Profile,
     truth: Truth,
+    exponents: Exponents,
     /// `None` where the tool does not vibrate.
     orbit_nm_mv: Option<f64>,
-    exponents: Exponents,
-    /// The forces of a middling cut, which set the scale of friction.
-    typical: Forces,
+    /// The chip's tangential force, over the peak that a cut along x shows with its rubbing.
+    chip_gain: f64,
+    /// Unit vectors: the way in which the tip rubs hardest, and the drive's angle at which the sample is highest.
+    lopsided: [f64; 2],
+    shaken: [f64; 2],
     drive_hz: f64,
     sample_s: f64,
-    piezo_nm: [f64; 2],
-    centre_nm: [f64; 2],
-    radius_squared_nm2: f64,
-    speed_um_s: f64,
-    /// The film's hardness varies along the cut.
-    grain: Wander,
-    debris: Debris,
-    chip: Chip,
-    was_cutting: bool,
+    pub orbit: Orbit,
+    pub tool: Tool,
+    scatter: Scatter,
+    /// The last feed, and the share of it that the chip has reached.
+    feed_um_s: f64,
+    speed_share: f64,
+    /// How long the tip has been down and vibrating.
+    down_s: Option<f64>,
+    contact: Contact,
+    was_leading: bool,
     /// Whether Z is commanded directly, with no feedback in the AFM.
     pub bare_z: bool,
-    mean_pulse_v: f64,
-    /// What is being cut just now.
-    pub trench: Option<Trench>,
-    /// From injected faults.
-    pub force_factor: f64,
-    pub wear_factor: f64,
+    /// What the feedback takes out of A-B, and the share of the rest that it takes at each sample.
+    held_v: f64,
+    holding: f64,
+    pub factors: Factors,
 }
 
 /// What holds for the next few samples.
 #[derive(Debug, Clone, Copy, Default)]
-struct Chip {
-    /// Dotted with the place in the orbit, this gives the chip's thickness as a share of its thickest.
-    facing_per_nm: [f64; 2],
+struct Contact {
+    /// The direction in which the chip is thickest.
+    facing: [f64; 2],
+    /// The forces of a whole chip at its thickest, and the share of them that each lane gives.
     thickest: Forces,
-    friction: Forces,
+    lanes: Lanes,
+    /// The share of them that sinking in gives, all round the orbit.
+    plunge: f64,
+    rub_v: f64,
+    shake_v: f64,
     deflection_v: f64,
 }
 
-impl Cutting {
-    pub fn new(material: Profile, truth: Truth, Acquisition { rate_hz, drive_hz, .. }: Acquisition) -> Self {
-        let (range, process) = (material.range, material.process);
-        let middling = Condition {
-            setpoint_nn: range.setpoint_nn.max / 2.0,
-            amplitude_mv: range.amplitude_mv.max,
-            feed_um_s: range.feed_um_s.min,
+fn dot(a: [f64; 2], b: [f64; 2]) -> f64 {
+    a[0] * b[0] + a[1] * b[1]
+}
+
+/// The gain at which a cut along x peaks at 1, rubbing and all.
+fn chip_gain(Effects { rub, thrust, one_sided, .. }: Effects, exponent: f64) -> f64 {
+    let peak = |gain: f64| {
+        let along_x = |degree: i32| {
+            let (sin, cos) = f64::from(degree).to_radians().sin_cos();
+            (gain * cos.powf(exponent) * (sin - thrust * cos) + rub * sin).abs()
         };
+        (-89..90).map(along_x).fold(0.0, f64::max)
+    };
+    if one_sided { 1.0 } else { search::boundary(0.0, 4.0, |gain| peak(gain) <= 1.0) }
+}
+
+impl Cutting {
+    pub fn new(material: Profile, truth: Truth, acquisition: Acquisition, tool: Tool, rng: &mut Rng) -> Self {
+        let (exponents, Acquisition { rate_hz, drive_hz, .. }) = (material.process.exponents(), acquisition);
+        let [lopsided, shaken] = [(); 2].map(|()| rng.random_range(0.0..TAU).sin_cos().into());
         Self {
-            orbit_nm_mv: process.orbit_nm_mv(),
-            exponents: process.exponents(),
-            typical: material
-                .orbital()
-                .map_or(process.peak(middling, drive_hz), |profile| profile.process.force.at(TYPICAL_NM3_S)),
+            exponents,
+            orbit_nm_mv: material.process.orbit_nm_mv(),
+            chip_gain: chip_gain(truth.effects, exponents.lateral),
+            lopsided,
+            shaken,
             drive_hz,
+            sample_s: 1.0 / rate_hz,
+            orbit: Orbit::new(rate_hz, truth.head.resonance_hz),
+            tool,
+            scatter: Scatter::new(truth.effects),
+            feed_um_s: material.range.feed_um_s.clamp(FIRST_FEED_UM_S),
+            speed_share: 0.0,
+            down_s: None,
+            contact: Contact::default(),
+            was_leading: false,
+            bare_z: false,
+            held_v: 0.0,
+            holding: 0.0,
+            factors: Factors { chip: 1.0, rub: 1.0, wear: 1.0 },
             material,
             truth,
-            sample_s: 1.0 / rate_hz,
-            piezo_nm: [0.0; 2],
-            centre_nm: [0.0; 2],
-            radius_squared_nm2: 0.0,
-            speed_um_s: 0.0,
-            grain: Wander::new(0.012, 0.3),
-            debris: Debris { turns_left: DEBRIS_MIN_TURNS, factor: 1.0 },
-            chip: Chip::default(),
-            was_cutting: false,
-            bare_z: false,
-            mean_pulse_v: 0.0,
-            trench: None,
-            force_factor: 1.0,
-            wear_factor: 1.0,
         }
     }
 
-    /// Moves on the parts that change little within `step_s`, and wears the tip.
-    pub fn advance(&mut self, step_s: f64, pose: Pose, tip: &mut Tip, rng: &mut Rng) {
-        let [along_x, along_y] = pose.heading;
-        let fed_um_s = if pose.load_nn > 0.0 { pose.speed_um_s } else { 0.0 };
-        self.speed_um_s += (fed_um_s - self.speed_um_s) * (step_s / CHIP_LAG_S).min(1.0);
-        let climb_nm_s = self.truth.tilt_um_mm * self.speed_um_s * along_x;
-        let cantilever = self.truth.head.cantilever;
-        let tilt_nn = cantilever.spring_n_m * FEEDBACK_LAG_S * climb_nm_s;
-        let load_nn =
-            if pose.load_nn > 0.0 && !self.bare_z { (pose.load_nn + tilt_nn).max(0.0) } else { pose.load_nn };
-        self.chip = Chip { deflection_v: load_nn / cantilever.load_nn(1.0), ..Chip::default() };
-        self.trench = None;
-        let orbit_nm = self.radius_squared_nm2.sqrt();
-        if load_nn <= 0.0 || (self.orbit_nm_mv.is_some() && orbit_nm < MIN_ORBIT_NM) {
-            return;
+    fn load_nn(&self, pose: Pose) -> f64 {
+        if pose.load_nn <= 0.0 || self.bare_z {
+            return pose.load_nn;
         }
+        let climb_nm_s = self.truth.form.slope_nm_um(pose.at, pose.heading) * pose.speed_um_s;
+        (pose.load_nn + self.truth.head.cantilever.spring_n_m * FEEDBACK_LAG_S * climb_nm_s).max(0.0)
+    }
 
-        let travelled_um = self.speed_um_s * step_s;
-        let hardness = 1.0 + self.grain.advance(travelled_um, rng);
-        let scale = self.truth.force_ratio * hardness * self.force_factor * tip.force_factor();
-        // Torsion feels less of a force that runs along the cantilever.
-        let twist = 1.0 - 0.08 * along_y * along_y;
-        let scaled = |force: Forces, lateral: f64, normal: f64| Forces {
-            lateral_v: force.lateral_v * lateral * scale * twist,
-            normal_v: force.normal_v * normal * scale,
-        };
-        // Sliding friction follows the contact area, which by Hertz grows as load^(2/3).
-        let contact = (load_nn / self.material.range.setpoint_nn.max).powf(2.0 / 3.0).min(1.5);
-        self.chip.friction = scaled(self.typical, 0.3 * contact, 0.3 * contact);
-        let (lead_sin, lead_cos) = CHIP_LEAD_RAD.sin_cos();
-        self.chip.facing_per_nm =
-            [along_x * lead_cos + along_y * lead_sin, along_y * lead_cos - along_x * lead_sin]
-                .map(|c| c / orbit_nm);
-        if self.speed_um_s < 1e-4 {
-            return;
+    /// The forces at the thickest part of a chip that has the section of `trench`.
+    fn chip_forces(&self, condition: Condition, trench: &Trench, depth_share: f64) -> Forces {
+        if let AnyProcess::Orbital(process) = self.material.process {
+            return process.force.at(PI * 1000.0 * condition.feed_um_s * section_nm2(trench));
         }
+        // The other processes give their signals for a load, and have no law for a removal rate.
+        let (whole, Exponents { lateral, normal }) =
+            (self.material.process.peak(condition, self.drive_hz), self.exponents);
+        Forces {
+            lateral_v: whole.lateral_v * depth_share.powf(lateral),
+            normal_v: whole.normal_v * depth_share.powf(normal),
+        }
+    }
 
-        let amplitude_mv = self.orbit_nm_mv.map_or(0.0, |nm_mv| orbit_nm / nm_mv);
-        let feed_um_s = pose.speed_um_s.max(self.speed_um_s);
-        let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s };
+    /// Moves on the parts that change little within `step_s`, and wears the tip. Returns a sweep that has ended.
+    pub fn advance(&mut self, step_s: f64, pose: Pose, tip: &mut Tip, rng: &mut Rng) -> Option<Sweep> {
+        let (effects, load_nn, amplitude_mv) =
+            (self.truth.effects, self.load_nn(pose), self.orbit.amplitude_mv());
+        let feedback_hz = if self.bare_z { BARE_SPRING_HZ } else { effects.feedback_hz };
+        self.holding = 1.0 - (-TAU * feedback_hz * self.sample_s).exp();
+        self.contact =
+            Contact { deflection_v: load_nn / self.truth.head.cantilever.load_nn(1.0), ..Contact::default() };
+        if load_nn <= 0.0 || self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * amplitude_mv < MIN_ORBIT_NM) {
+            (self.down_s, self.speed_share) = (None, 0.0);
+            self.tool.lift();
+            return self.stop_sweep();
+        }
+        if self.down_s.is_none() {
+            self.scatter.land(rng);
+        }
+        let down_s = *self.down_s.insert(self.down_s.map_or(0.0, |before_s| before_s + step_s));
+        let (feeding, travelled_um) = (pose.speed_um_s > 0.0, pose.speed_um_s * step_s);
+        self.feed_um_s = if feeding { pose.speed_um_s } else { self.feed_um_s };
+        self.speed_share += (f64::from(feeding) - self.speed_share) * (step_s / CHIP_LAG_S).min(1.0);
+        self.scatter.advance(travelled_um, rng);
+
+        let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s: self.feed_um_s };
         let (process, depth_share) = (&self.material.process, tip.depth_factor() * self.truth.depth_ratio);
-        self.trench =
-            Some(process.trench(process.depth_nm(condition, self.drive_hz) * depth_share, amplitude_mv));
-        // A blunt tip, or a stage that is still gathering speed, takes a thinner chip.
-        let (chip_share, Exponents { lateral, normal }) =
-            (depth_share * self.speed_um_s / feed_um_s, self.exponents);
-        self.chip.thickest =
-            scaled(process.peak(condition, self.drive_hz), chip_share.powf(lateral), chip_share.powf(normal));
-        tip.wear(&self.material.wear, condition, travelled_um * self.wear_factor);
+        let new_depth_nm = process.depth_nm(condition, self.drive_hz);
+        let trench = process.trench(new_depth_nm * depth_share, amplitude_mv);
+        let whole = self.chip_forces(condition, &trench, depth_share);
+        let film = self.truth.force_ratio * self.scatter.film();
+        let chip = film * self.scatter.build_up() * self.factors.chip * tip.chip_factor();
+        // Friction does not fall as the tip blunts.
+        let sharp_v = whole.lateral_v / depth_share.max(1e-9).powf(self.exponents.lateral);
+
+        let mut ended = None;
+        if feeding {
+            tip.wear(&self.material.wear, condition, travelled_um * self.factors.wear);
+            let depth_nm = trench.depth_nm * tip.chip_factor();
+            ended = self.tool.feed(pose.at, pose.heading, Trench { depth_nm, ..trench });
+        }
+        let ([along_x, along_y], (lead_sin, lead_cos)) = (pose.heading, CHIP_LEAD_RAD.sin_cos());
+        let (speed_share, exponent) = (self.speed_share, self.exponents.lateral);
+        let share = |engaged: f64| match engaged * speed_share {
+            thickness if thickness > 0.999 && thickness < 1.001 => 1.0,
+            thickness if thickness > 0.01 => thickness.powf(exponent),
+            _ => 0.0,
+        };
+        self.contact = Contact {
+            facing: [along_x * lead_cos + along_y * lead_sin, along_y * lead_cos - along_x * lead_sin],
+            thickest: Forces { lateral_v: chip * whole.lateral_v, normal_v: chip * whole.normal_v },
+            lanes: self.tool.lanes.map(share),
+            plunge: Some((-1000.0 * down_s / effects.plunge_ms).exp())
+                .filter(|share| *share > 1e-3)
+                .unwrap_or(0.0),
+            rub_v: effects.rub * film * sharp_v * self.factors.rub * tip.rub_factor(),
+            shake_v: effects.shake_mv / 1000.0,
+            ..self.contact
+        };
+        ended
+    }
+
+    /// Ends the groove where the tool last cut.
+    pub fn stop_sweep(&mut self) -> Option<Sweep> {
+        self.tool.end_sweep(self.tool.reached()?)
     }
 
     pub fn vibrating(&self) -> bool {
-        self.radius_squared_nm2.sqrt() >= 10.0 * MIN_ORBIT_NM
+        self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * self.orbit.amplitude_mv() >= 10.0 * MIN_ORBIT_NM)
     }
 
     /// The forces at one instant, with `drive` on the piezos.
     pub fn force(&mut self, drive: Drive, rng: &mut Rng) -> Forces {
-        let Some(nm_per_v) = self.orbit_nm_mv.map(|nm_mv| 1000.0 * nm_mv) else {
-            return Forces { lateral_v: self.chip.thickest.lateral_v, normal_v: self.chip.deflection_v };
+        self.orbit.follow(drive);
+        let Contact { thickest, lanes, deflection_v, .. } = self.contact;
+        let force = match self.orbit_nm_mv {
+            None => Forces { lateral_v: thickest.lateral_v * lanes.mean(), normal_v: 0.0 },
+            Some(_) if self.down_s.is_none() => Forces::default(),
+            Some(_) => self.in_orbit(self.orbit.bearing(), rng),
         };
-        let commanded_nm = [drive.x_v * nm_per_v * X_PIEZO_GAIN, drive.y_v * nm_per_v];
-        let (follow, forget) = (
-            (self.sample_s * self.truth.head.resonance_hz / PIEZO_LAG).min(1.0),
-            self.sample_s / ORBIT_MEMORY_S,
-        );
-        let place_nm = [0, 1].map(|axis| {
-            // The piezos never quite rest, which also keeps these filters clear of denormals.
-            self.piezo_nm[axis] += (commanded_nm[axis] + 1e-9 - self.piezo_nm[axis]) * follow;
-            self.centre_nm[axis] += (self.piezo_nm[axis] - self.centre_nm[axis]) * forget;
-            self.piezo_nm[axis] - self.centre_nm[axis]
-        });
-        let squared_nm2 = place_nm[0] * place_nm[0] + place_nm[1] * place_nm[1] + 1e-18;
-        self.radius_squared_nm2 += (squared_nm2 - self.radius_squared_nm2) * forget;
-
-        let Chip { facing_per_nm, thickest, friction, deflection_v } = self.chip;
-        let thickness = (place_nm[0] * facing_per_nm[0] + place_nm[1] * facing_per_nm[1]).clamp(-1.1, 1.1);
-        let cutting = thickness > 0.0 && thickest.lateral_v > 0.0;
-        if cutting && !self.was_cutting {
-            self.debris.next_turn(rng);
-        }
-        self.was_cutting = cutting;
-
-        let mut force = Forces { lateral_v: friction.lateral_v * thickness, normal_v: friction.normal_v };
-        if cutting {
-            let log_thickness = thickness.ln();
-            let share = |exponent: f64| self.debris.factor * (exponent * log_thickness).exp();
-            force.lateral_v = force.lateral_v.max(thickest.lateral_v * share(self.exponents.lateral));
-            force.normal_v = force.normal_v.max(thickest.normal_v * share(self.exponents.normal));
-        }
-        // With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
-        if self.bare_z {
-            self.mean_pulse_v += (force.normal_v + 1e-12 - self.mean_pulse_v) * forget;
-        }
-        Forces { normal_v: force.normal_v - self.mean_pulse_v + deflection_v, ..force }
+        self.held_v += (force.normal_v + 1e-12 - self.held_v) * self.holding;
+        Forces { normal_v: force.normal_v - self.held_v + deflection_v, ..force }
     }
-}
 
-/// Loose chips that catch under the tip, and double the force for a turn or two.
-#[derive(Debug, Clone)]
-struct Debris {
-    turns_left: u32,
-    factor: f64,
-}
-
-impl Debris {
-    fn next_turn(&mut self, rng: &mut Rng) {
-        if self.turns_left == 0 {
-            *self = if self.factor == 1.0 {
-                Self { turns_left: rng.random_range(1..=2), factor: 2.0 }
-            } else {
-                let wait_turns = rng.sample::<f64, _>(rand_distr::Exp1) * DEBRIS_MEAN_TURNS;
-                Self { turns_left: DEBRIS_MIN_TURNS + wait_turns as u32, factor: 1.0 }
-            };
+    fn in_orbit(&mut self, Bearing { driven, outward }: Bearing, rng: &mut Rng) -> Forces {
+        let Contact { facing, thickest, lanes, plunge, rub_v, shake_v, .. } = self.contact;
+        let effects = &self.truth.effects;
+        let (thickness, leftwards) = (dot(outward, facing), dot(outward, [-facing[1], facing[0]]));
+        let leading = thickness > 0.0;
+        if leading && !self.was_leading {
+            self.scatter.next_turn(rng);
         }
-        self.turns_left -= 1;
+        self.was_leading = leading;
+
+        let half = if leading { 1.0 } else { effects.trailing_percent / 100.0 };
+        let size = half * lanes.at(leftwards) * self.scatter.this_turn;
+        let log_thickness = if size > 0.0 { (thickness.abs() + 1e-12).ln() } else { 0.0 };
+        let share = |exponent: f64| if size > 0.0 { size * (exponent * log_thickness).exp() } else { 0.0 };
+        let chip_v = self.chip_gain * thickest.lateral_v * share(self.exponents.lateral).max(plunge);
+        let pulse_v = thickest.normal_v * share(self.exponents.normal).max(plunge);
+
+        let path = [-outward[1], outward[0]];
+        let rub_v = rub_v * (1.0 + effects.lopsided_percent / 100.0 * dot(path, self.lopsided));
+        let along = |axis: usize| -(chip_v + rub_v) * path[axis] - effects.thrust * chip_v * outward[axis];
+        let one_sided_v = if leading { chip_v.max(rub_v * thickness) } else { chip_v + rub_v * thickness };
+        Forces {
+            lateral_v: if effects.one_sided { one_sided_v } else { along(0) },
+            normal_v: pulse_v + effects.moment * along(1) + shake_v * dot(driven, self.shaken),
+        }
     }
 }

@@ -7,9 +7,9 @@ use strum::IntoEnumIterator;
 #[derive(Debug, Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
 #[strum(serialize_all = "kebab-case")]
 pub enum SimFault {
-    /// The force rises to 2.5 times.
+    /// The chip's force rises to 2.5 times.
     HardSpot,
-    /// The force falls to a fifth, until the tip is changed.
+    /// The chip falls to a tenth and the rubbing up to doubles, until the tip is changed.
     TipBreak,
     /// The force is multiplied by this.
     #[strum(to_string = "force:FACTOR")]
@@ -38,6 +38,13 @@ pub enum SimFault {
     /// A read never returns.
     DriverHang,
     DriverPanic,
+    /// The tip stops cutting but rubs on, until it is changed.
+    DeadTip,
+    /// One piezo stops, so that the orbit becomes a line.
+    PiezoXLost,
+    PiezoYLost,
+    /// The film is cut through. The tip rubs twice as hard on the substrate, and wears ten times as fast.
+    CutThrough,
 }
 
 /// A fault and when it strikes. Unless it belongs to the tip, it lasts until the job stops.

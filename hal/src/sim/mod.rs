@@ -4,13 +4,18 @@ mod axes;
 mod cutting;
 mod daq;
 mod fault;
+mod form;
 mod noise;
 mod operator;
+mod orbit;
 mod physics;
+mod sample;
+mod scatter;
 mod sensor;
 mod stage;
 mod surface;
 mod tip;
+mod tool;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -18,6 +23,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crossbeam::queue::ArrayQueue;
+use nanomill_models::effects::Effects;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::pattern::Cut;
 use nanomill_models::process::Condition;
@@ -33,7 +39,9 @@ pub use physics::Physics;
 pub use stage::{Pose, SimStage};
 
 use crate::clock::Clock;
+use form::Form;
 use noise::Rng;
+use sample::Sweep;
 use stage::Stroke;
 use tip::Tip;
 
@@ -64,6 +72,19 @@ impl Default for SimSettings {
     }
 }
 
+/// What makes one rig's signals, and one sample's shape, differ from another's.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Character {
+    pub effects: Effects,
+    pub curvature_per_mm: f64,
+}
+
+impl Default for Character {
+    fn default() -> Self {
+        Self { effects: Effects::usual(), curvature_per_mm: 0.0 }
+    }
+}
+
 /// A handle on the whole rig. Clones share it.
 #[derive(Clone)]
 pub struct SimRig {
@@ -73,6 +94,15 @@ pub struct SimRig {
 impl SimRig {
     /// `material` says how the mounted sample cuts.
     pub fn new(settings: SimSettings, material: Profile, clock: Clock) -> Self {
+        Self::with_character(settings, Character::default(), material, clock)
+    }
+
+    pub fn with_character(
+        settings: SimSettings,
+        character: Character,
+        material: Profile,
+        clock: Clock,
+    ) -> Self {
         let mut rng = Rng::seed_from_u64(settings.seed);
         let force_ratio = rng.random_range(settings.force_ratio.0..=settings.force_ratio.1);
         let bench = Bench {
@@ -80,7 +110,7 @@ impl SimRig {
             rng,
             material,
             pattern: Vec::new(),
-            grooves: Vec::new(),
+            sweeps: Vec::new(),
             stroke: Stroke::default(),
             z: None,
             cutting_s: 0.0,
@@ -88,6 +118,7 @@ impl SimRig {
         };
         let world = World {
             settings,
+            character,
             force_ratio,
             clock,
             bench: Mutex::new(bench),
@@ -95,7 +126,7 @@ impl SimRig {
             z_strokes: ArrayQueue::new(256),
             strikes: ArrayQueue::new(1),
             progress: ArrayQueue::new(1),
-            grooves: ArrayQueue::new(4096),
+            sweeps: ArrayQueue::new(4096),
             jammed_at_ns: AtomicU64::new(0),
             output_bits: Default::default(),
         };
@@ -141,6 +172,13 @@ impl SimRig {
         self.world.bench().tip.wear(&usage.wear, usage.condition, usage.cut_um);
     }
 
+    /// How long the tip has fed since the rig was made, as of the last block that was read.
+    pub fn fed_s(&self) -> f64 {
+        let mut bench = self.world.bench();
+        bench.refresh_tip(&self.world);
+        bench.cutting_s
+    }
+
     pub fn seed(&self) -> u64 {
         self.world.settings.seed
     }
@@ -167,6 +205,7 @@ impl SimRig {
 /// The physics runs on the reader's thread, so it talks to the rest only through queues and atomics.
 struct World {
     settings: SimSettings,
+    character: Character,
     force_ratio: f64,
     clock: Clock,
     bench: Mutex<Bench>,
@@ -174,7 +213,7 @@ struct World {
     z_strokes: ArrayQueue<axes::ZStroke>,
     strikes: ArrayQueue<(SimFault, Duration)>,
     progress: ArrayQueue<Progress>,
-    grooves: ArrayQueue<surface::Groove>,
+    sweeps: ArrayQueue<Sweep>,
     /// 0 while the stage is free.
     jammed_at_ns: AtomicU64,
     output_bits: [AtomicU64; 2],
@@ -183,6 +222,10 @@ struct World {
 impl World {
     fn bench(&self) -> MutexGuard<'_, Bench> {
         self.bench.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn form(&self) -> Form {
+        Form { tilt_um_mm: self.settings.tilt_um_mm, curvature_per_mm: self.character.curvature_per_mm }
     }
 
     fn hold_outputs(&self, drive: Drive) {
@@ -196,7 +239,7 @@ struct Bench {
     rng: Rng,
     material: Profile,
     pattern: Vec<(Cut, Condition)>,
-    grooves: Vec<surface::Groove>,
+    sweeps: Vec<Sweep>,
     tip: Tip,
     stroke: Stroke,
     /// Set once something commands Z directly.
@@ -212,6 +255,10 @@ struct Progress {
 }
 
 impl Bench {
+    fn collect_sweeps(&mut self, world: &World) {
+        self.sweeps.extend(std::iter::from_fn(|| world.sweeps.pop()));
+    }
+
     fn refresh_tip(&mut self, world: &World) {
         if let Some(Progress { tip, cutting_s, injections_left }) = world.progress.pop() {
             (self.tip, self.cutting_s, self.injections_left) = (tip, cutting_s, injections_left);

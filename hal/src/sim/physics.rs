@@ -13,16 +13,19 @@ use super::cutting::{Cutting, Truth};
 use super::fault::{Injection, SimFault};
 use super::noise::Rng;
 use super::operator::Operator;
+use super::sample::{Sample, Sweep};
 use super::sensor::{Sensor, quantise};
 use super::stage::{Pose, Stroke};
-use super::surface::Groove;
-use super::tip::Tip;
+use super::tip::{Damage, Tip};
+use super::tool::Tool;
 use super::{Progress, World};
 
 /// Pose, depth, wear and slow noise move on at about this interval.
 const SLOW_STEP_S: f64 = 250e-6;
 const OUTPUT_RANGE_V: f64 = 5.0;
 const HARD_SPOT_FACTOR: f64 = 2.5;
+const FAST_WEAR_FACTOR: f64 = 10.0;
+const SUBSTRATE_RUB_FACTOR: f64 = 2.0;
 
 pub struct Physics {
     world: Arc<World>,
@@ -37,8 +40,8 @@ pub struct Physics {
     spring: Spring,
     pose: Pose,
     feeding: bool,
-    /// The groove that the present stroke is making.
-    groove: Option<Groove>,
+    /// The count of the stroke's last sample, which may fall between two slow steps.
+    stroke_ends: u64,
     cutting_s: f64,
     /// Still to strike, the soonest last.
     injections: Vec<Injection>,
@@ -55,6 +58,7 @@ impl Physics {
     pub(super) fn new(world: Arc<World>, acquisition: Acquisition) -> Self {
         let mut bench = world.bench();
         bench.refresh_tip(&world);
+        bench.collect_sweeps(&world);
         while world.strokes.pop().is_some() || world.z_strokes.pop().is_some() {}
         world.jammed_at_ns.store(0, Ordering::Release);
         let mut rng = Rng::seed_from_u64(bench.rng.random());
@@ -62,32 +66,27 @@ impl Physics {
         let truth = Truth {
             force_ratio: world.force_ratio,
             depth_ratio: settings.depth_ratio,
-            tilt_um_mm: settings.tilt_um_mm,
+            form: world.form(),
+            effects: world.character.effects,
             head: settings.head,
         };
         let mut injections = settings.injections.clone();
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
         injections.truncate(bench.injections_left);
-        let mains_hz = if settings.seed.is_multiple_of(2) { 50.0 } else { 60.0 };
+        let tool = Tool::new(Sample::new(&bench.sweeps));
         Self {
             rate_hz: acquisition.rate_hz,
-            cutting: Cutting::new(bench.material.clone(), truth, acquisition),
-            sensor: Sensor::new(
-                acquisition,
-                settings.head.resonance_hz,
-                settings.signal_gain,
-                mains_hz,
-                &mut rng,
-            ),
+            cutting: Cutting::new(bench.material.clone(), truth, acquisition, tool, &mut rng),
+            sensor: Sensor::new(acquisition, settings, &truth.effects, &mut rng),
             rng,
             tip: bench.tip,
             stroke: bench.stroke,
             next_stroke: None,
-            operator: Operator::new(&bench.pattern),
+            operator: Operator::new(&bench.pattern, &truth.effects),
             spring: Spring::new(bench.z),
             pose: Pose::default(),
             feeding: false,
-            groove: None,
+            stroke_ends: 0,
             cutting_s: bench.cutting_s,
             injections,
             next_strike: None,
@@ -110,9 +109,9 @@ impl Physics {
         self.started + Duration::from_secs_f64((self.position + ahead as u64) as f64 / self.rate_hz)
     }
 
-    /// Whether the stage is feeding with the tip down, as an AFM's gate output would say.
+    /// Whether the stage is feeding with the tip down, as an AFM's gate output would say. It stays on at a corner.
     pub fn feeding(&self) -> bool {
-        self.feeding
+        self.feeding || (self.operator.in_mid_cut && self.pose.load_nn > 0.0)
     }
 
     /// A-B and C-D at the next sample.
@@ -121,7 +120,7 @@ impl Physics {
             self.advance();
         }
         self.position += 1;
-        if self.feeding {
+        if self.feeding && self.position <= self.stroke_ends {
             self.cutting_s += 1.0 / self.rate_hz;
             while let Some(injection) = self.injections.pop_if(|next| next.at_s < self.cutting_s) {
                 self.strike(injection.fault);
@@ -136,7 +135,7 @@ impl Physics {
             Some(SimFault::Saturate) => force.lateral_v += 1000.0,
             _ => {}
         }
-        self.last = self.sensor.sample(force, &mut self.rng);
+        self.last = self.sensor.sample(force, self.cutting.orbit.swing_v(), &mut self.rng);
         self.last
     }
 
@@ -153,7 +152,8 @@ impl Physics {
             self.next_stroke = self.next_stroke.or_else(|| self.world.strokes.pop());
             let Some(stroke) = self.next_stroke.take_if(|next| next.start <= now) else { break };
             self.stroke = stroke;
-            self.end_groove();
+            let ended = self.cutting.tool.end_sweep(stroke.pose(stroke.start).at);
+            self.keep(ended);
         }
         let mut pose = self.stroke.pose(now);
         if self.world.jammed_at_ns.load(Ordering::Acquire) != 0 {
@@ -164,33 +164,44 @@ impl Physics {
         }
         self.pose = pose;
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
-        self.cutting.advance(step_s, pose, &mut self.tip, &mut self.rng);
+        self.stroke_ends =
+            (self.stroke.end.saturating_sub(self.started).as_secs_f64() * self.rate_hz).round() as u64;
+        self.cut(step_s);
         self.sensor.advance(step_s, &mut self.rng);
-        match self.cutting.trench.filter(|_| self.feeding) {
-            Some(trench) => self.groove.get_or_insert(Groove::at(pose.at, trench)).extend(pose.at, trench),
-            None => self.end_groove(),
-        }
     }
 
-    fn end_groove(&mut self) {
-        if let Some(groove) = self.groove.take() {
-            self.world.grooves.force_push(groove);
+    fn cut(&mut self, step_s: f64) {
+        let ended = self.cutting.advance(step_s, self.pose, &mut self.tip, &mut self.rng);
+        self.keep(ended);
+    }
+
+    /// Hands a sweep to the rest of the rig, where it outlasts this opening of the DAQ.
+    fn keep(&self, sweep: Option<Sweep>) {
+        if let Some(sweep) = sweep {
+            self.world.sweeps.force_push(sweep);
         }
     }
 
     fn strike(&mut self, fault: SimFault) {
+        let factors = &mut self.cutting.factors;
         match fault {
-            SimFault::HardSpot => self.cutting.force_factor = HARD_SPOT_FACTOR,
-            SimFault::Force(factor) => self.cutting.force_factor = factor,
-            SimFault::TipBreak => self.tip.broken = true,
-            SimFault::FastWear => self.cutting.wear_factor = 10.0,
+            SimFault::HardSpot => factors.chip = HARD_SPOT_FACTOR,
+            SimFault::Force(factor) => (factors.chip, factors.rub) = (factor, factor),
+            SimFault::TipBreak => {
+                self.tip.damage = Some(Damage::Broken { rub_factor: self.rng.random_range(1.0..2.0) })
+            }
+            SimFault::DeadTip => self.tip.damage = Some(Damage::Dead),
+            SimFault::PiezoXLost => self.cutting.orbit.lose_piezo(0),
+            SimFault::PiezoYLost => self.cutting.orbit.lose_piezo(1),
+            SimFault::CutThrough => (factors.rub, factors.wear) = (SUBSTRATE_RUB_FACTOR, FAST_WEAR_FACTOR),
+            SimFault::FastWear => factors.wear = FAST_WEAR_FACTOR,
             SimFault::StageStall => {
                 self.world.jammed_at_ns.store(self.due(0).as_nanos().max(1) as u64, Ordering::Release)
             }
             _ => self.device_fault = Some(fault),
         }
         // So that the fault shows in this very sample.
-        self.cutting.advance(0.0, self.pose, &mut self.tip, &mut self.rng);
+        self.cut(0.0);
     }
 
     /// Tells the rest of the rig how the tip has fared. Call it after each block.
@@ -198,5 +209,13 @@ impl Physics {
         let progress =
             Progress { tip: self.tip, cutting_s: self.cutting_s, injections_left: self.injections.len() };
         self.world.progress.force_push(progress);
+    }
+}
+
+/// A cut that was stopped leaves its groove too.
+impl Drop for Physics {
+    fn drop(&mut self) {
+        let ended = self.cutting.stop_sweep();
+        self.keep(ended);
     }
 }

@@ -2,12 +2,17 @@
 
 use std::f64::consts::{PI, TAU};
 
+use nanomill_models::effects::Effects;
 use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
+use rand::RngExt;
 
+use super::SimSettings;
 use super::noise::{Background, Rng};
 
 const TORSION_RATIO: f64 = 27.0 / 19.0;
+/// The drive at which the pickup has its stated size.
+const PICKUP_DRIVE_V: f64 = 0.05;
 
 /// A lightly damped mode of the cantilever, with unit gain at rest.
 #[derive(Debug, Clone)]
@@ -40,17 +45,28 @@ pub(super) struct Sensor {
     a_b: Background,
     c_d: Background,
     gain: f64,
+    crosstalk: f64,
+    /// For A-B and C-D, the volts picked up from each volt on x and on y.
+    pickup: [[f64; 2]; 2],
 }
 
 impl Sensor {
-    pub fn new(acquisition: Acquisition, resonance_hz: f64, gain: f64, mains_hz: f64, rng: &mut Rng) -> Self {
+    pub fn new(acquisition: Acquisition, settings: &SimSettings, effects: &Effects, rng: &mut Rng) -> Self {
+        let resonance_hz = settings.head.resonance_hz;
+        let mains_hz = if settings.seed.is_multiple_of(2) { 50.0 } else { 60.0 };
+        let pickup = [(); 2].map(|()| {
+            let (sin, cos) = rng.random_range(0.0..TAU).sin_cos();
+            [cos, sin].map(|share| share * effects.pickup_mv / 1000.0 / PICKUP_DRIVE_V)
+        });
         Self {
             acquisition,
             bending: Mode::new(resonance_hz, 0.8, acquisition.rate_hz),
             torsion: Mode::new(TORSION_RATIO * resonance_hz, 3.0, acquisition.rate_hz),
             a_b: Background::new(0.0004, mains_hz, rng),
             c_d: Background::new(0.00015, mains_hz, rng),
-            gain,
+            gain: settings.signal_gain,
+            crosstalk: effects.crosstalk_percent / 100.0,
+            pickup,
         }
     }
 
@@ -60,12 +76,15 @@ impl Sensor {
     }
 
     /// A-B and C-D. One converter serves both, so A-B is the older by the skew.
-    pub fn sample(&mut self, force: Forces, rng: &mut Rng) -> [f32; 2] {
+    pub fn sample(&mut self, force: Forces, [x_v, y_v]: [f64; 2], rng: &mut Rng) -> [f32; 2] {
         let Acquisition { rate_hz, skew_s, a_b_range_v, c_d_range_v, .. } = self.acquisition;
         let earlier_v = self.bending.history[0];
         let bending_v = self.bending.respond(force.normal_v);
-        let a_b_v = bending_v + (earlier_v - bending_v) * skew_s * rate_hz + self.a_b.sample_v(rng);
-        let c_d_v = self.torsion.respond(force.lateral_v) + self.c_d.sample_v(rng);
+        let [on_a_b_v, on_c_d_v] = self.pickup.map(|[of_x, of_y]| of_x * x_v + of_y * y_v);
+        let a_b_v =
+            bending_v + (earlier_v - bending_v) * skew_s * rate_hz + on_a_b_v + self.a_b.sample_v(rng);
+        let torsion_v = self.torsion.respond(force.lateral_v);
+        let c_d_v = torsion_v + self.crosstalk * bending_v + on_c_d_v + self.c_d.sample_v(rng);
         [quantise(self.gain * a_b_v, a_b_range_v) as f32, quantise(self.gain * c_d_v, c_d_range_v) as f32]
     }
 }

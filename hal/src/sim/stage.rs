@@ -80,7 +80,9 @@ pub struct SimStage {
 impl World {
     pub(super) fn begin(&self, stroke: Stroke) {
         self.strokes.force_push(stroke);
-        self.bench().stroke = stroke;
+        let mut bench = self.bench();
+        bench.stroke = stroke;
+        bench.collect_sweeps(self);
     }
     pub(super) fn pose(&self) -> Pose {
         let stroke = self.bench().stroke;

@@ -10,7 +10,7 @@ use rand::RngExt;
 use super::noise::{Rng, normal};
 
 const FRESH_PULL_OFF_NN: f64 = 20.0;
-const BROKEN_FORCE_FACTOR: f64 = 0.2;
+const BROKEN_CHIP_FACTOR: f64 = 0.1;
 /// About one curve in fifty catches on dirt and reads ten times too high.
 const WILD_READING_CHANCE: f64 = 0.02;
 
@@ -21,7 +21,16 @@ pub(super) struct Tip {
     cut_off_nn: f64,
     /// No two tips are alike.
     sharpness: f64,
-    pub broken: bool,
+    pub damage: Option<Damage>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Damage {
+    /// It rubs on as before, and cuts nothing.
+    Dead,
+    Broken {
+        rub_factor: f64,
+    },
 }
 
 impl Tip {
@@ -30,7 +39,7 @@ impl Tip {
             worn: 0.0,
             cut_off_nn: FRESH_PULL_OFF_NN,
             sharpness: rng.random_range(0.95..1.05),
-            broken: false,
+            damage: None,
         }
     }
 
@@ -45,13 +54,21 @@ impl Tip {
         self.sharpness * (1.0 - 0.3 * self.worn).max(0.0) / (1.0 + ((self.worn - 0.85) / 0.1).exp())
     }
 
-    pub fn force_factor(&self) -> f64 {
-        if self.broken { BROKEN_FORCE_FACTOR } else { 1.0 }
+    pub fn chip_factor(&self) -> f64 {
+        match self.damage {
+            None => 1.0,
+            Some(Damage::Dead) => 0.0,
+            Some(Damage::Broken { .. }) => BROKEN_CHIP_FACTOR,
+        }
+    }
+
+    pub fn rub_factor(&self) -> f64 {
+        if let Some(Damage::Broken { rub_factor }) = self.damage { rub_factor } else { 1.0 }
     }
 
     /// What it really takes to pull the tip off.
     pub fn adhesion_nn(&self) -> f64 {
-        let worn = if self.broken { 2.0 } else { self.worn };
+        let worn = if self.damage.is_some() { 2.0 } else { self.worn };
         let growth = worn.min(1.0).powf(0.7) + 2.0 * (worn - 1.0).max(0.0);
         FRESH_PULL_OFF_NN + (self.cut_off_nn - FRESH_PULL_OFF_NN) * growth
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Acquisition, Companion, CutLimits, Expectation, Monitor};
+use super::{Acquisition, Companion, CutLimits, Expectation, Monitor, Outline, Stretch};
 
 /// Recordings store these by name, so no name changes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,6 +21,12 @@ pub enum Command {
     /// Where the monitor finds the cuts, in place of the three above.
     Expect(Expectation),
     Gate(bool),
+    /// In place of [`Self::Feed`], or after [`Self::Follow`].
+    Stretch(Stretch),
+    /// In place of [`Self::Expect`], for a cut whose stretches will be told.
+    Follow(Expectation, Outline),
+    /// The drive is ours, so its phase follows from the sample count.
+    KnowPhase,
 }
 
 /// What a monitor is made from.
@@ -53,6 +59,9 @@ impl Monitor {
             Command::Lift { sample } => self.lift(sample),
             Command::Expect(expectation) => self.expect(expectation),
             Command::Gate(open) => self.gate(open),
+            Command::Stretch(stretch) => self.checks.schedule.push(stretch),
+            Command::Follow(expectation, outline) => self.look_for(expectation, Some(outline)),
+            Command::KnowPhase => self.checks.rubbing = Some(Default::default()),
         }
         None
     }

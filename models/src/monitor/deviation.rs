@@ -2,8 +2,7 @@
 
 use crate::process::Bounds;
 
-/// Debris lasts up to two turns, which can touch three of ours. A fourth means that it is not debris.
-/// With the turn in which a fault begins, that is under five turns: 2.5 ms at 2 kHz.
+/// Noise or a glitch can spoil a turn or two. With the turn in which a fault begins, four more are 2.5 ms at 2 kHz.
 const STREAK_TURNS: u32 = 4;
 /// No turn adds more than this to an accumulated deviation, so a spike cannot fill it.
 const MAX_STEP: f64 = 0.25;
@@ -14,7 +13,7 @@ pub(super) struct Streak(u32);
 
 impl Streak {
     pub fn trips(&mut self, beyond: bool) -> bool {
-        self.0 = if beyond { self.0 + 1 } else { 0 };
+        self.0 = if beyond { self.0.saturating_add(1) } else { 0 };
         self.0 >= STREAK_TURNS
     }
 

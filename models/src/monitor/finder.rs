@@ -1,30 +1,34 @@
 //! Finds each cut in the signal, for rigs whose tip we do not move and for recorded logs.
 //!
-//! The vibration never stops, so the tip is up, or down and rubbing, or cutting. Only cutting loads the
-//! cantilever once a turn on both channels. Thresholds are amplitudes at the drive frequency, as shares
-//! of the expected peaks: a healthy cut gives 0.26 to 0.9, depending on its friction.
+//! The vibration never stops, so the tip is up, or down and rubbing, or cutting. A cut lasts as long as its chip does.
+//! A dwell only rubs, and a plunge cuts all round the orbit, so neither has a chip's harmonics.
 
 use std::collections::VecDeque;
 
+use super::contact::Contact;
 use super::deviation::Streak;
-use super::watch::Watch;
-use super::{Acquisition, CutLimits, CutStats, Turn};
+use super::history::History;
+use super::judge::STARVED_MS;
+use super::schedule::Schedule;
+use super::watch::{PRESENT, Watch};
+use super::{Acquisition, Chip, CutLimits, CutStats, Ground, Turn};
 use crate::fault::{Fault, FaultKind};
 use crate::force::Forces;
 
-/// Lateral and normal shares that together mean a cut.
-const CUTTING: (f64, f64) = (0.2, 0.15);
-/// More lateral force than rubbing gives. It means a cut even if A-B shows little.
-const CUTTING_LATERAL_ALONE: f64 = 0.45;
-/// Shares that mean a tip which is trying to cut.
-const SCRAPING: (f64, f64) = (0.07, 0.05);
-/// A cut has ended only when its amplitude is also under this share of its own mean.
-const FADED: f64 = 0.55;
+/// A chip of less than this share of the usual one cannot be told from rubbing. A broken tip's is a tenth.
+const FAINT: f64 = 0.035;
+/// A narrow pulse has little odd part. Where the rubbing is taken out, this much of the whole is a chip too.
+const FAINT_WHOLE: f64 = 0.055;
 /// The force may have been building for this long before it is noticed, so the baseline ends earlier.
 const ONSET_MS: f64 = 10.0;
-
 /// An AFM that we do not command may take this long to slow down at a cut's end.
 const SLOWING_MS: f64 = 40.0;
+
+/// Whether there is more in `chip` than rubbing can give.
+pub(super) fn has_a_trace(chip: Chip, history: &History, limits: &CutLimits, rubbing_known: bool) -> bool {
+    chip.odd_v >= FAINT * history.weakest_normal_v(limits)
+        || (rubbing_known && chip.normal_v >= FAINT_WHOLE * history.normal_chip_v(limits))
+}
 
 /// The companion keys of the rig file's `[motion]`.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -33,7 +37,7 @@ pub struct Companion {
     pub start_timeout_s: f64,
     /// How long the AFM may take between cuts.
     pub gap_timeout_s: f64,
-    /// How long the tip may scrape without cutting.
+    /// How long the tip may rub without cutting.
     pub dwell_ms: f64,
     /// How much shorter than planned a cut may be.
     pub length_tolerance_percent: f64,
@@ -41,7 +45,14 @@ pub struct Companion {
 
 impl Default for Companion {
     fn default() -> Self {
-        Self { start_timeout_s: 600.0, gap_timeout_s: 60.0, dwell_ms: 500.0, length_tolerance_percent: 5.0 }
+        Self { start_timeout_s: 600.0, gap_timeout_s: 60.0, dwell_ms: 1000.0, length_tolerance_percent: 5.0 }
+    }
+}
+
+impl Companion {
+    /// For this long, a cut that should take `duration_s` cannot have ended.
+    pub fn certain_s(&self, duration_s: f64) -> f64 {
+        (duration_s * (1.0 - self.length_tolerance_percent / 100.0) - SLOWING_MS / 1000.0).max(0.0)
     }
 }
 
@@ -58,6 +69,19 @@ pub struct Expectation {
     pub partly_cut: bool,
     /// Whether a person has to start it.
     pub starts_pattern: bool,
+}
+
+/// How a cut's chip should come and go. Its times count from when the chip first shows.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Outline {
+    /// Until this a chip that goes is a fault, unless a stretch excuses it. After it, that is the cut's end.
+    pub certain_s: f64,
+    /// Until this the chip may come back, after a corner or a groove.
+    pub dips_until_s: f64,
+    /// How long the tip feeds through old grooves, on top of its dwell.
+    pub in_grooves_s: f64,
+    /// It has too little fresh material to be sure of a chip, so a landing and a lift are enough.
+    pub slight: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -79,14 +103,22 @@ pub(super) struct Finder {
     settings: Companion,
     /// The gate input's level. With a gate, the signal does not decide where cuts begin and end.
     pub gate: Option<bool>,
-    expectation: Option<Expectation>,
+    /// Without an outline, the cut is one stretch of fresh material.
+    expected: Option<(Expectation, Option<Outline>)>,
     cuts_ended: u64,
     began: u64,
     /// Each quiet turn's mean levels, oldest first.
     quiet: VecDeque<Forces>,
+    contact: Contact,
+    /// Whether the tip has been seen down during this cut, and when it landed if no cut has followed that.
+    seen_down: bool,
+    landed: Option<u64>,
     waiting_since: Option<u64>,
-    scraping_since: Option<u64>,
+    rubbing_since: Option<u64>,
+    /// Turns in a row that say that the cut has begun or ended, and that hold a faint chip.
     change: Streak,
+    faint: Streak,
+    faint_turns: u64,
 }
 
 impl Finder {
@@ -95,76 +127,136 @@ impl Finder {
             acquisition,
             settings,
             gate: gated.then_some(false),
-            expectation: None,
+            expected: None,
             cuts_ended: 0,
             began: 0,
             quiet: VecDeque::with_capacity(acquisition.turns(baseline_ms + ONSET_MS) as usize),
+            contact: Contact::default(),
+            seen_down: false,
+            landed: None,
             waiting_since: None,
-            scraping_since: None,
+            rubbing_since: None,
             change: Streak::default(),
+            faint: Streak::default(),
+            faint_turns: 0,
         }
     }
 
-    pub fn expect(&mut self, expectation: Expectation, watch: Option<&mut Watch>) {
-        self.expectation = Some(expectation);
-        if let Some(watch) = watch.filter(|_| expectation.number == self.cuts_ended) {
-            watch.feed(self.began..self.certain_until(&expectation));
+    pub fn expect(&mut self, mut expectation: Expectation, outline: Option<Outline>) {
+        expectation.limits.predicted = expectation.predicted;
+        self.expected = Some((expectation, outline));
+    }
+
+    pub fn limits(&self) -> Option<&CutLimits> {
+        self.expected.as_ref().map(|(expectation, _)| &expectation.limits)
+    }
+
+    fn seconds(&self, from: u64, to: u64) -> f64 {
+        to.saturating_sub(from) as f64 / self.acquisition.rate_hz
+    }
+
+    /// Of the cut that is under way, or is next.
+    fn outline(&self, expectation: &Expectation, given: Option<Outline>) -> Outline {
+        let certain_s = self.settings.certain_s(expectation.duration_s);
+        let plain = Outline { certain_s, dips_until_s: 0.0, in_grooves_s: 0.0, slight: false };
+        let unknown = Outline { certain_s: 0.0, dips_until_s: expectation.duration_s, ..plain };
+        match given {
+            _ if expectation.number < self.cuts_ended => unknown,
+            _ if expectation.partly_cut => {
+                Outline { in_grooves_s: expectation.duration_s, slight: true, ..unknown }
+            }
+            given => given.unwrap_or(plain),
         }
     }
 
-    /// Up to this sample a fade is a fault, and after it the cut's end.
-    fn certain_until(&self, expectation: &Expectation) -> u64 {
-        let share =
-            if expectation.partly_cut { 0.0 } else { 1.0 - self.settings.length_tolerance_percent / 100.0 };
-        self.began + self.acquisition.samples(expectation.duration_s * 1000.0 * share - SLOWING_MS)
+    /// What lies under the tip in a turn of the cut that is under way.
+    pub fn ground(&self, turn: &Turn, schedule: &mut Schedule) -> Option<Ground> {
+        let (expectation, given) = self.expected.as_ref()?;
+        let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
+        match given {
+            _ if into_s + tuning.exit_ms / 1000.0 > self.outline(expectation, *given).certain_s => None,
+            Some(_) => schedule
+                .ground(self.cuts_ended, turn.samples.start - self.began..turn.samples.end - self.began),
+            None => Some(if 1000.0 * into_s > tuning.entry_ms { Ground::Fresh } else { Ground::Partial }),
+        }
     }
 
-    /// Looks at a turn before it is judged, and begins or ends `watch`.
-    pub fn follow(&mut self, turn: &Turn, watch: &mut Option<Watch>) -> Result<Option<Finding>, Fault> {
-        let Some(expectation) = self.expectation else {
+    /// Looks at a turn before it is judged, and begins or ends `watch`. `trace` is whether the turn holds any chip.
+    pub fn follow(
+        &mut self,
+        turn: &Turn,
+        watch: &mut Option<Watch>,
+        history: &History,
+        trace: bool,
+    ) -> Result<Option<Finding>, Fault> {
+        let Some((expectation, given)) = self.expected else {
             self.note_quiet(turn);
             return Ok(None);
         };
-        let scale = expectation.limits.expected.unwrap_or(expectation.predicted);
-        let (lateral, normal) =
-            (turn.c_d.amplitude_v() / scale.lateral_v, turn.a_b.amplitude_v() / scale.normal_v);
-        let exceeds = |shares: (f64, f64)| lateral >= shares.0 && normal >= shares.1;
-        let cutting =
-            exceeds(CUTTING) || (lateral >= CUTTING_LATERAL_ALONE && expectation.limits.expected.is_some());
+        let (outline, was_down) = (self.outline(&expectation, given), self.contact.down);
+        self.contact.follow(turn, expectation.limits.scale());
+        let (present, whole_v) = (turn.chip_share >= PRESENT, history.normal_chip_v(&expectation.limits));
+        let faint = !present && trace && (self.contact.down || watch.is_some());
+        let faint =
+            self.faint.trips(faint && !expectation.partly_cut && expectation.limits.expected.is_some());
+        self.faint_turns = if present { 0 } else { self.faint_turns + u64::from(faint) };
+        if self.faint_turns >= self.acquisition.turns(STARVED_MS) {
+            let fault = Fault::new(FaultKind::ForceLow, "the tip feeds, but takes only a trace of a chip");
+            return Err(fault.with(turn.chip_share * whole_v, whole_v, "V"));
+        }
 
         let Some(cut) = watch else {
-            if self.gate.unwrap_or_else(|| self.change.trips(cutting)) {
+            if self.gate.unwrap_or_else(|| self.change.trips(present)) {
                 return Ok(Some(self.begin(turn, &expectation, watch)));
             }
             self.note_quiet(turn);
-            return self
-                .check_wait(turn, &expectation, exceeds(SCRAPING) && self.gate.is_none())
-                .map(|()| None);
-        };
-        if cut.is_entering() && self.gate.is_none() {
-            let bounced = self.change.trips(!cutting);
-            if bounced {
-                (*watch, self.change) = (None, Streak::default());
+            if self.contact.down && !was_down {
+                self.landed = Some(turn.samples.start);
             }
-            return Ok(bounced.then_some(Finding::FalseStart));
-        }
-        let due = cut.is_leaving(&turn.samples);
-        let own_v = cut.stats.lateral_amplitude_v;
-        let faded = !cutting && (own_v == 0.0 || turn.c_d.amplitude_v() < FADED * own_v);
-        // Before it is due, a fade is for the monitor's own lower limits to name.
-        if !self.gate.map_or_else(|| self.change.trips(faded && due), |open| !open) {
+            if let Some(landed) = self.landed.take_if(|_| !self.contact.down).filter(|_| self.gate.is_none())
+            {
+                if outline.slight {
+                    return Ok(Some(self.end(turn.samples.end, CutStats::default())));
+                }
+                // Before a pattern starts, a person may land the tip for reasons of their own.
+                let down_s = self.seconds(landed, turn.samples.end);
+                if self.cuts_ended > 0 && !expectation.starts_pattern && down_s >= expectation.duration_s {
+                    return Err(Fault::new(
+                        FaultKind::ForceLow,
+                        "the tip landed, rubbed and lifted, but did not cut",
+                    ));
+                }
+            }
+            return self.check_wait(turn, &expectation, &outline).map(|()| None);
+        };
+        self.seen_down |= self.contact.down;
+        let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
+        let (due, stats) = (into_s + tuning.exit_ms / 1000.0 > outline.certain_s, || cut.stats());
+        let ended = match self.gate {
+            Some(open) if !open && !due => {
+                let fault =
+                    Fault::new(FaultKind::ForceLow, "the gate closed well before the cut's planned end");
+                return Err(fault.with(into_s, expectation.duration_s, "s"));
+            }
+            Some(open) => !open,
+            None => {
+                let (gone, lifted) =
+                    (self.change.trips(!present) && !faint, self.seen_down && !self.contact.down);
+                let for_good = lifted || into_s >= outline.dips_until_s;
+                if gone && for_good && !due && 1000.0 * into_s <= tuning.entry_ms {
+                    (*watch, self.change) = (None, Streak::default());
+                    return Ok(Some(Finding::FalseStart));
+                }
+                // Before it is due, a chip that goes is for the lower limits to name.
+                gone && for_good && due
+            }
+        };
+        if !ended {
             return Ok(None);
         }
-        if !due {
-            let lasted_s = (turn.samples.start - self.began) as f64 / self.acquisition.rate_hz;
-            let fault = Fault::new(FaultKind::ForceLow, "the gate closed well before the cut's planned end");
-            return Err(fault.with(lasted_s, expectation.duration_s, "s"));
-        }
-        let ended = Finding::Ended { sample: self.changed_at(turn), stats: cut.stats };
-        (*watch, self.cuts_ended, self.change) = (None, self.cuts_ended + 1, Streak::default());
-        (self.waiting_since, self.scraping_since) = (None, None);
-        self.quiet.clear();
-        Ok(Some(ended))
+        let finding = self.end(self.changed_at(turn), stats());
+        *watch = None;
+        Ok(Some(finding))
     }
 
     /// Where the run of turns that ends with this one began.
@@ -182,10 +274,16 @@ impl Finder {
             lateral_v: mean(|level| level.lateral_v),
             normal_v: mean(|level| level.normal_v),
         });
-        let cut = watch.insert(Watch::found(expectation.limits, baseline, turn, &self.acquisition));
-        cut.feed(self.began..self.certain_until(expectation));
-        self.change = Streak::default();
+        *watch = Some(Watch::found(expectation.limits, baseline, turn, &self.acquisition));
+        (self.change, self.seen_down, self.landed) = (Streak::default(), false, None);
         Finding::Began { sample: self.began }
+    }
+
+    fn end(&mut self, sample: u64, stats: CutStats) -> Finding {
+        (self.cuts_ended, self.change) = (self.cuts_ended + 1, Streak::default());
+        (self.waiting_since, self.rubbing_since, self.landed) = (None, None, None);
+        self.quiet.clear();
+        Finding::Ended { sample, stats }
     }
 
     fn note_quiet(&mut self, turn: &Turn) {
@@ -195,19 +293,23 @@ impl Finder {
         self.quiet.push_back(Forces { lateral_v: turn.c_d.mean_v, normal_v: turn.a_b.mean_v });
     }
 
-    fn check_wait(&mut self, turn: &Turn, expectation: &Expectation, scraping: bool) -> Result<(), Fault> {
-        let now = turn.samples.end;
-        let since_s = |sample: u64| (now - sample) as f64 / self.acquisition.rate_hz;
-        self.scraping_since = scraping.then(|| self.scraping_since.unwrap_or(now));
-        if self.scraping_since.is_some_and(|sample| since_s(sample) * 1000.0 > self.settings.dwell_ms) {
-            return Err(Fault::new(FaultKind::ForceLow, "the tip is down and scraping, but does not cut"));
+    fn check_wait(&mut self, turn: &Turn, expectation: &Expectation, outline: &Outline) -> Result<(), Fault> {
+        let (now, rubbing) =
+            (turn.samples.end, self.contact.down && self.contact.rubbing && self.gate.is_none());
+        self.rubbing_since = rubbing.then(|| self.rubbing_since.unwrap_or(now));
+        // A slight cut may show nothing between its two dwells.
+        let dwells = if outline.slight { 2.0 } else { 1.0 };
+        let allowed_s = dwells * self.settings.dwell_ms / 1000.0 + outline.in_grooves_s;
+        if self.rubbing_since.is_some_and(|sample| self.seconds(sample, now) > allowed_s) {
+            return Err(Fault::new(FaultKind::ForceLow, "the tip is down and rubbing, but does not cut"));
         }
         let (patience_s, cause) = match expectation.starts_pattern {
             true => (self.settings.start_timeout_s, "the pattern's first cut was never seen"),
             false => (self.settings.gap_timeout_s, "the pattern's next cut was never seen"),
         };
-        let waited_s = since_s(*self.waiting_since.get_or_insert(now));
-        if waited_s > patience_s {
+        let since = *self.waiting_since.get_or_insert(now);
+        let waited_s = self.seconds(since, now);
+        if waited_s > patience_s + outline.in_grooves_s {
             return Err(Fault::new(FaultKind::CutMissing, cause).with(waited_s, patience_s, "s"));
         }
         Ok(())

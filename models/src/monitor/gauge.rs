@@ -5,6 +5,8 @@
 //! on the waveform's shape, which we do not know. So the gauge measures that ratio at the start of each
 //! cut, while the baseline is fresh, and from then on scales the amplitude by it.
 
+use crate::force::Forces;
+
 /// The crest is averaged over this share of a turn. That keeps 98 % of the model's peak, and drops the
 /// noise and ringing that would inflate a bare maximum.
 const CREST_SHARE: f64 = 0.2;
@@ -22,20 +24,20 @@ pub(super) struct Crest {
 }
 
 impl Crest {
-    pub fn of(turn: &[f32], baseline_v: f64) -> Self {
-        let span = ((turn.len() as f64 * CREST_SHARE).round() as usize).max(1);
-        let mut sum: f64 = turn[..span].iter().copied().map(f64::from).sum();
+    /// Of C-D, with `leak` times A-B taken out.
+    pub fn of([a_b, c_d]: [&[f32]; 2], leak: f64, baseline: Forces) -> Self {
+        let (len, volts) = (c_d.len(), |at: usize| f64::from(c_d[at]) - leak * f64::from(a_b[at]));
+        let span = ((len as f64 * CREST_SHARE).round() as usize).max(1);
+        let mut sum: f64 = (0..span).map(volts).sum();
         let (mut low, mut high) = (sum, sum);
         // The window wraps, because the crest may straddle the turn's ends.
-        let (ahead, wrapping) = turn.split_at(turn.len() - span);
-        for (leaving, entering) in [(ahead, &turn[span..]), (wrapping, turn)] {
-            for (leaving, entering) in leaving.iter().zip(entering) {
-                sum += f64::from(entering - leaving);
-                // Samples that are not finite have tripped already, so plain comparisons will do, and are quicker.
-                low = if sum < low { sum } else { low };
-                high = if sum > high { sum } else { high };
-            }
+        for (leaving, entering) in (0..len).zip((span..len).chain(0..span)) {
+            sum += volts(entering) - volts(leaving);
+            // Samples that are not finite have tripped already, so plain comparisons will do, and are quicker.
+            low = if sum < low { sum } else { low };
+            high = if sum > high { sum } else { high };
         }
+        let baseline_v = baseline.lateral_v - leak * baseline.normal_v;
         Self { above_v: high / span as f64 - baseline_v, below_v: baseline_v - low / span as f64 }
     }
 
@@ -65,9 +67,7 @@ impl Gauge {
         self.crest.below_v += crest.below_v;
         self.amplitude_v += amplitude_v;
         self.turns += 1;
-        if !self.assumed {
-            self.shape = (self.crest.peak_v() / self.amplitude_v).max(SHAPE_BOUNDS.0).min(SHAPE_BOUNDS.1);
-        }
+        self.shape = (self.crest.peak_v() / self.amplitude_v).max(SHAPE_BOUNDS.0).min(SHAPE_BOUNDS.1);
     }
 
     pub fn peak_v(&self, amplitude_v: f64) -> f64 {

@@ -1,119 +1,174 @@
-//! Holds each turn's force against the limits of the cut.
+//! Decides which checks apply to a turn, and holds the upper limits, which apply whenever the tip is down.
+//!
+//! A turn that any check finds suspect is kept out of the history, so that no fault can become the usual level.
 
-use super::deviation::{Deviation, Side, Streak};
+use super::band::Bands;
+use super::deviation::Streak;
+use super::history::{History, Measure, Reading};
 use super::limits::CutLimits;
+use super::lost::{self, LostChip};
+use super::step::{LASTING_TURNS, Step};
+use super::{Acquisition, Ground, Turn};
 use crate::fault::{Fault, FaultKind};
-use crate::force::Forces;
 
-/// Accumulated deviation that trips, in turns × ratio. At 1.6 or 0.5 times the prediction it fills
-/// within 30 turns; debris adds at most 0.75.
-const DEVIATION_LIMIT: f64 = 4.0;
-/// The same for the learned band, which a change of 20 % fills in 100 turns.
-const LEARNED_DEVIATION_LIMIT: f64 = 10.0;
-/// The cut's own level is a running mean over this many turns, and is trusted after `LEVEL_MIN_TURNS`.
-const LEVEL_TURNS: u64 = 400;
-const LEVEL_MIN_TURNS: u64 = 80;
-/// A-B's swing includes the cantilever's ringing, which the lateral gauge leaves out.
-const NORMAL_RINGING: f64 = 1.1;
-
-/// What the judge needs to know of one turn.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Load {
-    pub peak: Forces,
-    pub lateral_amplitude_v: f64,
-    pub normal_swing_v: f64,
-}
+/// Feeding for this long with no chip trips, however many legs and cuts it is spread over.
+pub(super) const STARVED_MS: f64 = 60.0;
+/// Debris on top of the model's error. Before the rig has shown its own level, four turns beyond this trip.
+const BEYOND_DEBRIS: f64 = 2.3;
+/// A recut has no level of its own to be held to, so A-B is given less of a say in excusing it.
+const RECUT_NORMAL: f64 = 1.25;
+/// The upper limit grows by this many times the scatter along a cut.
+const HIGH_SPREADS: f64 = 2.0;
+/// A pulse that only narrows measures higher, so A-B's swing must have grown by this much too.
+const SWING_RATIO: f64 = 1.5;
 
 #[derive(Debug, Clone)]
 pub(super) struct Judge {
     limits: CutLimits,
-    lateral_ceiling: Streak,
-    normal_ceiling: Streak,
-    lateral_high: Streak,
-    normal_high: Streak,
-    lateral_low: Streak,
-    from_expected: Deviation,
-    from_learned: Deviation,
-    from_level: Deviation,
-    level_v: f64,
-    steady_turns: u64,
+    starved_turns: u64,
+    ceilings: [Streak; 2],
+    beyond_debris: Streak,
+    lost: LostChip,
+    step: Step,
+    pub bands: Bands,
+}
+
+fn high(cause: &'static str, measured_v: f64, expected_v: f64) -> Fault {
+    Fault::new(FaultKind::ForceHigh, cause).with(measured_v, expected_v, "V")
 }
 
 impl Judge {
-    pub fn new(limits: CutLimits) -> Self {
-        let tuning = limits.tuning;
+    pub fn new(limits: CutLimits, acquisition: &Acquisition) -> Self {
         Self {
             limits,
-            lateral_ceiling: Streak::default(),
-            normal_ceiling: Streak::default(),
-            lateral_high: Streak::default(),
-            normal_high: Streak::default(),
-            lateral_low: Streak::default(),
-            from_expected: Deviation::new(tuning.band_ratio, DEVIATION_LIMIT),
-            from_learned: Deviation::within(tuning.learned_tolerance_percent, LEARNED_DEVIATION_LIMIT),
-            from_level: Deviation::within(tuning.step_tolerance_percent, DEVIATION_LIMIT),
-            level_v: 0.0,
-            steady_turns: 0,
+            starved_turns: acquisition.turns(STARVED_MS.max(limits.tuning.entry_ms)),
+            ceilings: Default::default(),
+            beyond_debris: Streak::default(),
+            lost: LostChip::default(),
+            step: Step::default(),
+            bands: Bands::new(&limits),
         }
     }
 
-    /// The limits that hold whenever the tip is down.
-    pub fn check_upper(&mut self, Load { peak, normal_swing_v, .. }: Load) -> Result<(), Fault> {
-        let high = |cause, measured, expected| {
-            Err(Fault::new(FaultKind::ForceHigh, cause).with(measured, expected, "V"))
-        };
+    /// `ground` is `None` while the stage may be standing still. While the chip is `forming`, it teaches nothing.
+    pub fn check(
+        &mut self,
+        turn: &Turn,
+        ground: Option<Ground>,
+        forming: bool,
+        history: &mut History,
+    ) -> Result<(), Fault> {
+        let limits = self.limits;
+        let swing_v = if limits.steady { turn.chip.normal_v } else { turn.a_b.peak_to_peak_v() };
+        let reading = Reading::new(turn.chip, turn.strength_v, swing_v, limits.scale());
+        self.check_ceilings(turn)?;
+        let heavy = self.check_heavy(turn, &reading, ground.is_some(), history)?;
+        let Some(ground) = ground else { return Ok(()) };
+        if ground != Ground::Fresh {
+            history.start_afresh();
+            self.step = Step::default();
+        }
+        if ground == Ground::Groove || limits.recut {
+            return Ok(());
+        }
+
+        let starved = self.check_starved(turn, history)?;
+        if ground == Ground::Partial {
+            if starved.is_none() && !heavy && !forming {
+                history.glimpse(&reading);
+            }
+            return Ok(());
+        }
+        let whole_v = limits.expected.unwrap_or(limits.scale()).lateral_v;
+        let lost = self.lost.check(&reading, starved, history, &limits)?;
+        let stepped = self.step.check(&reading, turn.force.lateral_v / whole_v, history, &limits)?;
+        if !(heavy || lost || stepped) {
+            history.add(&reading);
+        }
+        self.bands.check(turn, history, &limits)
+    }
+
+    fn check_ceilings(&mut self, Turn { force, .. }: &Turn) -> Result<(), Fault> {
         let ceiling = self.limits.ceiling;
-        if let Some(expected) = self.limits.expected {
-            let ratio = self.limits.tuning.high_ratio;
-            if self.lateral_high.trips(peak.lateral_v > ratio * expected.lateral_v) {
-                return high("the lateral force passed its upper limit", peak.lateral_v, expected.lateral_v);
-            }
-            // A-B's level also carries the setpoint and the AFM's feedback, so only its swing tells of the cut.
-            if self.normal_high.trips(normal_swing_v > NORMAL_RINGING * ratio * expected.normal_v) {
-                return high("the normal force passed its upper limit", normal_swing_v, expected.normal_v);
-            }
+        if self.ceilings[0].trips(force.lateral_v > ceiling.lateral_v) {
+            return Err(high(
+                "the lateral force passed the rig's hard limit",
+                force.lateral_v,
+                ceiling.lateral_v,
+            ));
         }
-        if self.lateral_ceiling.trips(peak.lateral_v > ceiling.lateral_v) {
-            return high("the lateral force passed the rig's hard limit", peak.lateral_v, ceiling.lateral_v);
-        }
-        if self.normal_ceiling.trips(peak.normal_v > ceiling.normal_v) {
-            return high("the normal force passed the rig's hard limit", peak.normal_v, ceiling.normal_v);
+        if self.ceilings[1].trips(force.normal_v > ceiling.normal_v) {
+            return Err(high(
+                "the normal force passed the rig's hard limit",
+                force.normal_v,
+                ceiling.normal_v,
+            ));
         }
         Ok(())
     }
 
-    /// The limits that hold after entry. While the tip is `leaving`, the force may fall but not rise.
-    pub fn check_steady(&mut self, load: Load, leaving: bool) -> Result<(), Fault> {
-        let Some(expected) = self.limits.expected else { return Ok(()) };
-        let (peak_v, expected_v, recut) = (load.peak.lateral_v, expected.lateral_v, self.limits.recut);
-        let verdict = |side: Option<Side>, cause, reference_v| match side {
-            Some(Side::High) => Err(Fault::new(FaultKind::ForceHigh, cause).with(peak_v, reference_v, "V")),
-            Some(Side::Low) if !recut && !leaving => {
-                Err(Fault::new(FaultKind::ForceLow, cause).with(peak_v, reference_v, "V"))
-            }
-            _ => Ok(()),
+    /// Holds the chip against what is expected and what is usual. Returns whether it is far above either.
+    fn check_heavy(
+        &mut self,
+        turn: &Turn,
+        reading: &Reading,
+        feeding: bool,
+        history: &mut History,
+    ) -> Result<bool, Fault> {
+        const CAUSE: &str = "the force passed its upper limit";
+        let (limits, usual) = (&self.limits, history.usual_chip());
+        // Either channel alone can be far above the model on a healthy rig, so the lower one counts.
+        let to_model = limits.expected.filter(|_| limits.known_chip.is_none()).map(|expected| {
+            let lateral = turn.force.lateral_v.max(turn.chip.lateral_v) / expected.lateral_v;
+            let ratio = lateral
+                .min(turn.chip.normal_v / expected.normal_v * if limits.recut { RECUT_NORMAL } else { 1.0 });
+            (ratio, high(CAUSE, turn.force.lateral_v, expected.lateral_v))
+        });
+        let unproven = history.track(Measure::Swing).turns_followed() == 0;
+        let gross =
+            to_model.filter(|(ratio, _)| unproven && *ratio > BEYOND_DEBRIS.max(limits.tuning.high_ratio));
+        if self.beyond_debris.trips(gross.is_some())
+            && let Some((_, fault)) = gross
+        {
+            return Err(fault);
+        }
+
+        let swung = history
+            .track(Measure::Swing)
+            .usual()
+            .is_none_or(|usual| reading.of(Measure::Swing) > SWING_RATIO * usual);
+        let to_usual =
+            usual.filter(|(measure, _)| swung || *measure != Measure::NormalChip).map(|(measure, usual)| {
+                let unit_v = measure.unit_v(limits.scale());
+                let ratio = reading.of(measure) / usual;
+                let both = (ratio * history.lateral_ratio(reading).unwrap_or(ratio)).sqrt();
+                (both, high(CAUSE, reading.of(measure) * unit_v, usual * unit_v))
+            });
+        let spread = usual.map_or(0.0, |(measure, _)| history.track(measure).spread());
+        let limit = limits.tuning.high_ratio * (1.0 + HIGH_SPREADS * spread);
+        let Some((_, fault)) = to_usual.into_iter().chain(to_model).find(|(ratio, _)| *ratio > limit) else {
+            history.heavy_turns = history.heavy_turns.saturating_sub(u64::from(feeding));
+            return Ok(false);
         };
+        history.heavy_turns += 1;
+        if history.heavy_turns >= LASTING_TURNS { Err(fault) } else { Ok(true) }
+    }
 
-        let idle = self.lateral_low.trips(peak_v < self.limits.tuning.low_ratio * expected_v);
-        verdict(idle.then_some(Side::Low), "the tip is not cutting", expected_v)?;
-        let side = self.from_expected.add(peak_v / expected_v);
-        verdict(side, "the lateral force stayed away from the prediction", expected_v)?;
-
-        // Ratios of amplitudes from here on, which owe nothing to the baseline.
-        let amplitude_v = load.lateral_amplitude_v;
-        if let Some(learned_v) = self.limits.learned_amplitude_v {
-            let ratio = amplitude_v / learned_v;
-            verdict(self.from_learned.add(ratio), "the lateral force left its learned band", peak_v / ratio)?;
+    /// Returns the fault that this turn points to, if it has no chip.
+    fn check_starved(&self, turn: &Turn, history: &mut History) -> Result<Option<Fault>, Fault> {
+        // A supervised run on an unknown rig does not know yet how large a chip is.
+        let known = self.limits.expected.is_some() || history.usual_chip().is_some();
+        if !known || !lost::is_starved(turn.chip_share, &self.limits) {
+            history.starved_turns = 0;
+            return Ok(None);
         }
-        // A model that reads high hides a rise, so the cut is also held against its own recent level.
-        if self.steady_turns >= LEVEL_MIN_TURNS && !recut {
-            let ratio = amplitude_v / self.level_v;
-            verdict(self.from_level.add(ratio), "the lateral force changed suddenly", peak_v / ratio)?;
-        }
-        if !leaving {
-            self.steady_turns += 1;
-            self.level_v += (amplitude_v - self.level_v) / self.steady_turns.min(LEVEL_TURNS) as f64;
-        }
-        Ok(())
+        let whole_v = history.normal_chip_v(&self.limits);
+        let fault = Fault::new(FaultKind::ForceLow, "the tip is not cutting").with(
+            turn.chip_share * whole_v,
+            whole_v,
+            "V",
+        );
+        history.starved_turns += 1;
+        if history.starved_turns >= self.starved_turns { Err(fault) } else { Ok(Some(fault)) }
     }
 }

@@ -3,14 +3,14 @@
 use crate::force::Forces;
 use crate::process::Bounds;
 
-/// The rig file's `[monitor]` section. Ratios are to the expected force.
+/// The rig file's `[monitor]` section. Ratios are to the chip that the rig has shown, or else to the model's.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Tuning {
     pub high_ratio: f64,
     /// Below this the tip is not cutting.
     pub low_ratio: f64,
-    /// Deviation accumulates outside this band. It must hold the model's error, and below that the
-    /// losses to wear and to the cut's direction.
+    /// On a quiet rig with nothing learned, deviation from the model accumulates outside this band. No sudden fall
+    /// trips unless it passes the lower ratio.
     pub band_ratio: Bounds,
     /// The band around the cut's own recent level.
     pub step_tolerance_percent: f64,
@@ -46,13 +46,44 @@ pub struct CutLimits {
     pub ceiling: Forces,
     /// The peaks to expect. `None` leaves only the hard limits, for a supervised learning run.
     pub expected: Option<Forces>,
-    /// The lateral amplitude at the drive frequency that good cuts with this tip have shown.
+    /// A lateral amplitude at the drive frequency to hold the cut to, where no chip is known.
     pub learned_amplitude_v: Option<f64>,
     /// The groove may be partly cut already, so a low or rising force proves nothing.
     pub recut: bool,
     /// The tool does not vibrate, so the force is C-D's level and not its swing.
     #[serde(default)]
     pub steady: bool,
+    /// The model's own peaks. They let the cuts of one run be compared across passes.
+    #[serde(default)]
+    pub predicted: Forces,
+    #[serde(default)]
+    pub known_chip: Option<KnownChip>,
+}
+
+/// The chip that good cuts on this rig have shown.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct KnownChip {
+    pub level: Forces,
+    /// Its scatter along a cut and between cuts, as shares. `None` for a level that comes from other conditions.
+    pub scatter: Option<Forces>,
+    /// How much of C-D's chip does not reverse every half turn. With it, a piezo that never started is seen.
+    pub even_share: f64,
+}
+
+/// A band that stops a cut is this many standard deviations wide, and one that warns is this many past the tolerance.
+pub(super) const STOP_DEVIATIONS: f64 = 8.0;
+const WARN_DEVIATIONS: f64 = 4.0;
+/// A band that would be wider than this many tolerances only warns.
+const WIDEST_STOP: f64 = 2.5;
+
+impl KnownChip {
+    /// The half-width in percent of the band around a level with this scatter, and whether leaving it stops the cut.
+    pub fn band(scatter: f64, tolerance_percent: f64) -> (f64, bool) {
+        match tolerance_percent.max(100.0 * STOP_DEVIATIONS * scatter) {
+            percent if percent <= WIDEST_STOP * tolerance_percent => (percent, true),
+            _ => (tolerance_percent + 100.0 * WARN_DEVIATIONS * scatter, false),
+        }
+    }
 }
 
 impl CutLimits {
@@ -64,7 +95,14 @@ impl CutLimits {
             learned_amplitude_v: None,
             recut: false,
             steady: false,
+            predicted: expected,
+            known_chip: None,
         }
+    }
+
+    /// The forces that measures are taken as shares of. Limits from an early recording have no prediction.
+    pub(super) fn scale(&self) -> Forces {
+        if self.predicted.lateral_v > 0.0 { self.predicted } else { self.expected.unwrap_or(self.ceiling) }
     }
 
     /// Lets the force fall to `factor` of the expected, as it does beside the last cut of a fill.
@@ -75,7 +113,7 @@ impl CutLimits {
         self
     }
 
-    /// The lateral peaks beyond which a few turns trip.
+    /// The lateral peaks that the limits on the chip would stand for, if the tip did not rub.
     pub fn lateral_limits_v(&self) -> (f64, f64) {
         let Some(Forces { lateral_v, .. }) = self.expected else { return (0.0, self.ceiling.lateral_v) };
         let low_v = if self.recut { 0.0 } else { self.tuning.low_ratio * lateral_v };

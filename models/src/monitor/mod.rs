@@ -1,32 +1,44 @@
 //! The force monitor: samples in, one verdict for each turn out.
 //!
-//! It cuts the stream into turns by count alone and never learns the vibration's phase. After
-//! [`Monitor::new`] nothing here allocates.
+//! It cuts the stream into turns by count, measures how much chip each holds, and judges that. It needs neither the
+//! drive's phase nor anything learned, but uses both where it has them. After [`Monitor::new`] nothing here allocates.
 
+mod band;
+mod checks;
+mod chip;
 mod command;
+mod contact;
+mod crosstalk;
 mod deviation;
 mod finder;
 mod gauge;
+mod history;
 mod judge;
 mod limits;
+mod lost;
+mod schedule;
 mod signal;
 mod stats;
+mod step;
+mod track;
 mod turn;
 mod watch;
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+pub use chip::Chip;
 pub use command::{Command, Setup};
-pub use finder::{Companion, Expectation, Finding};
-pub use limits::{CutLimits, Tuning};
+pub use finder::{Companion, Expectation, Finding, Outline};
+pub use limits::{CutLimits, KnownChip, Tuning};
+pub use schedule::{Ground, RESTART_MS, STRETCHES_AHEAD, Stretch};
 pub use stats::CutStats;
 pub use turn::{Demodulator, Features};
 
-use crate::fault::{Fault, Trip};
+use crate::fault::Trip;
 use crate::force::Forces;
+use checks::Checks;
 use finder::Finder;
-use signal::SignalCheck;
 use watch::Watch;
 
 /// Fewer samples than this cannot show a turn's peak.
@@ -53,9 +65,14 @@ impl Acquisition {
         ((ms / 1000.0 * self.drive_hz).round() as u64).max(1)
     }
 
+    /// The drive's phase at `sample`.
+    pub fn drive_rad(&self, sample: u64) -> f64 {
+        TAU * (sample as f64 * self.drive_hz / self.rate_hz).fract()
+    }
+
     /// The phases of A-B and C-D at the drive frequency, against the sample count and corrected for skew.
     pub fn phases_rad(&self, turn: &Turn) -> (f64, f64) {
-        let start_rad = TAU * (turn.samples.start as f64 * self.drive_hz / self.rate_hz).fract();
+        let start_rad = self.drive_rad(turn.samples.start);
         (turn.a_b.phase_rad(start_rad), turn.c_d.phase_rad(start_rad + TAU * self.drive_hz * self.skew_s))
     }
 }
@@ -68,8 +85,11 @@ pub enum Stage {
     #[default]
     Idle,
     Baseline,
+    /// The tip is down, and no guarded stretch has begun.
     Entry,
+    /// A guarded stretch.
     Steady,
+    /// Between guarded stretches, or after the last.
     Exit,
 }
 
@@ -81,10 +101,13 @@ pub struct Turn {
     pub c_d: Features,
     /// The levels just before the cut. Between cuts, the turn's own means.
     pub baseline: Forces,
-    /// The peak forces that were held against the limits.
+    /// The peak forces, which the hard limits hold. C-D's is less what A-B leaks into it.
     pub force: Forces,
-    /// What cuts are compared by: C-D's amplitude at the drive frequency, or with no vibration its level.
+    /// C-D's amplitude at the drive frequency, or with no vibration its level.
     pub strength_v: f64,
+    pub chip: Chip,
+    /// The chip over the one that is usual on this rig, or until that is known the model's.
+    pub chip_share: f64,
 }
 
 /// A turn with its raw samples, as an observer sees it.
@@ -102,25 +125,16 @@ pub struct Monitor {
     /// The start of a turn that the last block left unfinished.
     partial_a_b: Vec<f32>,
     partial_c_d: Vec<f32>,
+    /// Whether [`Self::feed`] has been called for the armed cut.
+    has_fed: bool,
 }
 
 impl Monitor {
     /// The rate must give at least [`MIN_SAMPLES_PER_TURN`]. The first sample will have the count `first_sample`.
     pub fn new(acquisition: Acquisition, first_sample: u64) -> Self {
-        let demodulator = Demodulator::new(acquisition.rate_hz / acquisition.drive_hz);
-        Self {
-            partial_a_b: Vec::with_capacity(demodulator.turn_len()),
-            partial_c_d: Vec::with_capacity(demodulator.turn_len()),
-            checks: Checks {
-                acquisition,
-                demodulator,
-                a_b: SignalCheck::new(signal::A_B, acquisition.a_b_range_v),
-                c_d: SignalCheck::new(signal::C_D, acquisition.c_d_range_v),
-                watch: None,
-                finder: None,
-                next_turn: first_sample,
-            },
-        }
+        let checks = Checks::new(acquisition, first_sample);
+        let [partial_a_b, partial_c_d] = [(); 2].map(|()| Vec::with_capacity(checks.demodulator.turn_len()));
+        Self { checks, partial_a_b, partial_c_d, has_fed: false }
     }
 
     /// Makes the monitor find cuts by itself, in the signal or on a gate. Use [`Self::expect`] in place of [`Self::arm`].
@@ -131,8 +145,13 @@ impl Monitor {
 
     /// Says what to look for. It holds for later cuts too, until it is replaced.
     pub fn expect(&mut self, expectation: Expectation) {
+        self.look_for(expectation, None);
+    }
+
+    fn look_for(&mut self, expectation: Expectation, outline: Option<Outline>) {
         if let Some(finder) = &mut self.checks.finder {
-            finder.expect(expectation, self.checks.watch.as_mut());
+            finder.expect(expectation, outline);
+            finder.limits().into_iter().for_each(|limits| self.checks.history.presume(limits));
         }
     }
 
@@ -156,13 +175,32 @@ impl Monitor {
         let start = next_turn + from.saturating_sub(*next_turn).next_multiple_of(turn_len);
         let end = start + acquisition.samples(limits.tuning.baseline_ms).max(turn_len);
         self.checks.watch = Some(Watch::new(limits, start..end, acquisition));
+        self.checks.schedule.clear();
+        self.checks.history.presume(&limits);
+        self.checks.history.start_afresh();
+        self.checks.rubbing = self.checks.rubbing.map(|_| Default::default());
+        self.has_fed = false;
         end
     }
 
-    /// Says over which samples the armed cut next feeds through fresh material.
+    /// Says over which samples the armed cut next feeds through fresh material, with an entry and an exit.
+    /// After a corner or a groove, the chip forms again for half as long.
     pub fn feed(&mut self, samples: Range<u64>) {
-        if let Some(watch) = &mut self.checks.watch {
-            watch.feed_again(samples);
+        let Some(Tuning { entry_ms, exit_ms, .. }) =
+            self.checks.watch.as_ref().map(|watch| watch.limits.tuning)
+        else {
+            return;
+        };
+        let entry_ms = if std::mem::replace(&mut self.has_fed, true) { entry_ms / 2.0 } else { entry_ms };
+        let [entry, exit] = [entry_ms, exit_ms].map(|ms| self.checks.acquisition.samples(ms));
+        let until = samples.end.saturating_sub(exit).max(samples.start);
+        let from = samples.start.saturating_add(entry).min(until);
+        for (samples, ground) in [
+            (samples.start..from, Ground::Partial),
+            (from..until, Ground::Fresh),
+            (until..samples.end, Ground::Groove),
+        ] {
+            self.checks.schedule.push(Stretch { cut: 0, samples, ground });
         }
     }
 
@@ -175,7 +213,7 @@ impl Monitor {
 
     /// Ends the cut.
     pub fn release(&mut self) -> CutStats {
-        self.checks.watch.take().map(|watch| watch.stats).unwrap_or_default()
+        self.checks.watch.take().map(|watch| watch.stats()).unwrap_or_default()
     }
 
     /// Takes in a block of any length, the same on both channels, and shows each whole turn to `observe`.
@@ -207,43 +245,5 @@ impl Monitor {
         self.partial_a_b.extend_from_slice(a_b.remainder());
         self.partial_c_d.extend_from_slice(c_d.remainder());
         Ok(())
-    }
-}
-
-#[derive(Debug, Clone)]
-struct Checks {
-    acquisition: Acquisition,
-    demodulator: Demodulator,
-    a_b: SignalCheck,
-    c_d: SignalCheck,
-    watch: Option<Watch>,
-    finder: Option<Finder>,
-    next_turn: u64,
-}
-
-impl Checks {
-    fn turn(&mut self, a_b: &[f32], c_d: &[f32], observe: &mut impl FnMut(TurnView<'_>)) -> Result<(), Trip> {
-        let (a_b_features, c_d_features) = (self.demodulator.features(a_b), self.demodulator.features(c_d));
-        let mut turn = Turn {
-            samples: self.next_turn..self.next_turn + a_b.len() as u64,
-            a_b: a_b_features,
-            c_d: c_d_features,
-            baseline: Forces { lateral_v: c_d_features.mean_v, normal_v: a_b_features.mean_v },
-            ..Turn::default()
-        };
-        self.next_turn = turn.samples.end;
-        let mut finding = None;
-        let verdict = self.judge(&mut turn, c_d, &mut finding);
-        observe(TurnView { turn: &turn, a_b, c_d, finding });
-        verdict.map_err(|fault| Trip { fault, sample: turn.samples.end })
-    }
-
-    fn judge(&mut self, turn: &mut Turn, c_d: &[f32], finding: &mut Option<Finding>) -> Result<(), Fault> {
-        self.a_b.check(&turn.a_b)?;
-        self.c_d.check(&turn.c_d)?;
-        if let Some(finder) = &mut self.finder {
-            *finding = finder.follow(turn, &mut self.watch)?;
-        }
-        self.watch.as_mut().map_or(Ok(()), |watch| watch.check(turn, c_d))
     }
 }

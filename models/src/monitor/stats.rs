@@ -1,6 +1,7 @@
 //! What a cut's steady part looked like.
 
 use super::Turn;
+use crate::force::Forces;
 
 /// Means over the steady turns, except where the name says otherwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -12,6 +13,14 @@ pub struct CutStats {
     pub lateral_peak_to_peak_v: f64,
     pub lateral_variance_v2: f64,
     pub normal_peak_v: f64,
+    /// The chip on each channel. It is 0 in cuts that were stored before it was measured.
+    pub chip: Forces,
+    /// The part of C-D's that does not reverse every half turn.
+    pub chip_even_v: f64,
+    /// How much the chip wandered along the cut, as a share.
+    pub chip_scatter: Forces,
+    /// The ratio to the learned level, if the chip left a band that only warns.
+    pub strayed: Option<f64>,
 }
 
 impl CutStats {
@@ -30,6 +39,9 @@ impl CutStats {
         average(&mut self.lateral_peak_to_peak_v, span_v);
         average(&mut self.lateral_variance_v2, power_v2);
         average(&mut self.normal_peak_v, turn.force.normal_v);
+        average(&mut self.chip.lateral_v, turn.chip.lateral_v);
+        average(&mut self.chip.normal_v, turn.chip.normal_v);
+        average(&mut self.chip_even_v, turn.chip.even_v);
         self.lateral_peak_max_v = self.lateral_peak_max_v.max(turn.force.lateral_v);
     }
 }

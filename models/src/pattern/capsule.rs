@@ -58,7 +58,7 @@ impl Capsule {
 }
 
 /// The parts of `wholes`, which are in order and apart, that no `holes` cover.
-pub(super) fn subtract(
+pub(crate) fn subtract(
     wholes: impl IntoIterator<Item = Range<f64>>,
     mut holes: Vec<Range<f64>>,
 ) -> Vec<Range<f64>> {

@@ -43,9 +43,25 @@ impl Crossings {
         max_um: f64,
         touches: impl Fn(&Cut) -> Option<f64>,
     ) -> Vec<Range<f64>> {
+        self.clear_um(cuts, index, [0.0; 2], max_um, touches)
+    }
+
+    /// The same for a point that rides `offset_um` ahead of the tool's centre and to its left.
+    pub fn clear_um(
+        &self,
+        cuts: &[Cut],
+        index: usize,
+        [ahead_um, left_um]: [f64; 2],
+        max_um: f64,
+        touches: impl Fn(&Cut) -> Option<f64>,
+    ) -> Vec<Range<f64>> {
         let (mut grooves, mut ends_um, mut start_um) = (Vec::new(), Vec::new(), 0.0);
         for (leg, (from, to)) in cuts[index].legs().enumerate() {
-            let (length_um, (low, high)) = (from.distance_um(to), corners(from, to, max_um));
+            let length_um = from.distance_um(to);
+            let (cos, sin) = ((to.x_um - from.x_um) / length_um, (to.y_um - from.y_um) / length_um);
+            let by = Point::new(ahead_um * cos - left_um * sin, ahead_um * sin + left_um * cos);
+            let (from, to) = (from.shifted(by), to.shifted(by));
+            let (low, high) = corners(from, to, max_um);
             for near in self.0.locate_in_envelope_intersecting(rstar::AABB::from_corners(low, high)) {
                 let (other, other_leg) = (near.data.0 as usize, near.data.1 as usize);
                 let Some(radius_um) = touches(&cuts[other]).filter(|_| (other, other_leg) < (index, leg))
@@ -56,8 +72,9 @@ impl Crossings {
                 let capsule = Capsule { from: points[other_leg], to: points[other_leg + 1], radius_um };
                 let Some(hit) = capsule.on_line(from, to) else { continue };
                 let hit = start_um + hit.start.max(0.0)..start_um + hit.end.min(length_um);
-                if !hit.is_empty() && (other != index || hit.end > ends_um[other_leg] + OWN_WAKE * radius_um)
-                {
+                let in_wake =
+                    other == index && ahead_um == 0.0 && hit.end <= ends_um[other_leg] + OWN_WAKE * radius_um;
+                if !hit.is_empty() && !in_wake {
                     grooves.push(hit);
                 }
             }

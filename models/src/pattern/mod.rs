@@ -7,6 +7,7 @@ mod order;
 mod relief;
 
 pub use capsule::Capsule;
+pub(crate) use capsule::subtract;
 pub use crossings::Crossings;
 pub use fill::{TooManyCuts, hatch};
 pub use order::{order, travel_um};
@@ -27,6 +28,11 @@ impl Point {
 
     pub fn distance_um(self, other: Self) -> f64 {
         (other.x_um - self.x_um).hypot(other.y_um - self.y_um)
+    }
+
+    /// The way to `other`, anticlockwise from +x, in 0..360.
+    pub fn heading_deg(self, other: Self) -> f64 {
+        (other.y_um - self.y_um).atan2(other.x_um - self.x_um).to_degrees().rem_euclid(360.0)
     }
 
     /// The point `share` of the way to `other`.
@@ -76,6 +82,14 @@ impl Cut {
         self.points.windows(2).map(|pair| (pair[0], pair[1]))
     }
 
+    /// How far the path turns at each point between its legs, either way.
+    pub fn bends_deg(&self) -> impl Iterator<Item = f64> {
+        self.points.windows(3).map(|points| {
+            let [before, after] = [0, 1].map(|leg| points[leg].heading_deg(points[leg + 1]));
+            ((after - before + 180.0).rem_euclid(360.0) - 180.0).abs()
+        })
+    }
+
     pub fn length_um(&self) -> f64 {
         self.legs().map(|(from, to)| from.distance_um(to)).sum()
     }
@@ -83,7 +97,7 @@ impl Cut {
     /// Anticlockwise from +x, in 0..360. `None` if it turns.
     pub fn direction_deg(&self) -> Option<f64> {
         let [from, to] = self.points[..] else { return None };
-        Some((to.y_um - from.y_um).atan2(to.x_um - from.x_um).to_degrees().rem_euclid(360.0))
+        Some(from.heading_deg(to))
     }
 
     pub fn reverse(&mut self) {

@@ -1,5 +1,7 @@
-use nanomill_models::learning::Level;
+use nanomill_models::learning::{Knowledge, Level};
 use nanomill_models::monitor::CutStats;
+
+use crate::signals::{FEED_START_S, Signal, debris};
 
 fn cuts(scales: &[f64]) -> Vec<CutStats> {
     let cut = |scale: &f64| CutStats {
@@ -15,7 +17,7 @@ fn cuts(scales: &[f64]) -> Vec<CutStats> {
 fn a_level_comes_from_the_first_cuts_alone_and_only_if_they_agree() {
     assert_eq!(Level::of(&cuts(&[1.0, 1.0])), None);
     assert_eq!(Level::of(&cuts(&[1.02, 1.0, 0.99, 0.9, 0.8, 0.7])).unwrap().amplitude_v, 0.006);
-    assert_eq!(Level::of(&cuts(&[1.0, 1.1, 1.2, 1.2, 1.2])), None, "a fault that began while learning");
+    assert_eq!(Level::of(&cuts(&[1.0, 1.5, 1.5, 1.5, 1.5])), None, "a fault that began while learning");
 }
 
 #[test]
@@ -25,4 +27,54 @@ fn drift_must_be_sustained_on_one_side_and_beyond_the_expected_wear() {
     assert!(drifted(&[0.92, 0.93, 0.91], 1.0) && drifted(&[1.07, 1.08, 1.09], 1.0));
     assert!(!drifted(&[0.92, 1.0, 0.91], 1.0) && !drifted(&[0.92, 1.08, 0.91], 1.0));
     assert!(!drifted(&[0.92, 0.93, 0.91], 0.95));
+}
+
+/// Sliding friction along real scan lines, 64 nm between points. Each image's lines are together.
+fn measured_lines() -> Option<Vec<Vec<Vec<f64>>>> {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/data/samples/afm-friction-lines.csv");
+    let text =
+        std::fs::read_to_string(path).inspect_err(|_| println!("skipped: {path} is not there")).ok()?;
+    let rows: Vec<Vec<f64>> = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    Some(
+        rows.chunk_by(|a, b| a[0] == b[0])
+            .map(|image| image.iter().map(|row| row[2..].to_vec()).collect())
+            .collect(),
+    )
+}
+
+#[test]
+fn real_scatter_is_learned_and_then_passes() {
+    let Some(images) = measured_lines() else { return };
+    let (mut triples, mut refused, mut cuts, mut tripped) = (0, 0, 0, 0);
+    for (number, lines) in (0..).zip(&images) {
+        for first in 0..lines.len() - 2 {
+            let mut signal = Signal::new(100 * number + first as u64);
+            signal.friction_scales = true;
+            let model = signal.limits();
+            let mut cut = |line: &[f64], limits| {
+                let envelope = |time_s: f64| {
+                    let at = ((time_s - FEED_START_S) / 0.064).clamp(0.0, line.len() as f64 - 1.001);
+                    (line[at as usize] + (line[at as usize + 1] - line[at as usize]) * at.fract())
+                        * debris(time_s)
+                };
+                signal.run(limits, envelope, |_, _, _| {})
+            };
+            let taught: Vec<_> =
+                lines[first..first + 3].iter().filter_map(|line| cut(line, model).ok()).collect();
+            let tip = Level::of(&taught);
+            (triples, refused) = (triples + 1, refused + u32::from(tip.is_none()));
+            let limits = Knowledge { tip, ..Knowledge::default() }.tighten(model, 1.0, false).0;
+            // The next line, and others from across the image.
+            for ahead in [3, lines.len() / 3, 2 * lines.len() / 3] {
+                cuts += 1;
+                tripped += u32::from(cut(&lines[(first + ahead) % lines.len()], limits).is_err());
+            }
+        }
+    }
+    println!("{refused} of {triples} triples were refused, and {tripped} of {cuts} cuts tripped");
+    assert!(100 * refused <= triples && 100 * tripped <= cuts);
 }

@@ -27,6 +27,9 @@ struct Point {
     expected_v: f64,
     low_v: f64,
     high_v: f64,
+    chip_percent: f64,
+    low_percent: f64,
+    high_percent: f64,
     steady: bool,
 }
 
@@ -72,6 +75,9 @@ impl Recent {
             expected_v: force.expected_lateral_v,
             low_v: force.lateral_low_limit_v,
             high_v: force.lateral_high_limit_v,
+            chip_percent: force.chip_percent,
+            low_percent: force.chip_low_limit_percent,
+            high_percent: force.chip_high_limit_percent,
             steady: force.stage == "steady",
         });
     }

@@ -60,6 +60,8 @@ pub enum Command {
     Calibrate(super::calibrate::Calibrate),
     /// Machine one job, with no daemon. Ctrl-C stops it safely
     Run(RunArgs),
+    /// Make the first cuts on a rig, learn its signals, and say which faults they can reveal. Stay and watch
+    Commission(super::commission::CommissionArgs),
     /// Run the monitor over a recorded log, to see what would have tripped
     Replay(super::replay::ReplayArgs),
     /// Run the daemon, with its web console
@@ -100,7 +102,7 @@ pub enum Command {
 pub struct RunArgs {
     /// The job file
     pub job: PathBuf,
-    /// Learn this rig's force level afresh, under hard limits only. Stay and watch
+    /// Learn this rig's force level afresh, with no limits from the model. Stay and watch
     #[arg(long)]
     pub learn: bool,
     /// Record into this folder [default: the state folder's recordings/]

@@ -54,8 +54,9 @@ pub struct PlanArgs {
 
 pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;
-    let job = planning::plan(&files, &common.rig_for(&files)?)?;
-    let view = views::plan(&job.plan);
+    let rig = common.rig_for(&files)?;
+    let job = planning::plan(&files, &rig)?;
+    let view = views::plan_on(&rig, &job.plan);
     let (mut value, mut text, mut written) = (json!(view), show::plan(&job.name, &view), Vec::new());
     value["name"] = json!(job.name);
 

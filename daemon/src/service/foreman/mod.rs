@@ -3,6 +3,7 @@
 
 mod orders;
 
+use nanomill_models::course::Terrain;
 use nanomill_models::learning::{self, Level};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::pattern::Crossings;
@@ -15,11 +16,11 @@ use super::ending::{Ending, Stop};
 use super::worker::Assignment;
 use super::{Result, Service, notices, views};
 use crate::recording;
-use crate::sequencer::{CutReport, Order, Outcome, Phase, Supervisor, View};
+use crate::sequencer::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, View};
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Place};
 use crate::store::{self, alerts, tips};
-use orders::{Issued, UNEVEN};
+use orders::{Issued, is_even};
 
 /// As in the dissertation.
 const PULL_OFF_CURVES: usize = 5;
@@ -69,12 +70,12 @@ impl<'a> Foreman<'a> {
             && report.stats.turns >= learning::MIN_TURNS;
         // A supervised run is the operator's word that the tip is fit to learn from.
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || self.assignment.job.learn;
-        let even =
-            !issued.key.condition.ends_with(UNEVEN) && !issued.order.meets_a_groove() && !report.slowed;
-        let grade = match (good && even, fresh) {
-            (true, true) => Grade::GoodAndFresh,
-            (true, false) => Grade::Good,
-            (false, _) => Grade::Nothing,
+        let even = is_even(&self.assignment.plan.cuts[issued.index]);
+        let grade = match (good && !report.slowed, even, fresh) {
+            (true, true, true) => Grade::GoodAndFresh,
+            (true, true, false) => Grade::Good,
+            (true, false, true) => Grade::UnevenAndFresh,
+            _ => Grade::Nothing,
         };
         let tip_id = issued.account.tip_id;
         let was_learning = cuts::first_fresh(db, tip_id, &issued.key)?.len() < learning::CUTS;
@@ -85,6 +86,9 @@ impl<'a> Foreman<'a> {
         let first_cuts = cuts::first_fresh(db, tip_id, &issued.key)?;
         if was_learning && first_cuts.len() == learning::CUTS && Level::of(&first_cuts).is_none() {
             self.service.raise(db, notices::not_learned(&issued.key.condition), Some(&self.job()))?;
+        }
+        if let Some(ratio) = report.stats.strayed.filter(|_| report.complete) {
+            self.service.raise(db, notices::force_unusual(issued.index, ratio), Some(&self.job()))?;
         }
         if good {
             alerts::clear(db, notices::cleared_by_a_good_cut)?;
@@ -133,6 +137,10 @@ impl Supervisor for Foreman<'_> {
                 Order::Finish
             }
         }
+    }
+
+    fn terrain(&self, order: &CutOrder) -> Terrain {
+        self.issued.as_ref().map_or_else(|| order.terrain(), |issued| issued.terrain.clone())
     }
 
     fn cut_ended(&mut self, report: CutReport) {

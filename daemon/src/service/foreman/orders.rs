@@ -1,8 +1,7 @@
 //! Readies the next cut: whether the tip may make it, and under which limits.
 
-use std::ops::Range;
-
 use nanomill_models::adaptive::AdaptiveFeed;
+use nanomill_models::course::Terrain;
 use nanomill_models::learning;
 use nanomill_models::monitor::CutLimits;
 use nanomill_models::pattern::Cut;
@@ -22,13 +21,18 @@ use crate::store::tips::{self, Account};
 /// Cuts within this angle of each other twist the cantilever alike.
 const DIRECTION_STEP_DEG: f64 = 15.0;
 
-/// In place of a direction, for cuts that turn or overlap. Their force varies, so no level is learned from them.
-pub(super) const UNEVEN: &str = "uneven";
+/// Whether a cut is straight and at its full width. Any other's force varies, so no level is learned from it.
+pub(super) fn is_even(cut: &Cut) -> bool {
+    cut.direction_deg().is_some() && cut.engaged == 1.0
+}
 
 /// The cut that the sequencer has been given.
 pub(super) struct Issued {
     pub id: i64,
+    /// In the plan.
+    pub index: usize,
     pub order: CutOrder,
+    pub terrain: Terrain,
     pub key: LevelKey,
     pub account: Account,
     pub health: TipHealth,
@@ -40,10 +44,10 @@ impl Foreman<'_> {
         // Each seed is another simulated rig, with its own true force.
         let seed = self.service.sim.as_ref().map(|sim| format!(" (seed {})", sim.seed())).unwrap_or_default();
         let direction = match cut.direction_deg() {
-            Some(degrees) if cut.engaged == 1.0 => {
+            Some(degrees) if is_even(cut) => {
                 format!("{}°", (degrees / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0)
             }
-            _ => UNEVEN.into(),
+            _ => "uneven".into(),
         };
         LevelKey {
             setup: format!(
@@ -120,7 +124,8 @@ impl Foreman<'_> {
         if let Some(spent) = health.spent_before(self.committed_um(&cut, health.life_um)) {
             return wait_for(notices::tip_spent(spent));
         }
-        let knowledge = cuts::knowledge(db, tip.id, &key)?;
+        let predict = |condition, _| plan.profile.process.peak(condition, operation.frequency_hz);
+        let knowledge = cuts::knowledge_under(db, tip.id, &key, predict)?;
         let wear_factor = learning::wear_factor(
             health.life_used,
             stop_criterion_percent,
@@ -137,12 +142,8 @@ impl Foreman<'_> {
         }
 
         let model = CutLimits { recut: place.recut, ..operation.limits(rig.limits.ceiling, rig.monitor) };
-        // Supervision covers the cuts that a level needs, and no more.
-        let (limits, basis) = knowledge.tighten(
-            model,
-            wear_factor,
-            job.learn && last_cuts.len() < learning::CUTS && !key.condition.ends_with(UNEVEN),
-        );
+        let supervised = job.learn && place.cuts_done < learning::MAX_SUPERVISED_CUTS;
+        let (limits, basis) = knowledge.tighten(model, wear_factor, supervised);
         let limits = limits.allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
         let new = NewCut {
             job_id: job.id,
@@ -166,25 +167,19 @@ impl Foreman<'_> {
         // If the process dies now, nobody will know how far the tip got.
         jobs::set_place(db, job.id, Place { recut: true, ..*place })?;
         let (condition, predicted) = (operation.condition, operation.peak);
-        let from_here = |um: Range<f64>| (um.start - place.resume_um).max(0.0)..um.end - place.resume_um;
-        let fresh_um = plan
-            .fresh_um(&self.crossings, place.cuts_done as usize)
-            .into_iter()
-            .map(from_here)
-            .filter(|um| !um.is_empty())
-            .collect();
+        let terrain = plan.terrain(&self.crossings, place.cuts_done as usize).after(place.resume_um);
         let adaptive = rig.motion.min_feed_percent.map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
         let order = CutOrder {
             adaptive,
             cut,
-            fresh_um,
+            fresh_um: terrain.fresh_um.clone(),
             condition,
             limits,
             predicted,
             starts_pattern: self.starts_pattern(),
         };
-        Ok(Ok(Issued { id, order, key, account, health }))
+        Ok(Ok(Issued { id, index: place.cuts_done as usize, order, terrain, key, account, health }))
     }
 }

@@ -1,0 +1,135 @@
+//! One job on the same service layer that the daemon uses, with this terminal as its operator.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use nanomill_proto::v1::{Alert, AlertChange, Job, JobState};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use tokio::sync::broadcast::error::TryRecvError;
+
+use super::live::Live;
+use super::{Common, RECORDINGS, Result, print, show};
+use crate::machine::Machine;
+use crate::service::{Options, Service, Submission};
+use crate::store::{Store, alerts};
+
+const ACTOR: &str = "nanomill run";
+const REFRESH: Duration = Duration::from_millis(10);
+
+/// A job that has ended. Its service has shut down, but still answers from the records.
+pub(super) struct Attended {
+    pub service: Arc<Service>,
+    pub job: Job,
+    pub alerts: Vec<Alert>,
+    /// `None` where a simulated run keeps no records.
+    pub state_dir: Option<PathBuf>,
+}
+
+impl Attended {
+    /// It records into the folder `record`, or else the state folder. Raw signals are recorded even with neither.
+    pub fn run(
+        machine: Machine,
+        submission: &Submission,
+        record: Option<PathBuf>,
+        common: &Common,
+    ) -> Result<Self> {
+        let interrupted = Arc::new(AtomicBool::new(false));
+        for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
+            signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
+        }
+        let simulated = machine.sim.is_some();
+        let state_dir = (common.state_dir.is_some() || !simulated)
+            .then(|| common.state_dir_or_default(simulated))
+            .transpose()?;
+        let store = state_dir.as_deref().map_or_else(Store::in_memory, Store::open)?;
+        let here = machine.rig.recording.raw.then(|| RECORDINGS.into());
+        let recordings = record.or(state_dir.as_ref().map(|folder| folder.join(RECORDINGS))).or(here);
+        let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
+        let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
+        let ended = attendant.attend(submission, common);
+        service.shut_down();
+        Ok(Self { job: ended?, alerts: attendant.alerts, service, state_dir })
+    }
+}
+
+struct Attendant<'a> {
+    service: &'a Service,
+    interrupted: &'a AtomicBool,
+    alerts: Vec<Alert>,
+}
+
+impl Attendant<'_> {
+    fn attend(&mut self, submission: &Submission, common: &Common) -> Result<Job> {
+        let service = self.service;
+        service.ready()?;
+        let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
+        let job = service.submit(submission, ACTOR)?;
+        if job.state() == JobState::Queued {
+            service.resume(Some(job.id), ACTOR)?;
+        }
+        if !common.json {
+            print(&show::plan(&job.name, &job.plan.clone().unwrap_or_default()));
+        }
+        let mut live = Live::new(common.json);
+        let ctrl_c = if service.rig().companion().is_some() {
+            "Ctrl-C stops the vibration, but not the AFM."
+        } else {
+            "Ctrl-C stops safely."
+        };
+        live.say(&format!("\nMachining on rig {}. {ctrl_c}", service.rig().name));
+
+        loop {
+            if self.interrupted.load(Ordering::SeqCst) {
+                service.abort(ACTOR);
+            }
+            let stopped = service.wait_stopped(REFRESH) || !service.status().storage_error.is_empty();
+            loop {
+                match frames.try_recv() {
+                    Ok(frame) => live.show(&frame),
+                    Err(TryRecvError::Lagged(_)) => {}
+                    Err(_) => break,
+                }
+            }
+            if *service.alert_cursor().borrow() > cursor {
+                for event in service.read(|db| alerts::events_after(db, cursor, u32::MAX))? {
+                    cursor = event.cursor;
+                    if let (AlertChange::Raised | AlertChange::Repeated, Some(alert)) =
+                        (event.change(), event.alert)
+                    {
+                        live.say(&show::alert(&alert));
+                        self.alerts.push(alert);
+                    }
+                }
+            }
+            if stopped {
+                let job = service.job(job.id)?;
+                if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
+                    return Ok(job);
+                }
+                service.change_tip("", ACTOR)?;
+            }
+        }
+    }
+
+    /// The simulated rig swaps its own tip. On a real one, a person must.
+    fn new_tip_mounted(&self, live: &Live) -> bool {
+        if self.service.simulated() {
+            live.say("The simulated rig has swapped its tip.");
+            return !self.interrupted.load(Ordering::SeqCst);
+        }
+        if !std::io::stdin().is_terminal() {
+            return false;
+        }
+        live.say("Mount a new tip, then press Enter. Ctrl-C gives up.");
+        let typing = std::thread::spawn(|| {
+            std::io::stdin().read_line(&mut String::new()).is_ok_and(|bytes| bytes > 0)
+        });
+        while !typing.is_finished() && !self.interrupted.load(Ordering::SeqCst) {
+            std::thread::sleep(REFRESH);
+        }
+        typing.is_finished() && typing.join().unwrap_or(false)
+    }
+}

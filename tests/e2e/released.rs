@@ -1,0 +1,79 @@
+//! What a user stored with the first release must open whole, from another folder.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::lab::{Lab, each, number};
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().flatten() {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() { copy(&from, &to) } else { _ = fs::copy(from, to).unwrap() }
+    }
+}
+
+fn restored() -> Lab {
+    let lab = Lab::new();
+    copy(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/first-release")), &lab.path(""));
+    lab
+}
+
+fn answer(lab: &Lab, name: &str) -> Value {
+    serde_json::from_slice(&fs::read(lab.path(&format!("answers/{name}.json"))).unwrap()).unwrap()
+}
+
+/// Every value of `then` is still there. Keys may have been added.
+#[track_caller]
+fn assert_holds(now: &Value, then: &Value, place: &str) {
+    match then {
+        _ if place.ends_with("recordings") => {}
+        Value::Object(keys) => {
+            keys.iter().for_each(|(key, then)| assert_holds(&now[key], then, &format!("{place}.{key}")))
+        }
+        Value::Array(items) => {
+            assert_eq!(now.as_array().map(Vec::len), Some(items.len()), "{place}");
+            items.iter().enumerate().for_each(|(at, then)| assert_holds(&now[at], then, place));
+        }
+        _ => assert_eq!(now, then, "{place}"),
+    }
+}
+
+#[test]
+fn its_records_read_as_they_did() {
+    let lab = restored();
+    let daemon = lab.serve("--fast --rig rig.toml");
+    for command in ["jobs", "jobs 1", "jobs 2", "jobs 3", "alerts", "tip list", "status"] {
+        assert_holds(&daemon.ok(command), &answer(&lab, &command.replace(' ', "-")), command);
+    }
+}
+
+#[test]
+fn its_jobs_go_on_with_what_it_had_learned() {
+    let lab = restored();
+    let daemon = lab.serve("--fast --rig rig.toml");
+    daemon.nanomill("resume").refused(1, "tripped");
+    daemon.ok("reset");
+    daemon.ok("resume 2");
+    let resumed = daemon.stopped(2);
+    assert_eq!(resumed["job"]["state"], "completed");
+    assert_eq!(each(&resumed["cuts"], "basis"), ["tip"; 3]);
+    daemon.ok("resume 3");
+    assert_eq!(daemon.stopped(3)["job"]["state"], "completed");
+}
+
+#[test]
+fn its_recording_replays_to_the_same_trip() {
+    let lab = restored();
+    let (now, then) = (
+        lab.nanomill("replay state/recordings/job-2-run-1.tdms --job stopped.toml").expect(3),
+        answer(&lab, "replay"),
+    );
+    for key in ["as_recorded", "cuts_done", "outcome", "simulated"] {
+        assert_eq!(now[key], then[key], "{key}");
+    }
+    assert_eq!(each(&now["alerts"], "kind"), each(&then["alerts"], "kind"));
+    assert!((number(&now["alerts"][0]["at_s"]) - number(&then["alerts"][0]["at_s"])).abs() < 0.001);
+}
