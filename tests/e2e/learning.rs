@@ -122,7 +122,8 @@ fn a_profile_that_was_fitted_to_a_rig_does_not_get_its_gain_twice() {
     let lab = Lab::new();
     lab.write(
         "rig.toml",
-        "name = 'bright'\nsimulation.signal_gain = 2.6\nlimits = { max_lateral_v = 0.2, max_normal_v = 2 }",
+        "name = 'bright'\nsimulation = { signal_gain = 2.6, material = 'pmma-heavy' }\n\
+         limits = { max_lateral_v = 0.2, max_normal_v = 2 }",
     );
     lab.job("job.toml", 5, 1.0, 1);
     lab.ok("run job.toml --fast --learn --rig rig.toml --state-dir state");

@@ -53,6 +53,9 @@ fn its_records_read_as_they_did() {
 #[test]
 fn its_jobs_go_on_with_what_it_had_learned() {
     let lab = restored();
+    // Job 3's profile was fitted to this rig. The simulated sample must not change with it.
+    let rig = fs::read_to_string(lab.path("rig.toml")).unwrap();
+    lab.write("rig.toml", &format!("{rig}material = 'pmma-heavy'"));
     let daemon = lab.serve("--fast --rig rig.toml");
     daemon.nanomill("resume").refused(1, "tripped");
     daemon.ok("reset");

@@ -102,13 +102,14 @@ fn ctrl_c_in_mid_cut_stops_safely() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_nanomill"));
     let mut child = command
         .arg("run")
-        .arg(lab.path("job.toml"))
+        .arg("job.toml")
+        .current_dir(lab.path(""))
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
     let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();
-    assert!(progress.any(|line| line.unwrap().starts_with("cut 1/32: lateral")));
+    assert!(progress.any(|line| line.unwrap().starts_with("cut 1/32: chip")));
     signal(&child, "INT");
 
     let output = child.wait_with_output().unwrap();

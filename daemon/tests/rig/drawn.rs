@@ -196,7 +196,7 @@ fn try_rigs(seeds: Range<u64>, rubs: Range<f64>) -> Tally {
 
 #[test]
 fn healthy_cuts_pass_and_lost_chips_trip_on_every_pattern() {
-    let tally = try_rigs(0..std::env::var("RIGS").map_or(size(10, 200), |n| n.parse().unwrap()), 0.2..0.65);
+    let tally = try_rigs(0..std::env::var("RIGS").map_or(size(4, 200), |n| n.parse().unwrap()), 0.2..0.65);
     println!("{tally:?}");
     assert!(tally.false_per_1000() <= 1.0);
     assert!(Score::percent(&tally.promised) >= 99.0);

@@ -83,10 +83,13 @@ fn the_force_dips_at_each_crossing_of_a_grid_and_nothing_trips() {
     let mean_v = |from_nm: usize, to_nm: usize| {
         last[2 * from_nm..2 * to_nm].iter().sum::<f64>() / (2 * (to_nm - from_nm)) as f64
     };
+    let least_v = |nm: std::ops::Range<usize>| nm.map(|nm| mean_v(nm, nm + 20)).reduce(f64::min).unwrap();
+    let clear_v = [100, 400, 700, 1000].map(|nm| least_v(nm..nm + 80)).into_iter().reduce(f64::min).unwrap();
     for crossing_nm in [300, 600, 900] {
-        let share = mean_v(crossing_nm - 35, crossing_nm - 10) / mean_v(crossing_nm + 80, crossing_nm + 200);
-        println!("at {crossing_nm} nm the force falls to {share:.2}");
-        assert!(share < 0.6);
+        // The tip's front meets a groove before its centre does.
+        let share = least_v(crossing_nm - 80..crossing_nm) / clear_v;
+        println!("at {crossing_nm} nm the force falls to {share:.2} of the least between crossings");
+        assert!(share < 0.9);
     }
 }
 

@@ -113,6 +113,15 @@ impl CutLimits {
         self
     }
 
+    /// A slower feed eases C-D's force but hardly A-B's, so under an adaptive feed A-B's learned band only warns.
+    pub fn under_adaptive_feed(mut self) -> Self {
+        let too_wide_to_stop = 1.01 * WIDEST_STOP * self.tuning.learned_tolerance_percent / 100.0 / STOP_DEVIATIONS;
+        if let Some(scatter) = self.known_chip.as_mut().and_then(|known| known.scatter.as_mut()) {
+            scatter.normal_v = scatter.normal_v.max(too_wide_to_stop);
+        }
+        self
+    }
+
     /// The lateral peaks that the limits on the chip would stand for, if the tip did not rub.
     pub fn lateral_limits_v(&self) -> (f64, f64) {
         let Some(Forces { lateral_v, .. }) = self.expected else { return (0.0, self.ceiling.lateral_v) };

@@ -171,6 +171,7 @@ impl Foreman<'_> {
         let adaptive = rig.motion.min_feed_percent.map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
+        let limits = if adaptive.is_some() { limits.under_adaptive_feed() } else { limits };
         let order = CutOrder {
             adaptive,
             cut,
