@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::MIN_SAMPLES_PER_TURN;
-use nanomill_models::waveform::Vibration;
-use nanomill_models::wiring::{ClientTls, INPUT_RANGES_V, NiRoute, NiWiring, StreamSettings, Terminal};
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::waveform::Vibration;
+use nanomill_models::rig::wiring::{ClientTls, INPUT_RANGES_V, NiRoute, NiWiring, StreamSettings, Terminal};
 
 use crate::section::{Result, Section};
 

@@ -1,9 +1,9 @@
 //! A rig file's `[motion]`: what moves the tip, and how its load is held.
 
-use nanomill_models::load_loop::{Cantilever, Gains};
 use nanomill_models::monitor::Companion;
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::{Controller, Port, StageWiring};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::load_loop::{Cantilever, Gains};
+use nanomill_models::rig::wiring::{Controller, Port, StageWiring};
 
 use crate::section::{Result, Section};
 

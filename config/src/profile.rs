@@ -9,10 +9,10 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use nanomill_models::calibration::ANY;
-use nanomill_models::dimensions::WidthLine;
-use nanomill_models::force::{ForceLaw, ForceModel};
+use nanomill_models::process::dimensions::WidthLine;
+use nanomill_models::process::force::{ForceLaw, ForceModel};
+use nanomill_models::process::profile::{Intervals, Loan, Profile};
 use nanomill_models::process::{AnyProcess, Bounds, Orbital, ProcessKind, Range};
-use nanomill_models::profile::{Intervals, Loan, Profile};
 
 use crate::error::ConfigError;
 use crate::section::{Document, Result, Section};

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use nanomill_models::effects::{self, EFFECTS};
-use nanomill_models::force::Forces;
-use nanomill_models::load_loop::Cantilever;
 use nanomill_models::monitor::{Companion, Tuning};
-use nanomill_models::pattern::Point;
-use nanomill_models::profile::Profile;
-use nanomill_models::waveform::{AxisTrim, Vibration};
-use nanomill_models::wiring::{Head, StreamSettings};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::process::force::Forces;
+use nanomill_models::process::profile::Profile;
+use nanomill_models::rig::effects::{self, EFFECTS};
+use nanomill_models::rig::load_loop::Cantilever;
+use nanomill_models::rig::waveform::{AxisTrim, Vibration};
+use nanomill_models::rig::wiring::{Head, StreamSettings};
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
@@ -32,6 +32,8 @@ pub struct Rig {
     pub monitor: Tuning,
     /// A lasting change of force this large, from the fresh tip's, calls for a new tip.
     pub drift_percent: f64,
+    /// With the tip up, a change of A-B this large means that it touches something.
+    pub contact_v: f64,
     pub recording: Recording,
     pub simulation: Simulation,
 }
@@ -109,7 +111,7 @@ pub fn parse(source: &Source) -> Result<Rig> {
         "simulation",
     ])?;
     let recording = root.section("recording", &["raw", "max_total_gb"])?;
-    let (vibration, limits) = (vibration(&root)?, limits(&root)?);
+    let (vibration, (limits, contact_v)) = (vibration(&root)?, limits(&root)?);
     let (daq_driver, daq) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
     Ok(Rig {
         name: root.get("name").text()?.required()?,
@@ -118,6 +120,7 @@ pub fn parse(source: &Source) -> Result<Rig> {
         daq,
         vibration,
         limits,
+        contact_v,
         monitor: monitor(&root, Tuning::default())?,
         recording: Recording {
             raw: recording.get("raw").flag()?.or(false),
@@ -166,12 +169,20 @@ fn vibration(root: &Section<'_>) -> Result<Vibration> {
     })
 }
 
-fn limits(root: &Section<'_>) -> Result<Limits> {
-    let keys =
-        ["travel_x_um", "travel_y_um", "max_setpoint_nn", "max_feed_um_s", "max_lateral_v", "max_normal_v"];
+/// And `contact_v`.
+fn limits(root: &Section<'_>) -> Result<(Limits, f64)> {
+    let keys = [
+        "travel_x_um",
+        "travel_y_um",
+        "max_setpoint_nn",
+        "max_feed_um_s",
+        "max_lateral_v",
+        "max_normal_v",
+        "contact_v",
+    ];
     let section = root.section("limits", &keys)?;
     let travel_um = |key| Ok(section.get(key).number(0.1..=1e6)?.or(100.0));
-    Ok(Limits {
+    let limits = Limits {
         travel: Point::new(travel_um("travel_x_um")?, travel_um("travel_y_um")?),
         max_setpoint_nn: section.get("max_setpoint_nn").number(SETPOINT_NN)?.or(2000.0),
         max_feed_um_s: section.get("max_feed_um_s").number(FEED_UM_S)?.or(20.0),
@@ -179,7 +190,8 @@ fn limits(root: &Section<'_>) -> Result<Limits> {
             lateral_v: section.get("max_lateral_v").number(1e-4..=10.0)?.or(0.06),
             normal_v: section.get("max_normal_v").number(1e-4..=10.0)?.or(0.8),
         },
-    })
+    };
+    Ok((limits, section.get("contact_v").number(1e-4..=10.0)?.or(limits.ceiling.normal_v / 40.0)))
 }
 
 /// Changes `[monitor]` keys, each given as `key=value`.

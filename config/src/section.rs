@@ -5,7 +5,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::Bounds;
 use strum::IntoEnumIterator;
 use toml::Spanned;

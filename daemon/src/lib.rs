@@ -9,10 +9,11 @@ pub mod doctor;
 pub mod machine;
 pub mod planning;
 pub mod recording;
+mod released;
 pub mod replay;
 pub mod report;
-pub mod rt;
-pub mod sequencer;
 pub mod service;
 pub mod store;
-pub mod wording;
+pub mod text;
+
+pub use released::{rt, sequencer, wording};

@@ -1,7 +1,5 @@
 //! A rig file turned into devices.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use nanomill_config::rig::{DaqDriver, MotionDriver, Rig, Simulation};
@@ -12,9 +10,14 @@ use nanomill_hal::daqmx::NiDaq;
 use nanomill_hal::motion::Motion;
 use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
 use nanomill_hal::stage::Stage;
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::plan::Plan;
 
-use crate::rt::{WATCHER_PRIORITY, priority};
+pub use nanomill_control::instrument::Pulse;
+use nanomill_control::instrument::{Devices, Settings};
+use nanomill_control::rt::{Instrument, StartRecording, WATCHER_PRIORITY, priority};
+use nanomill_models::monitor::free_air::FreeAir;
+
+use crate::recording::Recorder;
 
 /// What the command line can ask of the simulated rig.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -22,20 +25,6 @@ pub struct SimOptions {
     pub fast: bool,
     pub seed: Option<u64>,
     pub injections: Vec<Injection>,
-}
-
-/// Counts signs of life from the control loop, for the watchdog.
-#[derive(Debug, Clone, Default)]
-pub struct Pulse(Arc<AtomicU64>);
-
-impl Pulse {
-    pub fn beat(&self) {
-        self.0.fetch_add(1, Ordering::Relaxed);
-    }
-
-    pub fn count(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
 }
 
 pub struct Machine {
@@ -51,6 +40,7 @@ pub struct Machine {
     pub sample_count: u64,
     /// How long the tip vibrates in place before each feed, so that `commission` can see it rub.
     pub dwell: Duration,
+    free_air: Option<FreeAir>,
 }
 
 impl Machine {
@@ -99,24 +89,65 @@ impl Machine {
             MotionDriver::Simulated => sim.as_ref().map(|sim| Box::new(sim.stage()) as _),
             MotionDriver::Companion(_) => None,
         };
-        Self { rig, clock, daq, motion, sim, pulse: Pulse::default(), sample_count: 0, dwell: Duration::ZERO }
+        Self {
+            rig,
+            clock,
+            daq,
+            motion,
+            sim,
+            pulse: Pulse::default(),
+            sample_count: 0,
+            dwell: Duration::ZERO,
+            free_air: None,
+        }
     }
 
-    /// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.
+    /// See [`mount`].
     pub fn mount(&self, plan: &Plan, cuts_done: usize) {
-        let Some(sim) = &self.sim else { return };
-        sim.mount(self.rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
-        if cuts_done == 0 {
-            sim.move_to_fresh_sample();
+        if let Some(sim) = &self.sim {
+            mount(sim, &self.rig, plan, cuts_done);
         }
-        if self.motion.is_none() {
-            sim.load_pattern(
-                plan.cuts
-                    .iter()
-                    .skip(cuts_done)
-                    .map(|cut| (cut.clone(), plan.operation(cut).condition))
-                    .collect(),
-            );
+    }
+}
+
+/// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.
+pub(crate) fn mount(sim: &SimRig, rig: &Rig, plan: &Plan, cuts_done: usize) {
+    sim.mount(rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
+    if cuts_done == 0 {
+        sim.move_to_fresh_sample();
+    }
+    if rig.companion().is_some() {
+        let left = plan.cuts.iter().skip(cuts_done);
+        sim.load_pattern(left.map(|cut| (cut.clone(), plan.operation(cut).condition)).collect());
+    }
+}
+
+impl Instrument for Machine {
+    const START_RECORDING: StartRecording = |request, setup, stepped| {
+        let (tap, recorder) = Recorder::start(request, setup, stepped)?;
+        Ok((tap, Box::new(recorder)))
+    };
+
+    fn devices(&mut self) -> Devices<'_> {
+        let rig = &self.rig;
+        Devices {
+            settings: Settings {
+                daq: rig.daq,
+                vibration: rig.vibration,
+                companion: rig.companion(),
+                baseline_ms: rig.monitor.baseline_ms,
+                max_setpoint_nn: rig.limits.max_setpoint_nn,
+                contact_v: rig.contact_v,
+                reference: rig.motion.reference,
+                dwell: self.dwell,
+            },
+            clock: &self.clock,
+            daq: self.daq.as_mut(),
+            motion: self.motion.as_mut(),
+            sim: self.sim.as_ref(),
+            pulse: &self.pulse,
+            sample_count: &mut self.sample_count,
+            free_air: &mut self.free_air,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::FaultKind;
+use nanomill_models::monitor::fault::FaultKind;
 
 #[path = "rig/bench.rs"]
 mod bench;

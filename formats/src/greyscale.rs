@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
-use nanomill_models::drawing::Greyscale;
+use nanomill_models::planning::drawing::Greyscale;
 
 use crate::drawing::DrawingError;
 

@@ -1,5 +1,7 @@
 //! Readers and writers for a lab's files.
 
+pub mod afm_export;
+pub mod charts;
 pub mod curves;
 pub mod drawing;
 pub mod greyscale;

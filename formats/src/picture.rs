@@ -5,8 +5,8 @@ use std::io::{self, Cursor};
 
 use base64::Engine;
 use image::{ImageFormat, Rgb, RgbImage};
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 
 /// From low to high. It lightens all the way, so it reads in grey too.
 const RAMP: [[f64; 3]; 4] =

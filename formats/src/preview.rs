@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::io;
 
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::plan::Plan;
 
 use crate::picture::{self, Frame, escape};
 

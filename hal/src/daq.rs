@@ -4,10 +4,10 @@
 
 use std::sync::Arc;
 
-use nanomill_models::fault::Fault;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
-pub use nanomill_models::wiring::StreamSettings;
+use nanomill_models::monitor::fault::Fault;
+use nanomill_models::rig::waveform::Drive;
+pub use nanomill_models::rig::wiring::StreamSettings;
 
 use crate::DeviceError;
 

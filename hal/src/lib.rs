@@ -9,7 +9,7 @@ pub mod stage;
 
 use std::fmt;
 
-use nanomill_models::fault::Fault;
+use nanomill_models::monitor::fault::Fault;
 
 /// A fault from a call that is free to allocate, with the device's own account of it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

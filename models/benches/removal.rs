@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 use std::hint::black_box;
 use std::time::Instant;
 
-use nanomill_models::removal::Engagement;
-use nanomill_models::voxel::{self, TipShape};
+use nanomill_models::process::removal::Engagement;
+use nanomill_models::process::voxel::{self, TipShape};
 
 const CUT: Engagement = Engagement {
     depth_nm: 21.16,

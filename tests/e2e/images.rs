@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use nanomill_formats::scan;
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 
 use crate::lab::{Lab, number};
 

@@ -1,8 +1,8 @@
 use std::fs;
 
 use nanomill_formats::picture::mask_bmp;
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 
 use crate::lab::{CASE_STUDY, Lab, each, number};
 

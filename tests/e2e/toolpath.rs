@@ -5,8 +5,8 @@ use std::fs;
 
 use gcode::{Code, Value};
 use nanomill_formats::scan;
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 
 use crate::lab::{Answer, Lab, number};
 

@@ -1,8 +1,8 @@
 //! The daemon's own latch and hand-over, under every interleaving and reordering that loom can find.
 
-#[path = "../../daemon/src/rt/handover.rs"]
+#[path = "../../daemon/control/src/rt/handover.rs"]
 mod handover;
-#[path = "../../daemon/src/rt/latch.rs"]
+#[path = "../../daemon/control/src/rt/latch.rs"]
 mod latch;
 mod sync;
 
@@ -13,7 +13,7 @@ use latch::Latch;
 use loom::sync::atomic::{AtomicUsize, Ordering};
 use loom::thread;
 use nanomill_hal::daq::Cutoff;
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 
 const HIGH: Fault = Fault::new(FaultKind::ForceHigh, "the monitor");
 const STOP: Fault = Fault::new(FaultKind::OperatorStop, "an operator");

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use crate::emulator::thorlabs::Mdt693;
 use crate::emulator::{Device, Kind};

@@ -1,5 +1,5 @@
 use nanomill::doctor::{self, Verdict};
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use crate::emulator::{Kind, Mischief};
 use crate::on_every_driver;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use nanomill_hal::DeviceError;
 use nanomill_hal::motion::{Motion, Move, Veto};
 use nanomill_hal::sim::{Pose, SimRig};
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use crate::emulator::Panel;
 

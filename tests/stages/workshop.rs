@@ -11,7 +11,7 @@ use nanomill_config::rig::{self, DaqDriver};
 use nanomill_config::{Source, shipped};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{Pose, SimRig, SimSettings};
-use nanomill_models::waveform::Drive;
+use nanomill_models::rig::waveform::Drive;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use tempfile::TempDir;
 

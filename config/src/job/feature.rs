@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use nanomill_models::drawing::{DrawingFormat, FillRule, Selection, Shape};
-use nanomill_models::pattern::{self, Cut, Point, Relief, TooManyCuts};
-use nanomill_models::plan::Pass;
+use nanomill_models::planning::drawing::{DrawingFormat, FillRule, Selection, Shape};
+use nanomill_models::planning::pattern::{self, Cut, Point, Relief, TooManyCuts};
+use nanomill_models::planning::plan::Pass;
 use strum::IntoEnumIterator;
 
 use super::layout::{MAX_CUTS, MAX_POINTS, too_many};

@@ -2,8 +2,8 @@
 //!
 //! Every copy is counted, and checked against the travel, before it is made.
 
-use nanomill_models::pattern::{self, Cut, Extent, Point};
-use nanomill_models::plan::{Pass, Plan};
+use nanomill_models::planning::pattern::{self, Cut, Extent, Point};
+use nanomill_models::planning::plan::{Pass, Plan};
 
 use super::feature::{self, Feature, Files, LENGTH_UM};
 use super::recipe::Recipes;

@@ -9,9 +9,9 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use nanomill_models::drawing::{Greyscale, Selection, Shape};
-use nanomill_models::economy::Costs;
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::drawing::{Greyscale, Selection, Shape};
+use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::plan::Plan;
 
 use crate::rig::Rig;
 use crate::section::{self, Document, Result, Section};

@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use nanomill_models::dimensions::LEAST_DEPTH_NM;
-use nanomill_models::economy::Costs;
-use nanomill_models::plan::{Operation, Pass};
+use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::plan::{Operation, Pass};
+use nanomill_models::planning::solve::{Contour, Goal, Unreachable};
 use nanomill_models::process::Condition;
-use nanomill_models::profile::Profile;
-use nanomill_models::solve::{Contour, Goal, Unreachable};
+use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
+use nanomill_models::process::profile::Profile;
 
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};

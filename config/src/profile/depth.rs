@@ -1,7 +1,7 @@
 //! A profile's `[depth]`, in any of its three forms.
 
-use nanomill_models::contact::{ContactArea, Sphere};
-use nanomill_models::dimensions::{DepthKind, DepthModel, Linear, PowerLaw};
+use nanomill_models::process::contact::{ContactArea, Sphere};
+use nanomill_models::process::dimensions::{DepthKind, DepthModel, Linear, PowerLaw};
 
 use super::Part;
 use crate::section::{Result, Section};

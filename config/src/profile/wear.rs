@@ -1,6 +1,6 @@
 //! A profile's `[wear]`.
 
-use nanomill_models::wear::{DepthLoss, LifeRow, WearLaw, WearModel};
+use nanomill_models::process::wear::{DepthLoss, LifeRow, WearLaw, WearModel};
 
 use super::Part;
 use crate::section::{Field, Result, Section};

@@ -1,11 +1,11 @@
 //! A profile as the text of its file.
 
 use nanomill_models::calibration::ANY;
-use nanomill_models::force::ForceLaw;
 use nanomill_models::process::Orbital;
 use nanomill_models::process::Range;
-use nanomill_models::profile::Profile;
-use nanomill_models::wear::{WearLaw, WearModel};
+use nanomill_models::process::force::ForceLaw;
+use nanomill_models::process::profile::Profile;
+use nanomill_models::process::wear::{WearLaw, WearModel};
 
 use crate::section::FORMAT;
 

@@ -2,7 +2,7 @@ use std::fs;
 
 use nanomill_config::job::JobFiles;
 use nanomill_config::{Source, rig, shipped};
-use nanomill_models::pattern::Extent;
+use nanomill_models::planning::pattern::Extent;
 
 use crate::{CASE_STUDY, FIXED_PROCESS, edit, plan};
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nanomill_config::{profile, shipped};
 use nanomill_models::process::Condition;
-use nanomill_models::tip::{TipHealth, TipHistory, Usage};
+use nanomill_models::process::tip::{TipHealth, TipHistory, Usage};
 
 const PATTERN_UM: f64 = 160.0;
 const TRENCH_UM: f64 = 5.0;

@@ -1,7 +1,7 @@
 use nanomill_config::{profile, shipped};
-use nanomill_models::economy::Costs;
+use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::solve::{Contour, Goal};
 use nanomill_models::process::{Bounds, Condition};
-use nanomill_models::solve::{Contour, Goal};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 

@@ -1,5 +1,5 @@
-use nanomill_models::pattern::{Cut, Extent, Point};
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::pattern::{Cut, Extent, Point};
+use nanomill_models::planning::plan::Plan;
 
 use crate::{assert_near, plan};
 

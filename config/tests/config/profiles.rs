@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use nanomill_config::{Source, profile, shipped};
-use nanomill_models::dimensions::{DepthModel, Linear};
 use nanomill_models::process::Orbital;
-use nanomill_models::profile::Profile;
+use nanomill_models::process::dimensions::{DepthModel, Linear};
+use nanomill_models::process::profile::Profile;
 
 use crate::edit;
 

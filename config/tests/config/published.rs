@@ -3,9 +3,9 @@
 use std::f64::consts::FRAC_PI_2;
 
 use nanomill_config::{profile, shipped};
-use nanomill_models::plan::Operation;
+use nanomill_models::planning::plan::Operation;
 use nanomill_models::process::Condition;
-use nanomill_models::profile::{CaveatKind, Profile};
+use nanomill_models::process::profile::{CaveatKind, Profile};
 
 use crate::{CASE_STUDY, FIXED_PROCESS, assert_near, edit, plan};
 

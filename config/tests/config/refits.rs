@@ -7,12 +7,12 @@ use nanomill_models::calibration::HeldOut;
 use nanomill_models::calibration::dimensions::{DimensionsFit, Run};
 use nanomill_models::calibration::wear::WearFit;
 use nanomill_models::calibration::worn_tip::{Reading, WornTip};
-use nanomill_models::dimensions::{DepthKind, DepthModel};
-use nanomill_models::fit;
+use nanomill_models::maths::fit;
 use nanomill_models::process::Condition;
 use nanomill_models::process::Orbital;
-use nanomill_models::profile::Profile;
-use nanomill_models::tip::{TipHistory, Usage};
+use nanomill_models::process::dimensions::{DepthKind, DepthModel};
+use nanomill_models::process::profile::Profile;
+use nanomill_models::process::tip::{TipHistory, Usage};
 
 use crate::assert_near;
 

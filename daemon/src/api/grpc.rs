@@ -13,7 +13,7 @@ use tonic::{Code, Request, Response, Status};
 use super::access::Access;
 use super::streams::{Replies, Streams};
 use crate::report;
-use crate::service::{self, Service, ServiceError, Submission, views};
+use crate::service::{self, Caller, Service, ServiceError, Submission, views};
 use crate::store::{Page, StoreError, actions, alerts, cuts, jobs};
 
 const DEFAULT_PAGE: u32 = 50;
@@ -62,11 +62,11 @@ impl Api {
         &self,
         request: Request<Q>,
         role: Role,
-        work: fn(&Service, Q, &str) -> service::Result<A>,
+        work: fn(&Service, Q, &Caller) -> service::Result<A>,
     ) -> Reply<A> {
-        let actor = self.access.check(&request, role)?;
+        let caller = self.service.caller(&self.access.check(&request, role)?);
         let query = request.into_inner();
-        blocking(&self.service, move |service| work(service, query, &actor)).await.map(Response::new)
+        blocking(&self.service, move |service| work(service, query, &caller)).await.map(Response::new)
     }
 }
 
@@ -118,25 +118,25 @@ fn paged<T>(
 impl NanomillService for Api {
     async fn plan_job(&self, request: Request<PlanJobRequest>) -> Reply<PlanJobResponse> {
         self.call(request, Viewer, |service, query, _| {
-            let (name, plan) = service.plan(&job_files(query.files)?)?;
+            let (name, plan) = service.jobs.plan(&job_files(query.files)?)?;
             Ok(PlanJobResponse { name, plan: Some(plan) })
         })
         .await
     }
 
     async fn submit_job(&self, request: Request<SubmitJobRequest>) -> Reply<SubmitJobResponse> {
-        self.call(request, Operator, |service, query, actor| {
+        self.call(request, Operator, |service, query, caller| {
             let idempotency_key = Some(query.idempotency_key).filter(|key| !key.is_empty());
             let submission =
                 Submission { files: job_files(query.files)?, idempotency_key, learn: query.learn };
-            Ok(SubmitJobResponse { job: Some(service.submit(&submission, actor)?) })
+            Ok(SubmitJobResponse { job: Some(service.jobs.submit(&submission, caller)?) })
         })
         .await
     }
 
     async fn get_job(&self, request: Request<GetJobRequest>) -> Reply<GetJobResponse> {
         self.call(request, Viewer, |service, query, _| {
-            Ok(GetJobResponse { job: Some(service.job(query.id)?) })
+            Ok(GetJobResponse { job: Some(service.jobs.get(query.id)?) })
         })
         .await
     }
@@ -153,7 +153,7 @@ impl NanomillService for Api {
 
     async fn list_cuts(&self, request: Request<ListCutsRequest>) -> Reply<ListCutsResponse> {
         self.call(request, Viewer, |service, query, _| {
-            let job = service.job(query.job_id)?;
+            let job = service.jobs.get(query.job_id)?;
             let fetch = |page| service.read(|db| cuts::list(db, job.id, page));
             let (rows, next_page_token) =
                 paged(query.page_size, &query.page_token, |row: &(i64, Cut)| row.0, fetch)?;
@@ -165,35 +165,37 @@ impl NanomillService for Api {
     async fn get_report(&self, request: Request<GetReportRequest>) -> Reply<GetReportResponse> {
         self.call(request, Viewer, |service, query, _| {
             let image = query.image.map(image).transpose()?;
-            Ok(GetReportResponse { html: report::html(&service.dossier(query.job_id)?, image.as_ref()) })
+            Ok(GetReportResponse { html: report::html(&service.jobs.record(query.job_id)?, image.as_ref()) })
         })
         .await
     }
 
     async fn move_job(&self, request: Request<MoveJobRequest>) -> Reply<MoveJobResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            Ok(MoveJobResponse { job: Some(service.reorder(query.id, query.position, actor)?) })
+        self.call(request, Operator, |service, query, caller| {
+            Ok(MoveJobResponse { job: Some(service.jobs.reorder(query.id, query.position, &caller.name)?) })
         })
         .await
     }
 
     async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Reply<CancelJobResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            Ok(CancelJobResponse { job: Some(service.cancel(query.id, actor)?) })
+        self.call(request, Operator, |service, query, caller| {
+            Ok(CancelJobResponse { job: Some(service.jobs.cancel(query.id, &caller.name)?) })
         })
         .await
     }
 
     async fn pause_job(&self, request: Request<PauseJobRequest>) -> Reply<PauseJobResponse> {
-        self.call(request, Operator, |service, _, actor| {
-            Ok(PauseJobResponse { job: Some(service.pause(actor)?) })
+        self.call(request, Operator, |service, _, caller| {
+            Ok(PauseJobResponse { job: Some(service.jobs.pause(&caller.name)?) })
         })
         .await
     }
 
     async fn resume_job(&self, request: Request<ResumeJobRequest>) -> Reply<ResumeJobResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            Ok(ResumeJobResponse { job: Some(service.resume(Some(query.id).filter(|id| *id != 0), actor)?) })
+        self.call(request, Operator, |service, query, caller| {
+            Ok(ResumeJobResponse {
+                job: Some(service.jobs.resume(Some(query.id).filter(|id| *id != 0), caller)?),
+            })
         })
         .await
     }
@@ -204,9 +206,13 @@ impl NanomillService for Api {
         Ok(Response::new(AbortResponse { job_id: self.service.abort(&actor).unwrap_or(0) }))
     }
 
+    async fn lift(&self, request: Request<LiftRequest>) -> Reply<LiftResponse> {
+        self.call(request, Operator, |service, _, caller| views::lift(&service.lift(&caller.name)?)).await
+    }
+
     async fn reset(&self, request: Request<ResetRequest>) -> Reply<ResetResponse> {
-        self.call(request, Operator, |service, _, actor| {
-            Ok(ResetResponse { status: Some(service.reset(actor)?) })
+        self.call(request, Operator, |service, _, caller| {
+            Ok(ResetResponse { status: Some(service.reset(&caller.name)?) })
         })
         .await
     }
@@ -259,25 +265,27 @@ impl NanomillService for Api {
         &self,
         request: Request<AcknowledgeAlertRequest>,
     ) -> Reply<AcknowledgeAlertResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            Ok(AcknowledgeAlertResponse { alert: Some(service.acknowledge_alert(query.id, actor)?) })
+        self.call(request, Operator, |service, query, caller| {
+            Ok(AcknowledgeAlertResponse { alert: Some(service.alerts.acknowledge(query.id, &caller.name)?) })
         })
         .await
     }
 
     async fn clear_alert(&self, request: Request<ClearAlertRequest>) -> Reply<ClearAlertResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            Ok(ClearAlertResponse { alert: Some(service.clear_alert(query.id, actor)?) })
+        self.call(request, Operator, |service, query, caller| {
+            Ok(ClearAlertResponse { alert: Some(service.alerts.clear(query.id, &caller.name)?) })
         })
         .await
     }
 
     async fn test_alert(&self, request: Request<TestAlertRequest>) -> Reply<TestAlertResponse> {
-        let id =
-            self.call(request, Operator, |service, _, actor| service.test_alert(actor)).await?.into_inner();
+        let id = self
+            .call(request, Operator, |service, _, caller| service.alerts.test(&caller.name))
+            .await?
+            .into_inner();
         let mut alert = Alert::default();
         for _ in 0..TEST_POLLS {
-            alert = blocking(&self.service, move |service| service.alert(id)).await?;
+            alert = blocking(&self.service, move |service| service.alerts.get(id)).await?;
             if alert.deliveries.iter().all(|delivery| delivery.attempts > 0) {
                 break;
             }
@@ -288,32 +296,40 @@ impl NanomillService for Api {
 
     async fn list_tips(&self, request: Request<ListTipsRequest>) -> Reply<ListTipsResponse> {
         self.call(request, Viewer, |service, query, _| {
-            let (tips, next_page_token) =
-                paged(query.page_size, &query.page_token, |tip: &Tip| tip.id, |page| service.tips(page))?;
+            let (tips, next_page_token) = paged(
+                query.page_size,
+                &query.page_token,
+                |tip: &Tip| tip.id,
+                |page| service.tips.list(page),
+            )?;
             Ok(ListTipsResponse { tips, next_page_token })
         })
         .await
     }
 
     async fn change_tip(&self, request: Request<ChangeTipRequest>) -> Reply<ChangeTipResponse> {
-        self.call(request, Operator, |service, query, actor| {
-            let (tip, resumed) = service.change_tip(&query.label, actor)?;
+        self.call(request, Operator, |service, query, caller| {
+            let (tip, resumed) = service.jobs.go_on_with_new_tip(&query.label, caller)?;
             Ok(ChangeTipResponse { tip: Some(tip), resumed_job_id: resumed.unwrap_or(0) })
         })
         .await
     }
 
     async fn retire_tip(&self, request: Request<RetireTipRequest>) -> Reply<RetireTipResponse> {
-        self.call(request, Operator, |service, _, actor| {
-            Ok(RetireTipResponse { tip: Some(service.retire_tip(actor)?) })
+        self.call(request, Operator, |service, _, caller| {
+            Ok(RetireTipResponse { tip: Some(service.tips.retire(&caller.name)?) })
         })
         .await
     }
 
     async fn add_pull_off(&self, request: Request<AddPullOffRequest>) -> Reply<AddPullOffResponse> {
-        self.call(request, Operator, |service, query, actor| {
+        self.call(request, Operator, |service, query, caller| {
             Ok(AddPullOffResponse {
-                tip: Some(service.add_pull_off(&query.readings_nn, query.humidity_percent, actor)?),
+                tip: Some(service.tips.add_pull_off(
+                    &query.readings_nn,
+                    query.humidity_percent,
+                    &caller.name,
+                )?),
             })
         })
         .await

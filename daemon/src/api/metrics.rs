@@ -32,7 +32,7 @@ fn render(service: &Service, streams: usize) -> service::Result<String> {
     let status = service.status();
     let progress = status.progress.clone().unwrap_or_default();
     let (waiting, failing) = service.read(outbox::backlog)?;
-    let tip = service.tips(Page { after: None, size: 1 })?.pop().unwrap_or_default();
+    let tip = service.tips.list(Page { after: None, size: 1 })?.pop().unwrap_or_default();
     let flag = |set: bool| f64::from(u8::from(set));
 
     let mut text = String::new();

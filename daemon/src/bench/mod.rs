@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use nanomill_hal::DeviceError;
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_models::monitor::{CutLimits, Monitor, Tuning, TurnView};
 use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
@@ -16,7 +16,7 @@ use serde::Serialize;
 pub use take::Take;
 
 use crate::machine::Machine;
-use crate::rt::{DriveCommand, Latch, Session, WATCHER_PRIORITY, WatchCommand, priority};
+use nanomill_control::rt::{DriveCommand, Latch, Session, WATCHER_PRIORITY, WatchCommand, priority};
 use playback::{Cue, Playback, Script};
 
 /// Before each fault the cut runs this long, so that it has shown its own level.

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::{Block, Cutoff, Daq, Input, Output, StreamSettings, Streams};
-use nanomill_models::fault::Fault;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::Fault;
+use nanomill_models::rig::waveform::Drive;
 
 use super::Take;
 

@@ -8,10 +8,10 @@ use nanomill_config::{ConfigError, Source, shipped};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::motion::{Motion, Move};
 use nanomill_hal::sim::{SimRig, SimSettings};
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::{Acquisition, CutLimits};
-use nanomill_models::pattern::Point;
-use nanomill_models::waveform::{Drive, Oscillator};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::waveform::{Drive, Oscillator};
 
 /// The device's full rate, on each of two channels.
 const RATE_HZ: f64 = 500_000.0;

@@ -1,20 +1,21 @@
 //! One job on the same service layer that the daemon uses, with this terminal as its operator.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use nanomill_proto::v1::{Alert, AlertChange, Job, JobState};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use tokio::sync::broadcast::error::TryRecvError;
 
+use super::common::{Common, print};
+use super::failure::Result;
 use super::live::Live;
-use super::{Common, RECORDINGS, Result, print, show};
+use super::{show, signals};
 use crate::machine::Machine;
-use crate::service::{Options, Service, Submission};
-use crate::store::{Store, alerts};
+use crate::service::{Caller, Options, Service, Submission};
+use crate::store::{RECORDINGS, Store, alerts};
 
 const ACTOR: &str = "nanomill run";
 const REFRESH: Duration = Duration::from_millis(10);
@@ -30,16 +31,15 @@ pub(super) struct Attended {
 
 impl Attended {
     /// It records into the folder `record`, or else the state folder. Raw signals are recorded even with neither.
+    /// A job from the same files that is on record as unfinished goes on, unless it is to be cut `from_start`.
     pub fn run(
         machine: Machine,
         submission: &Submission,
+        from_start: bool,
         record: Option<PathBuf>,
         common: &Common,
     ) -> Result<Self> {
-        let interrupted = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
-            signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
-        }
+        let caught = signals::catch()?;
         let simulated = machine.sim.is_some();
         let state_dir = (common.state_dir.is_some() || !simulated)
             .then(|| common.state_dir_or_default(simulated))
@@ -48,8 +48,12 @@ impl Attended {
         let here = machine.rig.recording.raw.then(|| RECORDINGS.into());
         let recordings = record.or(state_dir.as_ref().map(|folder| folder.join(RECORDINGS))).or(here);
         let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
-        let mut attendant = Attendant { service: &service, interrupted: &interrupted, alerts: Vec::new() };
-        let ended = attendant.attend(submission, common);
+        // One ticket serves the whole job, so that nothing starts after a signal.
+        let caller = service.caller(ACTOR);
+        let interrupted = signals::answer(caught, Arc::clone(&service), ACTOR)?;
+        let mut attendant =
+            Attendant { service: &service, caller, interrupted: &interrupted, alerts: Vec::new() };
+        let ended = attendant.attend(submission, from_start, common);
         service.shut_down();
         Ok(Self { job: ended?, alerts: attendant.alerts, service, state_dir })
     }
@@ -57,19 +61,45 @@ impl Attended {
 
 struct Attendant<'a> {
     service: &'a Service,
+    caller: Caller,
     interrupted: &'a AtomicBool,
     alerts: Vec<Alert>,
 }
 
 impl Attendant<'_> {
-    fn attend(&mut self, submission: &Submission, common: &Common) -> Result<Job> {
+    fn start(&self, submission: &Submission, from_start: bool) -> Result<Job> {
+        let jobs = &self.service.jobs;
+        let unfinished = jobs.unfinished(&submission.files)?;
+        let job = match unfinished {
+            Some(job) if !from_start => {
+                let (id, cut) = (job.id, job.place.cuts_done + 1);
+                let note = format!(
+                    "This is unfinished job {id}, so it goes on from cut {cut}. --from-start cuts all of it."
+                );
+                _ = writeln!(std::io::stderr(), "{note}");
+                jobs.get(id)?
+            }
+            _ => {
+                unfinished.map(|job| jobs.cancel(job.id, ACTOR)).transpose()?;
+                let job = jobs.submit(submission, &self.caller)?;
+                if job.state() != JobState::Queued {
+                    return Ok(job);
+                }
+                job
+            }
+        };
+        match jobs.resume(Some(job.id), &self.caller) {
+            Ok(_) => Ok(job),
+            Err(_) if self.interrupted.load(Ordering::SeqCst) => Ok(job),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn attend(&mut self, submission: &Submission, from_start: bool, common: &Common) -> Result<Job> {
         let service = self.service;
         service.ready()?;
         let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
-        let job = service.submit(submission, ACTOR)?;
-        if job.state() == JobState::Queued {
-            service.resume(Some(job.id), ACTOR)?;
-        }
+        let job = self.start(submission, from_start)?;
         if !common.json {
             print(&show::plan(&job.name, &job.plan.clone().unwrap_or_default()));
         }
@@ -82,9 +112,6 @@ impl Attendant<'_> {
         live.say(&format!("\nMachining on rig {}. {ctrl_c}", service.rig().name));
 
         loop {
-            if self.interrupted.load(Ordering::SeqCst) {
-                service.abort(ACTOR);
-            }
             let stopped = service.wait_stopped(REFRESH) || !service.status().storage_error.is_empty();
             loop {
                 match frames.try_recv() {
@@ -105,11 +132,11 @@ impl Attendant<'_> {
                 }
             }
             if stopped {
-                let job = service.job(job.id)?;
+                let job = service.jobs.get(job.id)?;
                 if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
                     return Ok(job);
                 }
-                service.change_tip("", ACTOR)?;
+                service.jobs.go_on_with_new_tip("", &self.caller)?;
             }
         }
     }

@@ -2,8 +2,10 @@
 
 use indicatif::ProgressBar;
 
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
+use super::show;
 use super::values::within;
-use super::{Common, Exit, Failure, Result, show};
 use crate::bench::{self, Figures, Take};
 
 #[derive(Debug, clap::Args)]

@@ -9,8 +9,8 @@ use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 
-use super::args::Remote;
-use super::{Common, Failure, Result};
+use super::common::Common;
+use super::failure::{Failure, Result};
 use crate::api::{self, Server};
 use crate::service::Service;
 use crate::store::Store;
@@ -23,6 +23,20 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A report holds its pictures.
 const MAX_ANSWER_BYTES: usize = 256 << 20;
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Daemon")]
+pub struct Remote {
+    /// HOST:PORT, https://HOST:PORT or unix:PATH [default: this machine's daemon]
+    #[arg(long, global = true, env = "NANOMILL_SERVER", value_name = "ADDRESS")]
+    pub server: Option<String>,
+    /// Prefer the variable: other users can see a command line
+    #[arg(long, global = true, env = "NANOMILL_TOKEN", hide_env_values = true)]
+    pub token: Option<String>,
+    /// The PEM certificate that vouches for the daemon's. It turns TLS on
+    #[arg(long, global = true, env = "NANOMILL_CA", value_name = "FILE")]
+    pub ca: Option<PathBuf>,
+}
 
 pub(super) type Client = NanomillServiceClient<InterceptedService<Channel, Bearer>>;
 
@@ -41,27 +55,37 @@ impl Interceptor for Bearer {
     }
 }
 
-/// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.
-pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> Result<Client> {
-    let unix = |path: &Path| format!("unix:{}", path.display());
+pub(super) fn block_on<T>(calls: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(calls)
+}
+
+fn unix(socket: &Path) -> String {
+    format!("unix:{}", socket.display())
+}
+
+/// The daemon that was named, or else one whose socket answers on this machine.
+pub(super) fn find(remote: &Remote, common: &Common) -> Option<String> {
     // A socket that is there but shut to this user is still the one to try, unless there is a token for the port.
-    let answers = |socket: &Path| match std::os::unix::net::UnixStream::connect(socket) {
+    let answers = |socket: &PathBuf| match std::os::unix::net::UnixStream::connect(socket) {
         Ok(_) => true,
         Err(error) => error.kind() == std::io::ErrorKind::PermissionDenied && remote.token.is_none(),
     };
-    let address = match (&remote.server, &common.state_dir) {
-        (Some(server), _) => server.clone(),
-        (None, Some(folder)) if answers(&folder.join(api::SOCKET_NAME)) || !records => {
-            unix(&folder.join(api::SOCKET_NAME))
-        }
-        (None, Some(folder)) => unix(&serve_records(folder, common)?),
-        (None, None) => {
-            let own = [false, true].map(|simulated| {
-                common.state_dir_or_default(simulated).ok().map(|dir| dir.join(api::SOCKET_NAME))
-            });
-            let mut sockets = [Some(PathBuf::from(SYSTEM_SOCKET))].into_iter().chain(own).flatten();
-            sockets.find(|path| answers(path)).map_or_else(|| api::DEFAULT_ADDRESS.into(), |path| unix(&path))
-        }
+    let own = [false, true]
+        .map(|simulated| common.state_dir_or_default(simulated).ok().map(|dir| dir.join(api::SOCKET_NAME)));
+    let system = common.state_dir.is_none().then(|| PathBuf::from(SYSTEM_SOCKET));
+    remote
+        .server
+        .clone()
+        .or_else(|| [system].into_iter().chain(own).flatten().find(answers).map(|socket| unix(&socket)))
+}
+
+/// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.
+pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> Result<Client> {
+    let address = match (find(remote, common), &common.state_dir) {
+        (Some(address), _) => address,
+        (None, Some(folder)) if records => unix(&serve_records(folder, common)?),
+        (None, Some(folder)) => unix(&folder.join(api::SOCKET_NAME)),
+        (None, None) => api::DEFAULT_ADDRESS.into(),
     };
     let channel = endpoint(&address, remote)?.connect().await.map_err(|error| {
         let cause =
@@ -70,6 +94,8 @@ pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> 
         let denied = cause.starts_with("Permission denied");
         let remedy = if denied {
             "Join the socket's group, and log in again"
+        } else if common.state_dir.is_some() {
+            "Start `nanomill serve`, or give --server. With no daemon, `nanomill run` goes on with a job that it left"
         } else {
             "Start `nanomill serve`, or give --server"
         };

@@ -7,21 +7,23 @@ use std::time::Duration;
 use nanomill_config::job::JobFiles;
 use nanomill_config::shipped;
 use nanomill_formats::plot;
-use nanomill_models::learning::Level;
-use nanomill_models::pattern::Point;
+use nanomill_models::monitor::learning::Level;
+use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::JobState;
 use serde_json::json;
 
-use super::args::SimArgs;
 use super::attended::Attended;
+use super::common::Common;
+use super::common::SimArgs;
+use super::failure::{Exit, Failure, Result};
+use super::show;
 use super::values::{svg_path, within};
-use super::{Common, Exit, Failure, Result, show};
 use crate::commission::{self, Verdict};
 use crate::machine::Machine;
 use crate::planning;
 use crate::service::Submission;
 use crate::store::cuts;
-use crate::wording::quantity;
+use crate::text::quantity;
 
 #[derive(Debug, clap::Args)]
 pub struct CommissionArgs {
@@ -75,6 +77,7 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
     let run = Attended::run(
         machine,
         &Submission { files: files.clone(), idempotency_key: None, learn: true },
+        true,
         None,
         common,
     )?;

@@ -2,7 +2,9 @@
 
 use serde_json::json;
 
-use super::{Common, Exit, Failure, Result, show};
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
+use super::show;
 use crate::doctor::{self, Verdict};
 use crate::machine::{Machine, SimOptions};
 

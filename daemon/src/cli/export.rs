@@ -9,8 +9,9 @@ use nanomill_formats::log::{Channel, Chunk, Log};
 use nanomill_formats::table;
 use serde_json::json;
 
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
 use super::measure::log::{open, refusal};
-use super::{Common, Exit, Failure, Result};
 
 #[derive(Debug, clap::Args)]
 pub struct ExportArgs {

@@ -7,7 +7,8 @@ use std::path::Path;
 use nanomill_config::shipped::{JOBS, PROFILES, RIGS};
 use serde_json::json;
 
-use super::{Common, Exit, Failure, Result};
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
 
 pub(super) fn init(folder: &Path, common: &Common) -> Result<Exit> {
     let (mut written, mut kept) = (Vec::new(), Vec::new());

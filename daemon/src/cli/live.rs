@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 use indicatif::{ProgressBar, ProgressStyle};
 use nanomill_proto::v1::StreamTelemetryResponse;
 
-use crate::wording::{duration, quantity};
+use crate::text::{duration, quantity};
 
 const BAR_STEPS: u64 = 1000;
 /// A log gets about this many lines for a job, in place of the bar.

@@ -1,16 +1,19 @@
 //! The command line.
 
-mod args;
 mod attended;
+mod backup;
 mod bench;
 mod calibrate;
 mod client;
+mod commands;
 mod commission;
+mod common;
 mod doctor;
 mod export;
 mod failure;
 mod init;
 mod live;
+mod make_safe;
 mod measure;
 mod outputs;
 mod plan;
@@ -21,25 +24,19 @@ mod report;
 mod run;
 mod serve;
 mod show;
+mod signals;
 mod toolpath;
 mod values;
-mod watch;
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
-use nanomill_config::job::JobFiles;
-use nanomill_config::profile;
-use nanomill_config::rig::{self, Rig};
 use serde_json::json;
 
-use args::{Cli, Command, Common};
+use commands::{Cli, Command};
+use common::{Common, print};
 use failure::{Exit, Failure, Result};
-
-/// Within the state folder.
-const RECORDINGS: &str = "recordings";
 
 pub fn main() -> ExitCode {
     let tell_script = |message: &str| {
@@ -76,15 +73,14 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Commission(args) => commission::commission(&args, common),
         Command::Replay(args) => replay::replay(&args, common),
         Command::Serve(args) => serve::serve(&args, common),
-        Command::Remote(command) => tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()?
-            .block_on(remote::send(command, common)),
+        Command::Remote(command) => client::block_on(remote::send(command, common)),
         Command::Doctor { loopback } => doctor::doctor(loopback, common),
         Command::Bench(args) => bench::bench(&args, common),
         Command::Measure(command) => measure::measure(&command, common),
         Command::Toolpath(command) => toolpath::toolpath(&command, common),
-        Command::Zero => serve::zero(common),
+        Command::Zero => make_safe::zero(common),
+        Command::Lift(remote) => make_safe::lift(&remote, common),
+        Command::Backup { folder } => backup::backup(&folder, common),
         Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -97,41 +93,5 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
                 .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder));
             written.map(|()| Exit::Done).map_err(|error| Failure::writing(&folder, &error))
         }
-    }
-}
-
-/// Unlike `println!`, this does not panic when the reader has gone.
-fn print(text: &str) {
-    _ = writeln!(std::io::stdout(), "{}", text.trim_end());
-}
-
-impl Common {
-    fn load_rig(&self) -> Result<Rig> {
-        Ok(rig::load(self.rig.as_deref())?)
-    }
-
-    /// With no `--rig`, the simulated one that suits the job's profile.
-    fn rig_for(&self, files: &JobFiles) -> Result<Rig> {
-        if self.rig.is_some() {
-            self.load_rig()
-        } else {
-            Ok(rig::parse(&profile::simulated_rig(&files.profile_source()?)?)?)
-        }
-    }
-
-    /// Prints `value` for a script, or `text` for a person.
-    fn answer(&self, value: &impl serde::Serialize, text: impl FnOnce() -> String) -> Exit {
-        print(&if self.json { format!("{:#}", json!(value)) } else { text() });
-        Exit::Done
-    }
-
-    /// Simulated tips and force levels are kept apart from real ones.
-    fn state_dir_or_default(&self, simulated: bool) -> Result<PathBuf> {
-        let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-        let base = variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")));
-        let default = base
-            .map(|base| base.join(Path::new("nanomill")).join(if simulated { "simulated" } else { "rig" }));
-        (self.state_dir.clone().or(default))
-            .ok_or_else(|| Failure::bad_input("HOME is not set. Give --state-dir"))
     }
 }

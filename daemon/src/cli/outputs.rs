@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ArgMatches;
 
-use super::{Failure, Result};
+use super::failure::{Failure, Result};
 
 /// Every other argument that is a path names something that is read.
 const OUTPUTS: [&str; 11] = [

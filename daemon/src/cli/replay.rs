@@ -7,13 +7,15 @@ use clap::Args;
 use nanomill_config::job::JobFiles;
 use nanomill_config::rig;
 use nanomill_formats::log::Log;
-use nanomill_models::fault::Trip;
+use nanomill_models::monitor::fault::Trip;
 use serde_json::json;
 
-use super::{Common, Exit, Failure, Result, show};
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
+use super::show;
 use crate::planning;
 use crate::replay::{self, Choices, Script};
-use crate::wording::{duration, quantity};
+use crate::text::{duration, quantity};
 
 #[derive(Debug, Args)]
 pub struct ReplayArgs {

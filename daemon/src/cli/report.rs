@@ -8,8 +8,9 @@ use nanomill_proto::v1::{GetReportRequest, ListJobsRequest};
 use serde_json::json;
 
 use super::client::Client;
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
 use super::measure::image::ScanOptions;
-use super::{Common, Exit, Failure, Result};
 
 /// Within the state folder, or where there is none the present one.
 const REPORTS: &str = "reports";

@@ -7,17 +7,46 @@ use std::path::PathBuf;
 use nanomill_config::job::JobFiles;
 use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
+use nanomill_models::monitor::free_air::TipPosition;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use serde_json::json;
 
-use super::args::RunArgs;
 use super::attended::Attended;
-use super::{Common, Exit, Failure, Result, show};
+use super::common::Common;
+use super::common::SimArgs;
+use super::failure::{Exit, Failure, Result};
+use super::show;
 use crate::machine::Machine;
 use crate::report::{self, Image};
 use crate::service::{Service, Submission};
 use crate::store::{Page, cuts};
-use crate::wording::{progress, quantity};
+use crate::text::{progress, quantity, tip_position};
+
+#[derive(Debug, clap::Args)]
+pub struct RunArgs {
+    /// The job file
+    pub job: PathBuf,
+    /// Learn this rig's force level afresh, with no limits from the model. Stay and watch
+    #[arg(long)]
+    pub learn: bool,
+    /// Cut all of it, even if the state folder has it as unfinished
+    #[arg(long)]
+    pub from_start: bool,
+    /// Record into this folder [default: the state folder's recordings/]
+    #[arg(long, value_name = "FOLDER")]
+    pub record: Option<PathBuf>,
+    /// Record every sample, and not only each turn's features
+    #[arg(long)]
+    pub raw: bool,
+    /// Write the report here [default: under reports/, in the state folder or else this one]
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Write the surface that the simulated rig cut, as a Gwyddion .gsf
+    #[arg(long, value_name = "FILE")]
+    pub surface: Option<PathBuf>,
+    #[command(flatten)]
+    pub sim: SimArgs,
+}
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;
@@ -34,7 +63,7 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let (sim, submission) =
         (machine.sim.clone(), Submission { files, idempotency_key: None, learn: args.learn });
     let Attended { service, job, alerts, state_dir } =
-        Attended::run(machine, &submission, args.record.clone(), common)?;
+        Attended::run(machine, &submission, args.from_start, args.record.clone(), common)?;
     let mut image = None;
     if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()) {
         let Image { title, map } =
@@ -43,8 +72,8 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         File::create(path).and_then(write).map_err(|error| Failure::writing(path, &error))?;
     }
     // How the job ended matters more than its report, so a failure here changes no exit status.
-    let written = service.dossier(job.id).map_err(std::io::Error::other).and_then(|dossier| {
-        let html = report::html(&dossier, image.as_ref());
+    let written = service.jobs.record(job.id).map_err(std::io::Error::other).and_then(|record| {
+        let html = report::html(&record, image.as_ref());
         match &args.report {
             Some(path) => std::fs::write(path, html).map(|()| path.clone()),
             None => super::report::file(&html, &state_dir.unwrap_or_default(), &args.job),
@@ -69,9 +98,10 @@ fn summarise(
     let completed = job.state() == JobState::Completed;
     let outcome = if completed { "completed" } else { "aborted" };
     let plan = job.plan.clone().unwrap_or_default();
-    let (outputs_zeroed, tip_up) =
-        service.last_outcome().map_or((true, None), |end| (end.outputs_zeroed, end.tip_up));
-    let tip = service.tips(Page { after: None, size: 1 })?.pop().unwrap_or_default();
+    let end = service.last_outcome();
+    let (outputs_zeroed, position) = end.map_or((true, None), |end| (end.outputs_zeroed, Some(end.tip)));
+    let tip_up = position.and_then(TipPosition::is_up);
+    let tip = service.tips.list(Page { after: None, size: 1 })?.pop().unwrap_or_default();
     let cuts = service.read(|db| cuts::list(db, job.id, Page { after: None, size: u32::MAX }))?;
     let turns: f64 = cuts.iter().map(|(_, cut)| cut.turns as f64).sum();
     let lateral_v = (turns > 0.0)
@@ -93,6 +123,7 @@ fn summarise(
         "lateral_peak_v": lateral_v,
         "outputs_zeroed": outputs_zeroed,
         "tip_up": tip_up,
+        "tip_up_measured": position == Some(TipPosition::Up),
         "simulated_readback": sim.map(|sim| json!({ "x_v": sim.outputs().x_v, "y_v": sim.outputs().y_v, "load_nn": tip_up.map(|_| sim.pose().load_nn) })),
         "alerts": alerts,
         "recordings": job.recordings,
@@ -117,7 +148,12 @@ fn summarise(
             ("Outputs", if outputs_zeroed { "0 V" } else { "MAY STILL BE LIVE" }.into()),
             (
                 "Tip position",
-                tip_up.map_or("as the AFM has it", |up| if up { "up" } else { "MAY STILL BE DOWN" }).into(),
+                match position {
+                    None => "not moved".into(),
+                    Some(TipPosition::NotOurs) => "as the AFM has it".into(),
+                    Some(TipPosition::Up) => "up".into(),
+                    Some(other) => tip_position(other),
+                },
             ),
         ]);
         let recorded: String = job.recordings.iter().map(|path| format!("Recorded in {path}\n")).collect();

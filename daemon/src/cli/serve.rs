@@ -1,6 +1,7 @@
-//! `serve` and `zero`: the daemon's life under systemd, or in a terminal.
+//! `serve`: the daemon's life under systemd, or in a terminal.
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,26 +9,44 @@ use nanomill_config::service::{self, ServiceFile};
 use sd_notify::NotifyState;
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::prelude::*;
 
-use super::args::ServeArgs;
-use super::{Common, Exit, Failure, Result, print};
+use super::common::SimArgs;
+use super::common::{Common, print};
+use super::failure::{Exit, Result};
 use crate::api::{self, Server};
 use crate::delivery::Courier;
-use crate::machine::{Machine, Pulse, SimOptions};
-use crate::rt::{WATCHER_PRIORITY, priority};
-use crate::service::{Options, Service, ServiceError};
-use crate::store::Store;
+use crate::machine::{Machine, Pulse};
+use crate::service::{Options, Service};
+use crate::store::{RECORDINGS, Store};
+use nanomill_control::rt::{WATCHER_PRIORITY, priority};
 
 /// Time for the last alert to reach clients and destinations. What does not stays in the outbox.
 const FAREWELL: Duration = Duration::from_millis(300);
 /// The store takes one caller at a time, so more threads would only queue.
 const BLOCKING_THREADS: usize = 32;
+const LOG_BACKLOG: usize = 4096;
+
+#[derive(Debug, clap::Args)]
+pub struct ServeArgs {
+    /// Where to serve [default: 127.0.0.1:6259]
+    #[arg(long, value_name = "HOST:PORT")]
+    pub listen: Option<String>,
+    /// The service file: tokens, TLS, webhooks and mail
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Start the next job whenever one completes
+    #[arg(long)]
+    pub auto_start: bool,
+    #[command(flatten)]
+    pub sim: SimArgs,
+}
 
 pub(super) fn serve(args: &ServeArgs, common: &Common) -> Result<Exit> {
     let (rig, settings) = (common.load_rig()?, service::load(args.config.as_deref())?);
-    start_logging();
+    let _flushes_the_log = start_logging();
     priority::return_large_buffers();
     let machine = Machine::new(rig, &args.sim.options())?;
     let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -41,6 +60,12 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
     let [terminate, interrupt, hang_up] =
         [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()].map(signal);
     let (mut terminate, mut interrupt, mut hang_up) = (terminate?, interrupt?, hang_up?);
+    let mut suspend = signal(SignalKind::from_raw(signal_hook::consts::SIGTSTP))?;
+    tokio::spawn(async move {
+        while suspend.recv().await.is_some() {
+            tracing::warn!("Ctrl-Z is ignored, because it would freeze the monitor. Ctrl-C stops safely");
+        }
+    });
     let couriers =
         settings.destinations.iter().map(Courier::new).collect::<std::result::Result<Vec<_>, _>>()?;
     let simulated = machine.sim.is_some();
@@ -68,7 +93,7 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
         auto_start: args.auto_start || settings.auto_start,
         destinations,
         wait_for_device: true,
-        recordings: Some(state_dir.join(super::RECORDINGS)),
+        recordings: Some(state_dir.join(RECORDINGS)),
     };
     let service = Service::start(machine, store, options)?;
     let (address, has_socket) = (server.address, socket.is_some());
@@ -104,8 +129,11 @@ async fn daemon(machine: Machine, settings: &ServiceFile, args: &ServeArgs, comm
     Ok(Exit::Done)
 }
 
-/// To the journal, with fields, when systemd has connected us to it. Otherwise to standard error.
-fn start_logging() {
+/// To the journal, with fields, when systemd has connected us to it. Otherwise to standard error, from a
+/// thread of its own: a terminal that has stopped reading loses lines, and delays nobody.
+fn start_logging() -> WorkerGuard {
+    let (writer, guard) =
+        NonBlockingBuilder::default().buffered_lines_limit(LOG_BACKLOG).finish(std::io::stderr());
     let under_systemd =
         std::env::var_os("JOURNAL_STREAM").is_some() && std::env::var_os("NOTIFY_SOCKET").is_some();
     let journal = under_systemd.then(tracing_journald::layer).and_then(std::result::Result::ok);
@@ -113,9 +141,10 @@ fn start_logging() {
         tracing_subscriber::fmt::layer()
             .with_target(false)
             .with_ansi(std::io::stderr().is_terminal())
-            .with_writer(std::io::stderr)
+            .with_writer(writer)
     });
     tracing_subscriber::registry().with(LevelFilter::INFO).with(journal).with(terminal).init();
+    guard
 }
 
 fn ask_for_real_time() {
@@ -142,13 +171,4 @@ async fn feed_watchdog(pulse: Pulse) {
             _ = sd_notify::notify(&[NotifyState::Watchdog]);
         }
     }
-}
-
-pub(super) fn zero(common: &Common) -> Result<Exit> {
-    let mut machine = Machine::new(common.load_rig()?, &SimOptions::default())?;
-    machine.daq.zero().map_err(|error| Failure::from(ServiceError::from(error)))?;
-    let simulated = machine.sim.is_some();
-    Ok(common.answer(&json!({ "outputs_zeroed": true, "simulated": simulated }), || {
-        format!("The outputs of rig {} are at 0 V{}.", machine.rig.name, super::show::simulated(simulated))
-    }))
 }

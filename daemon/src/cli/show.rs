@@ -3,7 +3,7 @@
 use nanomill_proto::Named;
 use nanomill_proto::v1::{Action, Alert, Cut, Job, Plan, RigState, Status, Tip};
 
-use crate::wording::{
+use crate::text::{
     PASS_HEADER, alert_body, alert_title, duration, local_time, pass_rows, plan_facts, quantity, tip_facts,
 };
 
@@ -99,7 +99,11 @@ pub(super) fn status(status: &Status) -> String {
         "Rig {}{} is {}.\n",
         status.rig,
         simulated(status.simulated && status.rig != "simulated"),
-        status.state().name()
+        if status.state() == RigState::WaitingForTip {
+            "waiting for a tip".into()
+        } else {
+            status.state().name()
+        }
     );
     if status.state() == RigState::Tripped {
         text += &format!(
@@ -115,7 +119,7 @@ pub(super) fn status(status: &Status) -> String {
         );
     }
     let instruction = status.progress.as_ref().map(|job| &job.instruction);
-    let notes = instruction.into_iter().chain([&status.device_error, &status.storage_error]);
+    let notes = instruction.into_iter().chain([&status.waiting, &status.device_error, &status.storage_error]);
     text.extend(notes.filter(|note| !note.is_empty()).map(|note| format!("{note}\n")));
     text
 }

@@ -11,9 +11,9 @@ use nanomill_config::job::JobFiles;
 use nanomill_config::rig::Rig;
 use nanomill_formats::log::Log;
 use nanomill_formats::plot::Chart;
-use nanomill_models::learning::Level;
-use nanomill_models::pattern::Point;
-use nanomill_models::plan::Plan;
+use nanomill_models::monitor::learning::Level;
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::planning::plan::Plan;
 
 pub use verdict::{Finding, Verdict};
 

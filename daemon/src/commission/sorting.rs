@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use nanomill_models::commission::{Take, TrialCut};
-use nanomill_models::monitor::{Acquisition, Stage, Turn, TurnView};
+use nanomill_models::monitor::commission::{Take, TrialCut};
+use nanomill_models::monitor::{Acquisition, CutStage, Turn, TurnView};
 
 /// No more than this much is kept from between two cuts.
 const BETWEEN_MS: f64 = 2500.0;
@@ -59,7 +59,7 @@ impl Sorter {
     }
 
     pub fn see(&mut self, TurnView { turn, a_b, c_d, .. }: TurnView<'_>) {
-        if turn.stage != Stage::Steady {
+        if turn.stage != CutStage::Steady {
             if self.between.len() == self.turns(BETWEEN_MS) {
                 self.between.pop_front();
             }

@@ -2,17 +2,17 @@
 
 use nanomill_config::rig::Rig;
 use nanomill_formats::plot::{Chart, Mark, Series};
-use nanomill_models::commission::{self, LOST_CHIP_MS, Trial, Trouble};
-use nanomill_models::force::Forces;
-use nanomill_models::learning::Level;
+use nanomill_models::maths::statistics::median;
+use nanomill_models::monitor::commission::{self, LOST_CHIP_MS, Trial, Trouble};
+use nanomill_models::monitor::learning::Level;
 use nanomill_models::monitor::{Acquisition, Chip, CutLimits, KnownChip};
-use nanomill_models::plan::Plan;
-use nanomill_models::statistics::median;
+use nanomill_models::planning::plan::Plan;
+use nanomill_models::process::force::Forces;
 use serde::Serialize;
 use strum::IntoEnumIterator;
 
 use super::sorting::Sorted;
-use crate::wording::quantity;
+use crate::text::quantity;
 
 /// Debris doubles the force, and must not reach a hard limit.
 const DEBRIS_RATIO: f64 = 2.0;

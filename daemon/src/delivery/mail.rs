@@ -8,7 +8,7 @@ use nanomill_config::service::{Mail, MailSecurity};
 use nanomill_proto::v1::StreamAlertsResponse;
 
 use super::{Carrier, Failure, TIMEOUT};
-use crate::wording::{alert_body, alert_title};
+use crate::text::{alert_body, alert_title};
 
 pub(super) struct Mailer {
     transport: SmtpTransport,

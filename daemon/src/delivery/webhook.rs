@@ -9,7 +9,7 @@ use ureq::http::Uri;
 use ureq::tls::{RootCerts, TlsConfig};
 
 use super::{Carrier, Failure, TIMEOUT};
-use crate::wording::{alert_body, alert_title};
+use crate::text::{alert_body, alert_title};
 
 pub(super) struct Webhook {
     agent: ureq::Agent,

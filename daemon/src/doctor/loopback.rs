@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::{Block, StreamSettings, Streams};
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::force::Forces;
-use nanomill_models::waveform::{Drive, Oscillator, Vibration};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::waveform::{Drive, Oscillator, Vibration};
 use serde::Serialize;
 
 use super::{Check, Verdict};

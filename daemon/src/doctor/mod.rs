@@ -6,12 +6,12 @@ use nanomill_config::rig::{DaqDriver, MotionDriver};
 use nanomill_hal::DeviceError;
 use nanomill_hal::daq::Block;
 use nanomill_models::monitor::{Acquisition, Demodulator, Monitor};
-use nanomill_models::wiring::{Coarse, Controller, NiRoute, Port};
+use nanomill_models::rig::wiring::{Coarse, Controller, NiRoute, Port};
 use serde::Serialize;
 
 use crate::machine::Machine;
-use crate::rt::{WATCHER_PRIORITY, priority};
-use crate::wording::quantity;
+use crate::text::quantity;
+use nanomill_control::rt::{WATCHER_PRIORITY, priority};
 
 const LISTEN_MS: f64 = 500.0;
 /// The lightest published cut: its lateral and normal peaks, and its drive.

@@ -18,6 +18,10 @@ pub fn estimate_bytes(rig: &Rig, cuts: usize, cutting_s: f64) -> u64 {
     (per_s * running_s + 1.5 * raw_per_s) as u64
 }
 
+fn mb(bytes: u64) -> u64 {
+    bytes.div_ceil(1 << 20)
+}
+
 #[derive(Debug, Clone)]
 pub struct Folder {
     pub path: PathBuf,
@@ -43,16 +47,21 @@ impl Folder {
         Ok(found.into_iter().map(|(_, path, bytes)| (path, bytes)).collect())
     }
 
-    /// Deletes nothing unless that is enough. The error is in words for the operator.
-    pub fn make_room(&self, needed: u64) -> Result<(), String> {
-        let failed = |error: io::Error| format!("{} cannot hold recordings: {error}", self.path.display());
-        let mb = |bytes: u64| bytes.div_ceil(1 << 20);
+    /// The error is in words for the operator.
+    pub fn could_hold(&self, needed: u64) -> Result<(), String> {
         if needed > self.max_bytes {
             return Err(format!(
                 "its recording needs about {} MB, more than recording.max_total_gb. Raise that, or record no raw signals",
                 mb(needed)
             ));
         }
+        Ok(())
+    }
+
+    /// Deletes nothing unless that is enough.
+    pub fn make_room(&self, needed: u64) -> Result<(), String> {
+        let failed = |error: io::Error| format!("{} cannot hold recordings: {error}", self.path.display());
+        self.could_hold(needed)?;
         let mut recordings =
             fs::create_dir_all(&self.path).and_then(|()| self.recordings()).map_err(failed)?;
         let mut excess =

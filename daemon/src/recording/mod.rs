@@ -4,7 +4,6 @@ mod folder;
 pub mod trip;
 mod writer;
 
-use std::io::Write;
 use std::thread;
 use std::time::Duration;
 
@@ -12,26 +11,16 @@ use crossbeam::channel::{self, Receiver, Sender};
 use nanomill_models::monitor::Setup;
 
 pub use folder::{Folder, estimate_bytes};
+pub use nanomill_control::rt::{RecordingRequest as Request, Shortfall};
 pub use writer::{FORMAT, names};
 
-use crate::rt::{self, Cause, Tap};
+use nanomill_control::rt::{self, Cause, Recording, Tap};
 use writer::Writer;
 
 /// A crash loses at most this much of the recording.
 const SEGMENT_INTERVAL: Duration = Duration::from_millis(200);
 /// A slower disk finishes by itself, so that it delays no alert.
 const CLOSE_DEADLINE: Duration = Duration::from_secs(2);
-
-/// Where a run is to be recorded, and what to say of it.
-pub struct Request {
-    pub file: Box<dyn Write + Send>,
-    pub raw: bool,
-    pub max_bytes: u64,
-    pub properties: Vec<(&'static str, String)>,
-}
-
-/// What is wrong with a recording, in words. Empty if nothing is.
-pub type Shortfall = String;
 
 pub enum Recorder {
     Thread {
@@ -91,5 +80,15 @@ impl Recorder {
                 })
             }
         }
+    }
+}
+
+impl Recording for Recorder {
+    fn tick(&mut self, now: Duration) {
+        Self::tick(self, now);
+    }
+
+    fn finish(self: Box<Self>, cause: Option<Cause>) -> Shortfall {
+        Self::finish(*self, cause)
     }
 }

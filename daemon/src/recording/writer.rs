@@ -8,8 +8,7 @@ use nanomill_models::monitor::{Acquisition, Setup, Turn};
 use ringbuf::traits::{Consumer, Observer};
 use serde_json::json;
 
-use super::{Request, Shortfall};
-use crate::rt::{Cause, Note, Tapped};
+use nanomill_control::rt::{Cause, Note, RecordingRequest as Request, Shortfall, Tapped};
 
 /// The version of the layout below.
 pub const FORMAT: u32 = 1;

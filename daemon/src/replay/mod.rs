@@ -5,10 +5,10 @@ mod script;
 use std::ops::{ControlFlow, Range};
 
 use nanomill_formats::log::{Chunk, Log, LogError};
-use nanomill_models::course::Dispatch;
-use nanomill_models::fault::{Fault, FaultKind, Trip};
-use nanomill_models::monitor::{Command, Finding, Monitor, Stage, TurnView};
-use nanomill_models::wiring::INPUT_RANGES_V;
+use nanomill_models::monitor::fault::{Fault, FaultKind, Trip};
+use nanomill_models::monitor::{Command, CutStage, Finding, Monitor, TurnView};
+use nanomill_models::planning::course::Dispatch;
+use nanomill_models::rig::wiring::INPUT_RANGES_V;
 
 pub use script::{Choices, Script};
 
@@ -68,7 +68,7 @@ impl Tally {
 
     fn observe(&mut self, TurnView { turn, finding, .. }: TurnView<'_>, script: &Script<'_>) {
         self.levels_v = [turn.a_b.mean_v, turn.c_d.mean_v];
-        if turn.stage == Stage::Steady {
+        if turn.stage == CutStage::Steady {
             self.steady_turns += 1.0;
             self.lateral_sum_v += turn.force.lateral_v;
         }

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use nanomill_config::rig::Rig;
 use nanomill_formats::log::{Channel, Log};
-use nanomill_models::course::Dispatch;
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::{
     Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, Setup,
 };
-use nanomill_models::pattern::Crossings;
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::course::Dispatch;
+use nanomill_models::planning::pattern::Crossings;
+use nanomill_models::planning::plan::Plan;
+use nanomill_models::process::force::Forces;
 
 use crate::recording::{FORMAT, names};
 

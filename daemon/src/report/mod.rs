@@ -9,12 +9,12 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use nanomill_formats::plot::{self, Chart};
 use nanomill_formats::{preview, scan};
 use nanomill_models::metrology::{self, Measurement};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::Named;
 use nanomill_proto::v1::{Cut, JobState, Plan};
 
-use crate::service::Dossier;
-use crate::wording::{self, alert_body, local_time, quantity};
+use crate::service::JobRecord;
+use crate::text::{self, alert_body, local_time, quantity};
 
 const MAX_ROWS: usize = 1000;
 const POLICY: &str = "default-src 'none'; img-src data:; style-src 'unsafe-inline'";
@@ -25,11 +25,11 @@ pub struct Image {
     pub map: HeightMap,
 }
 
-pub fn html(dossier: &Dossier, image: Option<&Image>) -> String {
-    let Dossier { job, cuts, .. } = dossier;
+pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
+    let JobRecord { job, cuts, .. } = record;
     let plan = job.plan.clone().unwrap_or_default();
     let preview =
-        dossier.plan.as_ref().and_then(|plan| preview::svg(&job.name, plan, preview::SCREEN_PIXELS).ok());
+        record.plan.as_ref().and_then(|plan| preview::svg(&job.name, plan, preview::SCREEN_PIXELS).ok());
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -41,25 +41,25 @@ pub fn html(dossier: &Dossier, image: Option<&Image>) -> String {
                 style { (PreEscaped(include_str!("style.css"))) }
             }
             body {
-                (summary(dossier))
-                (alerts(dossier))
+                (summary(record))
+                (alerts(record))
                 h2 { "Force" }
                 @if cuts.is_empty() { p { "No cut was made." } } @else {
                     div.pair { (chart(charts::force(cuts))) div.tall { (cut_table(cuts)) } }
                 }
                 @if let Some(image) = image { (measured(&image.title, &metrology::measure(&image.map), &plan)) }
                 h2 { "Plan" }
-                (facts(wording::plan_facts(&plan)))
-                @if plan.passes.len() > 1 { (table(wording::PASS_HEADER, wording::pass_rows(&plan))) }
+                (facts(text::plan_facts(&plan)))
+                @if plan.passes.len() > 1 { (table(text::PASS_HEADER, text::pass_rows(&plan))) }
                 @for caveat in &plan.caveats { p.note { "Note, " (caveat.kind) ": " (caveat.message) "." } }
                 @if let Some(svg) = preview { div.wide { (picture(&svg, "The toolpath and the predicted surface")) } }
-                @for tip in &dossier.tips {
+                @for tip in &record.tips {
                     h2 { "Tip " (tip.id) @if !tip.label.is_empty() { ": " (tip.label) } }
-                    div.pair { (facts(wording::tip_facts(tip))) @if let Some(wear) = charts::pull_off(tip) { (chart(wear)) } }
+                    div.pair { (facts(text::tip_facts(tip))) @if let Some(wear) = charts::pull_off(tip) { (chart(wear)) } }
                 }
                 h2 { "Files" }
-                details { summary { "The job" } pre { (dossier.job_text) } }
-                details { summary { "The profile, " (plan.profile) } pre { (dossier.profile_text) } }
+                details { summary { "The job" } pre { (record.job_text) } }
+                details { summary { "The profile, " (plan.profile) } pre { (record.profile_text) } }
                 footer { "Written by nanomill " (env!("CARGO_PKG_VERSION")) ". Tips are shown as they stood then." }
             }
         }
@@ -67,10 +67,10 @@ pub fn html(dossier: &Dossier, image: Option<&Image>) -> String {
     page.into_string()
 }
 
-fn summary(Dossier { job, rig, .. }: &Dossier) -> Markup {
+fn summary(JobRecord { job, rig, .. }: &JobRecord) -> Markup {
     let (sign, class) = if job.state() == JobState::Completed { ("✓", "good") } else { ("▲", "bad") };
     let rows = [
-        ("Cut", wording::progress(job)),
+        ("Cut", text::progress(job)),
         ("Samples lost", job.samples_lost.to_string()),
         ("Submitted", format!("{}, by {}", local_time(job.submit_time), job.submitted_by)),
         ("Ended", local_time(job.end_time)),
@@ -84,11 +84,11 @@ fn summary(Dossier { job, rig, .. }: &Dossier) -> Markup {
     }
 }
 
-fn alerts(dossier: &Dossier) -> Markup {
+fn alerts(record: &JobRecord) -> Markup {
     html! {
         h2 { "Alerts" }
-        @if dossier.alerts.is_empty() { p { "None." } }
-        @for (alert, signal) in &dossier.alerts {
+        @if record.alerts.is_empty() { p { "None." } }
+        @for (alert, signal) in &record.alerts {
             h3 { (alert.kind) " (" (alert.severity().name()) "), " (local_time(alert.last_time)) }
             p { @for line in alert_body(alert).lines() { (line) br; } }
             @if let Some(signal) = signal { div.pair { @for each in charts::trip(signal) { (chart(each)) } } }

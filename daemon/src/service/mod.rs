@@ -1,210 +1,275 @@
-//! The one service layer under `run`, gRPC and everything else: the queue, tips and alerts of one rig.
+//! The one service under `run`, gRPC and the console: the jobs, tips and alerts of one rig.
 //!
-//! Methods block on the disk, except [`Service::abort`] and [`Service::status`]. Where both locks are
-//! needed the store's is taken first, and the control lock is never held across I/O.
+//! The rig's state is not here. It is `nanomill_control`'s state machine, which takes no lock. So [`Service::abort`] and
+//! [`Service::status`] never wait for the disk, while most other calls do.
 
 mod alerts;
-mod control;
-mod dossier;
-mod ending;
-mod foreman;
-mod notices;
-mod queue;
-mod recordings;
+mod error;
+mod jobs;
+mod records;
+mod status;
 mod tips;
 pub mod views;
-mod worker;
 
-use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::JoinHandle;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use crossbeam::channel::{self, Sender};
-use nanomill_config::ConfigError;
 use nanomill_config::rig::Rig;
-use nanomill_hal::DeviceError;
+use nanomill_control::Control;
+use nanomill_control::sequencer::Outcome;
 use nanomill_hal::sim::SimRig;
-use nanomill_proto::v1::StreamTelemetryResponse;
+use nanomill_proto::v1::{RigState, Status, StreamTelemetryResponse};
 use rusqlite::Connection;
 use tokio::sync::{broadcast, watch};
 
+pub use alerts::{AlertKind, Alerts, Notice};
+pub use error::{Result, ServiceError};
+pub use jobs::{Caller, JobRecord, JobRecord as Dossier, Jobs, Options, Submission};
+pub use tips::Tips;
+
 use crate::machine::{Machine, Pulse};
-use crate::store::{self, Store, StoreError};
-use control::Control;
-pub use dossier::Dossier;
-pub use queue::Submission;
-use worker::Task;
+use crate::store::jobs::State;
+use crate::store::{self, Store, actions, held_trip, outbox};
+use crate::text;
+use alerts::messages;
+use jobs::{Context, Live, Task};
+use records::{Records, lock};
 
-/// Frames kept for clients that read slowly: a few seconds' worth, shared by all of them.
-const TELEMETRY_BACKLOG: usize = 128;
-
-pub type Result<T> = std::result::Result<T, ServiceError>;
-
-#[derive(Debug, thiserror::Error)]
-pub enum ServiceError {
-    #[error(transparent)]
-    BadFile(#[from] ConfigError),
-    #[error("{0}")]
-    BadArgument(String),
-    #[error("there is no {0} {1}")]
-    NotFound(&'static str, i64),
-    #[error("the idempotency key belongs to job {0}, which differs. Use a new key for a new job")]
-    KeyReused(i64),
-    #[error("{0}")]
-    WrongState(String),
-    #[error("the queue already holds {0} jobs. Run or cancel some first")]
-    QueueFull(usize),
-    #[error("job {0} cannot start: {1}")]
-    NoRoom(i64, String),
-    #[error("nanomill is stopping")]
-    Stopping,
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error("{kind}: {0}. {remedy}", kind = .0.fault.kind, remedy = .0.fault.kind.remedy())]
-    Device(#[from] DeviceError),
-    #[error("a thread could not start: {0}")]
-    Thread(#[from] std::io::Error),
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct Options {
-    /// Whether the next job starts when one completes.
-    pub auto_start: bool,
-    /// The names that alerts are posted to.
-    pub destinations: Vec<String>,
-    /// Whether to start with an alert, and not fail, when the DAQ cannot be reached.
-    pub wait_for_device: bool,
-    /// The folder for recordings. `None` records nothing.
-    pub recordings: Option<PathBuf>,
-}
+/// A reset that closely follows an abort waits this long for the lift to end.
+const STOP_DEADLINE: Duration = Duration::from_secs(5);
+const RIG_KIND: &str = "rig_kind";
+const ALERT_SENDER: &str = "alert_sender";
 
 pub struct Service {
-    rig: Rig,
-    sim: Option<SimRig>,
-    options: Options,
-    store: Mutex<Store>,
-    control: Mutex<Control>,
-    /// Signalled when a job has stopped and that is on disk.
-    stopped: Condvar,
-    tasks: Sender<Task>,
-    worker: Mutex<Option<JoinHandle<()>>>,
+    pub jobs: Jobs,
+    pub tips: Tips,
+    pub alerts: Alerts,
+    context: Arc<Context>,
     pulse: Pulse,
-    telemetry: broadcast::Sender<Arc<StreamTelemetryResponse>>,
-    /// The cursor of the last change to an alert.
-    alert_cursor: watch::Sender<i64>,
+    /// The job runner's, and the sequencer's.
+    threads: Mutex<Option<[JoinHandle<()>; 2]>>,
 }
 
 impl Service {
     /// Zeroes the outputs, settles what an earlier process left unfinished, and waits for orders. Nothing starts.
     pub fn start(mut machine: Machine, store: Store, options: Options) -> Result<Arc<Self>> {
-        let zeroed = machine.daq.zero();
-        let (tasks, inbox) = channel::unbounded();
-        let mut service = Self::new(machine.rig.clone(), store, options, tasks)?;
-        (service.sim, service.pulse) = (machine.sim.clone(), machine.pulse.clone());
-        service.claim_store()?;
-        service.recover(zeroed.is_ok())?;
-        match zeroed {
-            Ok(()) => {}
-            Err(error) if service.options.wait_for_device => {
-                service.write(|db| service.raise_once(db, notices::device(&error), None))?;
-                service.control().device_error = ServiceError::from(error).to_string();
+        let not_zeroed = machine.daq.zero().err();
+        let (rig, sim, pulse) = (machine.rig.clone(), machine.sim.clone(), machine.pulse.clone());
+        let sender = alerts::Sender {
+            rig: rig.name.clone(),
+            simulated: sim.is_some(),
+            destinations: options.destinations.clone(),
+        };
+        let alerts = Alerts { records: Arc::new(Records::new(store)?), sender };
+        claim_store(&alerts.records, sim.is_some())?;
+        let trip = alerts.records.write(|db| {
+            store::set_setting(db, ALERT_SENDER, Some(&serde_json::json!(alerts.sender).to_string()))?;
+            outbox::abandon_others(db, &options.destinations)?;
+            jobs::recover(db, &alerts, not_zeroed.is_none())?;
+            // Confirming a tip must not start a job that an earlier process left.
+            for id in store::jobs::ids_in(db, State::WaitingForTip)? {
+                let detail = "nanomill restarted while the job waited for a new tip.";
+                store::jobs::mark_stopped(db, id, State::Interrupted, Notice::TipChange.into(), detail)?;
             }
-            Err(error) => return Err(error.into()),
+            held_trip::load(db)
+        })?;
+        match &not_zeroed {
+            Some(error) if options.wait_for_device => {
+                alerts.records.write(|db| alerts.raise_once(db, &messages::device(error), None))?
+            }
+            Some(error) => return Err(error.clone().into()),
+            None => {}
         }
-        service.wear_simulated_tip()?;
 
-        let service = Arc::new(service);
-        let shared = Arc::clone(&service);
-        let thread = std::thread::Builder::new().name("sequencer".into());
-        *lock(&service.worker) = Some(thread.spawn(move || worker::work(&shared, machine, &inbox))?);
-        Ok(service)
-    }
-
-    /// The records alone, for when no daemon runs. It can start no job.
-    pub fn offline(rig: Rig, store: Store) -> Result<Arc<Self>> {
-        let service = Self::new(rig, store, Options::default(), channel::unbounded().0)?;
-        service.control().offline = true;
+        let ((control, sequencer), (tasks, inbox)) =
+            (Control::spawn(machine, trip, not_zeroed.as_ref())?, channel::unbounded());
+        let service = Self { pulse, ..Self::assemble(rig, sim, options, control, alerts, tasks) };
+        service.tips.wear_simulated_tip()?;
+        let context = Arc::clone(&service.context);
+        let runner =
+            thread::Builder::new().name("job-runner".into()).spawn(move || jobs::work(&context, &inbox))?;
+        *lock(&service.threads) = Some([runner, sequencer]);
         Ok(Arc::new(service))
     }
 
-    fn new(rig: Rig, store: Store, options: Options, tasks: Sender<Task>) -> Result<Self> {
-        Ok(Self {
+    /// The records alone, for when no daemon runs. It can start no job, but it does see that one has crashed.
+    pub fn offline(rig: Rig, store: Store) -> Result<Arc<Self>> {
+        let stored =
+            store::setting(store.db(), ALERT_SENDER)?.and_then(|json| serde_json::from_str(&json).ok());
+        let simulated = store::setting(store.db(), RIG_KIND)?.is_some_and(|kind| kind == rig_kind(true));
+        let sender =
+            stored.unwrap_or(alerts::Sender { rig: rig.name.clone(), simulated, destinations: Vec::new() });
+        let alerts = Alerts { records: Arc::new(Records::new(store)?), sender };
+        let trip = alerts
+            .records
+            .write(|db| jobs::recover(db, &alerts, false).and_then(|()| held_trip::load(db)))?;
+        Ok(Arc::new(Self::assemble(
             rig,
-            sim: None,
-            options,
-            control: Mutex::new(Control::load(store.db())?),
-            alert_cursor: watch::Sender::new(store::alerts::cursor(store.db())?),
-            store: Mutex::new(store),
-            stopped: Condvar::new(),
-            tasks,
-            worker: Mutex::default(),
-            pulse: Pulse::default(),
-            telemetry: broadcast::Sender::new(TELEMETRY_BACKLOG),
-        })
+            None,
+            Options::default(),
+            Control::detached(trip),
+            alerts,
+            channel::unbounded().0,
+        )))
     }
 
-    /// A simulated tip's wear and force levels must never be taken for a real one's.
-    fn claim_store(&self) -> Result<()> {
-        let kind = if self.simulated() { "simulated" } else { "real" };
-        match self.read(|db| store::setting(db, "rig_kind"))? {
-            None => self.write(|db| store::set_setting(db, "rig_kind", Some(kind))),
-            Some(stored) if stored == kind => Ok(()),
-            Some(stored) => Err(ServiceError::BadArgument(format!(
-                "the state folder holds the records of a {stored} rig, and this one is {kind}. Give it its own --state-dir"
-            ))),
-        }
+    fn assemble(
+        rig: Rig,
+        sim: Option<SimRig>,
+        options: Options,
+        control: Control,
+        alerts: Alerts,
+        runner: Sender<Task>,
+    ) -> Self {
+        let records = Arc::clone(&alerts.records);
+        let tips = Tips {
+            records: Arc::clone(&records),
+            alerts: alerts.clone(),
+            control: control.clone(),
+            sim: sim.clone(),
+            frequency_hz: rig.vibration.frequency_hz,
+            wear_laws: Arc::default(),
+        };
+        let live = Live::new(
+            &alerts.sender,
+            rig.companion().is_some(),
+            control.clone(),
+            records.next_job.subscribe(),
+        );
+        let context = Arc::new(Context {
+            rig,
+            sim,
+            options,
+            control,
+            records,
+            alerts: alerts.clone(),
+            tips: tips.clone(),
+            live,
+        });
+        let jobs = Jobs { context: Arc::clone(&context), runner };
+        Self { jobs, tips, alerts, context, pulse: Pulse::default(), threads: Mutex::default() }
     }
 
     pub fn rig(&self) -> &Rig {
-        &self.rig
+        &self.context.rig
+    }
+
+    pub fn simulated(&self) -> bool {
+        self.context.sim.is_some()
     }
 
     pub fn pulse(&self) -> &Pulse {
         &self.pulse
     }
 
-    pub fn telemetry(&self) -> broadcast::Receiver<Arc<StreamTelemetryResponse>> {
-        self.telemetry.subscribe()
+    pub fn status(&self) -> Status {
+        self.context.live.status()
     }
 
+    pub fn telemetry(&self) -> broadcast::Receiver<Arc<StreamTelemetryResponse>> {
+        self.context.live.telemetry.subscribe()
+    }
+
+    /// The cursor of the last change to an alert.
     pub fn alert_cursor(&self) -> watch::Receiver<i64> {
-        self.alert_cursor.subscribe()
+        self.context.records.alert_cursor.subscribe()
+    }
+
+    /// How the last run left the rig.
+    pub fn last_outcome(&self) -> Option<Outcome> {
+        self.context.live.latest().outcome.clone()
     }
 
     pub fn read<T>(&self, query: impl FnOnce(&Connection) -> store::Result<T>) -> Result<T> {
-        Ok(query(self.store().db())?)
+        self.context.records.read(query)
     }
 
     pub fn write<T>(&self, change: impl Fn(&Connection) -> store::Result<T>) -> Result<T> {
-        self.commit(&mut self.store(), change)
+        self.context.records.write(change)
     }
 
-    /// Writes one transaction, and only then tells the streams of any alert in it.
-    fn commit<T>(&self, store: &mut Store, change: impl Fn(&Connection) -> store::Result<T>) -> Result<T> {
-        let value = store.write(change)?;
-        let cursor = store::alerts::cursor(store.db())?;
-        self.alert_cursor.send_if_modified(|last| std::mem::replace(last, cursor) != cursor);
-        Ok(value)
+    /// Make it as soon as a request arrives.
+    pub fn caller(&self, name: &str) -> Caller {
+        Caller { name: name.into(), ticket: self.context.control.ticket() }
     }
 
-    fn store(&self) -> MutexGuard<'_, Store> {
-        lock(&self.store)
+    /// Whether a job could start now.
+    pub fn ready(&self) -> Result<()> {
+        Ok(self.context.control.now().ready()?)
     }
 
-    fn control(&self) -> MutexGuard<'_, Control> {
-        lock(&self.control)
+    /// Stops the outputs before it returns, and gives the id of the job that was running.
+    pub fn abort(&self, actor: &str) -> Option<i64> {
+        self.context.control.abort(actor)
+    }
+
+    /// Waits until no job is running, or `timeout` has passed. Returns whether none is.
+    pub fn wait_stopped(&self, timeout: Duration) -> bool {
+        self.context.live.wait_stopped(timeout)
+    }
+
+    /// Clears the trip. It starts nothing.
+    pub fn reset(&self, actor: &str) -> Result<Status> {
+        if self.status().state() == RigState::Tripped && !self.wait_stopped(STOP_DEADLINE) {
+            return Err(ServiceError::WrongState("the rig is still stopping. Try again in a moment".into()));
+        }
+        let Context { control, records, .. } = &*self.context;
+        let mut store = records.hold();
+        if let Some(trip) = control.now().held_trip() {
+            records.commit(&mut store, |db| {
+                held_trip::save(db, None)?;
+                actions::record(db, actor, &format!("reset the trip on {}", trip.kind))
+            })?;
+            control.reset();
+        }
+        Ok(self.status())
+    }
+
+    /// Lifts the tip while no job runs, whether or not the rig is tripped.
+    pub fn lift(&self, actor: &str) -> Result<Outcome> {
+        if self.rig().companion().is_some() {
+            return Err(views::no_lift());
+        }
+        if self.status().state() == RigState::Tripped {
+            self.wait_stopped(STOP_DEADLINE);
+        }
+        let outcome = self.context.control.lift()?;
+        // A full disk must not hide the answer.
+        _ = self.write(|db| {
+            actions::record(db, actor, &format!("asked for a lift: {}", text::tip_position(outcome.tip)))
+        });
+        Ok(outcome)
+    }
+
+    /// Stops any job safely, records that, and ends the threads.
+    pub fn shut_down(&self) {
+        self.context.control.shut_down();
+        // A job that is starting holds the store until it has reached the runner, which must see it first.
+        drop(self.context.records.hold());
+        _ = self.jobs.runner.send(Task::Quit);
+        let mut threads = lock(&self.threads);
+        if let Some([runner, sequencer]) = threads.take() {
+            _ = runner.join();
+            self.context.control.quit();
+            _ = sequencer.join();
+        }
     }
 }
 
-/// A panic elsewhere must not keep anyone from stopping the rig.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+fn rig_kind(simulated: bool) -> &'static str {
+    if simulated { "simulated" } else { "real" }
 }
 
-/// Checks a short piece of a user's text.
-fn one_line(field: &str, text: &str) -> Result<()> {
-    if text.len() > 200 || text.contains(char::is_control) {
-        return Err(ServiceError::BadArgument(format!("{field} must be one line of up to 200 bytes")));
+/// A simulated tip's wear and force levels must never be taken for a real one's.
+fn claim_store(records: &Records, simulated: bool) -> Result<()> {
+    let kind = rig_kind(simulated);
+    match records.read(|db| store::setting(db, RIG_KIND))? {
+        None => records.write(|db| store::set_setting(db, RIG_KIND, Some(kind))),
+        Some(stored) if stored == kind => Ok(()),
+        Some(stored) => Err(ServiceError::BadArgument(format!(
+            "the state folder holds the records of a {stored} rig, and this one is {kind}. Give it its own --state-dir"
+        ))),
     }
-    Ok(())
 }

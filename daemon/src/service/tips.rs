@@ -1,12 +1,19 @@
 //! Tip records, and changing the tip.
 
+use std::sync::Arc;
+
+use nanomill_control::Control;
+use nanomill_hal::sim::SimRig;
 use nanomill_models::process::Bounds;
-use nanomill_models::tip::{MIN_PULL_OFF_REPEATS, TipHealth, TipHistory, WearStage};
-use nanomill_proto::v1::{JobState, PullOff, Tip};
+use nanomill_models::process::tip::{MIN_PULL_OFF_REPEATS, TipHealth, TipHistory, WearStage};
+use nanomill_proto::v1::{PullOff, Tip};
 use rusqlite::Connection;
 
-use super::{Result, Service, ServiceError, notices, one_line};
-use crate::store::{self, Page, actions, alerts, jobs, tips};
+use super::alerts::{self, AlertKind, Alerts, messages};
+use super::error::{Result, ServiceError, one_line};
+use super::records::Records;
+use crate::store::tips::{self, WearLaws};
+use crate::store::{self, Page, Store, actions};
 
 const MAX_READINGS: usize = 100;
 /// Anything less is in another unit.
@@ -27,124 +34,122 @@ fn trusted_readings(sets: &[PullOff]) -> (Vec<f64>, f64) {
     pooled.unwrap_or_default()
 }
 
-pub(super) fn history(db: &Connection, tip_id: i64) -> store::Result<TipHistory> {
-    let usage = tips::usage(db, tip_id)?.into_iter().map(|(usage, _)| usage).collect();
-    Ok(TipHistory { usage, pull_off_nn: trusted_readings(&tips::pull_offs(db, tip_id)?).0 })
-}
-
-/// At the condition and stop criterion of the tip's last cut, which are given too. `None` until it has cut.
-fn last_health(db: &Connection, tip_id: i64) -> store::Result<Option<(TipHealth, String)>> {
-    let Some((last, criterion_percent)) = tips::usage(db, tip_id)?.pop() else { return Ok(None) };
-    let health = history(db, tip_id)?.health(&last.wear, last.condition, criterion_percent);
-    Ok(Some((health, format!("{} and a stop criterion of {criterion_percent} %", last.condition))))
-}
-
-fn describe(db: &Connection, tip: Tip, frequency_hz: f64) -> store::Result<Tip> {
-    let pull_offs = tips::pull_offs(db, tip.id)?;
-    let Some((health, at)) = last_health(db, tip.id)? else {
-        return Ok(Tip {
-            stage: WearStage::Initial.to_string(),
-            basis: "It has not cut yet.".into(),
-            pull_offs,
-            ..tip
-        });
-    };
-    let mut basis = match health.past_cut_off() {
-        Some(_) => format!("Its pull-off force has reached the cut-off for {at}."),
-        None => format!("The life model gives a new tip {:.0} µm at {at}.", health.life_um),
-    };
-    if pull_offs
-        .last()
-        .and_then(|set| set.humidity_percent)
-        .is_some_and(|rh| !PUBLISHED_HUMIDITY_PERCENT.contains(rh))
-    {
-        basis += &format!(
-            " The last pull-off was outside {PUBLISHED_HUMIDITY_PERCENT} % humidity, where the published cut-off holds."
-        );
-    }
-    let history = history(db, tip.id)?;
-    let last = history.usage.last();
-    let profile = tips::last_profile(db, tip.id)?;
-    let new_depth_nm =
-        profile.zip(last).map(|(profile, last)| profile.process.depth_nm(last.condition, frequency_hz));
-    let read_at_um = trusted_readings(&pull_offs).1;
-    let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
-    let [transition_um, failure_um] = health.to_stages_um.map(|um| Some((history.cut_um() + um).max(0.0)));
-    Ok(Tip {
-        transition_um,
-        failure_um,
-        cut_um: history.cut_um(),
-        depth_nm: new_depth_nm.zip(share).map(|(nm, share)| nm * share),
-        new_depth_nm,
-        life_used_percent: health.life_used * 100.0,
-        life_left_um: Some(health.life_left_um()),
-        cut_off_nn: Some(health.cut_off_nn).filter(|nn| nn.is_finite()),
-        stage: health.stage.to_string(),
-        basis,
-        pull_offs,
-        ..tip
-    })
-}
-
 fn no_tip() -> ServiceError {
     ServiceError::WrongState("no tip is mounted. Run `nanomill tip change` first".into())
 }
 
-impl Service {
-    fn latest_tip(&self, db: &Connection) -> Result<Tip> {
-        Ok(describe(db, tips::latest(db)?.ok_or_else(no_tip)?, self.rig.vibration.frequency_hz)?)
+#[derive(Clone)]
+pub struct Tips {
+    pub(super) records: Arc<Records>,
+    pub(super) alerts: Alerts,
+    pub(super) control: Control,
+    pub(super) sim: Option<SimRig>,
+    pub(super) frequency_hz: f64,
+    pub(super) wear_laws: Arc<WearLaws>,
+}
+
+impl Tips {
+    pub(super) fn history(&self, db: &Connection, tip_id: i64) -> store::Result<TipHistory> {
+        let usage = self.wear_laws.usage(db, tip_id)?.into_iter().map(|(usage, _)| usage).collect();
+        Ok(TipHistory { usage, pull_off_nn: trusted_readings(&tips::pull_offs(db, tip_id)?).0 })
     }
-    pub fn tips(&self, page: Page) -> Result<Vec<Tip>> {
-        self.read(|db| {
-            tips::list(db, page)?
-                .into_iter()
-                .map(|tip| describe(db, tip, self.rig.vibration.frequency_hz))
-                .collect()
+
+    /// At the condition and stop criterion of the tip's last cut, which are given too. `None` until it has cut.
+    fn last_health(&self, db: &Connection, tip_id: i64) -> store::Result<Option<(TipHealth, String)>> {
+        let Some((last, criterion_percent)) = self.wear_laws.usage(db, tip_id)?.pop() else {
+            return Ok(None);
+        };
+        let health = self.history(db, tip_id)?.health(&last.wear, last.condition, criterion_percent);
+        Ok(Some((health, format!("{} and a stop criterion of {criterion_percent} %", last.condition))))
+    }
+
+    fn describe(&self, db: &Connection, tip: Tip) -> store::Result<Tip> {
+        let pull_offs = tips::pull_offs(db, tip.id)?;
+        let Some((health, at)) = self.last_health(db, tip.id)? else {
+            return Ok(Tip {
+                stage: WearStage::Initial.to_string(),
+                basis: "It has not cut yet.".into(),
+                pull_offs,
+                ..tip
+            });
+        };
+        let mut basis = match health.past_cut_off() {
+            Some(_) => format!("Its pull-off force has reached the cut-off for {at}."),
+            None => format!("The life model gives a new tip {:.0} µm at {at}.", health.life_um),
+        };
+        if pull_offs
+            .last()
+            .and_then(|set| set.humidity_percent)
+            .is_some_and(|rh| !PUBLISHED_HUMIDITY_PERCENT.contains(rh))
+        {
+            basis += &format!(
+                " The last pull-off was outside {PUBLISHED_HUMIDITY_PERCENT} % humidity, where the published cut-off holds."
+            );
+        }
+        let history = self.history(db, tip.id)?;
+        let last = history.usage.last();
+        let profile = tips::last_profile(db, tip.id)?;
+        let new_depth_nm = profile
+            .zip(last)
+            .map(|(profile, last)| profile.process.depth_nm(last.condition, self.frequency_hz));
+        let read_at_um = trusted_readings(&pull_offs).1;
+        let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
+        let [transition_um, failure_um] =
+            health.to_stages_um.map(|um| Some((history.cut_um() + um).max(0.0)));
+        Ok(Tip {
+            transition_um,
+            failure_um,
+            cut_um: history.cut_um(),
+            depth_nm: new_depth_nm.zip(share).map(|(nm, share)| nm * share),
+            new_depth_nm,
+            life_used_percent: health.life_used * 100.0,
+            life_left_um: Some(health.life_left_um()),
+            cut_off_nn: Some(health.cut_off_nn).filter(|nn| nn.is_finite()),
+            stage: health.stage.to_string(),
+            basis,
+            pull_offs,
+            ..tip
         })
     }
 
+    fn latest_tip(&self, db: &Connection) -> Result<Tip> {
+        Ok(self.describe(db, tips::latest(db)?.ok_or_else(no_tip)?)?)
+    }
+
+    pub fn list(&self, page: Page) -> Result<Vec<Tip>> {
+        self.records.read(|db| tips::list(db, page)?.into_iter().map(|tip| self.describe(db, tip)).collect())
+    }
+
     fn not_cutting(&self) -> Result<()> {
-        match &self.control().active {
-            Some(active) => Err(ServiceError::WrongState(format!(
-                "job {} is using the tip. Pause it first",
-                active.progress.job_id
-            ))),
+        match self.control.now().active() {
+            Some(job) => {
+                Err(ServiceError::WrongState(format!("job {} is using the tip. Pause it first", job.job_id)))
+            }
             None => Ok(()),
         }
     }
 
-    /// Returns the new tip, and the job that was waiting for it if that could go on.
-    pub fn change_tip(&self, label: &str, actor: &str) -> Result<(Tip, Option<i64>)> {
+    /// The caller holds the store, so no job can start meanwhile.
+    pub(super) fn change(&self, store: &mut Store, label: &str, actor: &str) -> Result<Tip> {
         one_line("label", label)?;
-        let mut store = self.store();
         self.not_cutting()?;
-        self.commit(&mut store, |db| {
+        self.records.commit(store, |db| {
             tips::install(db, label)?;
-            alerts::clear(db, notices::cleared_by_a_new_tip)?;
+            alerts::clear_kinds(db, AlertKind::is_cleared_by_a_new_tip)?;
             actions::record(db, actor, "changed the tip")
         })?;
+        self.control.tip_changed();
         if let Some(sim) = &self.sim {
             sim.change_tip();
         }
-        let tip = self.latest_tip(store.db())?;
-        let waiting = jobs::next(store.db())?
-            .filter(|job| job.state() == JobState::WaitingForTip && self.ready().is_ok());
-        if let Some(job) = &waiting {
-            self.begin(&mut store, job.id, actor).map_err(|error| {
-                ServiceError::WrongState(format!(
-                    "the new tip is recorded, but job {} could not go on: {error}",
-                    job.id
-                ))
-            })?;
-        }
-        Ok((tip, waiting.map(|job| job.id)))
+        self.latest_tip(store.db())
     }
 
-    pub fn retire_tip(&self, actor: &str) -> Result<Tip> {
-        let mut store = self.store();
+    pub fn retire(&self, actor: &str) -> Result<Tip> {
+        let mut store = self.records.hold();
         self.not_cutting()?;
         let tip = tips::mounted(store.db())?.ok_or_else(no_tip)?;
-        self.commit(&mut store, |db| {
+        self.records.commit(&mut store, |db| {
             tips::retire(db)?;
             actions::record(db, actor, &format!("retired tip {}", tip.id))
         })?;
@@ -168,15 +173,17 @@ impl Service {
         if humidity_percent.is_some_and(|percent| !(0.0..=100.0).contains(&percent)) {
             return Err(ServiceError::BadArgument("humidity_percent must be from 0 to 100".into()));
         }
-        let mut store = self.store();
+        let mut store = self.records.hold();
         let tip = tips::mounted(store.db())?.ok_or_else(no_tip)?;
-        self.commit(&mut store, |db| {
+        self.records.commit(&mut store, |db| {
             tips::add_pull_off(db, tip.id, readings_nn, humidity_percent, actor)?;
             actions::record(db, actor, &format!("entered pull-off readings for tip {}", tip.id))?;
-            let Some((health, _)) = last_health(db, tip.id)? else { return Ok(()) };
+            let Some((health, _)) = self.last_health(db, tip.id)? else { return Ok(()) };
             match health.past_cut_off() {
-                Some(spent) => self.raise_once(db, notices::tip_spent(spent), None),
-                None if health.deserves_warning() => self.raise_once(db, notices::tip_wear(&health), None),
+                Some(spent) => self.alerts.raise_once(db, &messages::tip_spent(spent), None),
+                None if health.deserves_warning() => {
+                    self.alerts.raise_once(db, &messages::tip_wear(&health), None)
+                }
                 None => Ok(()),
             }
         })?;
@@ -185,8 +192,12 @@ impl Service {
 
     /// The simulation starts afresh with each process, but the tip on record does not.
     pub(super) fn wear_simulated_tip(&self) -> Result<()> {
-        if let (Some(sim), Some(tip)) = (&self.sim, self.read(tips::mounted)?) {
-            self.read(|db| history(db, tip.id))?.usage.iter().for_each(|usage| sim.wear_tip(usage));
+        if let (Some(sim), Some(tip)) = (&self.sim, self.records.read(tips::mounted)?) {
+            self.records
+                .read(|db| self.history(db, tip.id))?
+                .usage
+                .iter()
+                .for_each(|usage| sim.wear_tip(usage));
         }
         Ok(())
     }

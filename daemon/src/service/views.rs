@@ -4,14 +4,20 @@ use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
 use nanomill_config::rig::Rig;
-use nanomill_models::course::LOW_GUARDED_PERCENT;
 use nanomill_models::monitor::{CutLimits, Features};
-use nanomill_models::pattern;
-use nanomill_models::plan::{Operation, Pass, Plan};
-use nanomill_models::profile::Intervals;
+use nanomill_models::planning::course::LOW_GUARDED_PERCENT;
+use nanomill_models::planning::pattern;
+use nanomill_models::planning::plan::{Operation, Pass, Plan};
+use nanomill_models::process::profile::Intervals;
 use nanomill_proto::v1;
 
-use crate::rt::Snapshot;
+use nanomill_control::rt::Snapshot;
+use nanomill_control::sequencer::Outcome;
+use nanomill_hal::DeviceError;
+use nanomill_models::monitor::free_air::TipPosition;
+
+use super::error::{Result, ServiceError};
+use crate::text;
 
 /// With the share of it that this rig's monitor can guard.
 pub fn plan_on(rig: &Rig, plan: &Plan) -> v1::Plan {
@@ -169,4 +175,22 @@ pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Forc
         a_b: Some(channel(&turn.a_b, turn.baseline.normal_v, snapshot.a_b_phase_rad, &snapshot.a_b_wave_v)),
         c_d: Some(channel(&turn.c_d, turn.baseline.lateral_v, snapshot.c_d_phase_rad, &snapshot.c_d_wave_v)),
     }
+}
+
+/// It is an error unless the tip is up.
+pub fn lift(outcome: &Outcome) -> Result<v1::LiftResponse> {
+    let mut detail = text::sentence(&text::tip_position(outcome.tip));
+    if let Some(fault) = outcome.fault {
+        let cause = text::sentence(&DeviceError { fault, detail: outcome.detail.clone() }.to_string());
+        detail += &format!(" {cause} {}", fault.kind.remedy());
+    }
+    if outcome.tip_up == Some(true) {
+        Ok(v1::LiftResponse { measured: outcome.tip == TipPosition::Up, detail })
+    } else {
+        Err(ServiceError::WrongState(detail))
+    }
+}
+
+pub fn no_lift() -> ServiceError {
+    ServiceError::WrongState(text::tip_position(TipPosition::NotOurs))
 }

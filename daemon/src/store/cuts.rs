@@ -1,14 +1,14 @@
 //! Each pass at a cut, with its force statistics. Learned levels are read back from these rows.
 
-use nanomill_models::force::Forces;
-use nanomill_models::learning::{self, Basis, CUTS, GAIN_CUTS, Knowledge, Level, SCATTER_CUTS};
 use nanomill_models::monitor::CutStats;
+use nanomill_models::monitor::learning::{self, Basis, CUTS, GAIN_CUTS, Knowledge, Level, SCATTER_CUTS};
 use nanomill_models::process::Condition;
+use nanomill_models::process::force::Forces;
 use nanomill_proto::v1::Cut;
 use rusqlite::{Connection, Row, params};
 
 use super::{Page, Result, all, condition, execute};
-use crate::sequencer::CutReport;
+use nanomill_control::sequencer::CutReport;
 
 /// Cuts are comparable when these match.
 #[derive(Debug, Clone, PartialEq)]

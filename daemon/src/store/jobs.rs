@@ -1,8 +1,9 @@
 //! Jobs and the queue.
 
+use std::path::Path;
+
 use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
-use nanomill_proto::Named;
 use nanomill_proto::v1::{Job, JobState, Plan};
 use prost::Message;
 use rusqlite::{Connection, Row, params};
@@ -12,6 +13,53 @@ use super::{Page, Result, all, damaged, execute, first, message, named, now_ms, 
 const SELECT: &str = "SELECT *, iif(state = 'queued',
     (SELECT count(*) FROM jobs ahead WHERE ahead.state = 'queued' AND ahead.queue_order <= jobs.queue_order), 0)
     AS queue_position FROM jobs";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub enum State {
+    Queued,
+    Running,
+    Paused,
+    WaitingForTip,
+    Interrupted,
+    Completed,
+    Aborted,
+    Cancelled,
+}
+
+impl State {
+    /// Whether nothing more of the job will ever be cut.
+    pub fn is_over(self) -> bool {
+        matches!(self, Self::Completed | Self::Cancelled)
+    }
+}
+
+/// A state as the queue or a client has it.
+pub trait StateName {
+    fn stored(&self) -> String;
+}
+
+impl StateName for State {
+    fn stored(&self) -> String {
+        self.to_string()
+    }
+}
+
+impl StateName for JobState {
+    fn stored(&self) -> String {
+        nanomill_proto::Named::name(self)
+    }
+}
+
+/// A job as the queue sees it. [`get`] gives it as a client does.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Entry {
+    pub id: i64,
+    pub name: String,
+    pub state: State,
+    pub learn: bool,
+    pub place: Place,
+}
 
 pub struct NewJob<'a> {
     pub name: &'a str,
@@ -57,6 +105,66 @@ fn job(row: &Row<'_>) -> rusqlite::Result<Job> {
     })
 }
 
+fn entry_from(row: &Row<'_>) -> rusqlite::Result<Entry> {
+    Ok(Entry {
+        id: row.get("id")?,
+        name: row.get("name")?,
+        state: row.get_ref("state")?.as_str()?.parse().map_err(damaged)?,
+        learn: row.get("learn")?,
+        place: Place {
+            cuts_done: row.get("cuts_done")?,
+            resume_um: row.get("resume_um")?,
+            recut: row.get("recut")?,
+            cut_um: row.get("cut_um")?,
+            cutting_s: row.get("cutting_s")?,
+        },
+    })
+}
+
+/// A recording within the state folder is stored by its path from there, so that the folder can be moved.
+fn located(db: &Connection, mut job: Job) -> Job {
+    if let Some(folder) = folder_of(db) {
+        job.recordings.iter_mut().for_each(|path| *path = folder.join(&path).to_string_lossy().into());
+    }
+    job
+}
+
+fn folder_of(db: &Connection) -> Option<&Path> {
+    Path::new(db.path()?).parent()
+}
+
+/// The first schema stored absolute paths. Those whose file is in this folder's `recordings` now count from here.
+pub(super) fn adopt_recordings(db: &Connection) -> Result<()> {
+    let Some(folder) = folder_of(db) else { return Ok(()) };
+    let lists: Vec<(i64, String)> = all(db, "SELECT id, recordings FROM jobs", [], |row| row.try_into())?;
+    for (id, list) in lists {
+        let mut paths: Vec<String> = serde_json::from_str(&list).map_err(damaged)?;
+        for path in &mut paths {
+            let local = path.rsplit_once("/recordings/").map(|(_, name)| format!("recordings/{name}"));
+            *path = local.filter(|local| folder.join(local).is_file()).unwrap_or(path.clone());
+        }
+        execute(
+            db,
+            "UPDATE jobs SET recordings = ? WHERE id = ?",
+            (serde_json::json!(paths).to_string(), id),
+        )?;
+    }
+    Ok(())
+}
+
+pub fn entry(db: &Connection, id: i64) -> Result<Option<Entry>> {
+    first(db, "SELECT * FROM jobs WHERE id = ?", [id], entry_from)
+}
+
+/// The newest job whose file had this text.
+pub fn latest_from(db: &Connection, file_text: &str) -> Result<Option<Entry>> {
+    first(db, "SELECT * FROM jobs WHERE file_text = ? ORDER BY id DESC LIMIT 1", [file_text], entry_from)
+}
+
+pub fn set_plan(db: &Connection, id: i64, plan: &Plan) -> Result<()> {
+    execute(db, "UPDATE jobs SET plan = ? WHERE id = ?", (plan.encode_to_vec(), id))
+}
+
 pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
     execute(db, "INSERT OR IGNORE INTO profiles (text) VALUES (?)", [new.profile_text])?;
     execute(
@@ -86,27 +194,35 @@ pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
 }
 
 pub fn get(db: &Connection, id: i64) -> Result<Option<Job>> {
-    first(db, &format!("{SELECT} WHERE id = ?"), [id], job)
+    Ok(first(db, &format!("{SELECT} WHERE id = ?"), [id], job)?.map(|job| located(db, job)))
 }
 
 pub fn with_key(db: &Connection, idempotency_key: &str) -> Result<Option<Job>> {
-    first(db, &format!("{SELECT} WHERE idempotency_key = ?"), [idempotency_key], job)
+    Ok(first(db, &format!("{SELECT} WHERE idempotency_key = ?"), [idempotency_key], job)?
+        .map(|job| located(db, job)))
 }
 
 pub fn list(db: &Connection, page: Page) -> Result<Vec<Job>> {
-    all(db, &format!("{SELECT} WHERE id < ? ORDER BY id DESC LIMIT ?"), page.descending(), job)
+    let jobs = all(db, &format!("{SELECT} WHERE id < ? ORDER BY id DESC LIMIT ?"), page.descending(), job)?;
+    Ok(jobs.into_iter().map(|job| located(db, job)).collect())
 }
 
 /// In queue order.
-pub fn ids_in(db: &Connection, state: JobState) -> Result<Vec<i64>> {
-    all(db, "SELECT id FROM jobs WHERE state = ? ORDER BY queue_order, id", [state.name()], |row| row.get(0))
+pub fn ids_in(db: &Connection, state: impl StateName) -> Result<Vec<i64>> {
+    all(db, "SELECT id FROM jobs WHERE state = ? ORDER BY queue_order, id", [state.stored()], |row| {
+        row.get(0)
+    })
 }
 
 /// The job to go on with: the one that stopped last, or else the head of the queue.
-pub fn next(db: &Connection) -> Result<Option<Job>> {
+pub fn next_entry(db: &Connection) -> Result<Option<Entry>> {
     let order = "WHERE state IN ('queued', 'paused', 'waiting_for_tip', 'interrupted')
                  ORDER BY state = 'queued', iif(state = 'queued', queue_order, -id) LIMIT 1";
-    first(db, &format!("{SELECT} {order}"), [], job)
+    first(db, &format!("SELECT * FROM jobs {order}"), [], entry_from)
+}
+
+pub fn next(db: &Connection) -> Result<Option<Job>> {
+    next_entry(db)?.map_or(Ok(None), |entry| get(db, entry.id))
 }
 
 pub fn count_by_state(db: &Connection) -> Result<Vec<(String, i64)>> {
@@ -155,12 +271,20 @@ pub fn mark_running(db: &Connection, id: i64) -> Result<()> {
     execute(db, sql, (now_ms(), id))
 }
 
-pub fn mark_stopped(db: &Connection, id: i64, state: JobState, reason: &str, detail: &str) -> Result<()> {
+pub fn mark_stopped(
+    db: &Connection,
+    id: i64,
+    state: impl StateName,
+    reason: &str,
+    detail: &str,
+) -> Result<()> {
     let sql = "UPDATE jobs SET state = ?, end_reason = ?, end_detail = ?, end_ms = ? WHERE id = ?";
-    execute(db, sql, (state.name(), reason, detail, now_ms(), id))
+    execute(db, sql, (state.stored(), reason, detail, now_ms(), id))
 }
 
 pub fn add_recording(db: &Connection, id: i64, path: &str) -> Result<()> {
+    let within = folder_of(db).and_then(|folder| Path::new(path).strip_prefix(folder).ok()?.to_str());
+    let path = within.unwrap_or(path);
     execute(db, "UPDATE jobs SET recordings = json_insert(recordings, '$[#]', ?) WHERE id = ?", (path, id))
 }
 
@@ -169,7 +293,7 @@ pub fn add_samples_lost(db: &Connection, id: i64, samples: u64) -> Result<()> {
 }
 
 /// Where a job stands between cuts.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Place {
     pub cuts_done: u32,
     /// How much of the next cut is known to be made.

@@ -5,8 +5,10 @@
 
 pub mod actions;
 pub mod alerts;
+pub mod backup;
 pub mod cuts;
 mod folder;
+pub mod held_trip;
 pub mod jobs;
 pub mod outbox;
 pub mod tips;
@@ -24,6 +26,10 @@ use folder::Folder;
 
 /// Entry N takes the schema from version N to N + 1. Released entries never change.
 const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql"), include_str!("schema-2.sql")];
+
+const FILE_NAME: &str = "nanomill.db";
+/// Within the state folder.
+pub const RECORDINGS: &str = "recordings";
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 
@@ -66,7 +72,7 @@ impl Store {
     pub fn open(path: &Path) -> Result<Self> {
         let folder = Folder::claim(path)?;
         let connect = || -> Result<Connection> {
-            let mut db = Connection::open(path.join("nanomill.db"))?;
+            let mut db = Connection::open(path.join(FILE_NAME))?;
             db.execute_batch(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 256",
             )?;
@@ -117,6 +123,9 @@ fn migrate(db: &mut Connection, migrations: &[&str]) -> Result<()> {
     if !pending.is_empty() {
         let transaction = db.transaction()?;
         pending.iter().try_for_each(|step| transaction.execute_batch(step))?;
+        if version == 1 {
+            jobs::adopt_recordings(&transaction)?;
+        }
         transaction.pragma_update(None, "user_version", migrations.len() as u32)?;
         transaction.commit()?;
     }

@@ -1,10 +1,14 @@
 //! Tips, what they have cut, and their pull-off readings.
 
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
 use nanomill_config::{Source, profile};
+use nanomill_models::maths::statistics::median;
 use nanomill_models::process::Condition;
-use nanomill_models::profile::Profile;
-use nanomill_models::statistics::median;
-use nanomill_models::tip::Usage;
+use nanomill_models::process::profile::Profile;
+use nanomill_models::process::tip::Usage;
+use nanomill_models::process::wear::WearModel;
 use nanomill_proto::v1::{PullOff, Tip};
 use rusqlite::{Connection, Row};
 
@@ -65,17 +69,40 @@ pub fn charge(db: &Connection, account: Account, cut_id: i64, cut_um: f64) -> Re
     )
 }
 
-/// Each with its last stop criterion, the most recent last.
+/// The wear law of each stored profile, parsed once. A stored profile never changes.
+#[derive(Debug, Default)]
+pub struct WearLaws(Mutex<HashMap<i64, WearModel>>);
+
+impl WearLaws {
+    fn of(&self, db: &Connection, profile_id: i64) -> Result<WearModel> {
+        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(wear) = known.get(&profile_id) {
+            return Ok(wear.clone());
+        }
+        let profile = db.query_row("SELECT text FROM profiles WHERE id = ?", [profile_id], stored_profile)?;
+        Ok(known.entry(profile_id).or_insert(profile.wear).clone())
+    }
+
+    /// What the tip has cut, each with its last stop criterion, the most recent last.
+    pub fn usage(&self, db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
+        let rows =
+            all(db, "SELECT * FROM tip_usage WHERE tip_id = ? ORDER BY last_cut_id", [tip_id], |row| {
+                Ok((
+                    row.get("profile_id")?,
+                    condition(row)?,
+                    row.get("cut_um")?,
+                    row.get("stop_criterion_percent")?,
+                ))
+            })?;
+        let usage = |(profile_id, condition, cut_um, percent)| {
+            Ok((Usage { wear: self.of(db, profile_id)?, condition, cut_um }, percent))
+        };
+        rows.into_iter().map(usage).collect()
+    }
+}
+
 pub fn usage(db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
-    let sql = "SELECT * FROM tip_usage JOIN profiles ON profiles.id = profile_id WHERE tip_id = ? ORDER BY last_cut_id";
-    all(db, sql, [tip_id], |row| {
-        let profile = stored_profile(row)?;
-        let condition = condition(row)?;
-        Ok((
-            Usage { wear: profile.wear, condition, cut_um: row.get("cut_um")? },
-            row.get("stop_criterion_percent")?,
-        ))
-    })
+    WearLaws::default().usage(db, tip_id)
 }
 
 /// The profile of the tip's last cut.

@@ -11,9 +11,9 @@ use nanomill_config::{Source, rig};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{SimRig, SimSettings};
 use nanomill_models::monitor::CutLimits;
-use nanomill_models::pattern::{Crossings, Cut};
-use nanomill_models::plan::Plan;
-use nanomill_models::waveform::Drive;
+use nanomill_models::planning::pattern::{Crossings, Cut};
+use nanomill_models::planning::plan::Plan;
+use nanomill_models::rig::waveform::Drive;
 
 /// The case study's condition, and the corners of the other profiles.
 pub const CONDITIONS: [(&str, f64, f64, f64); 5] = [

@@ -8,7 +8,7 @@ use nanomill::sequencer::Phase;
 use nanomill_formats::plot::{self, Chart, Mark, Series};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{Injection, SimFault};
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_proto::v1::Job;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

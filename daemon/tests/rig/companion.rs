@@ -1,6 +1,6 @@
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::FaultKind;
-use nanomill_models::pattern::Cut;
+use nanomill_models::monitor::fault::FaultKind;
+use nanomill_models::planning::pattern::Cut;
 
 use crate::bench::Bench;
 

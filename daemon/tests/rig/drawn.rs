@@ -5,9 +5,9 @@ use std::ops::Range;
 use nanomill::commission;
 use nanomill_formats::plot::{self, Chart, Mark, Series};
 use nanomill_hal::sim::{Injection, SimFault};
-use nanomill_models::course::CORNER_DEG;
 use nanomill_models::monitor::Ground;
-use nanomill_models::pattern::Crossings;
+use nanomill_models::planning::course::CORNER_DEG;
+use nanomill_models::planning::pattern::Crossings;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 

@@ -1,5 +1,5 @@
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::FaultKind;
+use nanomill_models::monitor::fault::FaultKind;
 
 use crate::bench::{Bench, QUIET};
 

@@ -1,7 +1,7 @@
 use nanomill::sequencer::Phase;
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::FaultKind;
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::FaultKind;
+use nanomill_models::rig::waveform::Drive;
 
 use crate::bench::Bench;
 
@@ -22,7 +22,7 @@ fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
             spiked += usize::from(report.stats.lateral_peak_max_v > 1.5 * report.stats.lateral_peak_v);
         }
     }
-    let ratio = nanomill_models::statistics::median(ratios).unwrap();
+    let ratio = nanomill_models::maths::statistics::median(ratios).unwrap();
     println!("the median cut's peak was {ratio:.3} times the true force");
     assert!((0.85..1.15).contains(&ratio), "measuring must add less error than the model has");
     assert!(spiked > 230, "only {spiked} of 240 cuts met debris");

@@ -10,8 +10,8 @@ use nanomill_hal::DeviceError;
 use nanomill_hal::clock::Clock;
 use nanomill_hal::motion::{Motion, Move, Veto};
 use nanomill_hal::sim::{SimFault, SimRig};
-use nanomill_models::fault::FaultKind;
-use nanomill_models::pattern::Point;
+use nanomill_models::monitor::fault::FaultKind;
+use nanomill_models::planning::pattern::Point;
 
 use crate::bench::Bench;
 

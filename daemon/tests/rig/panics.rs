@@ -13,9 +13,9 @@ use nanomill_hal::DeviceError;
 use nanomill_hal::clock::Clock;
 use nanomill_hal::daq::{Block, Cutoff, Daq, Input, Output, StreamSettings, Streams};
 use nanomill_hal::sim::SimRig;
-use nanomill_models::fault::Fault;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::Fault;
+use nanomill_models::rig::waveform::Drive;
 
 use crate::bench::{Bench, job_text};
 

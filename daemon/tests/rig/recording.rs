@@ -6,7 +6,7 @@ use std::time::Duration;
 use nanomill::recording::Request;
 use nanomill_formats::log::{Chunk, Log};
 use nanomill_hal::clock::Clock;
-use nanomill_models::fault::FaultKind;
+use nanomill_models::monitor::fault::FaultKind;
 
 use crate::bench::Bench;
 

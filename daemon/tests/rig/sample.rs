@@ -4,7 +4,7 @@ use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_formats::log::{Chunk, Log};
 use nanomill_hal::sim::{Injection, SimFault};
-use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::planning::pattern::{Extent, Point};
 
 use crate::shop::Shop;
 
@@ -109,7 +109,7 @@ fn an_old_groove_gives_less_force_and_little_more_depth() {
                 chips_v[progress.cuts_done as usize].push(force.chip_percent);
             }
         }
-        (depth_nm(&shop, 1.5, 1.0, 2.0), chips_v.map(nanomill_models::statistics::median))
+        (depth_nm(&shop, 1.5, 1.0, 2.0), chips_v.map(nanomill_models::maths::statistics::median))
     });
     assert!((1.02..1.3).contains(&(second_nm / first_nm)), "{first_nm} and {second_nm} nm");
     assert!(chips_v[1].unwrap() < 0.7 * chips_v[0].unwrap(), "{chips_v:?}");

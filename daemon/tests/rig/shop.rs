@@ -13,8 +13,8 @@ use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_config::rig::{self, Rig};
 use nanomill_hal::sim::{Injection, SimRig};
-use nanomill_models::effects::Effects;
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::plan::Plan;
+use nanomill_models::rig::effects::Effects;
 use nanomill_proto::v1::{Job, JobState};
 
 use crate::bench::CONDITIONS;

@@ -5,9 +5,9 @@ use nanomill::sequencer::Phase;
 use nanomill_hal::DeviceError;
 use nanomill_hal::clock::Clock;
 use nanomill_hal::motion::{Motion, Move};
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::pattern::Point;
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::waveform::Drive;
 
 use crate::bench::Bench;
 

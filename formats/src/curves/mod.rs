@@ -9,7 +9,7 @@ mod units;
 
 use std::fmt::Display;
 
-use nanomill_models::pull_off::Sample;
+use nanomill_models::metrology::pull_off::Sample;
 pub use units::Unit;
 
 #[derive(Debug, Clone, Copy, Default)]

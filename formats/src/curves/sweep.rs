@@ -1,6 +1,6 @@
 //! From a file's pairs of Z and force to a retract curve.
 
-use nanomill_models::pull_off::{MIN_SAMPLES, Sample};
+use nanomill_models::metrology::pull_off::{MIN_SAMPLES, Sample};
 
 use super::{Curve, CurveError, EXPORT_AGAIN, EXPORT_RETRACT, Unit};
 

@@ -4,8 +4,8 @@ mod count;
 
 use std::collections::HashMap;
 
-use nanomill_models::drawing::{FillRule, Selection};
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::drawing::{FillRule, Selection};
+use nanomill_models::planning::pattern::Point;
 
 use super::affine::{Affine, Vec2, stretch};
 use super::curve::Outline;

@@ -3,8 +3,8 @@
 use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashMap};
 
-use nanomill_models::drawing::{FillRule, Shape};
-use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::planning::drawing::{FillRule, Shape};
+use nanomill_models::planning::pattern::{Extent, Point};
 
 use super::shapes::{edges, signed_area_um2};
 

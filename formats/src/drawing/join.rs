@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::mem::take;
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use super::shapes::is_closed;
 

@@ -16,7 +16,7 @@ mod svg;
 
 use std::collections::BTreeSet;
 
-use nanomill_models::drawing::{DrawingFormat, Selection, Shape};
+use nanomill_models::planning::drawing::{DrawingFormat, Selection, Shape};
 
 pub use error::DrawingError;
 

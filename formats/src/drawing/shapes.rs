@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use nanomill_models::drawing::{FillRule, Selection, Shape};
-use nanomill_models::pattern::{Extent, Point};
+use nanomill_models::planning::drawing::{FillRule, Selection, Shape};
+use nanomill_models::planning::pattern::{Extent, Point};
 
 use super::hierarchy::Trace;
 use super::{Notes, holes, join};

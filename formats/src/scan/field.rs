@@ -1,8 +1,8 @@
 //! A channel as a file stores it, and the checks that make it a height map.
 
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::statistics::median;
-use nanomill_models::surface::HeightMap;
+use nanomill_models::maths::statistics::median;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 
 use super::{Options, Scan, ScanError};
 

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::str::FromStr;
 
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::surface::HeightMap;
 
 use super::ScanError;
 use super::cursor::Cursor;

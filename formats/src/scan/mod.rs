@@ -9,7 +9,7 @@ mod picture;
 
 use std::fmt;
 
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::surface::HeightMap;
 
 pub use field::nm_per_unit;
 pub use gsf::write_gsf;

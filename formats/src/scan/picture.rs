@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::io;
 
 use nanomill_models::metrology::Measurement;
-use nanomill_models::pattern::Point;
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::planning::surface::HeightMap;
 
 use crate::picture::{FRAME_PX, Frame, sheet};
 

@@ -2,8 +2,8 @@
 
 use std::io;
 
-use nanomill_models::flycut::Simulated;
 use nanomill_models::lathe::Span;
+use nanomill_models::lathe::flycut::Simulated;
 
 use crate::picture::{FRAME_PX, Frame, sheet};
 

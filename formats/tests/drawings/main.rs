@@ -6,8 +6,8 @@ mod greyscale;
 mod svg;
 
 use nanomill_formats::drawing::{Drawing, DrawingError};
-use nanomill_models::drawing::{DrawingFormat, Selection, Shape};
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::drawing::{DrawingFormat, Selection, Shape};
+use nanomill_models::planning::pattern::Point;
 
 const TOLERANCE_UM: f64 = 0.001;
 

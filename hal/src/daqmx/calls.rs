@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nanomill_models::wiring::Terminal;
+use nanomill_models::rig::wiring::Terminal;
 
 use super::status::Status;
 

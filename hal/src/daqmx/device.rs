@@ -5,10 +5,10 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::wiring::{NiRoute, NiWiring, OUTPUT_RANGES_V};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::wiring::{NiRoute, NiWiring, OUTPUT_RANGES_V};
 
 use super::calls::{Calls, Rate, Step};
 use super::library::Library;

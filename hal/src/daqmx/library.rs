@@ -6,7 +6,7 @@ use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 
 use super::calls::{self, Calls, Handle, Rate, Result, Step};
 use super::status::{Status, check};

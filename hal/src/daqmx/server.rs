@@ -4,8 +4,8 @@ use std::error::Error;
 use std::path::Path;
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::wiring::ClientTls;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::rig::wiring::ClientTls;
 use tokio::runtime::{self, Runtime};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 

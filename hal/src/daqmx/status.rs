@@ -1,6 +1,6 @@
 //! DAQmx's error codes, as named faults.
 
-use nanomill_models::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 
 pub(super) const READ_TIMEOUT: i32 = -200284;
 pub(super) const WRITE_TIMEOUT: i32 = -200292;

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::rig::waveform::Drive;
 
 use super::calls::Step;
 use super::status::{READ_TIMEOUT, Status, WRITE_TIMEOUT, allow_timeout};

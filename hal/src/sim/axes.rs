@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use super::stage::Stroke;
 use super::tip::Tip;

@@ -6,14 +6,14 @@
 
 use std::f64::consts::{PI, TAU};
 
-use nanomill_models::effects::Effects;
-use nanomill_models::force::Forces;
+use nanomill_models::maths::search;
 use nanomill_models::monitor::Acquisition;
+use nanomill_models::process::force::Forces;
+use nanomill_models::process::profile::Profile;
 use nanomill_models::process::{AnyProcess, Condition, Exponents, Trench};
-use nanomill_models::profile::Profile;
-use nanomill_models::search;
-use nanomill_models::waveform::Drive;
-use nanomill_models::wiring::Head;
+use nanomill_models::rig::effects::Effects;
+use nanomill_models::rig::waveform::Drive;
+use nanomill_models::rig::wiring::Head;
 use rand::RngExt;
 
 use super::form::Form;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::waveform::Drive;
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 

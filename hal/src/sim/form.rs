@@ -1,6 +1,6 @@
 //! The shape of the uncut sample.
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Form {

@@ -23,14 +23,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crossbeam::queue::ArrayQueue;
-use nanomill_models::effects::Effects;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::pattern::Cut;
+use nanomill_models::planning::pattern::Cut;
 use nanomill_models::process::Condition;
-use nanomill_models::profile::Profile;
-use nanomill_models::tip::Usage;
-use nanomill_models::waveform::Drive;
-use nanomill_models::wiring::Head;
+use nanomill_models::process::profile::Profile;
+use nanomill_models::process::tip::Usage;
+use nanomill_models::rig::effects::Effects;
+use nanomill_models::rig::waveform::Drive;
+use nanomill_models::rig::wiring::Head;
 use rand::{RngExt, SeedableRng};
 
 pub use daq::SimDaq;
@@ -113,6 +113,7 @@ impl SimRig {
             sweeps: Vec::new(),
             stroke: Stroke::default(),
             z: None,
+            a_b_rest_v: None,
             cutting_s: 0.0,
             injections_left: settings.injections.len(),
         };
@@ -165,6 +166,7 @@ impl SimRig {
         let mut bench = self.world.bench();
         bench.refresh_tip(&self.world);
         bench.tip = Tip::new(&mut bench.rng);
+        bench.a_b_rest_v = None;
     }
 
     /// Wears the tip as if it had made these cuts, for a tip that an earlier process used.
@@ -244,11 +246,14 @@ struct Bench {
     stroke: Stroke,
     /// Set once something commands Z directly.
     z: Option<axes::ZStroke>,
+    /// `None` until the DAQ has read it. A new tip has the laser aligned afresh.
+    a_b_rest_v: Option<[f64; 2]>,
     cutting_s: f64,
     injections_left: usize,
 }
 
 struct Progress {
+    a_b_rest_v: [f64; 2],
     tip: Tip,
     cutting_s: f64,
     injections_left: usize,
@@ -260,7 +265,8 @@ impl Bench {
     }
 
     fn refresh_tip(&mut self, world: &World) {
-        if let Some(Progress { tip, cutting_s, injections_left }) = world.progress.pop() {
+        if let Some(Progress { tip, cutting_s, injections_left, a_b_rest_v }) = world.progress.pop() {
+            self.a_b_rest_v = Some(a_b_rest_v);
             (self.tip, self.cutting_s, self.injections_left) = (tip, cutting_s, injections_left);
         }
     }

@@ -61,6 +61,15 @@ impl Background {
         }
     }
 
+    /// The offset and the drift, which outlast one opening of the DAQ.
+    pub fn rest_v(&self) -> [f64; 2] {
+        [self.offset_v, self.drift.value]
+    }
+
+    pub fn rest_at(&mut self, rest_v: [f64; 2]) {
+        [self.offset_v, self.drift.value] = rest_v;
+    }
+
     /// Moves on the parts that change little within `step_s`.
     pub fn advance(&mut self, step_s: f64, rng: &mut Rng) {
         self.hum_phase_turns = (self.hum_phase_turns + self.mains_hz * step_s).fract();

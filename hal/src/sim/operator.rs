@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use nanomill_models::effects::Effects;
-use nanomill_models::pattern::Cut;
+use nanomill_models::planning::pattern::Cut;
 use nanomill_models::process::Condition;
+use nanomill_models::rig::effects::Effects;
 
 use super::stage::{Pose, Stroke};
 use crate::motion::Move;

@@ -1,6 +1,6 @@
 //! From the voltages on the piezos to the tip's place and direction in its orbit.
 
-use nanomill_models::waveform::Drive;
+use nanomill_models::rig::waveform::Drive;
 
 /// In periods of the cantilever's resonance.
 const PIEZO_LAG: f64 = 0.38;

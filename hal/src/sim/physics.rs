@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
+use nanomill_models::rig::waveform::Drive;
 use rand::{RngExt, SeedableRng};
 
 use super::axes::Spring;
@@ -74,10 +74,13 @@ impl Physics {
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
         injections.truncate(bench.injections_left);
         let tool = Tool::new(Sample::new(&bench.sweeps));
+        let cutting = Cutting::new(bench.material.clone(), truth, acquisition, tool, &mut rng);
+        let mut sensor = Sensor::new(acquisition, settings, &truth.effects, &mut rng);
+        sensor.a_b.rest_at(*bench.a_b_rest_v.get_or_insert(sensor.a_b.rest_v()));
         Self {
             rate_hz: acquisition.rate_hz,
-            cutting: Cutting::new(bench.material.clone(), truth, acquisition, tool, &mut rng),
-            sensor: Sensor::new(acquisition, settings, &truth.effects, &mut rng),
+            cutting,
+            sensor,
             rng,
             tip: bench.tip,
             stroke: bench.stroke,
@@ -206,8 +209,12 @@ impl Physics {
 
     /// Tells the rest of the rig how the tip has fared. Call it after each block.
     pub fn publish(&self) {
-        let progress =
-            Progress { tip: self.tip, cutting_s: self.cutting_s, injections_left: self.injections.len() };
+        let progress = Progress {
+            tip: self.tip,
+            cutting_s: self.cutting_s,
+            injections_left: self.injections.len(),
+            a_b_rest_v: self.sensor.a_b.rest_v(),
+        };
         self.world.progress.force_push(progress);
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The field is kept as the swept stretches themselves, so it has no pixels to add noise to the force.
 
-use nanomill_models::pattern::{Capsule, Point};
+use nanomill_models::planning::pattern::{Capsule, Point};
 use nanomill_models::process::Trench;
 
 /// Room for this many more is set aside whenever the DAQ opens. Past that, the force forgets the oldest.

@@ -1,6 +1,6 @@
 //! Why no two turns of a healthy cut are alike.
 
-use nanomill_models::effects::Effects;
+use nanomill_models::rig::effects::Effects;
 use rand::RngExt;
 
 use super::noise::{Rng, Wander, normal};

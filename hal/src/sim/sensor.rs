@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use nanomill_models::effects::Effects;
-use nanomill_models::force::Forces;
 use nanomill_models::monitor::Acquisition;
+use nanomill_models::process::force::Forces;
+use nanomill_models::rig::effects::Effects;
 use rand::RngExt;
 
 use super::SimSettings;
@@ -42,7 +42,7 @@ pub(super) struct Sensor {
     acquisition: Acquisition,
     bending: Mode,
     torsion: Mode,
-    a_b: Background,
+    pub a_b: Background,
     c_d: Background,
     gain: f64,
     crosstalk: f64,

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::pattern::Point;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::pattern::Point;
 
 use super::World;
 use crate::DeviceError;

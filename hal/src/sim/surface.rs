@@ -1,7 +1,7 @@
 //! An image of what the simulated tip has really cut.
 
-use nanomill_models::pattern::Extent;
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::Extent;
+use nanomill_models::planning::surface::HeightMap;
 
 use super::SimRig;
 use super::noise::normal;

@@ -4,7 +4,7 @@
 //! They do not use the life table that nanomill plans with.
 
 use nanomill_models::process::Condition;
-use nanomill_models::wear::WearModel;
+use nanomill_models::process::wear::WearModel;
 use rand::RngExt;
 
 use super::noise::{Rng, normal};

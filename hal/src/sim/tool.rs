@@ -3,7 +3,7 @@
 //! The tool is the tip swept round its orbit. The load sinks it one depth into the ground ahead, so layers add.
 //! Between the two walls of an old groove its flanks bear most of the load, and it takes little.
 
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::Trench;
 
 use super::sample::{Sample, Sweep};

@@ -1,7 +1,7 @@
 //! The few calls that each controller's driver provides.
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::pattern::Point;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::pattern::Point;
 
 use super::link::Link;
 use super::{Result, Veto};

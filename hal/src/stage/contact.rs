@@ -1,8 +1,8 @@
 //! The tip's dealings with the surface: a guarded approach, a held load, and a slow pull-off.
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::load_loop::LoadLoop;
-use nanomill_models::wiring::StageWiring;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::rig::load_loop::LoadLoop;
+use nanomill_models::rig::wiring::StageWiring;
 
 /// A-B's level with the tip free is a mean over whole mains cycles, at both 50 and 60 Hz.
 const ZEROING_S: f64 = 0.1;
@@ -17,6 +17,8 @@ const OVERLOAD_SHARE: f64 = 1.5;
 const OVERLOAD_NN: f64 = 250.0;
 /// How long a controller's own feedback may take to find the surface.
 const OWN_APPROACH_S: f64 = 10.0;
+/// With less room than this under the tip, it was touching when its zero was taken.
+const LEAST_GAP_UM: f64 = 0.003;
 const PULL_RATE_NN_S: f64 = 400.0;
 /// After a pause of the host, a longer step could jump over the dip.
 const MAX_PULL_STEP_S: f64 = 0.01;
@@ -26,7 +28,7 @@ const MAX_PULL_NN: f64 = 1000.0;
 const LEAST_DIP_NN: f64 = 12.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Phase {
+enum State {
     /// With Z fully up.
     Zeroing,
     /// Straight to just above where the surface should be.
@@ -60,8 +62,8 @@ pub(super) enum Action {
 pub(super) struct Contact {
     wiring: StageWiring,
     setpoint_nn: f64,
-    phase: Phase,
-    phase_s: f64,
+    state: State,
+    state_s: f64,
     zero_v: f64,
     control: LoadLoop,
     pub own_feedback: bool,
@@ -74,8 +76,8 @@ impl Contact {
         Self {
             wiring: wiring.clone(),
             setpoint_nn,
-            phase: Phase::Zeroing,
-            phase_s: 0.0,
+            state: State::Zeroing,
+            state_s: 0.0,
             zero_v: 0.0,
             control,
             own_feedback: false,
@@ -92,12 +94,12 @@ impl Contact {
 
     /// Begins the pull-off, and says how long it can take.
     pub fn pull(&mut self) -> f64 {
-        self.enter(Phase::Pulling { lowest_nn: 0.0, pulled_nn: 0.0 });
+        self.enter(State::Pulling { lowest_nn: 0.0, pulled_nn: 0.0 });
         (self.setpoint_nn + MAX_PULL_NN) / PULL_RATE_NN_S
     }
 
     pub fn is_settled(&self) -> bool {
-        matches!(self.phase, Phase::Holding | Phase::Free { .. })
+        matches!(self.state, State::Holding | State::Free { .. })
     }
 
     /// Where Z met the surface, once it has.
@@ -107,20 +109,20 @@ impl Contact {
     }
 
     pub fn pull_off_nn(&self) -> Option<f64> {
-        if let Phase::Free { pull_off_nn } = self.phase { pull_off_nn } else { None }
+        if let State::Free { pull_off_nn } = self.state { pull_off_nn } else { None }
     }
 
-    fn enter(&mut self, phase: Phase) {
-        (self.phase, self.phase_s) = (phase, 0.0);
+    fn enter(&mut self, state: State) {
+        (self.state, self.state_s) = (state, 0.0);
     }
 
     pub fn step(&mut self, a_b_v: f64, step_s: f64) -> Result<Action, Fault> {
-        self.phase_s += step_s;
+        self.state_s += step_s;
         let (cantilever, setpoint_nn) = (self.wiring.cantilever, self.setpoint_nn);
         let load_nn = cantilever.load_nn(a_b_v - self.zero_v);
         let um = |nn: f64| cantilever.deflection_um(nn);
         // Either way, so that a sensitivity with the wrong sign cannot drive the tip into the sample.
-        let pressing = matches!(self.phase, Phase::Dropping | Phase::Landing { .. } | Phase::Holding);
+        let pressing = matches!(self.state, State::Dropping | State::Landing { .. } | State::Holding);
         if pressing && load_nn.abs() > OVERLOAD_SHARE * setpoint_nn + OVERLOAD_NN {
             return Err(Fault::new(FaultKind::ForceHigh, "the load on the tip passed its guard").with(
                 load_nn,
@@ -128,32 +130,38 @@ impl Contact {
                 "nN",
             ));
         }
-        match &mut self.phase {
-            Phase::Zeroing => {
-                self.zero_v += (a_b_v - self.zero_v) * step_s / self.phase_s.max(1e-9);
-                if self.phase_s < ZEROING_S {
+        match &mut self.state {
+            State::Zeroing => {
+                self.zero_v += (a_b_v - self.zero_v) * step_s / self.state_s.max(1e-9);
+                if self.state_s < ZEROING_S {
                     return Ok(Action::Wait);
                 }
-                self.enter(Phase::Dropping);
+                self.enter(State::Dropping);
                 return Ok(Action::Extend { um: self.control.extension_um });
             }
-            Phase::Dropping if self.phase_s < self.control.extension_um / DROP_UM_S => {
+            State::Dropping if self.state_s < self.control.extension_um / DROP_UM_S => {
                 return Ok(Action::Wait);
             }
-            Phase::Dropping => {
-                self.enter(Phase::Landing { settled_s: 0.0 });
+            State::Dropping => {
+                self.enter(State::Landing { settled_s: 0.0 });
                 return Ok(Action::Engage { setpoint_nn });
             }
-            Phase::Landing { settled_s } => {
+            State::Landing { settled_s } => {
                 let near = (load_nn - setpoint_nn).abs() < SETTLED_SHARE * setpoint_nn + NOISE_NN;
                 *settled_s = if near { *settled_s + step_s } else { 0.0 };
                 let exhausted = if self.own_feedback {
-                    self.phase_s > OWN_APPROACH_S
+                    self.state_s > OWN_APPROACH_S
                 } else {
                     self.control.is_fully_down()
                 };
-                if *settled_s >= SETTLE_S {
-                    self.enter(Phase::Holding);
+                let gap_um = self.control.extension_um - um(load_nn);
+                if near && !self.own_feedback && gap_um < LEAST_GAP_UM {
+                    return Err(Fault::new(
+                        FaultKind::UnexpectedContact,
+                        "the sample reaches the tip even with Z fully up",
+                    ));
+                } else if *settled_s >= SETTLE_S {
+                    self.enter(State::Holding);
                 } else if exhausted {
                     return Err(Fault::new(FaultKind::NoSurface, "the approach found no surface").with(
                         load_nn,
@@ -162,17 +170,17 @@ impl Contact {
                     ));
                 }
             }
-            Phase::Holding if !self.own_feedback && self.control.is_fully_down() => {
+            State::Holding if !self.own_feedback && self.control.is_fully_down() => {
                 return Err(Fault::new(FaultKind::NoSurface, "the sample slopes away beyond Z's reach"));
             }
-            Phase::Holding if self.wiring.hold_load => {}
-            Phase::Holding | Phase::Free { .. } => return Ok(Action::Wait),
-            Phase::Pulling { lowest_nn, pulled_nn } => {
+            State::Holding if self.wiring.hold_load => {}
+            State::Holding | State::Free { .. } => return Ok(Action::Wait),
+            State::Pulling { lowest_nn, pulled_nn } => {
                 let pull_nn = PULL_RATE_NN_S * step_s.min(MAX_PULL_STEP_S);
                 (*lowest_nn, *pulled_nn) = (lowest_nn.min(load_nn), *pulled_nn + pull_nn);
                 let let_go = *lowest_nn < -LEAST_DIP_NN && load_nn > 0.3 * *lowest_nn;
                 if let_go || *pulled_nn > setpoint_nn + MAX_PULL_NN {
-                    self.phase = Phase::Free { pull_off_nn: let_go.then_some(-*lowest_nn) };
+                    self.state = State::Free { pull_off_nn: let_go.then_some(-*lowest_nn) };
                 }
                 self.control.extension_um = (self.control.extension_um - um(pull_nn)).max(0.0);
                 return Ok(Action::Extend { um: self.control.extension_um });

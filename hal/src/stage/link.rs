@@ -6,8 +6,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::wiring::Port;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::rig::wiring::Port;
 use serialport::SerialPortType;
 
 use super::{Result, Veto};

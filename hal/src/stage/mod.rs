@@ -14,8 +14,8 @@ mod thorlabs;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::{Controller, StageWiring};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::wiring::{Controller, StageWiring};
 
 use crate::DeviceError;
 use crate::clock::Clock;

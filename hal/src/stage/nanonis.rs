@@ -1,7 +1,7 @@
 //! Nanonis controllers, under their own Z feedback. Values are big-endian, in SI units.
 
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::Port;
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::wiring::Port;
 
 use super::link::Link;
 use super::{Axes, Result, Veto, refused};

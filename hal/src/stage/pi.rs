@@ -1,7 +1,7 @@
 //! PI's closed-loop stages, in GCS 2.0.
 
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::{Port, StageWiring};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::wiring::{Port, StageWiring};
 
 use super::link::Link;
 use super::{Axes, Result, Veto, refused};

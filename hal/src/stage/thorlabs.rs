@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use nanomill_models::fault::{Fault, FaultKind};
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::{Port, StageWiring};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::wiring::{Port, StageWiring};
 
 use super::link::Link;
 use super::{Axes, Result, Veto, refused};

@@ -2,7 +2,7 @@
 
 use super::dimensions::Run;
 use super::factors;
-use crate::fit;
+use crate::maths::fit;
 
 /// Each with the factors that it multiplies. The constant comes before them.
 const TERMS: [(&str, &[usize]); 7] = [

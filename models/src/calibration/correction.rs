@@ -1,13 +1,13 @@
 //! Holds measured trenches against the plan that cut them, and corrects the profile by the difference.
 
-use crate::contact::ContactArea;
-use crate::dimensions::{DepthModel, Linear, PowerLaw};
-use crate::pattern::{Capsule, Point};
-use crate::plan::{Operation, Plan};
+use crate::maths::search;
+use crate::maths::statistics::median;
+use crate::planning::pattern::{Capsule, Point};
+use crate::planning::plan::{Operation, Plan};
 use crate::process::Orbital;
-use crate::profile::Profile;
-use crate::search;
-use crate::statistics::median;
+use crate::process::contact::ContactArea;
+use crate::process::dimensions::{DepthModel, Linear, PowerLaw};
+use crate::process::profile::Profile;
 
 /// A width is measured only to about a pixel, so a smaller difference than this share is left alone.
 const WIDTH_NOISE: f64 = 0.05;

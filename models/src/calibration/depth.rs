@@ -2,9 +2,9 @@
 
 use super::dimensions::Run;
 use super::{HeldOut, factors};
-use crate::contact::{ContactArea, Sphere};
-use crate::dimensions::{DepthKind, DepthModel, Linear, PowerLaw, Unsolvable};
-use crate::fit;
+use crate::maths::fit;
+use crate::process::contact::{ContactArea, Sphere};
+use crate::process::dimensions::{DepthKind, DepthModel, Linear, PowerLaw, Unsolvable};
 use crate::process::{Bounds, Condition, Range};
 
 /// As the contact area's exponent nears 0 its law becomes a logarithm, and its coefficient and offset grow

@@ -5,13 +5,13 @@ use strum::IntoEnumIterator;
 use super::anova::{Anova, anova};
 use super::depth::{self, DepthFit};
 use super::{HeldOut, Unfit, factors, range_of, span, varies};
-use crate::contact::{Sphere, TIP_RADIUS_NM};
-use crate::dimensions::{DepthKind, WidthLine};
-use crate::fit;
+use crate::maths::fit;
+use crate::maths::statistics::median;
 use crate::process::Orbital;
+use crate::process::contact::{Sphere, TIP_RADIUS_NM};
+use crate::process::dimensions::{DepthKind, WidthLine};
+use crate::process::profile::Profile;
 use crate::process::{Condition, Range};
-use crate::profile::Profile;
-use crate::statistics::median;
 
 /// Four coefficients, one run to leave out, and one to judge the scatter by.
 pub const MIN_RUNS: usize = 6;

@@ -3,12 +3,12 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::{HeldOut, Unfit, range_of, span};
-use crate::dimensions::LEAST_DEPTH_NM;
-use crate::fit;
-use crate::force::ForceLaw;
+use crate::maths::fit;
 use crate::process::Orbital;
+use crate::process::dimensions::LEAST_DEPTH_NM;
+use crate::process::force::ForceLaw;
+use crate::process::profile::Profile;
 use crate::process::{Bounds, Condition, Range};
-use crate::profile::Profile;
 
 pub const MIN_PEAKS: usize = 3;
 pub const MAX_PEAKS: usize = 10_000;

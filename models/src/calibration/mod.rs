@@ -80,7 +80,7 @@ impl HeldOut {
     }
 
     pub fn relative_rms(all: &[Self]) -> f64 {
-        crate::fit::rms(all.iter().map(Self::relative_error))
+        crate::maths::fit::rms(all.iter().map(Self::relative_error))
     }
 
     pub fn coverage(all: &[Self]) -> f64 {

@@ -3,12 +3,12 @@
 use super::wear_curves::{Basis, Decay, StageLines, WornDepth};
 use super::worn_tip::{MAX_TIPS, WornTip};
 use super::{ANY, Unfit, range_of};
-use crate::fit;
+use crate::maths::fit;
+use crate::maths::statistics::median;
 use crate::process::Orbital;
 use crate::process::Range;
-use crate::profile::Profile;
-use crate::statistics::median;
-use crate::wear::{LifeRow, WearLaw, WearModel};
+use crate::process::profile::Profile;
+use crate::process::wear::{LifeRow, WearLaw, WearModel};
 
 /// Distances measured at, over all tips, for pull-off and for depth each.
 pub const MAX_POINTS: usize = 3000;

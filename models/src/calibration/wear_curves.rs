@@ -3,10 +3,10 @@
 
 use super::worn_tip::WornTip;
 use super::{range_of, span, varies};
-use crate::fit;
+use crate::maths::fit;
+use crate::maths::statistics::median;
 use crate::process::Condition;
-use crate::statistics::median;
-use crate::wear::{DepthLoss, WearLaw};
+use crate::process::wear::{DepthLoss, WearLaw};
 
 /// A term that the data do not need shrinks to nothing, and its exponents must not wander off meanwhile.
 const MAX_EXPONENT: f64 = 5.0;

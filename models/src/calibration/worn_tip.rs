@@ -1,8 +1,8 @@
 //! The record of a tip that was worn out on purpose.
 
 use super::Unfit;
+use crate::maths::statistics::median;
 use crate::process::Condition;
-use crate::statistics::median;
 
 pub const MAX_TIPS: usize = 50;
 /// Two lines and their crossing have four coefficients.

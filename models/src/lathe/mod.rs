@@ -1,8 +1,10 @@
 //! What fly-cutting and turning share: the wanted surface, the round-nosed tool, and refusals.
 
 mod expression;
+pub mod flycut;
 mod primary;
 mod survey;
+pub mod turning;
 
 use std::ops::RangeInclusive;
 

@@ -1,7 +1,7 @@
 //! The surface that is wanted, in µm, with z towards the tool.
 
 use super::{Expression, Refusal};
-use crate::surface::HeightMap;
+use crate::planning::surface::HeightMap;
 
 /// Beyond this, rounding would show in the tool marks.
 const HIGHEST_UM: f64 = 1e6;

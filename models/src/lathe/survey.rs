@@ -1,7 +1,7 @@
 //! A quick look over a surface, so that most faults are found before any planning.
 
 use super::{Primary, Refusal, Span};
-use crate::pattern::Point;
+use crate::planning::pattern::Point;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Survey {

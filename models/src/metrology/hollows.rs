@@ -1,7 +1,7 @@
 //! Finds the places that lie well below the ground, and the ground that is clear of them.
 
 use super::fit::{bulk, mean, quantile};
-use crate::surface::HeightMap;
+use crate::planning::surface::HeightMap;
 
 /// In standard deviations of the ground: where a hollow starts, and how deep it must get.
 const RIM_SIGMAS: f64 = 2.5;

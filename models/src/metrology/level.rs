@@ -1,7 +1,7 @@
 //! Takes out the tilt and each scan line's offset.
 
 use super::fit::{bulk, line, mean, middle, steady_slope};
-use crate::surface::HeightMap;
+use crate::planning::surface::HeightMap;
 
 /// How many lines on each side stand in for one that has no ground.
 const BRIDGE_ROWS: usize = 24;

@@ -3,11 +3,12 @@
 mod fit;
 mod hollows;
 mod level;
+pub mod pull_off;
 mod section;
 mod trench;
 
-use crate::pattern::Point;
-use crate::surface::HeightMap;
+use crate::planning::pattern::Point;
+use crate::planning::surface::HeightMap;
 
 /// The mask and the levelling each improve the other.
 const ROUNDS: usize = 2;

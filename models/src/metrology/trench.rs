@@ -6,8 +6,8 @@ use super::Trench;
 use super::fit::{deviation, line, mean, middle};
 use super::hollows::Survey;
 use super::section::{self, Sample, Section};
-use crate::pattern::Point;
-use crate::surface::HeightMap;
+use crate::planning::pattern::Point;
+use crate::planning::surface::HeightMap;
 
 /// Length over width. Anything stubbier is a pit.
 const LEAST_ASPECT: f64 = 2.5;

@@ -7,9 +7,9 @@ use super::deviation::{Deviation, Side};
 use super::history::{History, Measure};
 use super::limits::{CutLimits, KnownChip, STOP_DEVIATIONS, Tuning};
 use super::track::Mean;
-use crate::fault::{Fault, FaultKind};
-use crate::force::Forces;
+use crate::monitor::fault::{Fault, FaultKind};
 use crate::process::Bounds;
+use crate::process::force::Forces;
 
 /// Accumulated deviation that trips, in turns × ratio. At 1.6 or 0.5 times the prediction it fills within 30 turns.
 const MODEL_LIMIT: f64 = 4.0;

@@ -12,8 +12,8 @@ use super::schedule::{RESTART_MS, Schedule};
 use super::signal::{self, SignalCheck};
 use super::watch::Watch;
 use super::{Acquisition, Chip, CutLimits, Demodulator, Finding, Turn, TurnView};
-use crate::fault::{Fault, Trip};
-use crate::force::Forces;
+use crate::monitor::fault::{Fault, Trip};
+use crate::process::force::Forces;
 
 #[derive(Debug, Clone)]
 pub(super) struct Checks {

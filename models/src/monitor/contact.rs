@@ -5,7 +5,7 @@
 
 use super::Turn;
 use super::track::Mean;
-use crate::force::Forces;
+use crate::process::force::Forces;
 
 /// As shares of the predicted forces: the shift of A-B's level, and the growth of either amplitude.
 const SHIFT: f64 = 0.1;

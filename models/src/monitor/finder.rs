@@ -12,8 +12,8 @@ use super::judge::STARVED_MS;
 use super::schedule::Schedule;
 use super::watch::{PRESENT, Watch};
 use super::{Acquisition, Chip, CutLimits, CutStats, Ground, Turn};
-use crate::fault::{Fault, FaultKind};
-use crate::force::Forces;
+use crate::monitor::fault::{Fault, FaultKind};
+use crate::process::force::Forces;
 
 /// A chip of less than this share of the usual one cannot be told from rubbing. A broken tip's is a tenth.
 const FAINT: f64 = 0.035;

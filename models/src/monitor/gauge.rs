@@ -5,7 +5,7 @@
 //! on the waveform's shape, which we do not know. So the gauge measures that ratio at the start of each
 //! cut, while the baseline is fresh, and from then on scales the amplitude by it.
 
-use crate::force::Forces;
+use crate::process::force::Forces;
 
 /// The crest is averaged over this share of a turn. That keeps 98 % of the model's peak, and drops the
 /// noise and ringing that would inflate a bare maximum.

@@ -2,7 +2,7 @@
 
 use super::track::Track;
 use super::{Chip, CutLimits};
-use crate::force::Forces;
+use crate::process::force::Forces;
 
 /// The model's pulse on C-D measures about this share of its peak. On A-B it measures the whole of it.
 const LATERAL_PULSE_SHARE: f64 = 0.7;

@@ -9,7 +9,7 @@ use super::limits::CutLimits;
 use super::lost::{self, LostChip};
 use super::step::{LASTING_TURNS, Step};
 use super::{Acquisition, Ground, Turn};
-use crate::fault::{Fault, FaultKind};
+use crate::monitor::fault::{Fault, FaultKind};
 
 /// Feeding for this long with no chip trips, however many legs and cuts it is spread over.
 pub(super) const STARVED_MS: f64 = 60.0;

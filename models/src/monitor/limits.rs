@@ -1,7 +1,7 @@
 //! The limits of one cut, worked out before it starts and handed to the monitor whole.
 
-use crate::force::Forces;
 use crate::process::Bounds;
+use crate::process::force::Forces;
 
 /// The rig file's `[monitor]` section. Ratios are to the chip that the rig has shown, or else to the model's.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -115,7 +115,8 @@ impl CutLimits {
 
     /// A slower feed eases C-D's force but hardly A-B's, so under an adaptive feed A-B's learned band only warns.
     pub fn under_adaptive_feed(mut self) -> Self {
-        let too_wide_to_stop = 1.01 * WIDEST_STOP * self.tuning.learned_tolerance_percent / 100.0 / STOP_DEVIATIONS;
+        let too_wide_to_stop =
+            1.01 * WIDEST_STOP * self.tuning.learned_tolerance_percent / 100.0 / STOP_DEVIATIONS;
         if let Some(scatter) = self.known_chip.as_mut().and_then(|known| known.scatter.as_mut()) {
             scatter.normal_v = scatter.normal_v.max(too_wide_to_stop);
         }

@@ -3,7 +3,7 @@
 use super::deviation::Streak;
 use super::history::{History, Measure, Reading};
 use super::limits::CutLimits;
-use crate::fault::{Fault, FaultKind};
+use crate::monitor::fault::{Fault, FaultKind};
 
 /// Against the usual level, which may be another cut's, the lower limit is this share of `low_ratio`.
 const ACROSS_CUTS: f64 = 0.6;

@@ -7,13 +7,17 @@ mod band;
 mod checks;
 mod chip;
 mod command;
+pub mod commission;
 mod contact;
 mod crosstalk;
 mod deviation;
+pub mod fault;
 mod finder;
+pub mod free_air;
 mod gauge;
 mod history;
 mod judge;
+pub mod learning;
 mod limits;
 mod lost;
 mod schedule;
@@ -35,8 +39,10 @@ pub use schedule::{Ground, RESTART_MS, STRETCHES_AHEAD, Stretch};
 pub use stats::CutStats;
 pub use turn::{Demodulator, Features};
 
-use crate::fault::Trip;
-use crate::force::Forces;
+pub use crate::released::renamed::Stage;
+
+use crate::monitor::fault::Trip;
+use crate::process::force::Forces;
 use checks::Checks;
 use finder::Finder;
 use watch::Watch;
@@ -80,7 +86,7 @@ impl Acquisition {
 /// Where in a cut a turn falls, which decides the limits that apply.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "snake_case")]
-pub enum Stage {
+pub enum CutStage {
     /// No cut: only the signal is checked.
     #[default]
     Idle,
@@ -96,7 +102,7 @@ pub enum Stage {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Turn {
     pub samples: Range<u64>,
-    pub stage: Stage,
+    pub stage: CutStage,
     pub a_b: Features,
     pub c_d: Features,
     /// The levels just before the cut. Between cuts, the turn's own means.

@@ -1,7 +1,7 @@
 //! Faults of the signal itself. They are checked before force, so that a dead input is never blamed on the tip.
 
 use super::turn::Features;
-use crate::fault::{Fault, FaultKind};
+use crate::monitor::fault::{Fault, FaultKind};
 
 /// Fewer than the force limits wait for, so that a frozen input trips under its own name.
 const FROZEN_TURNS: u32 = 3;

@@ -1,7 +1,7 @@
 //! What a cut's steady part looked like.
 
 use super::Turn;
-use crate::force::Forces;
+use crate::process::force::Forces;
 
 /// Means over the steady turns, except where the name says otherwise.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -3,7 +3,7 @@
 use super::history::{History, Measure, Reading};
 use super::limits::{CutLimits, Tuning};
 use super::track::Track;
-use crate::fault::{Fault, FaultKind};
+use crate::monitor::fault::{Fault, FaultKind};
 
 /// Debris doubles the chip. Four turns that are clearly beyond that are a hard spot. The limit moves with `high_ratio`.
 const DEBRIS_RATIO: f64 = 2.0;

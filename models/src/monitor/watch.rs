@@ -6,9 +6,9 @@ use super::gauge::{Crest, Gauge};
 use super::history::{History, Measure};
 use super::judge::Judge;
 use super::track::Mean;
-use super::{Acquisition, Chip, CutLimits, CutStats, Ground, Stage, Turn};
-use crate::fault::Fault;
-use crate::force::Forces;
+use super::{Acquisition, Chip, CutLimits, CutStage, CutStats, Ground, Turn};
+use crate::monitor::fault::Fault;
+use crate::process::force::Forces;
 
 /// How long the gauge trusts the baseline: a whole number of mains cycles at both 50 and 60 Hz.
 const GAUGE_MS: f64 = 100.0;
@@ -119,7 +119,7 @@ impl Watch {
             let turns = f64::from(self.baseline_turns);
             self.baseline.lateral_v += (turn.c_d.mean_v - self.baseline.lateral_v) / turns;
             self.baseline.normal_v += (turn.a_b.mean_v - self.baseline.normal_v) / turns;
-            (turn.stage, turn.baseline) = (Stage::Baseline, self.baseline);
+            (turn.stage, turn.baseline) = (CutStage::Baseline, self.baseline);
         }
     }
 
@@ -138,9 +138,9 @@ impl Watch {
         self.has_fed |= ground.is_some();
         turn.baseline = self.baseline;
         turn.stage = match ground {
-            Some(Ground::Fresh) => Stage::Steady,
-            _ if self.stats.turns == 0 => Stage::Entry,
-            _ => Stage::Exit,
+            Some(Ground::Fresh) => CutStage::Steady,
+            _ if self.stats.turns == 0 => CutStage::Entry,
+            _ => CutStage::Exit,
         };
         if self.limits.steady {
             self.measure_level(turn, history);
@@ -148,7 +148,7 @@ impl Watch {
             self.measure_pulse(turn, samples);
         }
         self.judge.check(turn, ground, self.build_up.is_some(), history)?;
-        if turn.stage == Stage::Steady {
+        if turn.stage == CutStage::Steady {
             self.stats.add(turn, self.limits.steady);
             for ([mean, square], measure) in
                 self.wander.iter_mut().zip([Measure::NormalChip, Measure::LateralChip])
@@ -166,7 +166,7 @@ impl Watch {
         let (cos_v, sin_v) =
             (turn.c_d.cos_v - self.leak * turn.a_b.cos_v, turn.c_d.sin_v - self.leak * turn.a_b.sin_v);
         turn.strength_v = (cos_v * cos_v + sin_v * sin_v).sqrt();
-        let measuring = turn.stage == Stage::Steady && self.gauge.turns < self.gauge_turns;
+        let measuring = turn.stage == CutStage::Steady && self.gauge.turns < self.gauge_turns;
         let mut lateral_v = self.gauge.peak_v(turn.strength_v);
         if !self.gauge.assumed && (measuring || self.gauge.turns == 0) {
             let crest = Crest::of([a_b, c_d], self.leak, self.baseline);

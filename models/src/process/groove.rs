@@ -3,8 +3,8 @@
 //! The paper gives its force law no units. We take mN and µm.
 
 use super::{Bounds, Condition, Exponents, Flank, Process, Signal, Trench};
-use crate::fit;
-use crate::force::Forces;
+use crate::maths::fit;
+use crate::process::force::Forces;
 
 const NN_PER_MN: f64 = 1e6;
 const GOOD_RAKE_DEG: Bounds = Bounds::new(-15.0, 0.0);

@@ -1,10 +1,18 @@
 //! What the planner, the sequencer and the monitor need to know of a way of cutting.
 
 mod condition;
+pub mod contact;
+pub mod dimensions;
+pub mod force;
 pub mod groove;
 mod orbital;
+pub mod profile;
+pub mod removal;
 pub mod scratching;
+pub mod tip;
 mod trench;
+pub mod voxel;
+pub mod wear;
 
 use std::ops::Deref;
 
@@ -12,8 +20,8 @@ pub use condition::{Bounds, Condition, Range};
 pub use orbital::Orbital;
 pub use trench::{Flank, Trench};
 
-use crate::force::Forces;
-use crate::removal::Engagement;
+use crate::process::force::Forces;
+use crate::process::removal::Engagement;
 
 pub trait Process {
     /// Depth rises with the setpoint.

@@ -3,9 +3,9 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::{Condition, Exponents, Flank, Process, Trench};
-use crate::dimensions::{DepthModel, WidthLine};
-use crate::force::{ForceModel, Forces};
-use crate::removal::Engagement;
+use crate::process::dimensions::{DepthModel, WidthLine};
+use crate::process::force::{ForceModel, Forces};
+use crate::process::removal::Engagement;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Orbital {

@@ -5,8 +5,8 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::{Condition, Exponents, Flank, Process, Signal, Trench};
-use crate::force::Forces;
-use crate::search;
+use crate::maths::search;
+use crate::process::force::Forces;
 
 const ANGLES: u32 = 48;
 const RAYS: u32 = 16;

@@ -1,6 +1,6 @@
 //! The formula for tool marks, against the paper and against a sweep of the edge.
 
-use nanomill_models::flycut::{FlyCut, Passes, Simulated, Sweep, Target};
+use nanomill_models::lathe::flycut::{FlyCut, Passes, Simulated, Sweep, Target};
 use nanomill_models::lathe::{Nose, Primary, Span};
 
 use super::assert_near;

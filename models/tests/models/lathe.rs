@@ -3,8 +3,8 @@
 use std::f64::consts::{E, PI};
 
 use nanomill_models::lathe::{Expression, Primary};
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 use proptest::prelude::*;
 
 #[test]

@@ -1,5 +1,5 @@
-use nanomill_models::learning::{Knowledge, Level};
 use nanomill_models::monitor::CutStats;
+use nanomill_models::monitor::learning::{Knowledge, Level};
 
 use crate::signals::{FEED_START_S, Signal, debris};
 

@@ -1,8 +1,8 @@
 //! Images from a generator that shares nothing with the product's own carving.
 
 use nanomill_models::metrology::measure;
-use nanomill_models::pattern::{Extent, Point};
-use nanomill_models::surface::HeightMap;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::surface::HeightMap;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;

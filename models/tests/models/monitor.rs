@@ -1,8 +1,8 @@
 use std::f64::consts::TAU;
 
-use nanomill_models::fault::FaultKind;
-use nanomill_models::force::Forces;
+use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::{Acquisition, CutLimits, Demodulator, Monitor};
+use nanomill_models::process::force::Forces;
 
 use crate::assert_near;
 use crate::signals::{FEED_START_S, Signal, debris};

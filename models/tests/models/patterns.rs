@@ -1,5 +1,5 @@
-use nanomill_models::drawing::{FillRule, Greyscale};
-use nanomill_models::pattern::{self, Capsule, Crossings, Cut, Point, Relief, TooManyCuts};
+use nanomill_models::planning::drawing::{FillRule, Greyscale};
+use nanomill_models::planning::pattern::{self, Capsule, Crossings, Cut, Point, Relief, TooManyCuts};
 use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

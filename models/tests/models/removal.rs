@@ -1,7 +1,7 @@
 use std::f64::consts::TAU;
 
-use nanomill_models::removal::Engagement;
-use nanomill_models::voxel::{self, TipShape};
+use nanomill_models::process::removal::Engagement;
+use nanomill_models::process::voxel::{self, TipShape};
 use proptest::prelude::*;
 
 use crate::{assert_near, seeded};

@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use nanomill_models::fault::Trip;
-use nanomill_models::force::Forces;
+use nanomill_models::monitor::fault::Trip;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats, Monitor, Tuning};
+use nanomill_models::process::force::Forces;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;

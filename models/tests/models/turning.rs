@@ -2,9 +2,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
+use nanomill_models::lathe::turning::servo::Servo;
+use nanomill_models::lathe::turning::{Limit, Outline, Station, Study, Turning};
 use nanomill_models::lathe::{Nose, Primary, Span};
-use nanomill_models::turning::servo::Servo;
-use nanomill_models::turning::{Limit, Outline, Station, Study, Turning};
 
 use super::assert_near;
 

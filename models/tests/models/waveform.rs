@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use nanomill_models::waveform::{AxisTrim, Drive, Oscillator, Vibration};
+use nanomill_models::rig::waveform::{AxisTrim, Drive, Oscillator, Vibration};
 use proptest::prelude::*;
 
 use crate::seeded;

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use nanomill_hal::sim::{Physics, SimFault};
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::waveform::Drive;
+use nanomill_models::rig::waveform::Drive;
 
 use crate::bench::{Bench, setting};
 use crate::codes::*;

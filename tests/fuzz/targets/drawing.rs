@@ -1,6 +1,6 @@
 #![no_main]
 
-use nanomill_models::drawing::{DrawingFormat, Selection};
+use nanomill_models::planning::drawing::{DrawingFormat, Selection};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for format in [DrawingFormat::Svg, DrawingFormat::Dxf, DrawingFormat::Gds] {

@@ -13,7 +13,7 @@ use std::time::Duration;
 use nanomill::rt::priority;
 use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::SimRig;
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 pub use wire::Wire;
 
 /// Away from every pattern, so that a job begins with travel.

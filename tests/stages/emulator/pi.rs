@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nanomill_hal::sim::SimRig;
-use nanomill_models::pattern::Point;
+use nanomill_models::planning::pattern::Point;
 
 use super::{Device, Effect, Exchange, Mischief, take_line};
 

@@ -9,7 +9,7 @@ use nanomill_config::job::JobFiles;
 use nanomill_config::service::Role;
 use nanomill_config::{Source, shipped};
 use nanomill_formats::preview;
-use nanomill_models::plan::Plan;
+use nanomill_models::planning::plan::Plan;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -73,11 +73,11 @@ pub(super) async fn plan(State(api): State<Api>, Json(draft): Json<Draft>) -> An
 }
 
 pub(super) async fn submit(State(api): State<Api>, headers: HeaderMap, Json(draft): Json<Draft>) -> Answer {
-    let actor = api.access.check_headers(&headers, Role::Operator)?;
+    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
     keyed(&api, move |service| {
         let submission =
             Submission { files: draft.files()?, learn: draft.learn, idempotency_key: draft.idempotency_key };
-        Ok(json!({ "job": service.submit(&submission, &actor)? }))
+        Ok(json!({ "job": service.jobs.submit(&submission, &caller)? }))
     })
     .await
 }

@@ -121,9 +121,13 @@ async fn jobs_csv(State(api): State<Api>) -> Answer<impl IntoResponse> {
 }
 
 async fn toolpath(State(api): State<Api>, Path(id): Path<i64>) -> Answer {
-    Ok(Json(blocking(&api.service, move |service| Ok(drafts::toolpath(&service.stored_plan(id)?))).await?))
+    Ok(Json(
+        blocking(&api.service, move |service| Ok(drafts::toolpath(&service.jobs.stored_plan(id)?))).await?,
+    ))
 }
 
 async fn trip_signal(State(api): State<Api>, Path(id): Path<i64>) -> Answer {
-    Ok(Json(json!(blocking(&api.service, move |service| service.trip_signal(&service.alert(id)?)).await?)))
+    Ok(Json(json!(
+        blocking(&api.service, move |service| service.jobs.trip_signal(&service.alerts.get(id)?)).await?
+    )))
 }

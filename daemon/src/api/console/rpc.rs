@@ -34,7 +34,7 @@ pub(super) async fn call(
         };
     }
     Ok(Json(dispatch! {
-        abort reset get_job get_report list_jobs move_job cancel_job pause_job resume_job
+        abort lift reset get_job get_report list_jobs move_job cancel_job pause_job resume_job
         list_alerts acknowledge_alert clear_alert list_tips change_tip add_pull_off
     }))
 }

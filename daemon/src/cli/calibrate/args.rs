@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand, value_parser};
 use nanomill_config::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
-use nanomill_models::dimensions::DepthKind;
+use nanomill_models::process::dimensions::DepthKind;
 
-use crate::cli::args::Remote;
+use crate::cli::client::Remote;
+use crate::cli::measure::ScanArgs;
 use crate::cli::values::within;
 
 #[derive(Debug, Subcommand)]
@@ -21,7 +22,7 @@ pub enum Calibrate {
     /// Fit tip life, the cut-off force and the loss of depth to tips that were worn out
     Wear(WearArgs),
     /// Compare a job with the image of what it cut, and propose a corrected profile
-    Image(super::image::ImageArgs),
+    Image(ImageArgs),
 }
 
 #[derive(Debug, Args)]
@@ -121,4 +122,18 @@ pub struct WearArgs {
     pub stop_criterion_percent: f64,
     #[command(flatten)]
     pub profile: ProfileArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct ImageArgs {
+    /// The job that was cut
+    pub job: PathBuf,
+    #[command(flatten)]
+    pub scan: ScanArgs,
+    /// Add a row for each pass to this CSV table, which `calibrate dimensions` can fit
+    #[arg(long, value_name = "FILE")]
+    pub table: Option<PathBuf>,
+    /// Write the corrected profile here
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
 }

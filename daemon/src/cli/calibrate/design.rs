@@ -13,8 +13,11 @@ use nanomill_models::process::{Bounds, Condition};
 use serde_json::json;
 
 use super::args::DesignArgs;
-use super::{file_name, note_lines, object, output};
-use crate::cli::{Common, Exit, Failure, Result, show};
+use super::output;
+use super::shared::{file_name, note_lines, object};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
+use crate::cli::show;
 
 /// Trenches lie this many predicted widths apart, since the width is not yet known, and debris piles up beside each.
 const PITCH_WIDTHS: f64 = 4.0;

@@ -1,17 +1,20 @@
 //! `calibrate dimensions`: the depth models and the width line, side by side.
 
+use nanomill_formats::charts::calibration as charts;
 use nanomill_formats::table::calibration;
 use nanomill_models::calibration::HeldOut;
 use nanomill_models::calibration::anova::Anova;
 use nanomill_models::calibration::depth::DepthFit;
 use nanomill_models::calibration::dimensions::{DimensionsFit, WidthFit};
-use nanomill_models::dimensions::DepthKind;
+use nanomill_models::process::dimensions::DepthKind;
 use serde_json::{Map, Value, json};
 
 use super::args::DimensionsArgs;
 use super::output::Outcome;
-use super::{charts, figures, file_name, interval, object, open, percent, refusal};
-use crate::cli::{Common, Exit, Result, show};
+use super::shared::{figures, file_name, interval, object, open, percent, refusal};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Result};
+use crate::cli::show;
 
 pub(super) fn dimensions(args: &DimensionsArgs, common: &Common) -> Result<Exit> {
     let mut profile = args.profile.base("pmma-medium")?;

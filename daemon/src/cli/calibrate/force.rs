@@ -1,6 +1,7 @@
 //! `calibrate force`: the force coefficients, from a table or from past jobs.
 
 use nanomill_config::shipped;
+use nanomill_formats::charts::calibration as charts;
 use nanomill_formats::table::calibration;
 use nanomill_models::calibration::HeldOut;
 use nanomill_models::calibration::force::{ForceFit, LawFit};
@@ -8,9 +9,12 @@ use serde_json::{Value, json};
 
 use super::args::ForceArgs;
 use super::output::Outcome;
-use super::{charts, figures, file_name, interval, open, past_jobs, percent, refusal};
-use crate::cli::{Common, Exit, Failure, Result, show};
-use crate::wording::quantity;
+use super::past_jobs;
+use super::shared::{figures, file_name, interval, open, percent, refusal};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
+use crate::cli::show;
+use crate::text::quantity;
 
 pub(super) fn force(args: &ForceArgs, common: &Common) -> Result<Exit> {
     let (mut peaks, mut notes, mut sources) = (Vec::new(), Vec::new(), Vec::new());

@@ -2,37 +2,23 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use clap::Args;
 use nanomill_config::job::JobFiles;
 use nanomill_config::{profile, shipped};
 use nanomill_models::calibration::correction::{self, Comparison, Seen};
 use nanomill_models::metrology;
 use serde_json::json;
 
-use super::args::ProfileArgs;
-use super::file_name;
+use super::args::{ImageArgs, ProfileArgs};
 use super::output::Outcome;
-use crate::cli::measure::ScanArgs;
-use crate::cli::{Common, Exit, Failure, Result, show};
+use super::shared::file_name;
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
+use crate::cli::show;
 use crate::planning;
 
 const HEADER: &str = "setpoint_nN,amplitude_mV,feed_um_s,depth_nm,width_nm\n";
-
-#[derive(Debug, Args)]
-pub struct ImageArgs {
-    /// The job that was cut
-    job: PathBuf,
-    #[command(flatten)]
-    scan: ScanArgs,
-    /// Add a row for each pass to this CSV table, which `calibrate dimensions` can fit
-    #[arg(long, value_name = "FILE")]
-    table: Option<PathBuf>,
-    /// Write the corrected profile here
-    #[arg(long, value_name = "FILE")]
-    out: Option<PathBuf>,
-}
 
 pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;

@@ -1,24 +1,19 @@
 //! `calibrate`: from a lab's own measurements to its own profile.
 
 mod args;
-mod charts;
 mod design;
 mod dimensions;
 mod force;
 mod image;
 mod output;
 mod past_jobs;
+mod shared;
 mod wear;
-
-use std::path::Path;
-
-use nanomill_formats::table::{TableError, TableFile};
-use nanomill_models::calibration::Unfit;
-use serde_json::{Map, Value, json};
 
 pub use args::Calibrate;
 
-use super::{Common, Exit, Failure, Result};
+use super::common::Common;
+use super::failure::{Exit, Result};
 
 pub(super) fn calibrate(command: Calibrate, common: &Common) -> Result<Exit> {
     match command {
@@ -28,48 +23,4 @@ pub(super) fn calibrate(command: Calibrate, common: &Common) -> Result<Exit> {
         Calibrate::Image(args) => image::image(&args, common),
         Calibrate::Wear(args) => wear::wear(&args, common),
     }
-}
-
-impl From<TableError> for Failure {
-    fn from(error: TableError) -> Self {
-        Self::bad_input(error)
-    }
-}
-
-fn open(path: &Path, sheet: Option<&String>) -> Result<TableFile> {
-    Ok(TableFile { sheet: sheet.cloned(), ..TableFile::open(path)? })
-}
-
-/// Skipped rows may be why there are too few, so the reader's notes come too.
-fn refusal(source: impl std::fmt::Display, unfit: &Unfit, notes: &[String]) -> Failure {
-    Failure::bad_input(format!("{source}: {unfit}\n{}", note_lines(notes)).trim_end())
-}
-
-fn note_lines(notes: &[String]) -> String {
-    notes.iter().map(|note| format!("Note: {note}.\n")).collect()
-}
-
-fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into()
-}
-
-fn object(pairs: impl IntoIterator<Item = (&'static str, f64)>) -> Value {
-    Value::Object(pairs.into_iter().map(|(key, value)| (key.into(), json!(value))).collect::<Map<_, _>>())
-}
-
-/// Four significant figures.
-fn figures(value: f64) -> String {
-    let text = format!("{value:.3e}");
-    match text.parse::<f64>() {
-        Ok(rounded) if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) => (rounded + 0.0).to_string(),
-        _ => text,
-    }
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.1} %", 100.0 * share)
-}
-
-fn interval(half_width: Option<f64>, unit: &str) -> String {
-    half_width.map_or("none".into(), |width| format!("±{width:.1} {unit}"))
 }

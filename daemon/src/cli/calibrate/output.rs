@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 use nanomill_config::{Source, profile};
 use nanomill_formats::plot::{self, Chart};
 use nanomill_models::process::Orbital;
-use nanomill_models::profile::Profile;
+use nanomill_models::process::profile::Profile;
 use serde_json::{Value, json};
 
 use super::args::ProfileArgs;
-use super::note_lines;
-use crate::cli::{Common, Exit, Failure, Result};
+use super::shared::note_lines;
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
 
 /// A fit, ready to be told and written.
 pub(super) struct Outcome {

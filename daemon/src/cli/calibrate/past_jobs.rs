@@ -6,9 +6,10 @@ use nanomill_models::calibration::force::{MAX_PEAKS, Peaks};
 use nanomill_models::process::Condition;
 use nanomill_proto::v1::{Cut, ListCutsRequest, ListJobsRequest};
 
-use crate::cli::args::Remote;
+use crate::cli::client::Remote;
 use crate::cli::client::{self, Client};
-use crate::cli::{Common, Failure, Result};
+use crate::cli::common::Common;
+use crate::cli::failure::{Failure, Result};
 
 const PAGE_SIZE: u32 = 1000;
 /// Of one job. Tips are fresh early, and a job can have millions of cuts.

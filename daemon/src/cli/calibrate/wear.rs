@@ -1,15 +1,18 @@
 //! `calibrate wear`: tip life, the cut-off force and the loss of depth.
 
+use nanomill_formats::charts::calibration as charts;
 use nanomill_formats::table::calibration;
 use nanomill_models::calibration::wear::WearFit;
 use nanomill_models::calibration::worn_tip::WornTip;
-use nanomill_models::wear::WearLaw;
+use nanomill_models::process::wear::WearLaw;
 use serde_json::{Value, json};
 
 use super::args::WearArgs;
 use super::output::Outcome;
-use super::{charts, figures, file_name, interval, object, open, refusal};
-use crate::cli::{Common, Exit, Result, show};
+use super::shared::{figures, file_name, interval, object, open, refusal};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Result};
+use crate::cli::show;
 
 pub(super) fn wear(args: &WearArgs, common: &Common) -> Result<Exit> {
     let mut profile = args.profile.base("pmma-heavy")?;

@@ -9,8 +9,10 @@ use nanomill_models::metrology::{self, Measurement, Trench};
 use nanomill_proto::v1::Image;
 use serde_json::{Value, json};
 
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
+use crate::cli::show;
 use crate::cli::values::svg_path;
-use crate::cli::{Common, Exit, Failure, Result, show};
 
 #[derive(Debug, Args)]
 pub struct ImageArgs {

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use nanomill_formats::log::{Log, LogError};
 use serde_json::json;
 
-use crate::cli::{Common, Exit, Failure, Result, show};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
+use crate::cli::show;
 
 #[derive(Debug, clap::Args)]
 pub struct LogArgs {

@@ -6,7 +6,8 @@ mod pull_off;
 
 pub use image::ScanArgs;
 
-use super::{Common, Exit, Result};
+use super::common::Common;
+use super::failure::{Exit, Result};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Measure {

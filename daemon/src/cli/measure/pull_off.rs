@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 use nanomill_formats::curves::{self, Options, Unit};
 use nanomill_formats::plot::{self, Chart, Mark, Series};
 use nanomill_formats::text;
-use nanomill_models::pull_off::{self, Dip, PullOff};
-use nanomill_models::statistics::median;
+use nanomill_models::maths::statistics::median;
+use nanomill_models::metrology::pull_off::{self, Dip, PullOff};
 use nanomill_proto::v1::{AddPullOffRequest, Tip};
 use serde_json::json;
 
-use crate::cli::args::Remote;
+use crate::cli::client::Remote;
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::values::svg_path;
-use crate::cli::{Common, Exit, Failure, Result, client, show};
+use crate::cli::{client, show};
 
 const MAX_FILE_BYTES: usize = 256 << 20;
 /// A force map has thousands of curves, and a sheet of them all could not be read.

@@ -11,10 +11,11 @@ use nanomill_models::process::AnyProcess;
 use nanomill_models::process::groove::{self, Groove};
 use serde_json::json;
 
-use super::{Answer, curve, wrong_profile};
+use super::answer::{Answer, curve, wrong_profile};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::values::{svg_path, within};
-use crate::cli::{Common, Exit, Failure, Result};
-use crate::wording::quantity;
+use crate::text::quantity;
 
 #[derive(Debug, Args)]
 #[command(allow_negative_numbers = true, group(ArgGroup::new("size").args(["depth_um", "width_um", "load_mn"])))]

@@ -9,10 +9,11 @@ use nanomill_models::process::AnyProcess;
 use nanomill_models::process::scratching::{Direction, Path, Scratching};
 use serde_json::json;
 
-use super::{Answer, curve, wrong_profile};
+use super::answer::{Answer, curve, wrong_profile};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::values::{choice, svg_path, within};
-use crate::cli::{Common, Exit, Failure, Result};
-use crate::wording::quantity;
+use crate::text::quantity;
 
 #[derive(Debug, Args)]
 #[command(allow_negative_numbers = true, group(ArgGroup::new("given").required(true).multiple(true).args(["depth_nm", "load_un"])))]

@@ -4,17 +4,20 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use nanomill_formats::charts::lathe as charts;
 use nanomill_formats::scan::write_gsf;
 use nanomill_formats::toolpath::{Program, Table, pyramids};
-use nanomill_models::flycut::{FlyCut, Pass, Passes, Simulated, Sweep, Target};
+use nanomill_models::lathe::flycut::{FlyCut, Pass, Passes, Simulated, Sweep, Target};
 use nanomill_models::lathe::{Nose, Refusal, Span};
 use serde_json::{Value, json};
 
 use super::output::{Draft, OutputArgs};
-use super::{SurfaceArgs, answer, charts, flank_warning, progress};
+use super::shared::{SurfaceArgs, answer, flank_warning, progress};
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Result};
+use crate::cli::show;
 use crate::cli::values::svg_path;
-use crate::cli::{Common, Exit, Result, show};
-use crate::wording::duration;
+use crate::text::duration;
 
 const COLUMNS: [(&str, usize); 5] = [("c_deg", 7), ("x_um", 4), ("y_um", 4), ("z_um", 5), ("cutting", 0)];
 /// Between the simulated height and the formula's.

@@ -6,8 +6,8 @@ use std::path::{self, Path, PathBuf};
 
 use clap::Args;
 
+use crate::cli::failure::{Failure, Result};
 use crate::cli::values::svg_path;
-use crate::cli::{Failure, Result};
 
 #[derive(Debug, Args)]
 pub struct OutputArgs {

@@ -3,14 +3,17 @@
 use std::io::Write;
 
 use clap::Args;
+use nanomill_formats::charts::lathe as charts;
 use nanomill_formats::toolpath::{Program, Table};
+use nanomill_models::lathe::turning::servo::Servo;
+use nanomill_models::lathe::turning::{Outline, Study, Turning};
 use nanomill_models::lathe::{Nose, SAFE_GAP_UM};
-use nanomill_models::turning::servo::Servo;
-use nanomill_models::turning::{Outline, Study, Turning};
 
 use super::output::{Draft, OutputArgs};
-use super::{SurfaceArgs, answer, charts, progress, turn_report};
-use crate::cli::{Common, Exit, Result};
+use super::shared::{SurfaceArgs, answer, progress};
+use super::turn_report;
+use crate::cli::common::Common;
+use crate::cli::failure::{Exit, Result};
 
 const COLUMNS: [(&str, usize); 8] = [
     ("c_deg", 4),

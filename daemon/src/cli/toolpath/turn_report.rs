@@ -1,12 +1,12 @@
 //! What `toolpath turn` says about a path.
 
-use nanomill_models::turning::servo::Servo;
-use nanomill_models::turning::{Findings, Outline};
+use nanomill_models::lathe::turning::servo::Servo;
+use nanomill_models::lathe::turning::{Findings, Outline};
 use serde_json::{Value, json};
 
-use super::flank_warning;
+use super::shared::flank_warning;
 use crate::cli::show;
-use crate::wording::duration;
+use crate::text::duration;
 
 pub fn summary(outline: &Outline, found: &Findings, servo: &Servo) -> (Value, String) {
     let Outline { revolutions, plunge_turns, points, feed_nm, slide_feed_nm, .. } = outline;

@@ -10,7 +10,7 @@ mod text;
 
 use std::collections::{HashMap, HashSet};
 
-use nanomill_models::drawing::Selection;
+use nanomill_models::planning::drawing::Selection;
 
 use super::affine::{Affine, Xy};
 use super::hierarchy::{Cell, Hierarchy};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nanomill_models::drawing::FillRule;
+use nanomill_models::planning::drawing::FillRule;
 
 use super::record::{self, Record, Records};
 use crate::drawing::DrawingError;

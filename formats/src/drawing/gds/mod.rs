@@ -5,7 +5,7 @@ mod record;
 
 use std::collections::{BTreeSet, HashMap};
 
-use nanomill_models::drawing::Selection;
+use nanomill_models::planning::drawing::Selection;
 
 use super::DrawingError;
 use super::affine::{Affine, Vec2};

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
-use nanomill_models::drawing::FillRule;
+use nanomill_models::planning::drawing::FillRule;
 use usvg::tiny_skia_path::{self, PathSegment};
 use usvg::{Color, Group, Node};
 

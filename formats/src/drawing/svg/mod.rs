@@ -10,7 +10,7 @@ mod text;
 use std::collections::HashMap;
 use std::str::FromStr;
 
-use nanomill_models::drawing::Selection;
+use nanomill_models::planning::drawing::Selection;
 use svgtypes::{Length, LengthUnit, ViewBox};
 use usvg::roxmltree::{Document, Node, ParsingOptions};
 use usvg::{ImageHrefResolver, Options, Resolvers, Tree};

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 
-use nanomill_models::wiring::Port;
+use nanomill_models::rig::wiring::Port;
 
 use super::{DeviceError, Result, refused};
 

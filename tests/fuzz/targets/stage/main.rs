@@ -19,9 +19,9 @@ use std::sync::LazyLock;
 use axes::{Axes, refused};
 use nanomill_config::Source;
 use nanomill_config::rig::{self, MotionDriver};
-use nanomill_models::fault::Fault;
-use nanomill_models::pattern::Point;
-use nanomill_models::wiring::{Controller, StageWiring};
+use nanomill_models::monitor::fault::Fault;
+use nanomill_models::planning::pattern::Point;
+use nanomill_models::rig::wiring::{Controller, StageWiring};
 
 type Result<T> = std::result::Result<T, DeviceError>;
 

@@ -1,0 +1,91 @@
+//! The command line, as `--help`, the man page and the completions show it.
+
+use std::path::PathBuf;
+
+use clap::{Parser, Subcommand};
+
+use super::client::Remote;
+use super::common::Common;
+use super::plan::PlanArgs;
+use super::remote::RemoteCommand;
+use super::run::RunArgs;
+use super::serve::ServeArgs;
+
+/// Plans, runs and monitors vibration-assisted AFM nanomachining.
+#[derive(Debug, Parser)]
+#[command(
+    name = "nanomill",
+    version,
+    after_help = "Start with `nanomill init`, then `nanomill run case-study.toml`.\n\
+                  Exit status: 0 done, 1 failure, 2 bad input, 3 job aborted."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Write starter job, rig and profile files
+    Init {
+        /// Where to write them. Files that exist are left alone
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Show a job's parameters, forces, tip life, time and cost
+    Plan(PlanArgs),
+    /// Work out load, depth and width for vibration-assisted scratching of silicon
+    Scratch(super::process::ScratchArgs),
+    /// Work out load, depth and width for a V-groove, or fit its force law
+    Groove(super::process::GrooveArgs),
+    /// Fit a profile to your own tip, sample and rig
+    #[command(subcommand)]
+    Calibrate(super::calibrate::Calibrate),
+    /// Machine one job, with no daemon. Ctrl-C stops it safely
+    Run(RunArgs),
+    /// Make the first cuts on a rig, learn its signals, and say which faults they can reveal. Stay and watch
+    Commission(super::commission::CommissionArgs),
+    /// Run the monitor over a recorded log, to see what would have tripped
+    Replay(super::replay::ReplayArgs),
+    /// Run the daemon, with its web console
+    Serve(ServeArgs),
+    #[command(flatten)]
+    Remote(RemoteCommand),
+    /// Check the driver, the device, scheduling rights and noise. It exits 1 if anything is wrong
+    Doctor {
+        /// Also drive the outputs. First switch the amplifier off, and cable Y to A-B and X to C-D
+        #[arg(long)]
+        loopback: bool,
+    },
+    /// Time the monitor and the trip on this machine. It touches no device
+    Bench(super::bench::BenchArgs),
+    /// Read figures from a lab's files
+    #[command(subcommand)]
+    Measure(super::measure::Measure),
+    /// Plan toolpaths for a diamond lathe
+    #[command(subcommand)]
+    Toolpath(super::toolpath::Toolpath),
+    /// Write a signal log as CSV
+    Export(super::export::ExportArgs),
+    /// Put 0 V on the outputs, as after a crash
+    Zero,
+    /// Lift the tip, with or without a daemon. It works while the rig is tripped
+    Lift(Remote),
+    /// Copy the state folder, even while the daemon runs
+    Backup {
+        /// A new or empty folder. To restore, give it as --state-dir
+        folder: PathBuf,
+    },
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages
+    Man {
+        /// Where to write them
+        folder: PathBuf,
+    },
+}

@@ -1,0 +1,52 @@
+//! `zero` and `lift`: they make the rig safe when nothing else is running it.
+
+use nanomill_control::sequencer;
+use nanomill_proto::v1::{GetStatusRequest, LiftRequest, LiftResponse};
+use serde_json::json;
+
+use super::client::{self, Remote};
+use super::common::Common;
+use super::failure::{Exit, Failure, Result};
+use super::show;
+use crate::machine::{Machine, SimOptions};
+use crate::service::{ServiceError, views};
+
+pub(super) fn zero(common: &Common) -> Result<Exit> {
+    let mut machine = Machine::new(common.load_rig()?, &SimOptions::default())?;
+    machine.daq.zero().map_err(|error| Failure::from(ServiceError::from(error)))?;
+    let simulated = machine.sim.is_some();
+    Ok(common.answer(&json!({ "outputs_zeroed": true, "simulated": simulated }), || {
+        format!("The outputs of rig {} are at 0 V{}.", machine.rig.name, show::simulated(simulated))
+    }))
+}
+
+pub(super) fn lift(remote: &Remote, common: &Common) -> Result<Exit> {
+    let (rig, simulated, LiftResponse { measured, detail }) =
+        match client::block_on(through_daemon(remote, common))? {
+            Some(lifted) => lifted,
+            None => {
+                let mut machine = Machine::new(common.load_rig()?, &SimOptions::default())?;
+                if machine.motion.is_none() {
+                    return Err(views::no_lift().into());
+                }
+                let lifted = views::lift(&sequencer::lift(&mut machine))?;
+                (machine.rig.name, machine.sim.is_some(), lifted)
+            }
+        };
+    let value =
+        json!({ "tip_up": true, "measured": measured, "detail": detail, "rig": rig, "simulated": simulated });
+    Ok(common.answer(&value, || format!("Rig {rig}{}: {detail}", show::simulated(simulated))))
+}
+
+/// `None` where no daemon runs the rig that was asked for.
+async fn through_daemon(remote: &Remote, common: &Common) -> Result<Option<(String, bool, LiftResponse)>> {
+    if client::find(remote, common).is_none() {
+        return Ok(None);
+    }
+    let mut client = client::connect(remote, common, false).await?;
+    let status = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap_or_default();
+    if remote.server.is_none() && common.rig.is_some() && common.load_rig()?.name != status.rig {
+        return Ok(None);
+    }
+    Ok(Some((status.rig, status.simulated, client.lift(LiftRequest {}).await?.into_inner())))
+}

@@ -1,0 +1,171 @@
+//! Their arguments.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+
+use crate::cli::client::Remote;
+use crate::cli::report::ReportArgs;
+use crate::cli::values::within;
+
+/// A command's own arguments, and the daemon to send it to.
+#[derive(Debug, Args)]
+pub struct To<A: Args> {
+    #[command(flatten)]
+    pub args: A,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum RemoteCommand {
+    /// Queue a job on the daemon. It starts at once if the rig is free
+    Submit(To<SubmitArgs>),
+    /// List jobs, or show one with its cuts
+    Jobs(To<JobsArgs>),
+    /// Write a job's report, as one HTML file
+    Report(To<ReportArgs>),
+    /// Show what the rig is doing
+    Status(Remote),
+    /// Follow the live force and alerts until the running job stops
+    Watch(To<WatchArgs>),
+    /// Stop at once: outputs to 0 V, tip up
+    Abort(Remote),
+    /// Clear a trip, once the rig has been looked over
+    Reset(Remote),
+    /// Pause the running job at the end of its cut
+    Pause(Remote),
+    /// Go on with a stopped job, or start the next in the queue
+    Resume(To<ResumeArgs>),
+    /// Drop a job. A running one first ends its cut
+    Cancel(To<CancelArgs>),
+    /// Move a job within the queue
+    Move(To<MoveArgs>),
+    /// Show the tip's wear, change it, or enter pull-off readings
+    Tip(To<TipArgs>),
+    /// List, acknowledge, clear or test alerts
+    Alerts(To<AlertsArgs>),
+    /// Show who did what
+    Log(To<Paging>),
+}
+
+#[derive(Debug, Args)]
+pub struct SubmitArgs {
+    /// The job file
+    pub job: PathBuf,
+    /// Submitting again with the same key gives the same job, not a second one
+    #[arg(long, visible_alias = "idempotency-key")]
+    pub key: Option<String>,
+    /// Learn this rig's force level afresh, under hard limits only. Stay and watch
+    #[arg(long)]
+    pub learn: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Paging {
+    /// How many to list, newest first
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    pub limit: u32,
+    /// Go on from the token that the last page gave
+    #[arg(long, value_name = "TOKEN", default_value = "", hide_default_value = true)]
+    pub page: String,
+}
+
+#[derive(Debug, Args)]
+pub struct JobsArgs {
+    /// The job to show
+    pub id: Option<i64>,
+    /// Print the list as CSV
+    #[arg(long, conflicts_with_all = ["id", "json"])]
+    pub csv: bool,
+    #[command(flatten)]
+    pub paging: Paging,
+}
+
+#[derive(Debug, Args)]
+pub struct WatchArgs {
+    /// Wait for this job to stop, and not just the one that runs now
+    pub id: Option<i64>,
+    /// Keep watching from job to job
+    #[arg(long, conflicts_with = "id")]
+    pub follow: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct ResumeArgs {
+    /// The job [default: the one that stopped, or the next in the queue]
+    pub id: Option<i64>,
+}
+
+#[derive(Debug, Args)]
+pub struct CancelArgs {
+    /// The job
+    pub id: i64,
+}
+
+#[derive(Debug, Args)]
+pub struct MoveArgs {
+    /// The job
+    pub id: i64,
+    /// Its new place. 1 is next
+    pub position: u32,
+}
+
+#[derive(Debug, Args)]
+pub struct TipArgs {
+    #[command(subcommand)]
+    pub command: Option<TipCommand>,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum TipCommand {
+    /// Show the last tip's wear and life left (the default)
+    Status,
+    /// List every tip
+    List(Paging),
+    /// Confirm that a new tip is mounted. A job that waits for one goes on
+    #[command(visible_alias = "install")]
+    Change {
+        /// A name for it, such as its box and slot
+        #[arg(long, default_value = "", hide_default_value = true)]
+        label: String,
+    },
+    /// Record that the tip was taken out, with none put in
+    Retire,
+    /// Enter pull-off readings. Take five
+    PullOff {
+        /// Each reading, in nN
+        #[arg(required = true, value_name = "NN", allow_negative_numbers = true)]
+        readings_nn: Vec<f64>,
+        /// The relative humidity, in percent
+        #[arg(long, value_name = "PERCENT", value_parser = within(0.0..=100.0))]
+        humidity: Option<f64>,
+    },
+}
+
+#[derive(Debug, Args)]
+pub struct AlertsArgs {
+    #[command(subcommand)]
+    pub command: Option<AlertsCommand>,
+    /// Include those that are acknowledged and cleared
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub paging: Paging,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum AlertsCommand {
+    /// Say that you have seen an alert. It does not reset a trip
+    Ack {
+        /// The alert
+        id: i64,
+    },
+    /// Say that an alert's cause is gone
+    Clear {
+        /// The alert
+        id: i64,
+    },
+    /// Send a test alert to every destination, and exit 1 if any fails
+    Test,
+}

@@ -1,0 +1,8 @@
+//! The commands that go to a daemon.
+
+mod args;
+mod calls;
+mod watch;
+
+pub use args::RemoteCommand;
+pub(super) use calls::send;

@@ -1,0 +1,217 @@
+//! The words of every alert: what happened, and what to do.
+
+use nanomill_control::sequencer::Outcome;
+use nanomill_hal::DeviceError;
+use nanomill_models::monitor::fault::{Evidence, Fault, FaultKind};
+use nanomill_models::monitor::free_air::TipPosition;
+use nanomill_models::process::tip::{Spent, TipHealth};
+use nanomill_models::rig::wiring::Coarse;
+
+use super::kind::{AlertKind, Notice};
+use crate::service::error::ServiceError;
+use crate::store::jobs::Place;
+use crate::text::{quantity, sentence, tip_position};
+
+const CHANGE_THE_TIP: &str = "Mount a new tip, then run `nanomill tip change`.";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Severity {
+    Info,
+    Warning,
+    Critical,
+}
+
+/// An alert that is still to be raised.
+#[derive(Debug, Clone, PartialEq)]
+pub struct NewAlert {
+    pub kind: AlertKind,
+    pub severity: Severity,
+    pub message: String,
+    pub remedy: String,
+    pub evidence: Option<Evidence>,
+    /// From the run's first.
+    pub sample: Option<u64>,
+}
+
+fn alert(kind: impl Into<AlertKind>, severity: Severity, message: String, remedy: &str) -> NewAlert {
+    NewAlert { kind: kind.into(), severity, message, remedy: remedy.into(), evidence: None, sample: None }
+}
+
+fn with(alert: NewAlert, measured: f64, expected: f64, unit: &'static str) -> NewAlert {
+    NewAlert { evidence: Some(Evidence { measured, expected, unit }), ..alert }
+}
+
+/// Says so if going on from `place` would go over ground that may be cut already.
+pub fn warning_of_a_recut(mut alert: NewAlert, place: Place) -> NewAlert {
+    if place.recut {
+        let from = if place.resume_um > 0.0 {
+            format!("{} along it", quantity(place.resume_um, "µm"))
+        } else {
+            "its start".into()
+        };
+        alert.message += &format!(
+            " Cut {} may be partly made, and resuming makes it again from {from}.",
+            place.cuts_done + 1
+        );
+    }
+    alert
+}
+
+fn outputs(zeroed: bool) -> &'static str {
+    if zeroed { "The outputs are at 0 V" } else { "THE OUTPUTS MAY NOT BE AT 0 V" }
+}
+
+/// Adds what only a person can do on a companion rig.
+pub fn beside_afm(alert: NewAlert) -> NewAlert {
+    NewAlert {
+        message: format!("{} nanomill cannot lift the tip, so THE AFM MAY STILL BE CUTTING.", alert.message),
+        remedy: format!("Stop the pattern in the AFM's own program. {}", alert.remedy),
+        ..alert
+    }
+}
+
+/// The DAQ could not be reached at the start.
+pub fn device(error: &DeviceError) -> NewAlert {
+    let message = format!("{} No job can start until it answers.", sentence(&error.to_string()));
+    alert(error.fault.kind, Severity::Critical, message, error.fault.kind.remedy())
+}
+
+pub fn coarse(shortfall: Coarse) -> NewAlert {
+    let alert = alert(
+        Notice::CoarseResolution,
+        Severity::Warning,
+        sentence(&shortfall.to_string()),
+        shortfall.remedy,
+    );
+    with(alert, shortfall.steps, shortfall.wanted_steps, "steps")
+}
+
+pub fn trip(fault: Fault, outcome: &Outcome) -> NewAlert {
+    let cause = sentence(&DeviceError { fault, detail: outcome.detail.clone() }.to_string());
+    let ours = outcome.tip != TipPosition::NotOurs;
+    let tip = if ours { format!(", and {}", tip_position(outcome.tip)) } else { String::new() };
+    let severity = if fault.kind == FaultKind::OperatorStop { Severity::Info } else { Severity::Critical };
+    let message = format!("{cause} {}{tip}.", outputs(outcome.outputs_zeroed));
+    let alert = NewAlert {
+        sample: outcome.sample,
+        evidence: fault.evidence,
+        ..alert(fault.kind, severity, message, fault.kind.remedy())
+    };
+    if ours { alert } else { beside_afm(alert) }
+}
+
+pub fn tip_spent(spent: Spent) -> NewAlert {
+    let change = |message: &str| alert(Notice::TipChange, Severity::Critical, message.into(), CHANGE_THE_TIP);
+    match spent {
+        Spent::Life { after_cut_um, life_um } => with(
+            change("Going on would take the tip past its life for the job's stop criterion."),
+            after_cut_um,
+            life_um,
+            "µm",
+        ),
+        Spent::PullOff { median_nn, cut_off_nn } => with(
+            change("The tip's median pull-off force has reached the cut-off, so it is blunt."),
+            median_nn,
+            cut_off_nn,
+            "nN",
+        ),
+    }
+}
+
+pub fn tip_drifted(ratio: f64, wear_factor: f64) -> NewAlert {
+    let message = "For several cuts the lateral force has stayed away from what this tip gave when fresh.";
+    with(
+        alert(Notice::TipChange, Severity::Critical, message.into(), CHANGE_THE_TIP),
+        ratio * 100.0,
+        wear_factor * 100.0,
+        "%",
+    )
+}
+
+pub fn no_tip() -> NewAlert {
+    alert(
+        Notice::TipChange,
+        Severity::Critical,
+        "The last tip was retired, and none is mounted.".into(),
+        CHANGE_THE_TIP,
+    )
+}
+
+pub fn tip_wear(health: &TipHealth) -> NewAlert {
+    let pull_off = health
+        .pull_off_nn
+        .map(|nn| format!(" Its pull-off is {nn:.0} nN, against a cut-off of {:.0}.", health.cut_off_nn));
+    let message =
+        format!("The tip has {:.0} µm of life left.{}", health.life_left_um(), pull_off.unwrap_or_default());
+    with(
+        alert(Notice::TipWear, Severity::Warning, message, "Have a new tip ready."),
+        health.life_used * 100.0,
+        100.0,
+        "% of life",
+    )
+}
+
+pub fn not_learned(condition: &str) -> NewAlert {
+    let message =
+        format!("This tip's first cuts at {condition} disagree, so no force level was learned from them.");
+    alert(
+        Notice::NotLearned,
+        Severity::Warning,
+        message,
+        "Image those cuts. The wider limits stay in force until the next tip.",
+    )
+}
+
+pub fn force_unusual(cut_index: usize, ratio: f64) -> NewAlert {
+    let message = format!(
+        "In cut {} the chip stayed away from its learned level. This rig's force scatters too much to stop on a change of that size, so the job goes on.",
+        cut_index + 1
+    );
+    with(
+        alert(Notice::ForceUnusual, Severity::Warning, message, "Image that cut when the job ends."),
+        ratio * 100.0,
+        100.0,
+        "%",
+    )
+}
+
+pub fn not_started(error: &ServiceError) -> NewAlert {
+    let message = format!("The job stays queued, because it could not be started: {error}");
+    alert(
+        Notice::NotStarted,
+        Severity::Critical,
+        message,
+        "Mend the cause or cancel the job, then run `nanomill resume`.",
+    )
+}
+
+pub fn restart(outputs_zeroed: bool) -> NewAlert {
+    let message = format!(
+        "nanomill ended in mid-job without stopping the rig. {}. THE TIP MAY STILL BE DOWN.",
+        outputs(outputs_zeroed)
+    );
+    alert(FaultKind::Restart, Severity::Critical, message, FaultKind::Restart.remedy())
+}
+
+pub fn storage(error: &str) -> NewAlert {
+    alert(
+        Notice::StorageFailed,
+        Severity::Critical,
+        sentence(error),
+        "No cut can start until the store can be written again.",
+    )
+}
+
+pub fn recording(shortfall: &str) -> NewAlert {
+    let message = format!("The recording is not whole: {shortfall}. Every sample was still monitored.");
+    alert(
+        Notice::RecordingIncomplete,
+        Severity::Warning,
+        message,
+        "Check the disk's speed and free space, or record no raw signals.",
+    )
+}
+
+pub fn test(actor: &str) -> NewAlert {
+    alert(Notice::Test, Severity::Info, format!("This is a test, sent by {actor}."), "Nothing.")
+}

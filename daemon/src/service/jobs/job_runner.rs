@@ -1,0 +1,213 @@
+//! Stands between a job and the sequencer. It answers each request for an order, and writes down what came of it.
+
+use nanomill_control::rt::{self, Snapshot};
+use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase};
+use nanomill_control::state::HeldTrip;
+use nanomill_control::{Event, Events};
+use nanomill_models::monitor::Acquisition;
+use nanomill_models::monitor::fault::Fault;
+use nanomill_models::monitor::learning::{self, Level};
+use nanomill_models::planning::plan::Pass;
+use nanomill_models::rig::wiring::Coarse;
+use rusqlite::Connection;
+
+use super::context::Context;
+use super::ending::{self, Ending, Stop};
+use super::orders::{self, Issued, Orders, is_even};
+use super::recordings;
+use super::start::Assignment;
+use crate::service::alerts::{self, AlertKind, Notice, messages};
+use crate::service::views;
+use crate::store::cuts::{self, Grade};
+use crate::store::jobs::{self, Place};
+use crate::store::{self, held_trip, tips};
+use crate::{machine, text};
+
+/// As in the dissertation.
+const PULL_OFF_CURVES: usize = 5;
+
+struct JobRunner<'a> {
+    context: &'a Context,
+    orders: Orders<'a>,
+    /// The feeding time of the cuts not yet finished.
+    left_s: f64,
+    issued: Option<Issued>,
+    pull_off_due: bool,
+    stop: Option<Stop>,
+}
+
+/// Returns when the sequencer has let go of the job.
+pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
+    let Assignment { job, plan, job_text, .. } = &assignment;
+    if let Some(sim) = &context.sim {
+        machine::mount(sim, &context.rig, plan, job.place.cuts_done as usize);
+    }
+    let (recording, stop) = match recordings::open(context, job, job_text) {
+        Ok(recording) => (recording, None),
+        Err(error) => (None, Some(Stop::Storage(error.to_string()))),
+    };
+    let unfinished = plan.cuts.iter().skip(job.place.cuts_done as usize);
+    let left_s = unfinished.map(|cut| cut.length_um() / plan.operation(cut).condition.feed_um_s).sum();
+    let (latch, orders) = (assignment.latch.clone(), Orders::new(context, assignment));
+    let mut runner = JobRunner { context, orders, left_s, issued: None, pull_off_due: false, stop };
+
+    let mut events = context.control.run(latch.clone(), recording);
+    loop {
+        match events.wait() {
+            Event::Ended(outcome) => return runner.ending(outcome),
+            event => rt::guard(&latch, "the job runner panicked", || runner.handle(event, &mut events)),
+        }
+    }
+}
+
+impl JobRunner<'_> {
+    fn handle(&mut self, event: Event, events: &mut Events) {
+        match event {
+            Event::Opened { acquisition, output_range_v } => self.opened(acquisition, output_range_v),
+            Event::NeedsOrder => {
+                let order = self.next();
+                events.order(order, self.issued.as_ref().map(|issued| issued.terrain.clone()));
+            }
+            Event::View { phase, cut_um, snapshot } => self.observe(phase, cut_um, &snapshot),
+            Event::Tripped(fault) => self.tripped(fault),
+            Event::CutEnded(report) => self.cut_ended(report),
+            Event::PullOffMeasured(readings_nn) => self.pull_off_measured(&readings_nn),
+            Event::Ended(_) => {}
+        }
+    }
+
+    fn ending(self, outcome: Outcome) -> Ending {
+        let Assignment { job, plan, .. } = self.orders.assignment;
+        let all_cut = job.place.cuts_done as usize == plan.cuts.len();
+        let aborted_by = self.context.control.now().active().and_then(|active| active.aborted_by.clone());
+        self.context.live.latest().outcome = Some(outcome.clone());
+        let ending = Ending::new(job, self.stop, outcome, aborted_by, all_cut);
+        // Before the disk is tried, so that the log has it even if the store cannot.
+        ending.log();
+        ending
+    }
+
+    /// The job stops after the present cut if the disk refuses.
+    fn write(&mut self, change: impl Fn(&Self, &Connection) -> store::Result<()>) {
+        if let Err(error) = self.context.records.write(|db| change(self, db)) {
+            self.stop.get_or_insert(Stop::Storage(error.to_string()));
+        }
+    }
+
+    fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {
+        let vibration = self.context.rig.vibration;
+        let coarse = self.orders.assignment.plan.passes.iter().find_map(|Pass { operation, .. }| {
+            let drive_mv = operation.condition.amplitude_mv * vibration.x.gain.min(vibration.y.gain);
+            Coarse::find(operation.peak.lateral_v, acquisition.c_d_range_v, drive_mv, output_range_v)
+        });
+        self.write(|runner, db| match coarse.map(messages::coarse) {
+            Some(alert) => runner.context.alerts.raise_once(db, &alert, Some(&runner.orders.assignment.job)),
+            None => alerts::clear_kinds(db, |kind| kind == Notice::CoarseResolution.into()),
+        });
+    }
+
+    fn next(&mut self) -> Order {
+        if self.stop.is_some() {
+            return Order::Finish;
+        }
+        if std::mem::take(&mut self.pull_off_due) {
+            return Order::MeasurePullOff(PULL_OFF_CURVES);
+        }
+        match self.orders.prepare().unwrap_or_else(|error| Err(Stop::Storage(error.to_string()))) {
+            Ok(issued) => Order::Cut(self.issued.insert(issued).order.clone()),
+            Err(stop) => {
+                self.stop = Some(stop);
+                Order::Finish
+            }
+        }
+    }
+
+    /// The cause goes on disk while the tip is still being lifted, in case the process dies before the run has ended.
+    fn tripped(&mut self, fault: Fault) {
+        if ending::latches(&fault) {
+            let trip = HeldTrip { kind: fault.kind, detail: text::sentence(fault.cause) };
+            self.write(|_, db| held_trip::save(db, Some(&trip)));
+        }
+    }
+
+    fn cut_ended(&mut self, report: CutReport) {
+        let Some(issued) = self.issued.take() else { return };
+        let Assignment { job, plan, .. } = &mut self.orders.assignment;
+        let place = &mut job.place;
+        place.cut_um += report.cut_um;
+        place.cutting_s += report.cutting_s;
+        // A companion AFM ran on after the stop, and cannot begin in mid-cut.
+        match self.context.rig.companion() {
+            Some(_) => place.recut |= report.cut_um > 0.0,
+            None => place.resume_um += report.cut_um,
+        }
+        if report.complete {
+            self.left_s -= plan.cuts[issued.index].length_um() / issued.order.condition.feed_um_s;
+            *place = Place { cuts_done: place.cuts_done + 1, resume_um: 0.0, recut: false, ..*place };
+            self.pull_off_due = (place.cuts_done as usize).is_multiple_of(plan.cuts_per_pattern);
+        }
+        self.write(|runner, db| runner.record(db, &issued, &report));
+    }
+
+    fn record(&self, db: &Connection, issued: &Issued, report: &CutReport) -> store::Result<()> {
+        let Assignment { job, plan, latch, .. } = &self.orders.assignment;
+        let good = report.complete
+            && !issued.order.limits.recut
+            && !latch.is_tripped()
+            && report.stats.turns >= learning::MIN_TURNS;
+        // A supervised run is the operator's word that the tip is fit to learn from.
+        let fresh = issued.health.life_used <= learning::FRESH_LIFE || job.learn;
+        let even = is_even(&plan.cuts[issued.index]);
+        let grade = match (good && !report.slowed, even, fresh) {
+            (true, true, true) => Grade::GoodAndFresh,
+            (true, true, false) => Grade::Good,
+            (true, false, true) => Grade::UnevenAndFresh,
+            _ => Grade::Nothing,
+        };
+        let tip_id = issued.account.tip_id;
+        let was_learning = cuts::first_fresh(db, tip_id, &issued.key)?.len() < learning::CUTS;
+        cuts::end(db, issued.id, report, grade)?;
+        tips::charge(db, issued.account, issued.id, report.cut_um - issued.order.cut.length_um())?;
+        jobs::set_place(db, job.id, job.place)?;
+
+        let first_cuts = cuts::first_fresh(db, tip_id, &issued.key)?;
+        if was_learning && first_cuts.len() == learning::CUTS && Level::of(&first_cuts).is_none() {
+            self.context.alerts.raise(db, &messages::not_learned(&issued.key.condition), Some(job))?;
+        }
+        if let Some(ratio) = report.stats.strayed.filter(|_| report.complete) {
+            self.context.alerts.raise(db, &messages::force_unusual(issued.index, ratio), Some(job))?;
+        }
+        if good {
+            alerts::clear_kinds(db, AlertKind::is_cleared_by_a_good_cut)?;
+        }
+        Ok(())
+    }
+
+    fn pull_off_measured(&mut self, readings_nn: &[f64]) {
+        if !readings_nn.is_empty() {
+            self.write(|_, db| match tips::mounted(db)? {
+                Some(tip) => tips::add_pull_off(db, tip.id, readings_nn, None, "rig"),
+                None => Ok(()),
+            });
+        }
+    }
+
+    fn observe(&self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
+        let (plan, place) = (&self.orders.assignment.plan, self.orders.assignment.job.place);
+        let mut latest = self.context.live.latest();
+        let progress = &mut latest.progress;
+        (progress.phase, progress.cuts_done, progress.cut_um) =
+            (phase, place.cuts_done, place.cut_um + cut_um);
+        if let Some(Issued { order, health, index, .. }) = &self.issued {
+            progress.cutting_left_s =
+                (self.left_s - (place.resume_um + cut_um) / order.condition.feed_um_s).max(0.0);
+            progress.tip_life_left_um = health.life_left_um() - cut_um;
+            let waiting = phase == Phase::Armed && order.starts_pattern;
+            progress.instruction = waiting.then(|| orders::start_pattern(plan, *index));
+        }
+        drop(latest);
+        self.context.live.publish(|| {
+            Some(views::force(snapshot, self.issued.as_ref().map(|issued| &issued.order.limits)))
+        });
+    }
+}

@@ -1,0 +1,20 @@
+//! Jobs: the queue, and the runner that takes each through its cuts.
+
+mod context;
+mod ending;
+mod job_record;
+mod job_runner;
+mod live;
+mod orders;
+mod queue;
+mod recordings;
+mod start;
+mod worker;
+
+pub(super) use context::Context;
+pub use context::Options;
+pub(super) use ending::recover;
+pub use job_record::JobRecord;
+pub(super) use live::Live;
+pub use queue::{Caller, Jobs, Submission};
+pub(super) use worker::{Task, work};

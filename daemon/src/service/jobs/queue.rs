@@ -1,0 +1,218 @@
+//! Submitting jobs, and deciding which may run.
+//!
+//! A job starts in three ways only: on its submission to a rig with nothing unfinished, on an operator's
+//! word, or, where that is opted into, when the one before it completes. Otherwise the queue is held.
+
+use std::sync::Arc;
+
+use crossbeam::channel::Sender;
+use nanomill_config::job::JobFiles;
+use nanomill_control::rt::Latch;
+use nanomill_control::state::Ticket;
+use nanomill_proto::v1::{Job, Plan, Tip};
+use rusqlite::Connection;
+
+use super::context::Context;
+use super::worker::Task;
+use super::{recordings, start};
+use crate::planning;
+use crate::service::alerts::messages;
+use crate::service::error::{Result, ServiceError, one_line};
+use crate::service::views;
+use crate::store::jobs::{self, Entry, NewJob, State};
+use crate::store::{Store, actions};
+
+const MAX_QUEUED: usize = 1000;
+
+#[derive(Debug, Clone)]
+pub struct Submission {
+    pub files: JobFiles,
+    pub idempotency_key: Option<String>,
+    pub learn: bool,
+}
+
+/// Who asks, and when. A stop that comes after the ticket was taken keeps the request from starting anything.
+#[derive(Debug, Clone)]
+pub struct Caller {
+    pub name: String,
+    pub ticket: Ticket,
+}
+
+pub struct Jobs {
+    pub(in crate::service) context: Arc<Context>,
+    pub(in crate::service) runner: Sender<Task>,
+}
+
+fn view(db: &Connection, id: i64) -> Result<Job> {
+    jobs::get(db, id)?.ok_or(ServiceError::NotFound("job", id))
+}
+
+fn entry(db: &Connection, id: i64) -> Result<Entry> {
+    jobs::entry(db, id)?.ok_or(ServiceError::NotFound("job", id))
+}
+
+fn wrong_state(job: &Entry, verb: &str) -> ServiceError {
+    ServiceError::WrongState(format!("job {} is {}, so it cannot be {verb}", job.id, job.state))
+}
+
+fn was_made_from(db: &Connection, id: i64, files: &JobFiles) -> Result<bool> {
+    let profile_text = files.profile_source()?.text;
+    Ok(jobs::stored(db, id)?.is_some_and(|stored| {
+        stored.files.job.text == files.job.text
+            && stored.files.attachments == files.attachments
+            && stored.files.profile.is_some_and(|profile| profile.text == profile_text)
+    }))
+}
+
+impl Jobs {
+    pub fn plan(&self, files: &JobFiles) -> Result<(String, Plan)> {
+        let job = planning::plan(files, &self.context.rig)?;
+        Ok((job.name, views::plan_on(&self.context.rig, &job.plan)))
+    }
+
+    pub fn get(&self, id: i64) -> Result<Job> {
+        view(self.context.records.hold().db(), id)
+    }
+
+    /// The last job that was made from these very files, if it is not over.
+    pub fn unfinished(&self, files: &JobFiles) -> Result<Option<Entry>> {
+        let store = self.context.records.hold();
+        match jobs::latest_from(store.db(), &files.job.text)? {
+            Some(job) if !job.state.is_over() && was_made_from(store.db(), job.id, files)? => Ok(Some(job)),
+            _ => Ok(None),
+        }
+    }
+
+    pub fn submit(&self, submission: &Submission, caller: &Caller) -> Result<Job> {
+        let (Submission { files, idempotency_key, learn }, context) = (submission, &*self.context);
+        one_line("idempotency_key", idempotency_key.as_deref().unwrap_or_default())?;
+        let planned = planning::plan(files, &context.rig)?;
+        recordings::check_size(context, &planned.plan)?;
+        let (plan, profile_text) =
+            (views::plan_on(&context.rig, &planned.plan), files.profile_source()?.text);
+
+        let mut store = context.records.hold();
+        if let Some(key) = idempotency_key
+            && let Some(earlier) = jobs::with_key(store.db(), key)?
+        {
+            let same = earlier.learn == *learn && was_made_from(store.db(), earlier.id, files)?;
+            return if same { Ok(earlier) } else { Err(ServiceError::KeyReused(earlier.id)) };
+        }
+        if jobs::ids_in(store.db(), State::Queued)?.len() >= MAX_QUEUED {
+            return Err(ServiceError::QueueFull(MAX_QUEUED));
+        }
+        store.ensure_reserve()?;
+        let first_in_line = jobs::next_entry(store.db())?.is_none();
+        let new = NewJob {
+            name: &planned.name,
+            files,
+            profile_text: &profile_text,
+            plan: &plan,
+            idempotency_key: idempotency_key.as_deref(),
+            learn: *learn,
+            simulated: context.sim.is_some(),
+            actor: &caller.name,
+        };
+        let id = context.records.commit(&mut store, |db| {
+            let id = jobs::insert(db, &new)?;
+            actions::record(db, &caller.name, &format!("submitted job {id}"))?;
+            Ok(id)
+        })?;
+        let job = entry(store.db(), id)?;
+        // The job is safe on disk, so a failure to start it must not read as a failure to submit it.
+        if first_in_line
+            && let Ok(latch) = context.control.start(id, caller.ticket)
+            && let Err(error) = self.hand_over(&mut store, job.clone(), latch, caller)
+        {
+            let alert = messages::not_started(&error);
+            _ = context.records.commit(&mut store, |db| context.alerts.raise(db, &alert, Some(&job)));
+        }
+        view(store.db(), id)
+    }
+
+    /// Starts job `id`, or without one the next that is unfinished.
+    pub fn resume(&self, id: Option<i64>, caller: &Caller) -> Result<Job> {
+        let mut store = self.context.records.hold();
+        let job = match id {
+            Some(id) => entry(store.db(), id)?,
+            None => {
+                self.context.control.now().ready()?;
+                jobs::next_entry(store.db())?
+                    .ok_or_else(|| ServiceError::WrongState("no job is waiting. Submit one".into()))?
+            }
+        };
+        if job.state == State::Running || job.state.is_over() {
+            return Err(wrong_state(&job, "resumed"));
+        }
+        let id = job.id;
+        let latch = self.context.control.start(id, caller.ticket)?;
+        self.hand_over(&mut store, job, latch, caller)?;
+        view(store.db(), id)
+    }
+
+    /// Records a new tip. Returns it, and the job that was waiting for it if that could go on.
+    pub fn go_on_with_new_tip(&self, label: &str, caller: &Caller) -> Result<(Tip, Option<i64>)> {
+        let mut store = self.context.records.hold();
+        let tip = self.context.tips.change(&mut store, label, &caller.name)?;
+        let Some(job) = jobs::next_entry(store.db())?.filter(|job| job.state == State::WaitingForTip) else {
+            return Ok((tip, None));
+        };
+        let id = job.id;
+        let Ok(latch) = self.context.control.start(id, caller.ticket) else { return Ok((tip, None)) };
+        self.hand_over(&mut store, job, latch, caller).map_err(|error| {
+            ServiceError::WrongState(format!(
+                "the new tip is recorded, but job {id} could not go on: {error}"
+            ))
+        })?;
+        Ok((tip, Some(id)))
+    }
+
+    fn hand_over(&self, store: &mut Store, job: Entry, latch: Arc<Latch>, caller: &Caller) -> Result<()> {
+        let assignment = start::assign(&self.context, store, job, latch, &caller.name)?;
+        self.runner.send(Task::Run(Box::new(assignment))).map_err(|_| ServiceError::Stopping)
+    }
+
+    /// It takes effect before it waits for the disk.
+    pub fn pause(&self, actor: &str) -> Result<Job> {
+        let nothing = || ServiceError::WrongState("no job is running, so there is nothing to pause".into());
+        let id = self.context.control.pause().ok_or_else(nothing)?;
+        self.context.records.write(|db| actions::record(db, actor, &format!("asked job {id} to pause")))?;
+        self.get(id)
+    }
+
+    pub fn cancel(&self, id: i64, actor: &str) -> Result<Job> {
+        let mut store = self.context.records.hold();
+        let found = entry(store.db(), id)?;
+        if found.state.is_over() {
+            return Err(wrong_state(&found, "cancelled"));
+        }
+        let running = self.context.control.cancel(id);
+        self.context.records.commit(&mut store, |db| {
+            if !running {
+                jobs::mark_stopped(db, id, State::Cancelled, "cancelled", &format!("cancelled by {actor}"))?;
+            }
+            actions::record(db, actor, &format!("cancelled job {id}"))
+        })?;
+        view(store.db(), id)
+    }
+
+    /// `position` counts from 1.
+    pub fn reorder(&self, id: i64, position: u32, actor: &str) -> Result<Job> {
+        if position == 0 {
+            return Err(ServiceError::BadArgument("position counts from 1, which is next".into()));
+        }
+        let mut store = self.context.records.hold();
+        let found = entry(store.db(), id)?;
+        if found.state != State::Queued {
+            return Err(wrong_state(&found, "moved"));
+        }
+        let mut queue = jobs::ids_in(store.db(), State::Queued)?;
+        queue.retain(|other| *other != id);
+        queue.insert((position as usize - 1).min(queue.len()), id);
+        self.context.records.commit(&mut store, |db| {
+            jobs::set_queue(db, &queue)?;
+            actions::record(db, actor, &format!("moved job {id} to place {position}"))
+        })?;
+        view(store.db(), id)
+    }
+}

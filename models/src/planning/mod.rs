@@ -1,0 +1,11 @@
+//! From a wanted pattern, depth and width to cuts, with all that can be predicted of them.
+
+pub mod adaptive;
+pub mod course;
+pub mod drawing;
+pub mod economy;
+pub mod pattern;
+pub mod plan;
+pub mod solve;
+pub mod surface;
+pub mod trade_off;

@@ -1,0 +1,184 @@
+//! Where the tip cuts. Coordinates are µm in the stage's frame.
+
+mod capsule;
+mod crossings;
+mod fill;
+mod order;
+mod relief;
+
+pub use capsule::Capsule;
+pub(crate) use capsule::subtract;
+pub use crossings::Crossings;
+pub use fill::FillRule;
+pub use fill::{TooManyCuts, hatch};
+pub use order::{order, travel_um};
+pub use relief::Greyscale;
+pub use relief::Relief;
+
+use std::f64::consts::TAU;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Point {
+    pub x_um: f64,
+    pub y_um: f64,
+}
+
+impl Point {
+    pub const fn new(x_um: f64, y_um: f64) -> Self {
+        Self { x_um, y_um }
+    }
+
+    pub fn distance_um(self, other: Self) -> f64 {
+        (other.x_um - self.x_um).hypot(other.y_um - self.y_um)
+    }
+
+    /// The way to `other`, anticlockwise from +x, in 0..360.
+    pub fn heading_deg(self, other: Self) -> f64 {
+        (other.y_um - self.y_um).atan2(other.x_um - self.x_um).to_degrees().rem_euclid(360.0)
+    }
+
+    /// The point `share` of the way to `other`.
+    pub fn towards(self, other: Self, share: f64) -> Self {
+        Self::new(self.x_um + (other.x_um - self.x_um) * share, self.y_um + (other.y_um - self.y_um) * share)
+    }
+
+    pub fn shifted(self, by: Self) -> Self {
+        Self::new(self.x_um + by.x_um, self.y_um + by.y_um)
+    }
+}
+
+/// One stretch with the tip down, in straight legs.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cut {
+    /// At least two, and no two in a row alike.
+    points: Vec<Point>,
+    /// Which of the plan's passes it belongs to.
+    pub pass: usize,
+    /// The share of its width that is fresh material. In a fill, the cut before has taken the rest.
+    pub engaged: f64,
+}
+
+/// Points closer than this are one.
+const SAME_UM: f64 = 1e-6;
+
+impl Cut {
+    /// `None` if the points go nowhere.
+    pub fn through(mut points: Vec<Point>) -> Option<Self> {
+        points.dedup_by(|next, kept| next.distance_um(*kept) < SAME_UM);
+        (points.len() > 1).then_some(Self { points, pass: 0, engaged: 1.0 })
+    }
+
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    pub fn start(&self) -> Point {
+        self.points[0]
+    }
+
+    pub fn end(&self) -> Point {
+        self.points[self.points.len() - 1]
+    }
+
+    pub fn legs(&self) -> impl Iterator<Item = (Point, Point)> {
+        self.points.windows(2).map(|pair| (pair[0], pair[1]))
+    }
+
+    /// How far the path turns at each point between its legs, either way.
+    pub fn bends_deg(&self) -> impl Iterator<Item = f64> {
+        self.points.windows(3).map(|points| {
+            let [before, after] = [0, 1].map(|leg| points[leg].heading_deg(points[leg + 1]));
+            ((after - before + 180.0).rem_euclid(360.0) - 180.0).abs()
+        })
+    }
+
+    pub fn length_um(&self) -> f64 {
+        self.legs().map(|(from, to)| from.distance_um(to)).sum()
+    }
+
+    /// Anticlockwise from +x, in 0..360. `None` if it turns.
+    pub fn direction_deg(&self) -> Option<f64> {
+        let [from, to] = self.points[..] else { return None };
+        Some(from.heading_deg(to))
+    }
+
+    pub fn reverse(&mut self) {
+        self.points.reverse();
+    }
+
+    pub fn shift(&mut self, by: Point) {
+        self.points.iter_mut().for_each(|point| *point = point.shifted(by));
+    }
+
+    /// What is left once `done_um` has been cut. `None` if nothing is.
+    pub fn after(&self, mut done_um: f64) -> Option<Self> {
+        for (leg, (from, to)) in self.legs().enumerate() {
+            let length_um = from.distance_um(to);
+            if done_um < length_um {
+                let rest = Self::through(
+                    [&[from.towards(to, done_um / length_um)], &self.points[leg + 1..]].concat(),
+                )?;
+                return Some(Self { points: rest.points, ..*self });
+            }
+            done_um -= length_um;
+        }
+        None
+    }
+}
+
+/// The smallest upright rectangle around some points.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Extent {
+    pub min: Point,
+    pub max: Point,
+}
+
+impl Extent {
+    pub fn around(points: impl IntoIterator<Item = Point>) -> Self {
+        let (low, high) = (f64::NEG_INFINITY, f64::INFINITY);
+        let empty = Self { min: Point::new(high, high), max: Point::new(low, low) };
+        points.into_iter().fold(empty, |extent, point| Self {
+            min: Point::new(extent.min.x_um.min(point.x_um), extent.min.y_um.min(point.y_um)),
+            max: Point::new(extent.max.x_um.max(point.x_um), extent.max.y_um.max(point.y_um)),
+        })
+    }
+
+    pub fn of(cuts: &[Cut]) -> Self {
+        Self::around(cuts.iter().flat_map(Cut::points).copied())
+    }
+
+    pub fn width_um(&self) -> f64 {
+        self.max.x_um - self.min.x_um
+    }
+
+    pub fn height_um(&self) -> f64 {
+        self.max.y_um - self.min.y_um
+    }
+}
+
+/// Parallel trenches along +x. All are cut in one direction, so that each twists the cantilever alike.
+pub fn trenches(origin: Point, count: u32, length_um: f64, pitch_um: f64) -> Vec<Cut> {
+    (0..count)
+        .map(|trench| origin.shifted(Point::new(0.0, f64::from(trench) * pitch_um)))
+        .filter_map(|from| Cut::through(vec![from, from.shifted(Point::new(length_um, 0.0))]))
+        .collect()
+}
+
+/// A closed ring whose chords stray no further than `tolerance_um` from the circle.
+pub fn circle(centre: Point, radius_um: f64, tolerance_um: f64) -> Vec<Point> {
+    let sides = (TAU / 2.0 / (1.0 - tolerance_um / radius_um).max(0.0).acos()).ceil().max(8.0) as u32;
+    let corner = |side: u32| {
+        let (sin, cos) = (TAU * f64::from(side % sides) / f64::from(sides)).sin_cos();
+        centre.shifted(Point::new(radius_um * cos, radius_um * sin))
+    };
+    (0..=sides).map(corner).collect()
+}
+
+/// Where copies of a pattern go on fresh sample: side by side up to `max_x_um`, then in further rows.
+pub fn tiling(extent: Extent, gap_um: f64, max_x_um: f64) -> impl Fn(u32) -> Point {
+    let (step_x_um, step_y_um) = (extent.width_um() + gap_um, extent.height_um() + gap_um);
+    let columns = ((max_x_um - extent.max.x_um) / step_x_um).floor().max(0.0) + 1.0;
+    move |copy| {
+        Point::new(f64::from(copy) % columns * step_x_um, (f64::from(copy) / columns).floor() * step_y_um)
+    }
+}

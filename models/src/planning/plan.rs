@@ -1,0 +1,214 @@
+//! Everything that is predicted about a job before it runs.
+
+use std::ops::Range;
+
+use crate::monitor::{Companion, CutLimits, Tuning};
+use crate::planning::course::{Course, Terrain};
+use crate::planning::economy::{Bill, Costs};
+use crate::planning::pattern::{Crossings, Cut, subtract};
+use crate::planning::solve::Goal;
+use crate::process::force::Forces;
+use crate::process::profile::Profile;
+use crate::process::{Condition, Trench};
+
+/// The guarded share of a longer pattern is taken from this many of its cuts, evenly spread.
+const SAMPLED_CUTS: usize = 2000;
+
+/// One condition, and what the profile expects of it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Operation {
+    pub condition: Condition,
+    pub frequency_hz: f64,
+    pub trench: Trench,
+    /// Whether the force is a steady level, and not a pulse in each turn.
+    pub steady: bool,
+    pub peak: Forces,
+    pub tip_life_um: f64,
+}
+
+impl Operation {
+    pub fn new(
+        profile: &Profile,
+        condition: Condition,
+        stop_criterion_percent: f64,
+        frequency_hz: f64,
+    ) -> Self {
+        let process = &profile.process;
+        Self {
+            condition,
+            frequency_hz,
+            trench: process.trench(process.depth_nm(condition, frequency_hz), condition.amplitude_mv),
+            steady: !process.vibrates(),
+            peak: process.peak(condition, frequency_hz),
+            tip_life_um: profile.wear.life_um(condition, stop_criterion_percent),
+        }
+    }
+
+    /// The monitor's limits, before anything is learned.
+    pub fn limits(&self, ceiling: Forces, tuning: Tuning) -> CutLimits {
+        CutLimits { steady: self.steady, ..CutLimits::around(self.peak, ceiling, tuning) }
+    }
+}
+
+/// The cuts that share a condition and a layer. They are made together.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Pass {
+    pub operation: Operation,
+    /// From 0. Each layer cuts into the floor that the one before left.
+    pub layer: u32,
+    /// What was asked for, where the condition was solved.
+    pub goal: Option<Goal>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Plan {
+    pub profile: Profile,
+    /// At least one, in cutting order.
+    pub passes: Vec<Pass>,
+    pub stop_criterion_percent: f64,
+    /// How much deeper an adaptive feed may cut.
+    pub depth_tolerance_percent: f64,
+    pub costs: Costs,
+    /// In cutting order, repeats included.
+    pub cuts: Vec<Cut>,
+    /// How many cuts make one repeat of the pattern.
+    pub cuts_per_pattern: usize,
+    /// What was left out of the pattern, or treated specially.
+    pub notes: Vec<String>,
+}
+
+impl Plan {
+    pub fn operation(&self, cut: &Cut) -> &Operation {
+        &self.passes[cut.pass].operation
+    }
+
+    pub fn cut_um(&self) -> f64 {
+        self.cuts.iter().map(Cut::length_um).sum()
+    }
+
+    /// Each pass's number of cuts and their length.
+    pub fn pass_totals(&self) -> Vec<(u32, f64)> {
+        let mut totals = vec![(0, 0.0); self.passes.len()];
+        for cut in &self.cuts {
+            totals[cut.pass].0 += 1;
+            totals[cut.pass].1 += cut.length_um();
+        }
+        totals
+    }
+
+    pub fn bill(&self) -> Bill {
+        let bill = |(pass, (_, cut_um)): (&Pass, (u32, f64))| {
+            self.costs.bill(cut_um, pass.operation.condition.feed_um_s, pass.operation.tip_life_um)
+        };
+        self.passes.iter().zip(self.pass_totals()).map(bill).fold(Bill::default(), |sum, bill| Bill {
+            tips: sum.tips + bill.tips,
+            cutting_s: sum.cutting_s + bill.cutting_s,
+            time_s: sum.time_s + bill.time_s,
+            cost: sum.cost + bill.cost,
+        })
+    }
+
+    /// The cuts before which a new tip is needed, starting from a fresh one.
+    pub fn tip_changes(&self) -> Vec<usize> {
+        let mut life_used = 0.0;
+        let due = |index: &usize| {
+            let share = self.cuts[*index].length_um() / self.operation(&self.cuts[*index]).tip_life_um;
+            let due = life_used + share > 1.0;
+            life_used = if due { share } else { life_used + share };
+            due
+        };
+        (0..self.cuts.len()).filter(due).collect()
+    }
+
+    /// One repeat's cuts.
+    pub fn pattern(&self) -> &[Cut] {
+        &self.cuts[..self.cuts_per_pattern]
+    }
+
+    /// The cuts of the pass that `index` is in, within its repeat. A companion AFM runs these as one pattern.
+    pub fn stretch_around(&self, index: usize) -> Range<usize> {
+        let (repeat_start, pass) = (index - index % self.cuts_per_pattern, self.cuts[index].pass);
+        let pattern = self.pattern();
+        repeat_start + pattern.partition_point(|cut| cut.pass < pass)
+            ..repeat_start + pattern.partition_point(|cut| cut.pass <= pass)
+    }
+
+    /// The stretches of cut `index` that lie in fresh material. `crossings` must be of [`Self::pattern`].
+    pub fn fresh_um(&self, crossings: &Crossings, index: usize) -> Vec<Range<f64>> {
+        let cut = &self.cuts[index];
+        crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, self.widest_um(), |other| {
+            // A fill's own overlap is allowed for by its engaged share. Grooves that only touch do not cross.
+            let neighbours =
+                cut.engaged < 1.0 && other.engaged < 1.0 && cut.start().y_um != other.start().y_um;
+            (self.share_a_layer(cut, other) && !neighbours)
+                .then(|| 0.999 * (self.width_um(cut) + self.width_um(other)) / 2.0)
+        })
+    }
+
+    /// What cut `index` meets. `crossings` must be of [`Self::pattern`].
+    pub fn terrain(&self, crossings: &Crossings, index: usize) -> Terrain {
+        let (cut, fresh_um) = (&self.cuts[index], self.fresh_um(crossings, index));
+        let (width_um, whole) = (self.width_um(cut), || std::iter::once(0.0..cut.length_um()));
+        // Each shoulder of the tool's front edge, a little beyond it.
+        let [left, right] = [1.0, -1.0].map(|side| {
+            let shoulder_um = [0.4 * width_um, side * 0.35 * width_um];
+            crossings.clear_um(
+                self.pattern(),
+                index % self.cuts_per_pattern,
+                shoulder_um,
+                self.widest_um(),
+                |other| self.share_a_layer(cut, other).then(|| self.width_um(other) / 2.0),
+            )
+        });
+        let cutting_um = subtract(whole(), subtract(whole(), [left, right, fresh_um.clone()].concat()));
+        Terrain { fresh_um, cutting_um, width_um }
+    }
+
+    fn share_a_layer(&self, cut: &Cut, other: &Cut) -> bool {
+        self.passes[other.pass].layer == self.passes[cut.pass].layer
+    }
+
+    fn width_um(&self, cut: &Cut) -> f64 {
+        self.operation(cut).trench.width_nm / 1000.0
+    }
+
+    fn widest_um(&self) -> f64 {
+        self.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max)
+    }
+
+    /// `crossings` must be of [`Self::pattern`].
+    pub fn course(
+        &self,
+        crossings: &Crossings,
+        index: usize,
+        tuning: Tuning,
+        companion: Option<Companion>,
+    ) -> Course {
+        let cut = &self.cuts[index];
+        Course::new(
+            cut,
+            &self.terrain(crossings, index),
+            self.operation(cut).condition.feed_um_s,
+            tuning,
+            companion,
+        )
+    }
+
+    /// The share of the cut length in which a lost chip trips within a few turns.
+    pub fn guarded_percent(&self, tuning: Tuning, companion: Option<Companion>) -> f64 {
+        // A step that shares no factor with a pattern's rows and columns, so that the sample is fair.
+        const GOLDEN: f64 = 0.618_033_988_749_895;
+        let (crossings, cuts) = (Crossings::new(self.pattern()), self.cuts_per_pattern);
+        let pick = |nth: usize| {
+            if cuts <= SAMPLED_CUTS { nth } else { ((nth as f64 * GOLDEN).fract() * cuts as f64) as usize }
+        };
+        let (guarded_um, length_um) =
+            (0..cuts.min(SAMPLED_CUTS)).map(pick).fold((0.0, 0.0), |sums, index| {
+                (
+                    sums.0 + self.course(&crossings, index, tuning, companion).guarded_um(),
+                    sums.1 + self.cuts[index].length_um(),
+                )
+            });
+        100.0 * guarded_um / length_um
+    }
+}

@@ -1,0 +1,96 @@
+//! The surface that cuts leave, on a grid.
+
+use crate::planning::pattern::{Capsule, Extent, Point};
+use crate::planning::plan::Plan;
+use crate::process::Trench;
+
+/// Heights in nm on square or oblong pixels, with the bottom row first.
+#[derive(Debug, Clone, PartialEq)]
+pub struct HeightMap {
+    pub columns: usize,
+    pub rows: usize,
+    pub extent: Extent,
+    pub heights_nm: Vec<f64>,
+}
+
+impl HeightMap {
+    /// Flat, with square pixels and `pixels` of them along the longer side.
+    pub fn flat(extent: Extent, pixels: usize) -> Self {
+        let pixel_um = extent.width_um().max(extent.height_um()) / pixels as f64;
+        let [columns, rows] =
+            [extent.width_um(), extent.height_um()].map(|um| ((um / pixel_um - 1e-9).ceil() as usize).max(1));
+        let max = extent.min.shifted(Point::new(columns as f64 * pixel_um, rows as f64 * pixel_um));
+        Self { columns, rows, extent: Extent { min: extent.min, max }, heights_nm: vec![0.0; columns * rows] }
+    }
+
+    pub fn pixel_um(&self) -> Point {
+        Point::new(self.extent.width_um() / self.columns as f64, self.extent.height_um() / self.rows as f64)
+    }
+
+    pub fn centre(&self, column: usize, row: usize) -> Point {
+        let pixel = self.pixel_um();
+        self.extent
+            .min
+            .shifted(Point::new((column as f64 + 0.5) * pixel.x_um, (row as f64 + 0.5) * pixel.y_um))
+    }
+
+    /// Sinks a trench along one leg, wherever it is deeper than what is there.
+    /// Each pixel shows the deepest point within `reach_um` of its centre.
+    pub fn carve(&mut self, from: Point, to: Point, trench: &Trench, reach_um: f64) {
+        let capsule = Capsule { from, to, radius_um: trench.width_nm / 2000.0 + reach_um };
+        self.lower_within(capsule, |point| {
+            -trench.depth_at_nm((capsule.distance_um(point) - reach_um) * 1000.0)
+        });
+    }
+
+    /// Lowers each pixel whose centre is in `capsule` to `floor_nm` there, unless it is lower already.
+    pub fn lower_within(&mut self, capsule: Capsule, floor_nm: impl Fn(Point) -> f64) {
+        let (origin, pixel, Capsule { from, to, radius_um }) = (self.extent.min, self.pixel_um(), capsule);
+        let cells = |low_um: f64, high_um: f64, pixel_um: f64, count: usize| {
+            ((low_um / pixel_um - 0.5).ceil() as usize).min(count)
+                ..((high_um / pixel_um + 0.5) as usize).min(count)
+        };
+        let (low_um, high_um) = (from.y_um.min(to.y_um) - radius_um, from.y_um.max(to.y_um) + radius_um);
+        for row in cells(low_um - origin.y_um, high_um - origin.y_um, pixel.y_um, self.rows) {
+            let y_um = origin.y_um + (row as f64 + 0.5) * pixel.y_um;
+            let Some(span) = capsule.on_row(y_um) else { continue };
+            for column in cells(span.start - origin.x_um, span.end - origin.x_um, pixel.x_um, self.columns) {
+                let point = Point::new(origin.x_um + (column as f64 + 0.5) * pixel.x_um, y_um);
+                let height_nm = &mut self.heights_nm[row * self.columns + column];
+                *height_nm = height_nm.min(floor_nm(point));
+            }
+        }
+    }
+}
+
+impl Extent {
+    pub fn padded(self, by_um: f64) -> Self {
+        Self {
+            min: self.min.shifted(Point::new(-by_um, -by_um)),
+            max: self.max.shifted(Point::new(by_um, by_um)),
+        }
+    }
+}
+
+impl Plan {
+    /// What a fresh tip would leave. Within a layer the deepest cut wins, and the layers add.
+    pub fn surface(&self, extent: Extent, pixels: usize) -> HeightMap {
+        let mut surface = HeightMap::flat(extent, pixels);
+        let pixel_um = surface.pixel_um().x_um;
+        for layer in 0..=self.passes.iter().map(|pass| pass.layer).max().unwrap_or(0) {
+            let mut floor = HeightMap::flat(extent, pixels);
+            for cut in self.cuts.iter().filter(|cut| self.passes[cut.pass].layer == layer) {
+                let operation = self.operation(cut);
+                // A trench narrower than a pixel must not fall between two.
+                let reach_um = (0.7 * pixel_um - operation.trench.width_nm / 4000.0).max(0.0);
+                cut.legs().for_each(|(from, to)| floor.carve(from, to, &operation.trench, reach_um));
+            }
+            surface
+                .heights_nm
+                .iter_mut()
+                .zip(floor.heights_nm)
+                .for_each(|(height_nm, step_nm)| *height_nm += step_nm);
+        }
+        surface
+    }
+}
