@@ -67,10 +67,12 @@ export function showConditions({ status, jobs }) {
   const note = (/** @type {string} */ title, /** @type {string} */ text, /** @type {HTMLElement | null} */ act) =>
     el("div.card.attention.row", el("div", el("h2.bad", `◆ ${title}`), el("p", text)), act);
   const reset = button(".primary.control", "Reset the trip", "", () => rpc("reset").then(() => "The rig is reset. Nothing moves until a job is resumed."));
+  const lift = button(".control", "Lift the tip", "", () => rpc("lift").then((answer) => answer.detail));
   const waiting = jobs.find((job) => job.state === "waiting_for_tip");
   fill(byId("conditions"),
-    status.state === "tripped" && note(`Tripped: ${words(status.trip_kind).toLowerCase()}`, `${status.trip_detail} Look the rig over before you reset it.`, reset),
+    status.state === "tripped" && note(`Tripped: ${words(status.trip_kind).toLowerCase()}`, `${status.trip_detail} Look the rig over before you reset it.`, status.companion ? reset : el("div.row", lift, reset)),
     waiting ? note("Change the tip", `Job ${waiting.id} is waiting for a new one.`, button("", "Go to Tips", "", async () => void (location.hash = "tips"))) : null,
+    status.waiting && status.state === "idle" ? el("p.card", status.waiting) : null,
     status.progress?.instruction ? note("On the AFM", status.progress.instruction, null) : null,
     status.device_error ? note("The DAQ is not ready", status.device_error, null) : null,
     status.storage_error ? note("Records cannot be written", status.storage_error, null) : null);

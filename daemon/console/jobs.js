@@ -23,7 +23,7 @@ function controls({ id, state, queue_position: place, cut_um }, status) {
   }
   return [
     state === "running" && button(".control", "Pause", about, () => rpc("pause_job").then(() => "It pauses at the end of its cut.")),
-    !over && status.state === "idle" && state !== "waiting_for_tip" && button(".control", cut_um > 0 ? "Resume" : "Start", about, () => rpc("resume_job", { id })),
+    !over && ["idle", "waiting_for_tip"].includes(status.state) && state !== "waiting_for_tip" && button(".control", cut_um > 0 ? "Resume" : "Start", about, () => rpc("resume_job", { id })),
     place > 1 && button(".control", "Move up", about, () => rpc("move_job", { id, position: place - 1 })),
     !over && button(".control", "Cancel", about, async () => (doubted = id)),
     state !== "queued" && button("", "Report", about, async () => {

@@ -18,7 +18,7 @@ const STOP_TRIES = 3;
 const PAGE = 50;
 const VIEWS = ["live", "new", "jobs", "tips", "alerts"];
 /** @type {Record<string, string>} */
-const STATES = { idle: "○ Idle", running: "▶ Running", tripped: "◆ Tripped" };
+const STATES = { idle: "○ Idle", running: "▶ Running", tripped: "◆ Tripped", waiting_for_tip: "▲ Waiting for a tip" };
 
 /** @type {Live | null} */
 let live = null;
@@ -69,7 +69,7 @@ async function readRecords({ status, alert_cursor }) {
 /** @param {Live} now */
 function showFrame({ status, operator }) {
   write("state", STATES[status.state] ?? words(status.state));
-  byId("state").className = { tripped: "bad", running: "good" }[status.state] ?? "";
+  byId("state").className = { tripped: "bad", waiting_for_tip: "bad", running: "good" }[status.state] ?? "";
   write("rig", status.rig === "simulated" ? "" : status.rig);
   byId("rig").hidden = status.rig === "simulated";
   byId("simulated").hidden = !status.simulated;

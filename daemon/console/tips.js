@@ -50,7 +50,7 @@ export function showTips({ tips, jobs, status }) {
     retired.length > 0 && el("div.card", el("h2", "Earlier tips"), table(["Tip", "Label", "Cut", "Life used", "Retired"], retired)));
   if (tip) drawWear(wear, tip);
 
-  const waiting = status.state === "idle" && jobs.find((job) => job.state === "waiting_for_tip");
+  const waiting = status.state === "waiting_for_tip" && jobs.find((job) => job.state === "waiting_for_tip");
   const stopped = status.companion ? "✓ No job is running. Stop the AFM's own pattern, and lift the tip." : "✓ No job is running.";
   fill(byId("tip-step-stop"), ...(status.progress
     ? ["A job is using the tip. ", button(".control", "Pause", "for a tip change", () => rpc("pause_job").then(() => "It pauses at the end of its cut."))]

@@ -9,7 +9,7 @@ interface Progress {
 
 interface Status {
   rig: string; simulated: boolean; state: string; trip_kind: string; trip_detail: string;
-  progress: Progress | null; storage_error: string; device_error: string; companion: boolean;
+  progress: Progress | null; storage_error: string; device_error: string; companion: boolean; waiting: string;
 }
 
 interface Force { stage: string; lateral_peak_v: number; expected_lateral_v: number; c_d: { wave_v: number[] } }

@@ -22,7 +22,7 @@ async fn operate(mut client: Client, text: String, jobs: &mut BTreeSet<i64>) -> 
         let status = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap();
         if status.state() == RigState::Tripped {
             client.reset(ResetRequest {}).await?;
-        } else if status.state() == RigState::Idle
+        } else if status.state() != RigState::Running
             && client.resume_job(ResumeJobRequest { id: 0 }).await.is_err()
         {
             client.change_tip(ChangeTipRequest::default()).await?;

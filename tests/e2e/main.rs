@@ -18,6 +18,7 @@ mod queue;
 mod recordings;
 mod released;
 mod run;
+mod stops;
 mod streams;
 mod tips;
 mod toolpath;

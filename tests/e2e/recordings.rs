@@ -82,7 +82,7 @@ fn without_raw_signals_the_second_before_a_trip_is_still_kept_and_replays() {
 }
 
 #[test]
-fn the_total_is_capped_and_a_job_that_cannot_fit_does_not_start() {
+fn the_total_is_capped_and_a_job_that_can_never_fit_is_refused() {
     let lab = Lab::new();
     lab.write("rig.toml", "name = 'r'\nrecording = { raw = true, max_total_gb = 0.006 }");
     lab.job("small.toml", 1, 1.85, 1);
@@ -104,8 +104,8 @@ fn the_total_is_capped_and_a_job_that_cannot_fit_does_not_start() {
             <= 6_000_000
     );
 
-    assert_eq!(daemon.ok("submit large.toml")["state"], "queued");
-    daemon.nanomill("resume").refused(1, "max_total_gb");
+    daemon.nanomill("submit large.toml").refused(2, "max_total_gb");
+    assert_eq!(each(&daemon.ok("jobs")["jobs"], "state"), ["completed"; 5]);
     assert!(kept("job-5-run-1.tdms"), "a refusal deletes nothing");
 }
 

@@ -29,7 +29,10 @@ fn answer(lab: &Lab, name: &str) -> Value {
 #[track_caller]
 fn assert_holds(now: &Value, then: &Value, place: &str) {
     match then {
-        _ if place.ends_with("recordings") => {}
+        Value::String(then) if place.ends_with("recordings") => {
+            let now = Path::new(now.as_str().unwrap());
+            assert!(now.is_file() && now.file_name() == Path::new(then).file_name(), "{now:?}");
+        }
         Value::Object(keys) => {
             keys.iter().for_each(|(key, then)| assert_holds(&now[key], then, &format!("{place}.{key}")))
         }

@@ -1,6 +1,7 @@
 """The three ways to a DAQ, behind one interface, so that one test body serves them all."""
 
 import json
+import re
 import secrets
 import shutil
 import subprocess
@@ -44,6 +45,9 @@ class Library:
         self.rig = self.folder / "rig.toml"
         self.rig.write_text((ROOT / f"config/rigs/{self.name}.toml").read_text())
         self.edit("[daq]", f"[daq]\n{daq}")
+        # The stand-in keeps real time, so these leave room for any pause of a shared host.
+        text = re.sub(r"(?m)^(lead_ms|stall_ms) = .*\n", "", self.rig.read_text())
+        self.rig.write_text(text.replace("[daq]", "[daq]\nlead_ms = 1200\nstall_ms = 900"))
         self.args = ["--rig", self.rig]
 
     def edit(self, old, new):

@@ -10,8 +10,6 @@ import pytest
 from harness import BINARY, CASE_STUDY, ROOT, environment, job_text, run, wait_for
 from routes import Library, Server, Simulator
 
-# These run in real time. If the host pauses for a whole lead the trip is right, and the test starts again.
-pytestmark = pytest.mark.flaky(reruns=2, only_rerun=["output_underflow", "signal_lost", "samples_lost"])
 transports = pytest.mark.parametrize("kind", [Library, Server])
 every_route = pytest.mark.parametrize("kind", [Simulator, Library, Server])
 
@@ -137,6 +135,8 @@ def test_after_a_killed_daemon_the_next_clears_up_and_starts_nothing(kind, conne
     if kind is not Simulator:
         assert "needs a token" in daemon.cli("jobs", status=1).stderr
         assert "another nanomill" in run(BINARY, "zero", *route.args, env=route.env, status=1).stderr
+    assert ask("status")["trip_kind"] == "restart"
+    ask("reset")
     ask("resume")
     assert ask("watch", "1")["job"]["state"] == "completed"
 

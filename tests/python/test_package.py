@@ -99,14 +99,15 @@ def test_the_units_commands_work_with_the_shipped_settings(root, unit, folder, l
     (folder / "service.toml").write_text(service_file.replace("/run/nanomill", str(folder)))
     unit = unit.replace("/etc/nanomill", str(folder)).replace("%S", str(folder))
     env = dict(setting.split("=", 1) for setting in settings(unit, "Environment"))
-    (start,), (after_stop,) = settings(unit, "ExecStart"), settings(unit, "ExecStopPost")
+    (start,), (zero, lift) = settings(unit, "ExecStart"), settings(unit, "ExecStopPost")
 
     daemon = launch(*shlex.split(start), "--json", "--listen", "127.0.0.1:0", env=env)
     assert (folder / "nanomill.sock").is_socket()
     (state_directory,) = settings(unit, "StateDirectory")
     assert [path.name for path in (folder / state_directory).iterdir()] == ["simulated"]
     daemon.kill()
-    assert "0 V" in run(*shlex.split(after_stop), env=env).stdout
+    assert "0 V" in run(*shlex.split(zero.removeprefix("-")), env=env).stdout
+    assert "Z is at its top" in run(*shlex.split(lift.removeprefix("-")), env=env).stdout
 
 
 def test_the_service_files_samples_load_once_a_secret_is_given(root, folder):

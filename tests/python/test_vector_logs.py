@@ -48,7 +48,13 @@ def signals(seed, fault=None):
     each_turn = 1 + rng.uniform(0, 0.1) * rng.standard_normal(int(turns[-1]) + 10)
     for start in np.flatnonzero(rng.random(each_turn.size) < 0.002):
         each_turn[start : start + rng.choice([1, 2, 6], p=[0.48, 0.48, 0.04])] = 2
-    size = feeding * film * build_up * each_turn[turns.astype(int)] * np.where(facing > 0, 1, rng.uniform(0, 0.3))
+    size = (
+        feeding
+        * film
+        * build_up
+        * each_turn[turns.astype(int)]
+        * np.where(facing > 0, 1, rng.uniform(0, 0.3))
+    )
     size *= np.where(struck, {"dead": 0, "broken": 0.1, "hard": 2.5}.get(fault, 1), 1)
     plunge = down * np.exp(-np.maximum(t - LANDS_S, 0) / rng.uniform(0.003, 0.03))
 
@@ -64,7 +70,13 @@ def signals(seed, fault=None):
     def sensed(volts, noise_v):
         pickup = rng.uniform(0, 0.002) * np.cos(angle + rng.uniform(0, 6))
         hum = 3 * noise_v * np.sin(2 * np.pi * 60 * t)
-        return one_pole(volts, 15e3) + pickup + hum + rng.uniform(-0.2, 0.2) + noise_v * rng.standard_normal(t.size)
+        return (
+            one_pole(volts, 15e3)
+            + pickup
+            + hum
+            + rng.uniform(-0.2, 0.2)
+            + noise_v * rng.standard_normal(t.size)
+        )
 
     return sensed(a_b, 4e-4), sensed(c_d, 1.5e-4), onset_s
 
@@ -73,7 +85,9 @@ def replay(folder, seed, fault=None):
     a_b, c_d, onset_s = signals(seed, fault)
     with TdmsWriter(folder / "log.tdms") as writer:
         timing = {"wf_increment": 1 / RATE}
-        writer.write_segment([ChannelObject("log", "a_b", a_b, timing), ChannelObject("log", "c_d", c_d, timing)])
+        writer.write_segment(
+            [ChannelObject("log", "a_b", a_b, timing), ChannelObject("log", "c_d", c_d, timing)]
+        )
     (folder / "job.toml").write_text(job_text(count=1, length_um=CUT_S))
     status = 3 if fault else 0
     done = run(BINARY, "replay", folder / "log.tdms", "--job", folder / "job.toml", "--json", status=status)
@@ -119,6 +133,8 @@ def test_logs_from_someone_elses_generator(log, onset_s):
     done = run(BINARY, "replay", CASES / f"{log}.tdms", "--job", job, "--json", status=3 if onset_s else 0)
     report = json.loads(done.stdout)
     if onset_s:
-        assert report["alerts"][0]["kind"] == "force_low" and 0 < report["alerts"][0]["at_s"] - onset_s <= 0.005
+        assert (
+            report["alerts"][0]["kind"] == "force_low" and 0 < report["alerts"][0]["at_s"] - onset_s <= 0.005
+        )
     else:
         assert report["cuts_done"] == 1

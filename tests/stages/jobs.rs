@@ -17,7 +17,7 @@ fn a_job_runs_with_replies_split_and_echo_on_or_off(kind: Kind) {
         let (from, to) = (Point::new(1.0, 0.5), Point::new(2.2, 1.4));
         let diagonal = job(622.5, 1.85, "kind = 'line', from_um = [1.0, 0.5], to_um = [2.2, 1.4]");
         let (files, cut_um) = if echo { (diagonal, 1.5) } else { (trenches(2, 1.0), 2.0) };
-        let job = shop.run(files, |_, _| {});
+        let job = shop.run(files);
         assert_eq!(job.end_reason, "completed", "echo {echo}: {}", job.end_detail);
         assert!(
             (job.cut_um - cut_um).abs() < 1e-6 && job.samples_lost == 0 && shop.assert_quiet(),
@@ -38,7 +38,7 @@ fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool) ->
     let edits = [("\n[motion]", &*format!("\n[motion]\nhold_load = {hold_load}"))];
     let shop = Workshop::new(kind, &Setup { tilt_um_mm, edits: &edits, ..stepped() });
     let files = job(setpoint_nn, 1.85, "kind = 'trenches', count = 1, length_um = 5, pitch_um = 1");
-    let job = shop.run(files, |_, _| {});
+    let job = shop.run(files);
     assert!(!hold_load || job.end_reason == "completed", "{}", job.end_detail);
     let landed = shop.hardware.poses.try_iter().skip_while(|pose| pose.load_nn == 0.0);
     let feeding = landed.filter(|pose| (0.001..4.99).contains(&pose.at.x_um));
@@ -65,7 +65,7 @@ fn on_a_tilted_part_the_loop_holds_the_load_and_without_it_the_load_runs_away() 
 fn five_pull_offs_at_the_reference_spot_feed_the_tips_record() {
     let edits = [("# reference_um = [19, 19]", "reference_um = [2, 2]")];
     let shop = Workshop::new(Kind::PiTcp, &Setup { edits: &edits, ..stepped() });
-    assert_eq!(shop.run(trenches(1, 0.5), |_, _| {}).end_reason, "completed");
+    assert_eq!(shop.run(trenches(1, 0.5)).end_reason, "completed");
     assert!(shop.hardware.sim.pose().at.distance_um(Point::new(2.0, 2.0)) < 0.005 && shop.assert_quiet());
     let measured = shop.service.tips(ALL).unwrap()[0].pull_offs[0].clone();
     let true_nn = shop.hardware.sim.adhesion_nn();

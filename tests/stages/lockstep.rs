@@ -19,7 +19,12 @@ pub struct Lockstep {
 
 impl Motion for Lockstep {
     fn tick(&mut self, a_b_v: Option<f64>) -> Result<(), DeviceError> {
-        _ = self.poses.send(self.sim.pose());
+        let (pose, mut panel) = (self.sim.pose(), self.panel.lock().unwrap());
+        if let Some((mischief, _)) = panel.planned.take_if(|(_, is_due)| is_due(pose)) {
+            panel.mischief = Some(mischief);
+        }
+        drop(panel);
+        _ = self.poses.send(pose);
         self.driver.tick(a_b_v).inspect(|()| self.panel.lock().unwrap().advance())
     }
 

@@ -1,4 +1,4 @@
-//! A stepped feed really does stall if the host pauses, and a shared machine can do so at any time.
+//! Other people's clients keep real time, and give up if the host pauses. No test of a safety rule uses this.
 
 use std::io::{Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -9,7 +9,6 @@ use std::time::{Duration, Instant};
 use nanomill::rt::priority;
 use serialport::TTYPort;
 
-/// Two of an MDT693's steps.
 const PAUSE: Duration = Duration::from_millis(15);
 const ATTEMPTS: u32 = 4;
 

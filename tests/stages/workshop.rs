@@ -1,7 +1,7 @@
 //! A shipped rig file pointed at an emulator, with the simulated DAQ and the daemon's own service layer.
 
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nanomill::machine::Machine;
 use nanomill::service::{Options, Service, Submission};
@@ -62,7 +62,7 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
         |line: &&str| ["port ", "address ", "stop_address "].iter().any(|key| line.starts_with(key));
     let ours: String = keys.iter().zip(&ports).map(|(key, port)| format!("\n{key} = '{port}'")).collect();
     let text = shipped.text.lines().filter(|line| !is_port(line)).collect::<Vec<_>>().join("\n");
-    let deadline = if setup.stepped { "\ndeadline_ms = 2000" } else { "" };
+    let deadline = if setup.stepped { "\ndeadline_ms = 1500" } else { "" };
     let mut text = text.replace("\n[motion]", &format!("\n[motion]{ours}{deadline}"));
     for (from, to) in setup.edits {
         assert!(text.contains(from), "the rig file has no {from}");
@@ -116,22 +116,13 @@ impl Workshop {
         }
     }
 
-    /// Calls `meanwhile` every millisecond or so with the phase and the distance cut, until the job stops.
-    pub fn run(&self, files: JobFiles, mut meanwhile: impl FnMut(&str, f64)) -> Job {
+    pub fn run(&self, files: JobFiles) -> Job {
         let job =
             self.service.submit(&Submission { files, idempotency_key: None, learn: false }, "test").unwrap();
         if job.state() == JobState::Queued {
             self.service.resume(Some(job.id), "test").unwrap();
         }
-        let deadline = Instant::now() + PATIENCE;
-        while !self.service.wait_stopped(Duration::from_millis(1)) {
-            assert!(Instant::now() < deadline, "the job never stopped");
-            self.service
-                .status()
-                .progress
-                .iter()
-                .for_each(|progress| meanwhile(&progress.phase, progress.cut_um));
-        }
+        assert!(self.service.wait_stopped(PATIENCE), "the job never stopped");
         self.service.job(job.id).unwrap()
     }
 

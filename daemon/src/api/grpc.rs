@@ -8,13 +8,14 @@ use nanomill_config::{Source, job};
 use nanomill_formats::scan;
 use nanomill_proto::v1::nanomill_service_server::NanomillService;
 use nanomill_proto::v1::*;
-use tonic::{Code, Request, Response, Status};
+use tonic::{Request, Response, Status};
 
 use super::access::Access;
+use super::calls::blocking;
 use super::streams::{Replies, Streams};
 use crate::report;
 use crate::service::{self, Caller, Service, ServiceError, Submission, views};
-use crate::store::{Page, StoreError, actions, alerts, cuts, jobs};
+use crate::store::{Page, actions, alerts, cuts, jobs};
 
 const DEFAULT_PAGE: u32 = 50;
 const MAX_PAGE: u32 = 1000;
@@ -28,33 +29,6 @@ pub(super) struct Api {
     pub service: Arc<Service>,
     pub access: Arc<Access>,
     pub streams: Streams,
-}
-
-impl From<ServiceError> for Status {
-    fn from(error: ServiceError) -> Self {
-        let code = match error {
-            ServiceError::BadFile(_) | ServiceError::BadArgument(_) => Code::InvalidArgument,
-            ServiceError::NotFound(..) => Code::NotFound,
-            ServiceError::KeyReused(_) => Code::AlreadyExists,
-            ServiceError::WrongState(_) | ServiceError::Device(_) => Code::FailedPrecondition,
-            ServiceError::QueueFull(_) | ServiceError::NoRoom(..) | ServiceError::Store(StoreError::Full) => {
-                Code::ResourceExhausted
-            }
-            ServiceError::Stopping => Code::Unavailable,
-            ServiceError::Store(_) | ServiceError::Thread(_) => Code::Internal,
-        };
-        Self::new(code, error.to_string())
-    }
-}
-
-/// Runs work that may wait for the disk away from the threads that must answer an abort.
-pub(super) async fn blocking<T: Send + 'static>(
-    service: &Arc<Service>,
-    work: impl FnOnce(&Service) -> service::Result<T> + Send + 'static,
-) -> Result<T, Status> {
-    let service = Arc::clone(service);
-    let done = tokio::task::spawn_blocking(move || work(&service)).await;
-    Ok(done.map_err(|error| Status::internal(format!("the request failed: {error}")))??)
 }
 
 impl Api {

@@ -6,7 +6,8 @@ use axum::response::{IntoResponse, Response};
 use nanomill_config::service::Role;
 use nanomill_proto::v1::RigState;
 
-use super::grpc::{Api, blocking};
+use super::calls::blocking;
+use super::grpc::Api;
 use crate::service::{self, Service};
 use crate::store::{Page, alerts, jobs, outbox};
 

@@ -1,6 +1,7 @@
 //! The service layer over the network: gRPC, health, reflection, metrics and the console, all on one port.
 
 mod access;
+mod calls;
 mod console;
 mod grpc;
 mod listen;

@@ -10,7 +10,7 @@ use tokio_stream::wrappers::{BroadcastStream, ReceiverStream};
 use tokio_stream::{Stream, StreamExt};
 use tonic::Status;
 
-use super::grpc::blocking;
+use super::calls::blocking;
 use crate::service::Service;
 use crate::store::alerts;
 

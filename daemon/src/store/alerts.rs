@@ -5,15 +5,11 @@ use nanomill_proto::v1::{Alert, AlertChange, Severity, StreamAlertsResponse};
 use prost::Message;
 use rusqlite::{Connection, Row};
 
-use super::{Page, Result, all, execute, first, message, named, now_ms, outbox, timestamp};
+use super::outbox::{self, event};
+use super::{Page, Result, all, execute, first, message, now_ms, timestamp};
 
 fn alert(row: &Row<'_>) -> rusqlite::Result<Alert> {
     message(row, "alert")
-}
-
-pub(super) fn event(row: &Row<'_>) -> rusqlite::Result<StreamAlertsResponse> {
-    let change = named::<AlertChange>(row, "change")?;
-    Ok(StreamAlertsResponse { cursor: row.get("cursor")?, change, alert: Some(alert(row)?) })
 }
 
 /// Saves an alert as it now is, logs the change, and returns its cursor.

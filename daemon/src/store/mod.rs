@@ -97,6 +97,10 @@ impl Store {
         &self.db
     }
 
+    pub fn db_mut(&mut self) -> &mut Connection {
+        &mut self.db
+    }
+
     /// Fails unless there is room to record a trip. No job or cut starts without it.
     pub fn ensure_reserve(&self) -> Result<()> {
         self.folder.as_ref().map_or(Ok(()), Folder::ensure_reserve)

@@ -1,10 +1,16 @@
 //! Messages that wait to be delivered. They are posted in the same transaction as their alert.
 
 use nanomill_proto::Named;
-use nanomill_proto::v1::{Delivery, DeliveryState, StreamAlertsResponse};
-use rusqlite::Connection;
+use nanomill_proto::v1::{AlertChange, Delivery, DeliveryState, StreamAlertsResponse};
+use rusqlite::{Connection, Row};
 
-use super::{Result, alerts, all, execute, first, named};
+use super::{Result, all, execute, first, message, named};
+
+/// A row of `alert_events`.
+pub(super) fn event(row: &Row<'_>) -> rusqlite::Result<StreamAlertsResponse> {
+    let change = named::<AlertChange>(row, "change")?;
+    Ok(StreamAlertsResponse { cursor: row.get("cursor")?, change, alert: Some(message(row, "alert")?) })
+}
 
 pub(super) fn post(db: &Connection, cursor: i64, destination: &str) -> Result<()> {
     execute(db, "INSERT INTO outbox (cursor, destination) VALUES (?, ?)", (cursor, destination))
@@ -15,7 +21,7 @@ pub fn pending(db: &Connection, destination: &str) -> Result<Vec<(StreamAlertsRe
     let sql =
         "SELECT * FROM outbox JOIN alert_events USING (cursor) WHERE state = 'pending' AND destination = ?
                ORDER BY cursor LIMIT 100";
-    all(db, sql, [destination], |row| Ok((alerts::event(row)?, row.get("attempts")?)))
+    all(db, sql, [destination], |row| Ok((event(row)?, row.get("attempts")?)))
 }
 
 pub fn record_attempt(

@@ -1,20 +1,22 @@
 //! The seeded campaign. It is short, unless `tests/campaign` asks for the whole of it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
-use nanomill::sequencer::Phase;
+use nanomill::service::Service;
+use nanomill_config::Source;
+use nanomill_config::job::JobFiles;
 use nanomill_formats::plot::{self, Chart, Mark, Series};
-use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{Injection, SimFault};
-use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::monitor::fault::FaultKind;
 use nanomill_proto::v1::Job;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::bench::{Bench, CONDITIONS, QUIET, job_text};
-use crate::shop::{Shop, each_in_parallel, size};
+use crate::bench::{CONDITIONS, QUIET, job_text};
+use crate::shop::{PATTERNS, Shop, each_in_parallel, pattern_job, size};
+use crate::spy::spy_on;
 
 /// `None` is an operator's stop.
 const FAULTS: [(Option<SimFault>, &[FaultKind]); 15] = {
@@ -39,29 +41,57 @@ const FAULTS: [(Option<SimFault>, &[FaultKind]); 15] = {
     ]
 };
 
-#[test]
-fn a_random_fault_at_a_random_moment_ends_safe_and_rightly_named() {
-    let mut phases = BTreeMap::<String, u32>::new();
-    for seed in 0..size(300, 10_000) {
-        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let ((fault, kinds), force_ratio) =
-            (FAULTS[rng.random_range(..FAULTS.len())], rng.random_range(0.85..1.15));
-        // Through the first cut and up to the second, so that a fault in the sample still has a cut to show in.
-        let at = Duration::from_secs_f64(rng.random_range(0.0..1.1));
-        let mut bench = Bench::new(seed, force_ratio, 0.25, &[], Clock::stepped());
-        let (latch, clock, mut phase) = (Arc::clone(&bench.latch), bench.machine.clock.clone(), Phase::Idle);
-        fault.into_iter().for_each(|fault| bench.sim.strike(fault, at));
-        let (outcome, _) = bench.run(|view| {
-            if clock.now() <= at {
-                phase = view.phase;
-            } else if fault.is_none() {
-                latch.trip(Fault::new(FaultKind::OperatorStop, "a test"), None);
-            }
+/// Strikes once under the service, and gives the phase in which that fell.
+fn strike(seed: u64) -> String {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let ((fault, kinds), pattern) =
+        (FAULTS[rng.random_range(..FAULTS.len())], PATTERNS[rng.random_range(..PATTERNS.len())]);
+    // Early enough that a fault in the sample still has a cut to show in.
+    let at = Duration::from_secs_f64(rng.random_range(0.0..1.1));
+    let files = JobFiles::alone(Source::new("job", pattern_job(pattern, seed, rng.random_range(0.0..360.0))));
+    let (service, phase) = (Arc::new(OnceLock::<Weak<Service>>::new()), Arc::new(OnceLock::new()));
+    let shop =
+        Shop::adapted("simulation.model_error_percent = 15", files, seed, Vec::new(), None, |machine| {
+            let (clock, sim, service, phase) =
+                (machine.clock.clone(), machine.sim.clone().unwrap(), service.clone(), phase.clone());
+            spy_on(machine, move |step| {
+                let service = service.get().unwrap().upgrade().unwrap();
+                if clock.now() >= at && phase.get().is_none() {
+                    phase.set(service.status().progress.unwrap().phase).unwrap();
+                    match fault {
+                        Some(fault) => sim.strike(fault, at),
+                        None => _ = service.abort("test"),
+                    }
+                }
+                step
+            });
         });
-        let named = outcome.fault.is_some_and(|fault| kinds.contains(&fault.kind));
-        assert!(named, "seed {seed}: {fault:?} at {at:?}, in {phase}: {outcome:?}");
-        bench.assert_safe(&outcome);
-        *phases.entry(phase.to_string()).or_default() += 1;
+    service.set(Arc::downgrade(&shop.service)).unwrap();
+    let job = shop.machine_whole();
+    let story = format!(
+        "seed {seed}, {pattern}: {fault:?} at {at:?}, in {phase:?}: {}: {}",
+        job.end_reason, job.end_detail
+    );
+    assert!(kinds.iter().any(|kind| kind.to_string() == job.end_reason), "{story}");
+    assert!(
+        shop.service.status().trip_kind == job.end_reason && shop.alert_kinds().contains(&job.end_reason),
+        "{story}"
+    );
+    let (pose, outcome) = (shop.sim.pose(), shop.service.last_outcome().unwrap());
+    assert_eq!(
+        (shop.sim.outputs(), pose.load_nn, pose.speed_um_s),
+        (Default::default(), 0.0, 0.0),
+        "{story}"
+    );
+    assert!(outcome.outputs_zeroed && outcome.tip_up == Some(true), "{story}");
+    phase.get().unwrap().clone()
+}
+
+#[test]
+fn a_random_fault_at_a_random_moment_of_any_pattern_ends_safe_and_rightly_named() {
+    let mut phases = BTreeMap::<String, u32>::new();
+    for phase in each_in_parallel(0..size(300, 10_000), strike) {
+        *phases.entry(phase).or_default() += 1;
     }
     println!("faults in each phase: {phases:?}");
     assert!(

@@ -139,6 +139,12 @@ fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
     for (mode, pattern) in MODES.into_iter().flat_map(|mode| PATTERNS.map(|pattern| (mode, pattern))) {
         let (rig, job) = (rig_text(mode, rub), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
         let shop = Shop::new(&rig, &job, seed, Vec::new());
+        if std::env::var_os("DUMP").is_some() {
+            // TEMP
+            std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.rig"), format!("name='x'\n{rig}"))
+                .unwrap();
+            std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.job"), &job).unwrap();
+        }
         let label =
             format!("seed {seed}, rub {rub:.2}, one-sided {}, {mode}, {pattern}", shop.effects.one_sided);
         let (ended, whole_s) = (shop.machine_whole(), shop.plan.bill().cutting_s);
@@ -147,11 +153,6 @@ fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
         tally.false_trips += u32::from(tripped);
         tally.warnings += shop.alert_kinds().iter().filter(|kind| *kind == "force_unusual").count() as u32;
         if tripped {
-            if std::env::var_os("DUMP").is_some() {
-                std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.rig"), format!("name='x'\n{rig}"))
-                    .unwrap();
-                std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.job"), &job).unwrap();
-            }
             println!(
                 "false trip: {label}, cut {} at {:.4} s: {}",
                 ended.cuts_done, ended.cutting_s, ended.end_detail

@@ -3,7 +3,8 @@ use nanomill_hal::clock::Clock;
 use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::rig::waveform::Drive;
 
-use crate::bench::Bench;
+use crate::bench::{Bench, job_text};
+use crate::shop::Shop;
 
 #[test]
 fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
@@ -85,4 +86,12 @@ fn the_sample_count_passes_2_to_the_32_in_mid_cut_and_changes_nothing() {
         assert_eq!((late.0, late.1), (FaultKind::ForceHigh, early.1));
         assert!(late.2.iter().map(|sample| sample - first_sample).eq(early.2));
     }
+}
+
+#[test]
+fn a_stored_profile_is_parsed_once() {
+    let shop = Shop::new("", &job_text(0, 2, 0.2), 0, Vec::new());
+    assert_eq!(shop.machine_whole().end_reason, "completed");
+    shop.service.write(|db| Ok(db.execute("UPDATE profiles SET text = 'no longer a profile'", [])?)).unwrap();
+    assert_eq!(shop.machine_whole().end_reason, "completed");
 }

@@ -1,6 +1,7 @@
 mod bench;
 mod campaign;
 mod companion;
+mod contact;
 mod drawn;
 mod faults;
 mod healthy;
@@ -8,5 +9,7 @@ mod load;
 mod panics;
 mod recording;
 mod sample;
+mod sequences;
 mod shop;
+mod spy;
 mod stopping;

@@ -101,10 +101,22 @@ impl Shop {
         injections: Vec<Injection>,
         recordings: Option<PathBuf>,
     ) -> Self {
+        Self::adapted(rig, files, seed, injections, recordings, |_| {})
+    }
+
+    pub fn adapted(
+        rig: &str,
+        files: JobFiles,
+        seed: u64,
+        injections: Vec<Injection>,
+        recordings: Option<PathBuf>,
+        adapt: impl FnOnce(&mut Machine),
+    ) -> Self {
         let rig = rig::parse(&Source::new("rig", format!("name = 'shop'\n{rig}"))).unwrap();
         let mut machine =
             Machine::new(rig.clone(), &SimOptions { fast: true, seed: Some(seed), injections }).unwrap();
         machine.dwell = Duration::from_secs_f64(if recordings.is_some() { commission::DWELL_S } else { 0.0 });
+        adapt(&mut machine);
         let options = Options { recordings, ..Options::default() };
         Self {
             sim: machine.sim.clone().unwrap(),

@@ -1,46 +1,27 @@
 use std::sync::{Arc, Mutex};
+
 use std::time::Duration;
 
 use nanomill::sequencer::Phase;
-use nanomill_hal::DeviceError;
+use nanomill::service::{Options, Service, Submission};
+use nanomill::store::Store;
+use nanomill_config::Source;
+use nanomill_config::job::JobFiles;
 use nanomill_hal::clock::Clock;
-use nanomill_hal::motion::{Motion, Move};
+use nanomill_hal::motion::Move;
 use nanomill_models::monitor::fault::{Fault, FaultKind};
-use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::waveform::Drive;
 
-use crate::bench::Bench;
+use crate::bench::{Bench, job_text};
+use crate::spy::spy_on;
 
 const STOP: Fault = Fault::new(FaultKind::OperatorStop, "a test");
 
-struct Logged(Box<dyn Motion>, Arc<Mutex<Vec<Move>>>);
-
-impl Motion for Logged {
-    fn identify(&mut self) -> Result<String, DeviceError> {
-        self.0.identify()
-    }
-
-    fn pull_off_nn(&mut self) -> Option<f64> {
-        self.0.pull_off_nn()
-    }
-    fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
-        self.1.lock().unwrap().push(step);
-        self.0.start(step)
-    }
-
-    fn arrived(&mut self) -> Result<bool, DeviceError> {
-        self.0.arrived()
-    }
-
-    fn position(&mut self) -> Result<Point, DeviceError> {
-        self.0.position()
-    }
-}
-
 fn logged_bench() -> (Bench, Arc<Mutex<Vec<Move>>>) {
-    let mut bench = Bench::new(0, 1.0, 0.3, &[], Clock::stepped());
-    let moves = Arc::default();
-    bench.machine.motion = Some(Box::new(Logged(Box::new(bench.sim.stage()), Arc::clone(&moves))));
+    let (mut bench, moves) =
+        (Bench::new(0, 1.0, 0.3, &[], Clock::stepped()), Arc::<Mutex<Vec<Move>>>::default());
+    let log = Arc::clone(&moves);
+    spy_on(&mut bench.machine, move |step| step.inspect(|step| log.lock().unwrap().push(*step)));
     (bench, moves)
 }
 
@@ -94,4 +75,21 @@ fn a_stage_that_jams_in_the_exit_misses_its_deadline() {
     assert_eq!(outcome.fault.unwrap().kind, FaultKind::MotionFailed);
     assert!((reports[0].cut_um - 0.298 * 1.85).abs() < 0.001, "{reports:?}");
     bench.assert_safe(&outcome);
+}
+
+#[test]
+fn the_sequencer_ends_its_cut_and_lifts_while_a_client_holds_the_store() {
+    let Bench { machine, sim, .. } = Bench::new(0, 1.0, 1.0, &[], Clock::monotonic());
+    let service = Service::start(machine, Store::in_memory().unwrap(), Options::default()).unwrap();
+    let files = JobFiles::alone(Source::new("job", job_text(0, 2, 1.0)));
+    service.submit(&Submission { files, idempotency_key: None, learn: false }, "test").unwrap();
+    let until = |what: &dyn Fn() -> bool| {
+        (0..60_000).any(|_| {
+            std::thread::sleep(Duration::from_millis(1));
+            what()
+        })
+    };
+    assert!(until(&|| sim.pose().load_nn > 0.0));
+    assert!(service.read(|_| Ok(until(&|| sim.pose().load_nn == 0.0))).unwrap());
+    service.shut_down();
 }

@@ -178,6 +178,10 @@ impl Cutting {
         self.holding = 1.0 - (-TAU * feedback_hz * self.sample_s).exp();
         self.contact =
             Contact { deflection_v: load_nn / self.truth.head.cantilever.load_nn(1.0), ..Contact::default() };
+        if load_nn == 0.0 {
+            // Z's feedback acts through the sample, so it leaves no trace on a tip that is in the air.
+            self.held_v = 0.0;
+        }
         if load_nn <= 0.0 || self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * amplitude_mv < MIN_ORBIT_NM) {
             (self.down_s, self.speed_share) = (None, 0.0);
             self.tool.lift();

@@ -128,7 +128,7 @@ impl Checks {
         turn.chip_share = self.history.chip_share(turn.chip, limits);
         let trace = finder::has_a_trace(turn.chip, &self.history, limits, start.is_some());
         if let Some((rubbing, start)) = self.rubbing.as_mut().zip(start).filter(|_| !fed && !trace) {
-            rubbing.learn(seen, start);
+            rubbing.learn(seen, start, self.finder.as_ref().is_some_and(Finder::has_settled));
         }
         trace
     }

@@ -9,8 +9,10 @@ use nalgebra::{Complex, DMatrix};
 
 /// Samples summed side by side, in one vector register.
 const LANES: usize = 8;
-/// The rubbing is a mean over this many turns.
+/// The rubbing is a mean over this many turns, and over more once the tip has settled on the sample. A quick mean would
+/// follow a broken tip's faint chip as it sets in, and so hide it.
 const RUBBING_TURNS: u32 = 32;
+const SETTLED_RUBBING_TURNS: u32 = 600;
 
 /// The second and third harmonics of one channel, in volts, with their phases from the turn's first sample.
 pub(super) type Harmonics = [Complex<f64>; 2];
@@ -93,21 +95,21 @@ pub(super) struct Rubbing {
 
 impl Rubbing {
     /// `start` is the drive's phase at the turn's first sample, as a unit number.
-    pub fn learn(&mut self, seen: [Harmonics; 2], start: Complex<f64>) {
-        self.turns = (self.turns + 1).min(RUBBING_TURNS);
+    pub fn learn(&mut self, seen: [Harmonics; 2], start: Complex<f64>, settled: bool) {
+        self.turns = if settled { SETTLED_RUBBING_TURNS } else { (self.turns + 1).min(RUBBING_TURNS) };
         let seen = turned(seen, start.conj());
         for (mean, seen) in self.against_drive.as_flattened_mut().iter_mut().zip(seen.as_flattened()) {
             *mean += (seen - *mean) / f64::from(self.turns);
         }
     }
 
-    pub fn taken_from(&self, mut seen: [Harmonics; 2], start: Complex<f64>) -> [Harmonics; 2] {
-        let rubbing = turned(self.against_drive, start);
-        seen.as_flattened_mut()
-            .iter_mut()
-            .zip(rubbing.as_flattened())
-            .for_each(|(seen, rubbing)| *seen -= rubbing);
-        seen
+    /// On C-D the rubbing's own harmonics can turn with the heading, so they are taken out only where that leaves less.
+    pub fn taken_from(&self, [a_b, c_d]: [Harmonics; 2], start: Complex<f64>) -> [Harmonics; 2] {
+        let [on_a_b, on_c_d] = turned(self.against_drive, start);
+        let lesser = |seen: Complex<f64>, left: Complex<f64>| {
+            if left.norm_sqr() < seen.norm_sqr() { left } else { seen }
+        };
+        [[0, 1].map(|at| a_b[at] - on_a_b[at]), [0, 1].map(|at| lesser(c_d[at], c_d[at] - on_c_d[at]))]
     }
 }
 

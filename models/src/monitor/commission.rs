@@ -153,12 +153,23 @@ impl Channel {
 pub struct Trial {
     acquisition: Acquisition,
     limits: CutLimits,
+    one_sided: bool,
     /// The samples of each, and its A-B and C-D.
     cuts: Vec<(Range<u64>, [Channel; 2])>,
 }
 
+/// A true lateral force pushes the other way when the cut runs the other way, which turns its second harmonic over.
+fn is_one_sided(cuts: &[TrialCut], acquisition: &Acquisition) -> bool {
+    let second_v = |cut: &TrialCut| cut.cutting.waves(acquisition)[1].harmonics_v[1];
+    let agreement = |pair: &[TrialCut; 2]| {
+        let [there, back] = pair.each_ref().map(second_v);
+        there[0] * back[0] + there[1] * back[1]
+    };
+    cuts.as_chunks().0.iter().map(agreement).sum::<f64>() > 0.0
+}
+
 impl Trial {
-    /// `limits` are those of a cut with nothing learned. `None` unless some cut has both rubbing and cutting.
+    /// `cuts` run back and forth in turn. `limits` are those of a cut with nothing learned. `None` unless some cut has both rubbing and cutting.
     pub fn new(acquisition: Acquisition, limits: CutLimits, cuts: &[TrialCut]) -> Option<Self> {
         let prepare = |TrialCut { rubbing, cutting }: &TrialCut| {
             let start = *cutting.samples.first().filter(|_| !rubbing.is_empty())?;
@@ -185,6 +196,7 @@ impl Trial {
         let trial = Self {
             acquisition: Acquisition { a_b_range_v: f64::MAX, c_d_range_v: f64::MAX, ..acquisition },
             limits: CutLimits { ceiling: Forces { lateral_v: f64::MAX, normal_v: f64::MAX }, ..limits },
+            one_sided: is_one_sided(cuts, &acquisition),
             cuts: cuts.iter().filter_map(prepare).collect(),
         };
         (!trial.cuts.is_empty()).then_some(trial)
@@ -192,7 +204,8 @@ impl Trial {
 
     /// The longest time to trip, in ms. `None` if any cut missed it.
     pub fn slowest_ms(&self, trouble: Trouble) -> Option<f64> {
-        self.slowest(trouble.change())
+        // What a collapsed orbit does to a one-sided pulse cannot be worked out from a healthy one.
+        self.slowest(trouble.change()).filter(|_| !(self.one_sided && trouble == Trouble::LostPiezo))
     }
 
     /// The mildest sudden rise and fall of the chip that every cut tripped on, as ratios.

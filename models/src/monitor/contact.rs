@@ -27,6 +27,7 @@ pub(super) struct Contact {
     largest_shift: f64,
     resting_turns: u32,
     pub down: bool,
+    pub turns_down: u64,
     pub rubbing: bool,
 }
 
@@ -43,6 +44,7 @@ impl Contact {
         let shift = change(0, scale.normal_v).abs();
         self.rubbing = change(1, scale.normal_v).max(change(2, scale.lateral_v)) > RUBBING;
         self.down = shift > SHIFT.max(RELEASED * self.largest_shift) && (self.down || self.rubbing);
+        self.turns_down = if self.down { self.turns_down + 1 } else { 0 };
         self.largest_shift = if self.down { self.largest_shift.max(shift) } else { 0.0 };
         let resting = shift > SHIFT / 2.0 && !self.rubbing;
         self.resting_turns = if resting { self.resting_turns + 1 } else { 0 };

@@ -21,8 +21,11 @@ const FAINT: f64 = 0.035;
 const FAINT_WHOLE: f64 = 0.055;
 /// The force may have been building for this long before it is noticed, so the baseline ends earlier.
 const ONSET_MS: f64 = 10.0;
+const LANDING_MS: f64 = 120.0;
 /// An AFM that we do not command may take this long to slow down at a cut's end.
 const SLOWING_MS: f64 = 40.0;
+/// A cut that seems to last this many times its plan, with a dwell on top, has been lost track of.
+const OVERRUN: f64 = 3.0;
 
 /// Whether there is more in `chip` than rubbing can give.
 pub(super) fn has_a_trace(chip: Chip, history: &History, limits: &CutLimits, rubbing_known: bool) -> bool {
@@ -151,6 +154,11 @@ impl Finder {
         self.expected.as_ref().map(|(expectation, _)| &expectation.limits)
     }
 
+    /// Whether the tip has been down for longer than a landing takes.
+    pub fn has_settled(&self) -> bool {
+        self.contact.turns_down >= self.acquisition.turns(LANDING_MS)
+    }
+
     fn seconds(&self, from: u64, to: u64) -> f64 {
         to.saturating_sub(from) as f64 / self.acquisition.rate_hz
     }
@@ -232,6 +240,11 @@ impl Finder {
         self.seen_down |= self.contact.down;
         let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
         let (due, stats) = (into_s + tuning.exit_ms / 1000.0 > outline.certain_s, || cut.stats());
+        let longest_s = OVERRUN * (expectation.duration_s + self.settings.dwell_ms / 1000.0);
+        if given.is_some() && expectation.number == self.cuts_ended && into_s > longest_s {
+            let fault = Fault::new(FaultKind::CutMissing, "a cut began, but its end was never seen");
+            return Err(fault.with(into_s, expectation.duration_s, "s"));
+        }
         let ended = match self.gate {
             Some(open) if !open && !due => {
                 let fault =

@@ -13,6 +13,8 @@ const LEAST_NORMAL_SHARE: f64 = 0.15;
 /// share of its word, unless it scatters by more than `NOISY` from turn to turn.
 const LATERAL_WORD: f64 = 0.5;
 const NOISY: f64 = 0.25;
+/// Rubbing has harmonics of its own on C-D, so that can vouch for at most this many times what A-B shows.
+const MOST_VOUCHED: f64 = 2.0;
 
 /// The measures of a turn that are followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -111,7 +113,10 @@ impl History {
         match self.usual_chip() {
             Some((measure, usual)) => {
                 let reading = Reading::new(chip, 0.0, 0.0, limits.scale());
-                (reading.of(measure) / usual).max(LATERAL_WORD * self.lateral_ratio(&reading).unwrap_or(0.0))
+                let share = reading.of(measure) / usual;
+                (LATERAL_WORD * self.lateral_ratio(&reading).unwrap_or(0.0))
+                    .min(MOST_VOUCHED * share)
+                    .max(share)
             }
             None => {
                 let whole = limits.expected.unwrap_or(limits.scale());

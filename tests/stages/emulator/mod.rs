@@ -12,15 +12,13 @@ use std::time::Duration;
 
 use nanomill::rt::priority;
 use nanomill_hal::clock::Clock;
-use nanomill_hal::sim::SimRig;
+use nanomill_hal::sim::{Pose, SimRig};
 use nanomill_models::planning::pattern::Point;
 pub use wire::Wire;
 
 /// Away from every pattern, so that a job begins with travel.
 const START: Point = Point::new(3.0, 1.0);
 const POLL: Duration = Duration::from_micros(400);
-/// Past the drivers' deadline.
-const LATE: Duration = Duration::from_millis(260);
 /// A controller has a processor of its own.
 const PRIORITY: i32 = 60;
 
@@ -37,6 +35,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mischief {
     HalfAReply,
+    /// It comes only once the driver has given up and spoken again.
     LateReply,
     Garbage,
     DeviceError,
@@ -74,11 +73,14 @@ fn take_line(held: &mut Vec<u8>, end: u8) -> Option<Vec<u8>> {
     held.iter().position(|byte| *byte == end).map(|at| held.drain(..=at).collect())
 }
 
+pub type Trigger = fn(Pose) -> bool;
 type Listener = Box<dyn FnMut(&Exchange) + Send>;
 
 pub struct Panel {
     device: Box<dyn Device>,
     pub mischief: Option<Mischief>,
+    /// It becomes `mischief` once the tip is where the function says.
+    pub planned: Option<(Mischief, Trigger)>,
     /// Whether every reply goes out in pieces.
     pub split: bool,
     /// Hears each command while the driver still waits for its answer.
@@ -103,8 +105,13 @@ impl Emulator {
             }
             Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim, clock.clone())),
         };
-        let panel =
-            Arc::new(Mutex::new(Panel { device, mischief: None, split: false, listener: Box::new(|_| {}) }));
+        let panel = Arc::new(Mutex::new(Panel {
+            device,
+            mischief: None,
+            planned: None,
+            split: false,
+            listener: Box::new(|_| {}),
+        }));
         let running = Arc::new(AtomicBool::new(true));
         let (shared, wanted) = (Arc::clone(&panel), Arc::clone(&running));
         let thread = thread::spawn(move || {
@@ -141,6 +148,8 @@ impl Panel {
         }
         wire.pump();
         while let Some(command) = self.device.take(&mut wire.held) {
+            let late = std::mem::take(&mut wire.withheld);
+            wire.post(&late, Duration::ZERO);
             let exchange = self.device.obey(&command, &mut self.mischief);
             (self.listener)(&exchange);
             let mut reply = exchange.reply;
@@ -149,17 +158,16 @@ impl Panel {
             let spoils = |mischief: &mut Mischief| {
                 answers && matches!(mischief, Mischief::HalfAReply | Mischief::LateReply | Mischief::Garbage)
             };
-            let mut delay = Duration::ZERO;
             match self.mischief.take_if(spoils) {
                 Some(Mischief::HalfAReply) => reply = reply[..(reply.len() - 1) / 2].to_vec(),
                 Some(Mischief::Garbage) => reply = b"\xf0\x9f]7q*=>\xff\r\n".repeat(4),
-                Some(_) => delay = LATE,
+                Some(_) => wire.withheld = std::mem::take(&mut reply),
                 None => {}
             }
             let (first, rest) =
                 reply.split_at(if self.split && answers { reply.len() / 3 } else { reply.len() });
-            wire.post(first, delay);
-            wire.post(rest, delay + POLL / 2);
+            wire.post(first, Duration::ZERO);
+            wire.post(rest, POLL / 2);
         }
         wire.pump();
     }

@@ -24,6 +24,7 @@ pub struct Wire {
     /// What a rig file calls it.
     pub name: String,
     pub(super) held: Vec<u8>,
+    pub(super) withheld: Vec<u8>,
     due: VecDeque<(Instant, Vec<u8>)>,
     end: End,
 }
@@ -44,7 +45,7 @@ impl Wire {
     }
 
     fn new(name: String, end: End) -> Self {
-        Self { name, held: Vec::new(), due: VecDeque::new(), end }
+        Self { name, held: Vec::new(), withheld: Vec::new(), due: VecDeque::new(), end }
     }
 
     pub(super) fn unplug(&mut self) {
@@ -82,7 +83,7 @@ impl Wire {
                 if stream.as_mut().is_some_and(|stream| exchange(stream)) {
                     return;
                 }
-                (self.held, self.due) = Default::default();
+                (self.held, self.withheld, self.due) = Default::default();
                 *stream = listener.accept().ok().map(|(stream, _)| stream).inspect(|stream| {
                     stream.set_nonblocking(true).unwrap();
                     stream.set_nodelay(true).unwrap();

@@ -9,6 +9,8 @@ use super::run::{Run, Tripped};
 
 /// By then A-B's running mean has forgotten the load.
 const SETTLE_TURNS: f64 = 24.0;
+/// Z may creep on for this long after it has said that it is there.
+const PATIENCE_MS: f64 = 300.0;
 /// In a lift, the load may be this many times what it was at the start.
 const LIFT_LEEWAY: f64 = 1.5;
 
@@ -42,11 +44,17 @@ impl Run<'_> {
         Ok(())
     }
 
+    /// Waits until A-B is well back at its level in free air, or has had time to be.
     fn settle(&mut self) -> Result<(), Tripped> {
-        let acquisition = self.session.acquisition();
-        let until =
+        let (acquisition, contact_v) = (self.session.acquisition(), self.devices.settings.contact_v);
+        let soonest =
             self.session.sample_now() + acquisition.samples(1000.0 * SETTLE_TURNS / acquisition.drive_hz);
-        self.wait(|run| Ok((run.session.monitored() >= until).then_some(())))
+        let latest = soonest + acquisition.samples(PATIENCE_MS);
+        self.wait(|run| {
+            let back = |level: FreeAir| level.holds(run.a_b_v, contact_v / 3.0, run.devices.clock.now());
+            let until = if run.devices.free_air.is_none_or(back) { soonest } else { latest };
+            Ok((run.session.monitored() >= until).then_some(()))
+        })
     }
 
     fn confirm_free(&mut self) -> Result<(), Tripped> {

@@ -18,7 +18,8 @@ use tonic::{Code, Status};
 
 pub use guard::Hosts;
 
-use super::grpc::{Api, blocking};
+use super::calls::blocking;
+use super::grpc::Api;
 use crate::report::csv;
 use crate::service::ServiceError;
 use crate::store::{Page, jobs};

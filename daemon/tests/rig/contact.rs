@@ -1,0 +1,91 @@
+//! The tip must not touch anything while it travels, and is called up only when A-B says so.
+
+use std::sync::{Arc, Mutex};
+
+use nanomill_config::Source;
+use nanomill_config::job::JobFiles;
+use nanomill_hal::motion::Move;
+use nanomill_models::monitor::free_air::TipPosition;
+
+use crate::shop::Shop;
+use crate::spy::spy_on;
+
+const STAGE: &str = "motion = { driver = 'simulated-stage', z_up_um = 0, z_down_um = 1, sensitivity_v_nm = 0.0096, spring_n_m = 48 }";
+
+fn trenches_at(x_um: f64) -> JobFiles {
+    let text = format!(
+        "name = 'far'\nprofile = 'pmma-heavy'\ntarget = {{ depth_nm = 15, width_nm = 60 }}\n\
+         pattern = {{ kind = 'trenches', count = 2, length_um = 0.5, pitch_um = 0.25, x_um = {x_um} }}"
+    );
+    JobFiles::alone(Source::new("job", text))
+}
+
+/// With the largest load that the tip has borne.
+fn shop(simulation: &str, x_um: f64) -> (Shop, Arc<Mutex<f64>>) {
+    let most_nn = Arc::new(Mutex::new(0.0f64));
+    let shop = Shop::adapted(
+        &format!("{STAGE}\nsimulation = {{ {simulation} }}"),
+        trenches_at(x_um),
+        1,
+        Vec::new(),
+        None,
+        |machine| {
+            let (sim, most_nn) = (machine.sim.clone().unwrap(), Arc::clone(&most_nn));
+            spy_on(machine, move |step| {
+                let mut most_nn = most_nn.lock().unwrap();
+                *most_nn = most_nn.max(sim.pose().load_nn);
+                step
+            });
+        },
+    );
+    (shop, most_nn)
+}
+
+#[test]
+fn a_sample_that_rises_into_the_tip_stops_the_travel_and_is_not_taken_for_zero() {
+    for simulation in ["tilt_um_mm = 4", "tilt_um_mm = 40", "tilt_um_mm = 0, curvature_per_mm = 0.2"] {
+        let (shop, most_nn) = shop(simulation, 97.0);
+        let job = shop.machine_whole();
+        assert_eq!((job.end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
+        assert!(
+            job.end_detail.contains("THE TIP MAY STILL BE DOWN") && shop.sim.pose().load_nn > 0.0,
+            "{}",
+            job.end_detail
+        );
+        assert!(matches!(shop.service.lift("test").unwrap().tip, TipPosition::Loaded { .. }));
+
+        let stopped_at = shop.sim.pose().at;
+        shop.service.reset("test").unwrap();
+        shop.service.resume(None, "test").unwrap();
+        assert!(shop.service.wait_stopped(std::time::Duration::from_secs(60)));
+        assert_eq!(
+            (shop.service.status().trip_kind.as_str(), shop.sim.pose().at),
+            ("unexpected_contact", stopped_at)
+        );
+        println!("{simulation}: at most {:.0} nN", most_nn.lock().unwrap());
+        assert!(*most_nn.lock().unwrap() < shop.plan.passes[0].operation.condition.setpoint_nn);
+    }
+}
+
+#[test]
+fn a_tip_that_already_touches_with_z_up_never_cuts_and_is_never_called_up() {
+    // The sample is 2 nm too high here, which is too little to be seen in travel.
+    let (shop, _) = shop("tilt_um_mm = 4, gap_um = 0.01", 3.0);
+    let job = shop.machine_whole();
+    assert_eq!((job.end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
+    assert!(!job.end_detail.contains("the tip is up"), "{}", job.end_detail);
+}
+
+#[test]
+fn a_lift_that_the_stage_reports_but_does_not_make_is_found_before_any_travel() {
+    let shop = Shop::adapted("", trenches_at(1.0), 1, Vec::new(), None, |machine| {
+        let sim = machine.sim.clone().unwrap();
+        spy_on(machine, move |step| {
+            assert!(!(matches!(step, Some(Move::Travel { .. })) && sim.pose().load_nn > 0.0));
+            step.filter(|step| *step != Move::Lift)
+        });
+    });
+    let job = shop.machine_whole();
+    assert_eq!((job.end_reason.as_str(), job.cuts_done), ("unexpected_contact", 1));
+    assert_eq!(shop.service.last_outcome().unwrap().tip_up, Some(false));
+}
