@@ -157,7 +157,7 @@ fn a_past_job_gives_the_force_level_and_the_tip_shows_its_depth() {
     let daemon = lab.serve("--fast");
     daemon.nanomill("calibrate force --from-jobs").refused(2, "no past job");
     daemon.ok("submit job.toml");
-    let measured_v = number(&daemon.stopped(1)["cuts"][0]["lateral_peak_v"]);
+    let measured_v = each(&daemon.stopped(1)["cuts"], "lateral_peak_v").iter().map(number).sum::<f64>() / 6.0;
     let fit = daemon.ok("calibrate force --from-jobs --out lab.toml");
     assert_eq!((&fit["lateral"]["exponent_fitted"], &fit["simulated"]), (&json!(false), &json!(true)));
     assert!(fit["notes"].to_string().contains("only the lateral coefficient"));

@@ -191,5 +191,5 @@ fn a_trip_outlives_the_process_until_an_operator_resets_it() {
     lab.nanomill("run job.toml --fast --state-dir state").refused(1, "nanomill reset");
     assert_eq!(lab.ok("reset --state-dir state")["state"], "idle");
     lab.ok("run job.toml --fast --state-dir state");
-    assert_eq!(each(&lab.ok("jobs --state-dir state")["jobs"], "state"), ["completed", "interrupted"]);
+    assert_eq!(each(&lab.ok("jobs --state-dir state")["jobs"], "state"), ["completed"]);
 }

@@ -34,8 +34,9 @@ fn a_job_runs_with_replies_split_and_echo_on_or_off(kind: Kind) {
 }
 
 /// The true load's largest departure from the setpoint along one of the case study's trenches, as a share.
-fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool) -> f64 {
-    let edits = [("\n[motion]", &*format!("\n[motion]\nhold_load = {hold_load}"))];
+fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool, preset: &str) -> f64 {
+    let keys = format!("\n[simulation]\nsignals.preset = '{preset}'\n[motion]\nhold_load = {hold_load}");
+    let edits = [("\n[motion]", &*keys)];
     let shop = Workshop::new(kind, &Setup { tilt_um_mm, edits: &edits, ..stepped() });
     let files = job(setpoint_nn, 1.85, "kind = 'trenches', count = 1, length_um = 5, pitch_um = 1");
     let job = shop.run(files);
@@ -44,7 +45,7 @@ fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool) ->
     let feeding = landed.filter(|pose| (0.001..4.99).contains(&pose.at.x_um));
     let worst = feeding.map(|pose| (pose.load_nn / setpoint_nn - 1.0).abs()).reduce(f64::max).unwrap();
     println!(
-        "{kind:?}, {setpoint_nn} nN, {tilt_um_mm} µm/mm, loop {hold_load}: within {:.2} %",
+        "{kind:?}, {setpoint_nn} nN, {tilt_um_mm} µm/mm, loop {hold_load}, {preset}: within {:.2} %",
         100.0 * worst
     );
     worst
@@ -53,12 +54,16 @@ fn load_error(kind: Kind, setpoint_nn: f64, tilt_um_mm: f64, hold_load: bool) ->
 #[test]
 fn on_a_tilted_part_the_loop_holds_the_load_and_without_it_the_load_runs_away() {
     for tilt_um_mm in [2.0, -2.0] {
-        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, true) < 0.02);
-        assert!(load_error(Kind::Mdt693B, 2000.0, tilt_um_mm, true) < 0.02);
-        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, false) > 0.15);
+        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, true, "ideal") < 0.02);
+        assert!(load_error(Kind::Mdt693B, 2000.0, tilt_um_mm, true, "ideal") < 0.02);
+        assert!(load_error(Kind::PiSerial, 2000.0, tilt_um_mm, false, "ideal") > 0.15);
+        // A chip that builds up and breaks off moves A-B's mean too, and the loop takes that for load.
+        for kind in [Kind::PiSerial, Kind::Mdt693B] {
+            assert!(load_error(kind, 2000.0, tilt_um_mm, true, "usual") < 0.05);
+        }
     }
     // No loop can tell the photodiode's drift from load, and at a light load it is a larger share.
-    assert!(load_error(Kind::PiSerial, 622.5, 2.0, true) < 0.05);
+    assert!(load_error(Kind::PiSerial, 622.5, 2.0, true, "ideal") < 0.05);
 }
 
 #[test]

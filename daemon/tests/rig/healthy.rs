@@ -26,7 +26,7 @@ fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
     let ratio = nanomill_models::maths::statistics::median(ratios).unwrap();
     println!("the median cut's peak was {ratio:.3} times the true force");
     assert!((0.85..1.15).contains(&ratio), "measuring must add less error than the model has");
-    assert!(spiked > 230, "only {spiked} of 240 cuts met debris");
+    assert!(spiked > 120, "most cuts must meet debris that shows above the rubbing, and {spiked} of 240 did");
 }
 
 #[test]

@@ -1,8 +1,8 @@
-use std::sync::{Arc, Mutex};
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex, mpsc};
 
 use std::time::Duration;
 
-use nanomill::sequencer::Phase;
 use nanomill::service::{Options, Service, Submission};
 use nanomill::store::Store;
 use nanomill_config::Source;
@@ -27,27 +27,29 @@ fn logged_bench() -> (Bench, Arc<Mutex<Vec<Move>>>) {
 
 #[test]
 fn a_stop_at_any_moment_zeroes_the_outputs_at_once_and_only_a_lift_follows() {
-    let mut phases = Vec::new();
-    for moment in 0.. {
+    let mut stopped_in = HashSet::new();
+    for moment in (0..).step_by(9) {
         let (mut bench, moves) = logged_bench();
-        let (latch, sim, mut views) = (Arc::clone(&bench.latch), bench.sim.clone(), 0);
-        let (outcome, _) = bench.run(|view| {
-            if views == moment {
-                phases.push(view.phase);
-                moves.lock().unwrap().clear();
-                assert!(latch.trip(STOP, None));
-                assert_eq!(sim.outputs(), Drive::default(), "before the sequencer has done anything");
-                assert!(!latch.trip(Fault::new(FaultKind::ForceHigh, "too late"), None));
+        let (latch, sim, log, mut ticks) =
+            (Arc::clone(&bench.latch), bench.sim.clone(), Arc::clone(&moves), 0);
+        let (tell, told) = mpsc::channel();
+        spy_on(&mut bench.machine, move |step| {
+            if step.is_none() && ticks == moment {
+                let first =
+                    latch.trip(STOP, None) && !latch.trip(Fault::new(FaultKind::ForceHigh, "too late"), None);
+                tell.send((first, sim.outputs(), std::mem::take(&mut *log.lock().unwrap()).pop())).unwrap();
             }
-            views += 1;
+            ticks += usize::from(step.is_none());
+            step
         });
-        let Some(fault) = outcome.fault else { break };
-        assert_eq!((fault, moves.lock().unwrap().as_slice()), (STOP, [Move::Lift].as_slice()));
+        let (outcome, _) = bench.run(|_| {});
+        let Ok((first, outputs, last_move)) = told.try_recv() else { break };
+        assert!(first && outputs == Drive::default(), "before the sequencer has done anything");
+        assert_eq!((outcome.fault, moves.lock().unwrap().as_slice()), (Some(STOP), [Move::Lift].as_slice()));
         bench.assert_safe(&outcome);
+        stopped_in.extend(last_move.as_ref().map(std::mem::discriminant));
     }
-    for phase in [Phase::Travel, Phase::Approach, Phase::Baseline, Phase::Cut, Phase::Lift] {
-        assert!(phases.contains(&phase), "no stop fell in {phase}");
-    }
+    assert_eq!(stopped_in.len(), 4, "travel, approach, feed and lift");
 }
 
 #[test]

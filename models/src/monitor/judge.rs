@@ -15,8 +15,8 @@ use crate::monitor::fault::{Fault, FaultKind};
 pub(super) const STARVED_MS: f64 = 60.0;
 /// Debris on top of the model's error. Before the rig has shown its own level, four turns beyond this trip.
 const BEYOND_DEBRIS: f64 = 2.3;
-/// A recut has no level of its own to be held to, so A-B is given less of a say in excusing it.
-const RECUT_NORMAL: f64 = 1.25;
+/// A recut has no level of its own to be held to, so this share of C-D's ratio counts whatever A-B shows.
+const RECUT_LATERAL: f64 = 0.85;
 /// The upper limit grows by this many times the scatter along a cut.
 const HIGH_SPREADS: f64 = 2.0;
 /// A pulse that only narrows measures higher, so A-B's swing must have grown by this much too.
@@ -120,8 +120,8 @@ impl Judge {
         // Either channel alone can be far above the model on a healthy rig, so the lower one counts.
         let to_model = limits.expected.filter(|_| limits.known_chip.is_none()).map(|expected| {
             let lateral = turn.force.lateral_v.max(turn.chip.lateral_v) / expected.lateral_v;
-            let ratio = lateral
-                .min(turn.chip.normal_v / expected.normal_v * if limits.recut { RECUT_NORMAL } else { 1.0 });
+            let least = if limits.recut { RECUT_LATERAL * lateral } else { 0.0 };
+            let ratio = lateral.min(turn.chip.normal_v / expected.normal_v).max(least);
             (ratio, high(CAUSE, turn.force.lateral_v, expected.lateral_v))
         });
         let unproven = history.track(Measure::Swing).turns_followed() == 0;
