@@ -24,6 +24,9 @@ const KEYS: &[&str] = &[
     "terminal",
     "interlock_line",
     "heartbeat_line",
+    "clock_output",
+    "watchdog",
+    "max_lag_ms",
     "rate_hz",
     "block_ms",
     "lead_ms",
@@ -49,12 +52,13 @@ enum Name {
     NiGrpc,
 }
 
+/// The driver, how it samples, and `max_lag_ms`.
 pub(crate) fn read(
     root: &Section<'_>,
     vibration: &Vibration,
     ceiling: Forces,
     folder: &Path,
-) -> Result<(DaqDriver, StreamSettings)> {
+) -> Result<(DaqDriver, StreamSettings, f64)> {
     let section = root.section("daq", KEYS)?;
     let name = section.get("driver").choice()?.or(Name::Simulated);
     // A rig that was meant to be real must not pass for one by a forgotten line.
@@ -80,24 +84,36 @@ pub(crate) fn read(
         }
         Name::NiGrpc => DaqDriver::Ni(server(&section, folder)?, wiring),
     };
-    Ok((driver, settings))
+    // With this much lag a trip takes up to twice the stated time. A simulated rig only lags when the host is busy.
+    let usual_ms = if name == Name::Simulated { settings.stall_ms } else { 4.0 * settings.block_ms + 10.0 };
+    let max_lag_ms = section.get("max_lag_ms").number(2.0 * settings.block_ms..=2000.0)?.or(usual_ms);
+    Ok((driver, settings, max_lag_ms))
+}
+
+/// `HOST:PORT`, with the usual port where none is given.
+pub(crate) fn address(
+    section: &Section<'_>,
+    key: &'static str,
+    usual_port: u16,
+    remedy: &str,
+) -> Result<String> {
+    let address = section.get(key).text()?.required()?;
+    if !address.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:[]".contains(c)) {
+        return Err(section.get(key).error(format!("{address} is not an address"), remedy));
+    }
+    let has_port = address.rsplit_once(':').is_some_and(|(_, port)| !port.ends_with(']'));
+    Ok(if has_port { address } else { format!("{address}:{usual_port}") })
 }
 
 fn server(section: &Section<'_>, folder: &Path) -> Result<NiRoute> {
-    let address = section.get("server").text()?.required()?;
-    if !address.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:[]".contains(c)) {
-        return Err(section.get("server").error(
-            format!("{address} is not an address"),
-            "Give HOST or HOST:PORT. For TLS, add [daq.tls].",
-        ));
-    }
-    let has_port = address.rsplit_once(':').is_some_and(|(_, port)| !port.ends_with(']'));
+    let address =
+        address(section, "server", NI_SERVER_PORT, "Give HOST or HOST:PORT. For TLS, add [daq.tls].")?;
     let tls = section.section("tls", &["ca", "certificate", "key"])?;
     let path = |key| Ok(folder.join(tls.get(key).text()?.required()?));
     let has_identity = tls.get("certificate").value.is_some() || tls.get("key").value.is_some();
     let identity = has_identity.then(|| Ok((path("certificate")?, path("key")?))).transpose()?;
     Ok(NiRoute::Server {
-        address: if has_port { address } else { format!("{address}:{NI_SERVER_PORT}") },
+        address,
         tls: tls.exists().then(|| Ok(ClientTls { ca: path("ca")?, identity })).transpose()?,
     })
 }
@@ -149,6 +165,8 @@ fn wiring(section: &Section<'_>) -> Result<NiWiring> {
         terminal: section.get("terminal").choice()?.or(Terminal::Differential),
         interlock_line: terminal("interlock_line", "port0/line0", None)?,
         heartbeat_line: terminal("heartbeat_line", "port0/line0", None)?,
+        clock_output: terminal("clock_output", "pfi0", None)?,
+        watchdog: section.get("watchdog").flag()?.or(true),
     })
 }
 

@@ -65,15 +65,26 @@ impl Name {
             ]
             .concat(),
             Self::SimulatedStage => [ADAPTIVE_KEYS, STAGE_KEYS, LOOP_KEYS].concat(),
-            Self::Nanonis => {
-                [ADAPTIVE_KEYS, STAGE_KEYS, &["address", "stop_address", "setpoint_per_nn", "origin_um"]]
-                    .concat()
-            }
+            Self::Nanonis => [
+                ADAPTIVE_KEYS,
+                STAGE_KEYS,
+                &["address", "stop_address", "setpoint_per_nn", "origin_um", "z_controller"],
+            ]
+            .concat(),
         }
     }
 }
 
-pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, travel: Point) -> Result<Motion> {
+/// What the stage needs of `[limits]`.
+#[derive(Clone, Copy)]
+pub(crate) struct Bounds {
+    pub travel: Point,
+    pub max_setpoint_nn: f64,
+    pub contact_v: f64,
+}
+
+pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, bounds: Bounds) -> Result<Motion> {
+    let travel = bounds.travel;
     let mut every_key: Vec<_> = <Name as strum::IntoEnumIterator>::iter().flat_map(Name::keys).collect();
     every_key.sort_unstable();
     every_key.dedup();
@@ -98,7 +109,7 @@ pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, travel: Point) -> Re
         driver: match name {
             Name::Simulated => MotionDriver::Simulated,
             Name::Companion => MotionDriver::Companion(companion(&section)?),
-            _ => MotionDriver::Stage(Box::new(stage(&section, name, travel)?)),
+            _ => MotionDriver::Stage(Box::new(stage(&section, name, bounds)?)),
         },
         reference: reference.or((name == Name::Simulated).then(Point::default)),
         min_feed_percent: section.get("adaptive_feed").flag()?.or(false).then_some(min_feed_percent),
@@ -118,7 +129,8 @@ fn companion(section: &Section<'_>) -> Result<Companion> {
     })
 }
 
-fn stage(section: &Section<'_>, name: Name, travel: Point) -> Result<StageWiring> {
+fn stage(section: &Section<'_>, name: Name, bounds: Bounds) -> Result<StageWiring> {
+    let Bounds { travel, max_setpoint_nn, contact_v } = bounds;
     let sensitivity = section.get("sensitivity_v_nm").number(-10.0..=10.0)?;
     let sensitivity_v_nm = sensitivity.clone().required()?;
     if sensitivity_v_nm.abs() < 1e-9 {
@@ -126,8 +138,16 @@ fn stage(section: &Section<'_>, name: Name, travel: Point) -> Result<StageWiring
             .error("is zero", "Give the slope of A-B against Z, from a force curve on a hard surface."));
     }
     // A wrong guess at which way is up would crash the tip, so neither has a default.
-    let z_um =
-        |key| if name == Name::Nanonis { Ok(0.0) } else { section.get(key).number(-1e6..=1e6)?.required() };
+    let z_um = |key| {
+        match section.get(key).number(-1e6..=1e6)?.value {
+        _ if name == Name::Nanonis => Ok(0.0),
+        Some(um) => Ok(um),
+        None => Err(section.get(key).error(
+            "is missing, and either end of Z may be up",
+            "With the head well clear, move Z in the controller's own program and see which way parts the tip from the sample. Then set z_up_um and z_down_um.",
+        )),
+    }
+    };
     let (z_up_um, z_down_um) = (z_um("z_up_um")?, z_um("z_down_um")?);
     if name != Name::Nanonis && (z_up_um - z_down_um).abs() < 0.1 {
         return Err(section
@@ -164,6 +184,9 @@ fn stage(section: &Section<'_>, name: Name, travel: Point) -> Result<StageWiring
         },
         z_up_um,
         z_down_um,
+        contact_v,
+        max_setpoint_nn,
+        z_controller: section.get("z_controller").text()?.value,
         hold_load: section.get("hold_load").flag()?.or(true),
     })
 }

@@ -9,7 +9,7 @@ use nanomill_models::process::profile::Profile;
 use nanomill_models::rig::effects::{self, EFFECTS};
 use nanomill_models::rig::load_loop::Cantilever;
 use nanomill_models::rig::waveform::{AxisTrim, Vibration};
-use nanomill_models::rig::wiring::{Head, StreamSettings};
+use nanomill_models::rig::wiring::{GeneratorWiring, Head, StreamSettings};
 
 use crate::daq;
 pub use crate::daq::DaqDriver;
@@ -26,8 +26,12 @@ pub struct Rig {
     pub name: String,
     pub daq_driver: DaqDriver,
     pub daq: StreamSettings,
+    /// Samples that keep coming this late are a fault.
+    pub max_lag_ms: f64,
     pub motion: Motion,
     pub vibration: Vibration,
+    /// Set where a function generator makes the vibration, and the DAQ only listens.
+    pub generator: Option<GeneratorWiring>,
     pub limits: Limits,
     pub monitor: Tuning,
     /// A lasting change of force this large, from the fresh tip's, calls for a new tip.
@@ -112,10 +116,16 @@ pub fn parse(source: &Source) -> Result<Rig> {
     ])?;
     let recording = root.section("recording", &["raw", "max_total_gb"])?;
     let (vibration, (limits, contact_v)) = (vibration(&root)?, limits(&root)?);
-    let (daq_driver, daq) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
+    let (daq_driver, daq, max_lag_ms) = daq::read(&root, &vibration, limits.ceiling, source.folder())?;
     Ok(Rig {
         name: root.get("name").text()?.required()?,
-        motion: motion::read(&root, daq_driver == DaqDriver::Simulated, limits.travel)?,
+        motion: motion::read(
+            &root,
+            daq_driver == DaqDriver::Simulated,
+            motion::Bounds { travel: limits.travel, max_setpoint_nn: limits.max_setpoint_nn, contact_v },
+        )?,
+        generator: generator(&root, &daq_driver)?,
+        max_lag_ms,
         daq_driver,
         daq,
         vibration,
@@ -135,20 +145,56 @@ pub fn parse(source: &Source) -> Result<Rig> {
     })
 }
 
+const VIBRATION_KEYS: &[&str] = &[
+    "frequency_hz",
+    "max_amplitude_mv",
+    "ramp_ms",
+    "x_gain",
+    "y_gain",
+    "x_offset_mv",
+    "y_offset_mv",
+    "phase_trim_deg",
+    "source",
+    "address",
+    "gated_by_interlock",
+];
+const SCPI_PORT: u16 = 5025;
+
+#[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
+enum VibrationSource {
+    #[strum(to_string = "daq")]
+    Daq,
+    #[strum(to_string = "keysight-33500b")]
+    Keysight,
+}
+
+fn generator(root: &Section<'_>, daq: &DaqDriver) -> Result<Option<GeneratorWiring>> {
+    let section = root.section("vibration", VIBRATION_KEYS)?;
+    if section.get("source").choice()?.or(VibrationSource::Daq) == VibrationSource::Daq {
+        let stray =
+            ["address", "gated_by_interlock"].into_iter().find(|key| section.get(key).value.is_some());
+        let remedy = "Remove it, or set source = \"keysight-33500b\".";
+        return stray.map_or(Ok(None), |key| {
+            Err(section.get(key).error("does nothing while the DAQ is the source", remedy))
+        });
+    }
+    let DaqDriver::Ni(_, wiring) = daq else {
+        return Err(section
+            .get("source")
+            .error("a real generator must not be watched by a simulated DAQ", "Set daq.driver."));
+    };
+    let gated = section.get("gated_by_interlock").flag()?.or(false);
+    if gated && wiring.interlock_line.is_none() {
+        return Err(section
+            .get("gated_by_interlock")
+            .error("has no line to go by", "Set daq.interlock_line."));
+    }
+    let address = daq::address(&section, "address", SCPI_PORT, "Give HOST or HOST:PORT.")?;
+    Ok(Some(GeneratorWiring { address, gated }))
+}
+
 fn vibration(root: &Section<'_>) -> Result<Vibration> {
-    let section = root.section(
-        "vibration",
-        &[
-            "frequency_hz",
-            "max_amplitude_mv",
-            "ramp_ms",
-            "x_gain",
-            "y_gain",
-            "x_offset_mv",
-            "y_offset_mv",
-            "phase_trim_deg",
-        ],
-    )?;
+    let section = root.section("vibration", VIBRATION_KEYS)?;
     let default = Vibration::default();
     let max_amplitude_mv = section.get("max_amplitude_mv").number(AMPLITUDE_MV)?.or(default.max_amplitude_mv);
     let axis = |gain_key, offset_key| {

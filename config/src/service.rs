@@ -75,6 +75,8 @@ pub enum WebhookForm {
     Json,
     Slack,
     Ntfy,
+    Teams,
+    Discord,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -167,9 +169,22 @@ fn webhook(section: &Section<'_>) -> Result<Route> {
             .get("url")
             .error("is not a web address", "Start it with https:// or http://, with no spaces."));
     }
+    // Teams accepts plain JSON and then drops it, so a forgotten `form` would pass for a delivery.
+    let host =
+        url.split('/').nth(2).and_then(|host| host.split(':').next()).unwrap_or_default().to_lowercase();
+    let is_under = |domains: &[&str]| {
+        domains.iter().any(|domain| host == *domain || host.ends_with(&format!(".{domain}")))
+    };
+    let usual = if is_under(&["logic.azure.com", "api.powerplatform.com", "webhook.office.com"]) {
+        WebhookForm::Teams
+    } else if is_under(&["discord.com", "discordapp.com"]) {
+        WebhookForm::Discord
+    } else {
+        WebhookForm::Json
+    };
     Ok(Route::Webhook {
         url: Secret(url),
-        form: section.get("form").choice()?.or(WebhookForm::Json),
+        form: section.get("form").choice()?.or(usual),
         token: section.get("token").text()?.value.map(Secret),
     })
 }

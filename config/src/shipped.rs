@@ -29,7 +29,7 @@ macro_rules! shipped {
 pub const PROFILES: &[Shipped] =
     shipped!("profiles": "pmma-light", "pmma-medium", "pmma-heavy", "silicon", "brass-groove");
 /// The first is the default.
-pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "simulated-silicon", "simulated-groove", "ni-library", "ni-grpc", "pi-gcs", "thorlabs-mdt", "nanonis");
+pub const RIGS: &[Shipped] = shipped!("rigs": "simulated", "simulated-companion", "simulated-silicon", "simulated-groove", "ni-library", "ni-grpc", "pi-gcs", "thorlabs-mdt", "nanonis", "keysight-33500b");
 pub const JOBS: &[Shipped] =
     shipped!("jobs": "case-study", "fixed-process", "shapes", "silicon-groove", "v-groove");
 

@@ -7,6 +7,7 @@ use nanomill_config::{ConfigError, profile, shipped};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::daq::Daq;
 use nanomill_hal::daqmx::NiDaq;
+use nanomill_hal::keysight::Keysight;
 use nanomill_hal::motion::Motion;
 use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
 use nanomill_hal::stage::Stage;
@@ -68,6 +69,7 @@ impl Machine {
             return Err(ConfigError::of_file(format!("rig {}", rig.name), "is real hardware", remedy));
         }
         let daq = NiDaq::new(route.clone(), (**wiring).clone(), || _ = priority::raise(WATCHER_PRIORITY));
+        let daq = if rig.generator.is_some() { daq.listening_only() } else { daq };
         Ok(Self::assemble(rig, Clock::monotonic(), Box::new(daq), None))
     }
 
@@ -82,6 +84,10 @@ impl Machine {
     }
 
     pub(crate) fn assemble(rig: Rig, clock: Clock, daq: Box<dyn Daq>, sim: Option<SimRig>) -> Self {
+        let daq = match rig.generator.clone() {
+            Some(wiring) => Box::new(Keysight::new(daq, wiring, rig.vibration)),
+            None => daq,
+        };
         let motion = match &rig.motion.driver {
             MotionDriver::Stage(wiring) => {
                 Stage::new((**wiring).clone(), clock.clone(), sim.clone()).map(|stage| Box::new(stage) as _)
@@ -133,6 +139,7 @@ impl Instrument for Machine {
         Devices {
             settings: Settings {
                 daq: rig.daq,
+                max_lag_ms: rig.max_lag_ms,
                 vibration: rig.vibration,
                 companion: rig.companion(),
                 baseline_ms: rig.monitor.baseline_ms,

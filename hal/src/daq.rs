@@ -3,10 +3,11 @@
 //! It opens as three handles, because three threads need it at once and none may wait for another.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::Fault;
-use nanomill_models::rig::waveform::Drive;
+use nanomill_models::rig::waveform::{Drive, Envelope};
 pub use nanomill_models::rig::wiring::StreamSettings;
 
 use crate::DeviceError;
@@ -35,6 +36,13 @@ pub struct Streams {
     pub cutoff: Arc<dyn Cutoff>,
 }
 
+/// How long the calls to a device take, with its inputs running.
+#[derive(Debug, Clone)]
+pub struct Timing {
+    pub reads: Vec<Duration>,
+    pub stop: Duration,
+}
+
 pub trait Daq: Send {
     /// A line for each device that the driver can see.
     fn devices(&mut self) -> Result<Vec<String>, DeviceError>;
@@ -47,6 +55,26 @@ pub trait Daq: Send {
 
     /// Sets up both directions, with the outputs at 0 V and nothing running.
     fn open(&mut self, settings: &StreamSettings) -> Result<Streams, DeviceError>;
+
+    /// Zeroes the outputs by resetting the whole device, which also ends any other program's use of it.
+    fn reset(&mut self) -> Result<(), DeviceError> {
+        self.zero()
+    }
+
+    /// What the device says of itself, as a name and a sentence for each thing.
+    fn abilities(&mut self) -> Result<Vec<(&'static str, String)>, DeviceError> {
+        Ok(Vec::new())
+    }
+
+    /// It leaves the outputs alone. `None` where no link or driver is in between.
+    fn time_calls(&mut self, _settings: &StreamSettings) -> Result<Option<Timing>, DeviceError> {
+        Ok(None)
+    }
+
+    /// The means of A-B, of C-D straight after it, and of C-D again. `None` unless one converter serves both.
+    fn scan_twice(&mut self, _settings: &StreamSettings) -> Result<Option<[f64; 3]>, DeviceError> {
+        Ok(None)
+    }
 }
 
 pub trait Input: Send {
@@ -55,11 +83,26 @@ pub trait Input: Send {
 
     /// Waits for a block, and returns how many samples came. That may be fewer, or none. A gap is a fault.
     fn read(&mut self, block: &mut Block) -> Result<usize, Fault>;
+
+    /// Takes all that has come, as far as it fits, and does not wait for more.
+    fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        self.read(block)
+    }
 }
 
 pub trait Output: Send {
     /// Never waits for room. Returns how many samples were queued, and the caller goes on from there.
     fn write(&mut self, block: &[Drive]) -> Result<usize, Fault>;
+
+    /// For a source that makes its own sines, on its own clock: how long a change may take to show.
+    fn own_clock(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Tells such a source what it should be playing now. It is given no samples.
+    fn follow(&mut self, _envelope: Envelope) -> Result<(), Fault> {
+        Ok(())
+    }
 
     /// Says that the monitor is running. The first call raises the interlock, and each toggles the heartbeat.
     fn pulse(&mut self) -> Result<(), Fault> {

@@ -3,6 +3,7 @@
 pub mod clock;
 pub mod daq;
 pub mod daqmx;
+pub mod keysight;
 pub mod motion;
 pub mod sim;
 pub mod stage;

@@ -52,6 +52,14 @@ pub trait Motion: Send {
         Ok(())
     }
 
+    /// Asks the controller one question, so that its round trip can be timed.
+    fn ping(&mut self) -> Result<(), DeviceError> {
+        self.position().map(drop)
+    }
+
+    /// Takes the rig file's word for which way is up, so that a lift needs no signal to watch.
+    fn trust_z(&mut self) {}
+
     /// Called every few milliseconds, to pace the steps and hold the load. It is given A-B's mean if that is new.
     fn tick(&mut self, _a_b_v: Option<f64>) -> Result<(), DeviceError> {
         Ok(())

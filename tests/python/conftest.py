@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "routes")
 
-from harness import BINARY, Daemon  # noqa: E402
+from harness import BINARY, Daemon, job_text  # noqa: E402
 
 
 @pytest.fixture
@@ -63,3 +63,9 @@ def connect(folder):
     yield make
     for route in routes:
         route.close()
+
+
+@pytest.fixture
+def job(folder):
+    (folder / "job.toml").write_text(job_text(count=2, length_um=1.5))
+    return folder / "job.toml"

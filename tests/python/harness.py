@@ -28,7 +28,7 @@ def run(*command, env=None, cwd=None, status=0):
     done = subprocess.run(
         command, env=environment(env), cwd=cwd, capture_output=True, encoding="utf-8", timeout=PATIENCE_S
     )
-    assert done.returncode == status, done.stdout + done.stderr
+    assert status in (None, done.returncode), done.stdout + done.stderr
     return done
 
 

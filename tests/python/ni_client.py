@@ -24,6 +24,9 @@ def timed(task, rate, scans):
 
 (device,) = nidaqmx.system.System.local().devices
 assert (device.name, device.product_type) == ("Dev1", "USB-6259 (stand-in)")
+assert device.product_category.name == "M_SERIES_DAQ" and not device.ai_simultaneous_sampling_supported
+assert device.ao_physical_chans.channel_names[-1] == "Dev1/ao3" and device.ao_voltage_rngs == [-5, 5, -10, 10]
+assert (device.ai_max_multi_chan_rate, device.ai_voltage_rngs[:2]) == (1e6, [-0.1, 0.1])
 
 with nidaqmx.Task() as inputs, nidaqmx.Task() as outputs, nidaqmx.Task() as other:
     with refused(-200220):

@@ -1,11 +1,14 @@
 """Plays NI's gRPC device server, with NI's own generated stubs, over the stand-in library.
 
-Usage: ni_server.py PORT [CERTIFICATE KEY]. It prints its port once it is ready.
+Usage: ni_server.py PORT [CERTIFICATE KEY [CA]]. It prints its port once it is ready. Like the real one, it listens
+on IPv6's loopback. STANDIN_LINK_MS delays every call by that much, and by a jitter with a mean of 2 ms.
 """
 
 import ctypes as c
 import os
+import random
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +20,7 @@ from nidaqmx._stubs import nidaqmx_pb2_grpc as service
 NI = c.CDLL("libnidaqmx.so.1")
 INITIALIZE_NEW, ATTACH = 1, 2
 READ_TIMEOUT = -200284
+JITTER_S = 0.002
 
 
 def check(status, context, **counts):
@@ -66,6 +70,39 @@ def plain(rpc, *arguments, function=None):
     return method
 
 
+def device_number(name, kind, field="value"):
+    def method(self, request, context):
+        head = (request.device_name.encode(), one_of(request, "attribute", context))
+        answer = number(kind, lambda to: NI.DAQmxGetDeviceAttribute(*head, to, 0), context)
+        return getattr(wire, f"GetDeviceAttribute{name}Response")(
+            status=answer["status"], **{field: answer["value"]}
+        )
+
+    return method
+
+
+class SlowLink(grpc.ServerInterceptor):
+    """Half of the delay is on the way there, and half on the way back."""
+
+    def __init__(self, call_ms):
+        self.leg_s, self.rng = call_ms / 2000, random.Random(1)
+
+    def travel(self):
+        time.sleep(self.leg_s + self.rng.expovariate(2 / JITTER_S))
+
+    def intercept_service(self, continuation, details):
+        handler = continuation(details)
+
+        def delayed(request, context):
+            self.travel()
+            try:
+                return handler.unary_unary(request, context)
+            finally:
+                self.travel()
+
+        return handler._replace(unary_unary=delayed)
+
+
 class Server(service.NiDAQmxServicer):
     def __init__(self):
         # They outlive the client that made them.
@@ -74,7 +111,7 @@ class Server(service.NiDAQmxServicer):
     def task(self, request):
         return self.sessions.get(request.task.name, c.c_void_p())
 
-    def CreateTask(self, request, context):
+    def open_session(self, request, context, create):
         name, behaviour = request.session_name, request.initialization_behavior
         known = name in self.sessions
         if known and behaviour == INITIALIZE_NEW:
@@ -83,9 +120,29 @@ class Server(service.NiDAQmxServicer):
             context.abort(grpc.StatusCode.FAILED_PRECONDITION, f"There is no session {name}")
         if not known:
             handle = c.c_void_p()
-            check(NI.DAQmxCreateTask(name.encode(), c.byref(handle)), context)
+            check(create(name.encode(), c.byref(handle)), context)
             self.sessions[name] = handle
-        return wire.CreateTaskResponse(task={"name": name}, new_session_initialized=not known)
+        return {"task": {"name": name}, "new_session_initialized": not known}
+
+    def CreateTask(self, request, context):
+        return wire.CreateTaskResponse(**self.open_session(request, context, NI.DAQmxCreateTask))
+
+    def CreateWatchdogTimerTaskEx(self, request, context):
+        def create(*name_and_handle):
+            device, timeout = request.device_name.encode(), c.c_double(request.timeout)
+            return NI.DAQmxCreateWatchdogTimerTaskEx(device, *name_and_handle, timeout)
+
+        return wire.CreateWatchdogTimerTaskExResponse(**self.open_session(request, context, create))
+
+    def CfgWatchdogDOExpirStates(self, request, context):
+        states = (c.c_int32 * len(request.expir_state_array))(*request.expir_state_array)
+        lines = request.channel_names.encode()
+        status = NI.DAQmxCfgWatchdogDOExpirStates(self.task(request), lines, states, len(states))
+        return wire.CfgWatchdogDOExpirStatesResponse(status=check(status, context))
+
+    def ResetDevice(self, request, context):
+        status = NI.DAQmxResetDevice(request.device_name.encode())
+        return wire.ResetDeviceResponse(status=check(status, context))
 
     def ClearTask(self, request, context):
         status = NI.DAQmxClearTask(self.sessions.pop(request.task.name, c.c_void_p()))
@@ -93,10 +150,12 @@ class Server(service.NiDAQmxServicer):
 
     StartTask = plain("StartTask")
     StopTask = plain("StopTask")
+    ControlWatchdogTask = plain("ControlWatchdogTask", "action?")
+    ExportSignal = plain("ExportSignal", "signal_id?", "output_terminal")
     CreateAIVoltageChan = plain(
         "CreateAIVoltageChan",
         "physical_channel",
-        b"",
+        "name_to_assign_to_channel",
         "terminal_config?",
         "min_val",
         "max_val",
@@ -151,11 +210,16 @@ class Server(service.NiDAQmxServicer):
             **number(c.c_double, lambda to: NI.DAQmxGetTimingAttribute(*head, to), context)
         )
 
-    def GetDeviceAttributeUInt32(self, request, context):
+    GetDeviceAttributeUInt32 = device_number("UInt32", c.c_uint32)
+    GetDeviceAttributeBool = device_number("Bool", c.c_uint32)
+    GetDeviceAttributeDouble = device_number("Double", c.c_double)
+    GetDeviceAttributeInt32 = device_number("Int32", c.c_int32, "value_raw")
+
+    def GetDeviceAttributeDoubleArray(self, request, context):
         head = (request.device_name.encode(), one_of(request, "attribute", context))
-        return wire.GetDeviceAttributeUInt32Response(
-            **number(c.c_uint32, lambda to: NI.DAQmxGetDeviceAttribute(*head, to, 0), context)
-        )
+        values = (c.c_double * check(NI.DAQmxGetDeviceAttribute(*head, None, 0), context))()
+        status = check(NI.DAQmxGetDeviceAttribute(*head, values, len(values)), context)
+        return wire.GetDeviceAttributeDoubleArrayResponse(status=status, value=values[:])
 
     def GetDeviceAttributeString(self, request, context):
         head = (request.device_name.encode(), one_of(request, "attribute", context))
@@ -175,13 +239,15 @@ if __name__ == "__main__":
     # The real server has a computer of its own, so other tests must not starve this one.
     with suppress(PermissionError):
         os.nice(-15)
-    server = grpc.server(ThreadPoolExecutor(8))
+    link_ms = float(os.environ.get("STANDIN_LINK_MS", 0))
+    server = grpc.server(ThreadPoolExecutor(8), interceptors=[SlowLink(link_ms)] if link_ms else [])
     service.add_NiDAQmxServicer_to_server(Server(), server)
     if pems:
-        certificate, key = (Path(pem).read_bytes() for pem in pems)
-        port = server.add_secure_port(f"127.0.0.1:{port}", grpc.ssl_server_credentials([(key, certificate)]))
+        certificate, key, *ca = (Path(pem).read_bytes() for pem in pems)
+        credentials = grpc.ssl_server_credentials([(key, certificate)], *ca, require_client_auth=bool(ca))
+        port = server.add_secure_port(f"[::1]:{port}", credentials)
     else:
-        port = server.add_insecure_port(f"127.0.0.1:{port}")
+        port = server.add_insecure_port(f"[::1]:{port}")
     server.start()
     print(port, flush=True)
     server.wait_for_termination()

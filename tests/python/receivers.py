@@ -3,7 +3,9 @@
 import asyncio
 import email
 import email.policy
+import json
 import socket
+import time
 from collections import namedtuple
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
@@ -20,7 +22,8 @@ class Webhook(HTTPServer):
         super().__init__(("127.0.0.1", 0), Recorder, bind_and_activate=False)
         self.server_bind()
         self.accepted = []
-        self.status = 200
+        self.status, self.reason, self.retry_after = 200, "", None
+        self.tried_s = []
         self.thread = Thread(target=self.serve_forever, args=(0.02,))
 
     def config(self, form, name="hook"):
@@ -40,12 +43,28 @@ class Webhook(HTTPServer):
 class Recorder(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-        status = self.server.status
-        if status == 200:
-            self.server.accepted.append(Post(self.path, self.headers, body))
-        self.send_response(status)
-        self.send_header("Content-Length", "0")
+        server = self.server
+        status, reason = server.status, server.reason.encode()
+        server.tried_s.append(time.monotonic())
+        # A Teams workflow takes anything, and then drops what is not a card.
+        is_teams = self.path == "/teams" and status == 200
+        if status == 200 and (not is_teams or cards(body)):
+            server.accepted.append(Post(self.path, self.headers, body))
+        self.send_response(202 if is_teams else status)
+        if server.retry_after:
+            self.send_header("Retry-After", server.retry_after)
+        self.send_header("Content-Length", str(len(reason)))
         self.end_headers()
+        self.wfile.write(reason)
+
+
+def cards(body):
+    attached = json.loads(body).get("attachments", [])
+    return [
+        each["content"]
+        for each in attached
+        if each["contentType"] == "application/vnd.microsoft.card.adaptive"
+    ]
 
 
 class MailServer:
@@ -56,6 +75,7 @@ class MailServer:
         self.socket.bind(("127.0.0.1", 0))
         self.accepted = []
         self.recipients = []
+        self.refusals = {}
         self.loop = asyncio.new_event_loop()
         self.thread = Thread(target=self.loop.run_forever)
 
@@ -82,7 +102,15 @@ class MailServer:
         self.loop.close()
         self.socket.close()
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address not in self.refusals:
+            envelope.rcpt_tos.append(address)
+        return self.refusals.get(address, "250 OK")
+
     async def handle_DATA(self, server, session, envelope):
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        if not message["Message-ID"]:
+            return "550 5.7.1 Messages missing a valid Message-ID header are not accepted"
         self.recipients += envelope.rcpt_tos
-        self.accepted.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        self.accepted.append(message)
         return "250 OK"

@@ -11,7 +11,29 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import BINARY, ROOT, environment, wait_for
+from harness import BINARY, ROOT, environment, run, wait_for
+
+
+def start(route, job, state):
+    command = [BINARY, "run", job, "--json", "--state-dir", state, *route.args]
+    return subprocess.Popen(
+        command, env=environment(route.env), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def finish(process, status):
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == status, out + err
+    return json.loads(out)
+
+
+def armed(process):
+    assert process.stderr.readline().startswith("Armed.")
+
+
+def doctor(route, *args, status=0):
+    report = run(BINARY, "doctor", "--json", *route.args, *args, env=route.env, status=status).stdout
+    return {check["name"]: check for check in json.loads(report)["checks"]}
 
 
 class Simulator:
@@ -46,14 +68,18 @@ class Library:
         self.rig.write_text((ROOT / f"config/rigs/{self.name}.toml").read_text())
         self.edit("[daq]", f"[daq]\n{daq}")
         # The stand-in keeps real time, so these leave room for any pause of a shared host.
-        text = re.sub(r"(?m)^(lead_ms|stall_ms) = .*\n", "", self.rig.read_text())
-        self.rig.write_text(text.replace("[daq]", "[daq]\nlead_ms = 1200\nstall_ms = 900"))
+        self.set_daq(lead_ms=1200, stall_ms=900, max_lag_ms=800)
         self.args = ["--rig", self.rig]
 
     def edit(self, old, new):
         text = self.rig.read_text()
         assert old in text
         self.rig.write_text(text.replace(old, new, 1))
+
+    def set_daq(self, **keys):
+        """`None` leaves a key at its default."""
+        self.rig.write_text(re.sub(rf"(?m)^({'|'.join(keys)}) = .*\n", "", self.rig.read_text()))
+        self.edit("[daq]", "[daq]" + "".join(f"\n{key} = {value}" for key, value in keys.items() if value))
 
     def state(self):
         def read():
@@ -85,7 +111,7 @@ class Server(Library):
         super().__init__(folder, job, None if fault and "restart" in fault else fault, daq, **settings)
         self.server_env, self.env, self.pems, self.port = self.env, {}, pems, 0
         self.start()
-        self.edit("127.0.0.1:31763", f"127.0.0.1:{self.port}")
+        self.edit("[::1]:31763", f"[::1]:{self.port}")
 
     def start(self):
         command = [sys.executable, ROOT / "tests/python/ni_server.py", str(self.port), *self.pems]

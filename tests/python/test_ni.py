@@ -1,47 +1,16 @@
 """nanomill's NI driver against the stand-in library, and against a server built on NI's own stubs."""
 
 import json
-import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from harness import BINARY, CASE_STUDY, ROOT, environment, job_text, run, wait_for
-from routes import Library, Server, Simulator
+from harness import BINARY, CASE_STUDY, ROOT, run, wait_for
+from routes import Library, Server, Simulator, armed, finish, start
 
 transports = pytest.mark.parametrize("kind", [Library, Server])
 every_route = pytest.mark.parametrize("kind", [Simulator, Library, Server])
-
-
-@pytest.fixture
-def job(folder):
-    (folder / "job.toml").write_text(job_text(count=2, length_um=1.5))
-    return folder / "job.toml"
-
-
-def start(route, job, state):
-    command = [BINARY, "run", job, "--json", "--state-dir", state, *route.args]
-    return subprocess.Popen(
-        command, env=environment(route.env), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
-
-
-def finish(process, status):
-    out, err = process.communicate(timeout=300)
-    assert process.returncode == status, out + err
-    return json.loads(out)
-
-
-def armed(process):
-    assert process.stderr.readline().startswith("Armed.")
-
-
-def doctor(route, *args, status=0):
-    report = json.loads(
-        run(BINARY, "doctor", "--json", *route.args, *args, env=route.env, status=status).stdout
-    )
-    return {check["name"]: check for check in report["checks"]}
 
 
 def test_nis_own_package_works_against_the_stand_in_and_meets_its_rules(connect):
@@ -59,7 +28,9 @@ def test_the_case_study_runs_through_both_routes_with_a_true_waveform(connect, f
         state = route.state()
         assert route.is_safe() and not state["tasks"] and state["triggered"] and not state["regenerating"]
         assert state["input_ranges_v"] == [2, 0.1], "the narrowest that hold the hard limits"
-        assert state["lines"]["0"][1] == 2 and state["lines"]["1"][1] > 1500, "interlock and heartbeat"
+        assert state["lines"]["0"][1] == 2 and state["lines"]["1"][1] > 20 * report["cutting_s"] / 2, (
+            "interlock and heartbeat"
+        )
 
         # Each turn against one unbroken 2000 Hz reference, from the ramp up to the ramp down.
         reference = np.exp(-2j * np.pi * np.arange(50) / 50)
@@ -112,7 +83,7 @@ def test_each_fault_ends_under_its_name_at_0_v(kind, fault, alert, connect, job,
     else:
         assert route.is_safe() and route.state()["unplugged"] == (fault == "device-removed")
     if fault == "hard-spot" and kind is not Simulator:
-        assert route.state()["events"][-3:] == ["output stopped", "line 0 low", "wrote [0.0, 0.0]"]
+        assert route.state()["events"][-3:] == ["line 0 low", "output stopped", "wrote [0.0, 0.0]"]
 
 
 @every_route
@@ -171,62 +142,6 @@ def test_a_gate_and_a_coerced_rate_work_and_a_coarse_range_is_warned_of(kind, co
     assert route.state()["rate_hz"] == pytest.approx(20e6 / 416) and frequency_hz == pytest.approx(
         2000, abs=0.02
     )
-
-
-@transports
-def test_doctor_drives_nothing_unless_asked_and_then_measures_the_loop(kind, connect):
-    route = connect(kind, loopback=73)
-    checks = doctor(route)
-    assert route.serial in checks["devices"]["detail"] and route.state()["events"] == []
-    loop = doctor(route, "--loopback")["loopback"]["measured"]
-    assert loop["delay_us"] == pytest.approx(730, abs=1) and loop["phase_deg"] == pytest.approx(90, abs=0.1)
-    assert [loop["x_gain"], loop["y_gain"]] == pytest.approx([1, 1], abs=0.005)
-    assert route.is_safe() and route.state()["lines"]["0"][1] == 0, "the interlock never rose"
-
-
-def test_doctor_says_what_is_wrong(connect):
-    route = connect(Library, signal_gain=5)
-    assert "shielding" in doctor(route, status=1)["C-D noise"]["remedy"]
-    assert "Cable the Y output" in doctor(route, "--loopback", status=1)["loopback"]["remedy"]
-    route.edit('"ai1"', '"ai77"')
-    assert "-200170" in doctor(route, status=1)["inputs"]["detail"]
-    route.edit("[daq]", '[daq]\nserial = "ABC"')
-    assert (
-        f"sees Dev1, USB-6259 (stand-in), serial {route.serial}"
-        in doctor(route, status=1)["inputs"]["detail"]
-    )
-    route.edit('"libnidaqmx.so.1"', '"./absent.so"')
-    assert doctor(route, status=1)["driver"]["detail"].startswith("driver_missing")
-
-
-def test_the_server_is_reached_over_tls_and_not_without(connect, folder):
-    pems = (folder / "cert.pem", folder / "key.pem")
-    subject = (
-        "-subj",
-        "/CN=ni",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-        "-addext",
-        "basicConstraints=CA:FALSE",
-    )
-    run(
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-out",
-        pems[0],
-        "-keyout",
-        pems[1],
-        *subject,
-    )
-    route = connect(Server, pems=pems)
-    assert doctor(route, status=1)["driver"]["detail"].startswith("link_lost")
-    (route.folder / "ca.pem").write_bytes(pems[0].read_bytes())
-    route.edit("[daq]", '[daq]\ntls.ca = "ca.pem"')
-    assert doctor(route)["inputs"]["verdict"] == "ok"
 
 
 def test_simulated_and_real_records_never_mix(connect, job, folder):

@@ -29,7 +29,7 @@ def root(package, tmp_path_factory):
 @pytest.fixture
 def unit(root):
     """The unit's text, pointed at the unpacked program."""
-    return (root / UNIT).read_text().replace("=/usr/bin/", f"={root}/usr/bin/")
+    return (root / UNIT).read_text().replace("/usr/bin/nanomill", f"{root}/usr/bin/nanomill")
 
 
 def settings(unit, key):
@@ -65,6 +65,10 @@ def test_it_holds_what_an_operator_expects(package, root):
     assert "libc6" in run("dpkg-deb", "--field", package, "Depends").stdout
     for script in ["postinst", "prerm", "postrm"]:
         run("sh", "-n", root / "DEBIAN" / script)
+
+
+def test_lintian_finds_no_error(package):
+    run("lintian", "--fail-on", "error", package)
 
 
 def test_it_runs_the_case_study_outside_the_checkout(root, folder):

@@ -6,7 +6,7 @@ use std::process::Command;
 use nanomill_models::planning::pattern::Point;
 
 use crate::emulator::thorlabs::Mdt693;
-use crate::emulator::{Device, Kind};
+use crate::emulator::{Device, Kind, Quirk};
 use crate::pauses::unpaused;
 use crate::workshop::{Setup, wire_up};
 
@@ -33,7 +33,7 @@ fn the_mdt693a_emulator_replays_the_captures_of_a_real_one() {
             return eprintln!("skipped: the captures of a real MDT693A are not here");
         };
         let (hardware, _) = wire_up(Kind::PiTcp, &Setup::default());
-        let mut device = Mdt693::new(hardware.sim.clone(), false, echo);
+        let mut device = Mdt693::new(hardware.sim.clone(), false, echo, Quirk::None);
         for zero in ["xv0\r", "yv0\r"] {
             device.obey(zero.as_bytes(), &mut None);
         }
@@ -65,27 +65,31 @@ fn the_mdt693a_emulator_replays_the_captures_of_a_real_one() {
     }
 }
 
-#[test]
-fn independent_clients_drive_the_emulators() {
+/// Returns whether it ran.
+pub fn run_client(client: &str, port: &str) -> bool {
     let python = Path::new(ROOT).join("target/venv/bin/python");
     if !python.exists() {
-        return eprintln!("skipped: run tests/setup first, for the Python clients");
+        eprintln!("skipped: run tests/setup first, for the Python clients");
+        return false;
     }
+    let output = Command::new(python)
+        .args([&format!("{ROOT}/tests/python/stage_clients.py"), client, port])
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    true
+}
+
+#[test]
+fn independent_clients_drive_the_emulators() {
     for (kind, client, to) in [
         (Kind::Nanonis, "nanonis", Point::new(26.0, 23.0)),
         (Kind::Mdt693B, "mdt69x", Point::new(1.334, 2.668)),
     ] {
         unpaused(|| {
             let (hardware, _) = wire_up(kind, &Setup::default());
-            let mut command = Command::new(&python);
-            let output = command
-                .arg(format!("{ROOT}/tests/python/stage_clients.py"))
-                .args([client, &hardware.ports[0]])
-                .output()
-                .unwrap();
-            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
             assert!(
-                hardware.sim.pose().at.distance_um(to) < 0.01,
+                !run_client(client, &hardware.ports[0]) || hardware.sim.pose().at.distance_um(to) < 0.01,
                 "{client} left it at {:?}",
                 hardware.sim.pose().at
             );

@@ -36,6 +36,14 @@ impl Motion for Lockstep {
         self.driver.prepare(veto)
     }
 
+    fn ping(&mut self) -> Result<(), DeviceError> {
+        self.driver.ping()
+    }
+
+    fn trust_z(&mut self) {
+        self.driver.trust_z();
+    }
+
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
         self.driver.start(step)
     }

@@ -1,4 +1,4 @@
-//! The motion drivers, against byte-level emulators that move the simulated rig.
+//! The drivers of stages and of the function generator, against byte-level emulators that move the simulated rig.
 
 mod emulator;
 mod lockstep;
@@ -10,7 +10,9 @@ mod workshop;
 mod stage_drivers {
     mod faults;
     mod fidelity;
+    mod generator;
     mod jobs;
+    mod quirks;
 }
 
 /// One test body, run for every driver and link.

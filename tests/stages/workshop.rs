@@ -15,7 +15,7 @@ use nanomill_models::rig::waveform::Drive;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use tempfile::TempDir;
 
-use crate::emulator::{Emulator, Kind, Wire};
+use crate::emulator::{Emulator, Kind, Quirk, Wire};
 use crate::lockstep::Lockstep;
 
 /// Only so that a broken test ends.
@@ -27,6 +27,7 @@ pub struct Setup<'a> {
     /// In simulated time, so that no pause of the host can change the result.
     pub stepped: bool,
     pub echo: bool,
+    pub quirk: Quirk,
     pub tilt_um_mm: f64,
     /// Replacements in the shipped rig file.
     pub edits: &'a [(&'a str, &'a str)],
@@ -40,7 +41,7 @@ pub struct Hardware {
     pub ports: Vec<String>,
     /// In simulated time, the true pose at every millisecond.
     pub poses: mpsc::Receiver<Pose>,
-    _folder: TempDir,
+    pub _folder: Option<TempDir>,
 }
 
 pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
@@ -64,6 +65,7 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
     let text = shipped.text.lines().filter(|line| !is_port(line)).collect::<Vec<_>>().join("\n");
     let deadline = if setup.stepped { "\ndeadline_ms = 1500" } else { "" };
     let mut text = text.replace("\n[motion]", &format!("\n[motion]{ours}{deadline}"));
+    text = text.replace("# z_up_um =", "z_up_um = 0").replace("# z_down_um =", "z_down_um = 1");
     for (from, to) in setup.edits {
         assert!(text.contains(from), "the rig file has no {from}");
         text = text.replace(from, to);
@@ -80,13 +82,13 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
     let clock = if setup.stepped { Clock::stepped() } else { Clock::monotonic() };
     let mut machine = Machine::simulated(rig, settings, clock).unwrap();
     let sim = machine.sim.clone().unwrap();
-    let emulator = Emulator::start(kind, setup.echo, sim.clone(), &machine.clock, wires);
+    let emulator = Emulator::start(kind, setup.echo, setup.quirk, sim.clone(), &machine.clock, wires);
     let (sender, poses) = mpsc::channel();
     if let Some(driver) = machine.motion.take_if(|_| setup.stepped) {
         let panel = Arc::clone(&emulator.panel);
         machine.motion = Some(Box::new(Lockstep { driver, panel, sim: sim.clone(), poses: sender }));
     }
-    (Hardware { emulator, sim, ports, poses, _folder: folder }, machine)
+    (Hardware { emulator, sim, ports, poses, _folder: Some(folder) }, machine)
 }
 
 pub struct Workshop {
@@ -110,6 +112,10 @@ pub fn trenches(count: u32, length_um: f64) -> JobFiles {
 impl Workshop {
     pub fn new(kind: Kind, setup: &Setup<'_>) -> Self {
         let (hardware, machine) = wire_up(kind, setup);
+        Self::on(hardware, machine)
+    }
+
+    pub fn on(hardware: Hardware, machine: Machine) -> Self {
         Self {
             service: Service::start(machine, Store::in_memory().unwrap(), Options::default()).unwrap(),
             hardware,

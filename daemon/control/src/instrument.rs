@@ -31,6 +31,7 @@ impl Pulse {
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     pub daq: StreamSettings,
+    pub max_lag_ms: f64,
     pub vibration: Vibration,
     pub companion: Option<Companion>,
     pub baseline_ms: f64,

@@ -31,7 +31,10 @@ pub(crate) fn work(mut instrument: impl Instrument, state: &SharedState, inbox: 
         match inbox.recv_timeout(IDLE_TICK) {
             Ok(Work::Run(latch, mut reporter)) => {
                 _ = state.apply(&Command::Begin);
+                // `doctor` says when this is denied.
+                let awake = instrument.devices().sim.is_none().then(rt::priority::request_low_latency);
                 let outcome = sequencer::run(&mut instrument, &latch, reporter.as_mut());
+                drop(awake);
                 _ = state.apply(&Command::Daq(health_after(&outcome)));
                 _ = state.apply(&Command::End);
                 reporter.send(Event::Ended(outcome));

@@ -57,6 +57,7 @@ fn render(service: &Service, streams: usize) -> service::Result<String> {
             "The share of the last tip's life that is used.",
             tip.life_used_percent / 100.0,
         ),
+        ("lag_seconds", "How far the monitor is behind the DAQ.", progress.lag_ms / 1000.0),
         ("deliveries_waiting", "Messages in the outbox.", waiting as f64),
         ("deliveries_failing", "Messages in the outbox that have failed at least once.", failing as f64),
         ("streams", "Open telemetry and alert streams.", streams as f64),

@@ -1,6 +1,7 @@
 //! `bench`.
 
 use indicatif::ProgressBar;
+use nanomill_control::rt::priority;
 
 use super::common::Common;
 use super::failure::{Exit, Failure, Result};
@@ -16,16 +17,23 @@ pub struct BenchArgs {
     /// How many faults to time
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     trips: u32,
+    /// Do not ask the kernel to keep the processors awake, as a job does, to see what that is worth
+    #[arg(long)]
+    let_sleep: bool,
 }
 
 pub(super) fn bench(args: &BenchArgs, common: &Common) -> Result<Exit> {
     let bar = if common.json { ProgressBar::hidden() } else { ProgressBar::new(args.trips.into()) };
+    let awake = (!args.let_sleep).then(priority::request_low_latency).and_then(|request| request.ok());
     let figures = bench::measure(Take::new(args.block_ms)?, args.trips, || bar.inc(1));
     bar.finish_and_clear();
     let figures = figures.map_err(|error| {
         Failure::failed(format!("the bench stopped on {error}. Run it on a quieter machine"))
     })?;
-    Ok(common.answer(&figures, || text(&figures)))
+    let mut value = serde_json::json!(figures);
+    value["latency_request"] = awake.is_some().into();
+    let kept = if awake.is_some() { "were" } else { "were not" };
+    Ok(common.answer(&value, || format!("{}The processors {kept} kept awake.", text(&figures))))
 }
 
 fn text(figures: &Figures) -> String {

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
-use super::client::Remote;
 use super::common::Common;
 use super::plan::PlanArgs;
 use super::remote::RemoteCommand;
@@ -53,12 +52,8 @@ pub enum Command {
     Serve(ServeArgs),
     #[command(flatten)]
     Remote(RemoteCommand),
-    /// Check the driver, the device, scheduling rights and noise. It exits 1 if anything is wrong
-    Doctor {
-        /// Also drive the outputs. First switch the amplifier off, and cable Y to A-B and X to C-D
-        #[arg(long)]
-        loopback: bool,
-    },
+    /// Check the DAQ, its link, the stage and this computer, and say whether a job would survive. It exits 1 if not
+    Doctor(super::doctor::DoctorArgs),
     /// Time the monitor and the trip on this machine. It touches no device
     Bench(super::bench::BenchArgs),
     /// Read figures from a lab's files
@@ -70,9 +65,13 @@ pub enum Command {
     /// Write a signal log as CSV
     Export(super::export::ExportArgs),
     /// Put 0 V on the outputs, as after a crash
-    Zero,
+    Zero {
+        /// Reset the whole DAQ to do it. That ends any other program's use of the device
+        #[arg(long)]
+        reset: bool,
+    },
     /// Lift the tip, with or without a daemon. It works while the rig is tripped
-    Lift(Remote),
+    Lift(super::make_safe::LiftArgs),
     /// Copy the state folder, even while the daemon runs
     Backup {
         /// A new or empty folder. To restore, give it as --state-dir

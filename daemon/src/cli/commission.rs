@@ -53,6 +53,11 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
             "this job's tool does not vibrate, so there is no rubbing to tell from a chip. Use `run --learn` for its first run",
         ));
     }
+    if rig.generator.is_some() {
+        return Err(Failure::bad_input(
+            "commissioning averages turns against the drive's phase, and a function generator's drifts. Use `run --learn` for this rig's first run",
+        ));
+    }
     let at = match args.at_um.as_deref() {
         Some([x_um, y_um]) => Point::new(*x_um, *y_um),
         _ if rig.simulated() || rig.companion().is_some() => Point::default(),

@@ -8,7 +8,8 @@ use clap::ArgMatches;
 use super::failure::{Failure, Result};
 
 /// Every other argument that is a path names something that is read.
-const OUTPUTS: [&str; 11] = [
+const OUTPUTS: [&str; 12] = [
+    "bundle",
     "csv",
     "gcode",
     "gsf",

@@ -99,6 +99,7 @@ fn summarise(
     let outcome = if completed { "completed" } else { "aborted" };
     let plan = job.plan.clone().unwrap_or_default();
     let end = service.last_outcome();
+    let lag_max_ms = end.as_ref().map_or(0.0, |end| end.lag_max_ms);
     let (outputs_zeroed, position) = end.map_or((true, None), |end| (end.outputs_zeroed, Some(end.tip)));
     let tip_up = position.and_then(TipPosition::is_up);
     let tip = service.tips.list(Page { after: None, size: 1 })?.pop().unwrap_or_default();
@@ -120,6 +121,7 @@ fn summarise(
         "cutting_s": job.cutting_s,
         "cycles": job.cycles,
         "samples_lost": job.samples_lost,
+        "lag_max_ms": lag_max_ms,
         "lateral_peak_v": lateral_v,
         "outputs_zeroed": outputs_zeroed,
         "tip_up": tip_up,
@@ -139,6 +141,7 @@ fn summarise(
         let facts = show::facts([
             ("Cut", progress(job)),
             ("Turns", format!("{}, with {} samples lost", job.cycles, job.samples_lost)),
+            ("Lag", format!("the monitor was at most {lag_max_ms:.0} ms behind the DAQ")),
             ("Lateral peak", force.unwrap_or_else(|| "not measured".into())),
             (
                 "Tip",

@@ -114,8 +114,8 @@ pub(super) fn status(status: &Status) -> String {
     if let Some(job) = &status.progress {
         let left = duration(job.cutting_left_s);
         text += &format!(
-            "Job {} \"{}\": {} of {} cuts, {left} of cutting left.\n",
-            job.job_id, job.job_name, job.cuts_done, job.cuts
+            "Job {} \"{}\": {} of {} cuts, {left} of cutting left. The monitor is {:.0} ms behind the DAQ.\n",
+            job.job_id, job.job_name, job.cuts_done, job.cuts, job.lag_ms
         );
     }
     let instruction = status.progress.as_ref().map(|job| &job.instruction);

@@ -3,6 +3,7 @@
 //! Each destination has a task of its own, so a dead one delays no other. A message leaves the outbox
 //! only once it is accepted, so after a crash it may arrive twice, and never not at all.
 
+mod carrier;
 mod mail;
 mod webhook;
 
@@ -10,15 +11,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nanomill_config::service::{Destination, Route};
-use nanomill_proto::v1::{DeliveryState, StreamAlertsResponse};
+use nanomill_proto::v1::DeliveryState;
 
 use crate::service::{self, Service};
 use crate::store::outbox;
+use carrier::{Carrier, Failure};
 
-const TIMEOUT: Duration = Duration::from_secs(10);
 const FIRST_BACKOFF: Duration = Duration::from_secs(1);
 const MAX_BACKOFF: Duration = Duration::from_secs(300);
-/// A message is given up when it is refused at this attempt or later. In an outage it never is.
+/// A message is given up when it has been refused this many times. In an outage it never is.
 const MAX_REFUSALS: u32 = 20;
 
 #[derive(Debug, thiserror::Error)]
@@ -28,16 +29,11 @@ pub struct BadDestination {
     cause: String,
 }
 
-#[derive(Debug)]
-enum Failure {
-    /// It is down, so later messages would fail too.
-    Unreachable(String),
-    /// It answered, and would not take this message.
-    Refused(String),
-}
-
-trait Carrier: Send + Sync {
-    fn send(&self, event: &StreamAlertsResponse) -> Result<(), Failure>;
+/// What a courier does after a round.
+enum Next {
+    AwaitNews,
+    BackOff,
+    KeepAway(Duration),
 }
 
 pub struct Courier {
@@ -63,29 +59,44 @@ impl Courier {
         loop {
             news.mark_unchanged();
             let (courier, service) = (Arc::clone(&courier), Arc::clone(&service));
-            if let Ok(Ok(true)) = tokio::task::spawn_blocking(move || courier.round(&service)).await {
-                backoff = FIRST_BACKOFF;
-                _ = news.changed().await;
-            } else {
-                _ = tokio::time::timeout(backoff, news.changed()).await;
-                backoff = (backoff * 2).min(MAX_BACKOFF);
+            match tokio::task::spawn_blocking(move || courier.round(&service)).await {
+                Ok(Ok(Next::AwaitNews)) => {
+                    backoff = FIRST_BACKOFF;
+                    _ = news.changed().await;
+                }
+                Ok(Ok(Next::KeepAway(wait))) => tokio::time::sleep(wait.max(FIRST_BACKOFF)).await,
+                _ => {
+                    _ = tokio::time::timeout(backoff, news.changed()).await;
+                    backoff = (backoff * 2).min(MAX_BACKOFF);
+                }
             }
         }
     }
 
-    /// Tries the waiting messages in order. Returns whether none is left.
-    fn round(&self, service: &Service) -> service::Result<bool> {
-        let mut outage: Option<String> = None;
-        for (event, attempts) in service.read(|db| outbox::pending(db, &self.name))? {
+    /// Tries the waiting messages in order.
+    fn round(&self, service: &Service) -> service::Result<Next> {
+        let (mut outage, mut keep_away): (Option<String>, _) = (None, None);
+        for (event, _) in service.read(|db| outbox::pending(db, &self.name))? {
             let sent = outage
                 .clone()
                 .map_or_else(|| self.carrier.send(&event), |error| Err(Failure::Unreachable(error)));
             let (state, error) = match sent {
-                Ok(()) => (DeliveryState::Delivered, String::new()),
-                Err(Failure::Refused(error)) if attempts + 1 >= MAX_REFUSALS => {
-                    (DeliveryState::Abandoned, error)
+                Ok(missed) => (DeliveryState::Delivered, missed),
+                Err(Failure::Refused(error)) => {
+                    let refusals = service.write(|db| outbox::count_refusal(db, event.cursor, &self.name))?;
+                    (
+                        if refusals >= MAX_REFUSALS {
+                            DeliveryState::Abandoned
+                        } else {
+                            DeliveryState::Pending
+                        },
+                        error,
+                    )
                 }
-                Err(Failure::Refused(error)) => (DeliveryState::Pending, error),
+                Err(Failure::Busy(error, wait)) => {
+                    keep_away = Some(wait);
+                    (DeliveryState::Pending, outage.insert(error).clone())
+                }
                 Err(Failure::Unreachable(error)) => (DeliveryState::Pending, outage.insert(error).clone()),
             };
             if !error.is_empty() {
@@ -93,6 +104,7 @@ impl Courier {
             }
             service.write(|db| outbox::record_attempt(db, event.cursor, &self.name, state, &error))?;
         }
-        Ok(service.read(|db| outbox::pending(db, &self.name))?.is_empty())
+        let none_left = service.read(|db| outbox::pending(db, &self.name))?.is_empty();
+        Ok(keep_away.map_or(if none_left { Next::AwaitNews } else { Next::BackOff }, Next::KeepAway))
     }
 }

@@ -8,9 +8,8 @@ use nanomill_hal::daq::{Block, StreamSettings, Streams};
 use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_models::process::force::Forces;
 use nanomill_models::rig::waveform::{Drive, Oscillator, Vibration};
-use serde::Serialize;
 
-use super::{Check, Verdict};
+use super::check::{Check, Loopback, Verdict};
 use crate::machine::Machine;
 
 /// The whole burst is queued before the start, so nothing has to keep up with it.
@@ -22,31 +21,18 @@ const MAX_AMPLITUDE_MV: f64 = 100.0;
 const GAIN_TOLERANCE: f64 = 0.05;
 const PHASE_TOLERANCE_DEG: f64 = 1.0;
 
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct Loopback {
-    /// What came back over what was sent.
-    pub y_gain: f64,
-    pub x_gain: f64,
-    /// By which X leads Y, corrected for the inputs' skew.
-    pub phase_deg: f64,
-    /// From Y's output to A-B's input.
-    pub delay_us: f64,
-}
-
-impl Loopback {
-    pub(super) fn check(self) -> Check {
-        let Self { y_gain, x_gain, phase_deg, delay_us } = self;
-        let sound = [y_gain, x_gain].iter().all(|gain| (gain - 1.0).abs() <= GAIN_TOLERANCE)
-            && (phase_deg - 90.0).abs() <= PHASE_TOLERANCE_DEG;
-        let detail = format!(
-            "gain {y_gain:.3} on Y and {x_gain:.3} on X, X leads by {phase_deg:.2}°, delay {delay_us:.1} µs"
-        );
-        let remedy =
-            "Cable the Y output to the A-B input and the X output to the C-D input, and check daq.terminal.";
-        Check {
-            measured: Some(self),
-            ..Check::new("loopback", if sound { Verdict::Ok } else { Verdict::Failed }, detail, remedy)
-        }
+pub(super) fn check(measured: Loopback) -> Check {
+    let Loopback { y_gain, x_gain, phase_deg, delay_us, stop_ms } = measured;
+    let sound = [y_gain, x_gain].iter().all(|gain| (gain - 1.0).abs() <= GAIN_TOLERANCE)
+        && (phase_deg - 90.0).abs() <= PHASE_TOLERANCE_DEG;
+    let detail = format!(
+        "gain {y_gain:.3} on Y and {x_gain:.3} on X, X leads by {phase_deg:.2}°, delay {delay_us:.1} µs, back at 0 V in {stop_ms:.0} ms"
+    );
+    let remedy =
+        "Cable the Y output to the A-B input and the X output to the C-D input, and check daq.terminal.";
+    Check {
+        measured: Some(measured),
+        ..Check::new("loopback", if sound { Verdict::Ok } else { Verdict::Failed }, detail, remedy)
     }
 }
 
@@ -80,7 +66,9 @@ pub(super) fn measure(machine: &mut Machine) -> Result<Loopback, DeviceError> {
 
     let recorded =
         play(&mut streams, &sent, settings.samples(RECORD_MS), settings.samples(settings.block_ms));
+    let asked = Instant::now();
     streams.cutoff.stop()?;
+    let stop_ms = 1000.0 * asked.elapsed().as_secs_f64();
     let [y_back, x_back] = recorded?;
     let [y_sent, x_sent] = [|drive: &Drive| drive.y_v, |drive: &Drive| drive.x_v]
         .map(|axis| sent[..y_back.len()].iter().map(axis).collect::<Vec<_>>());
@@ -88,14 +76,18 @@ pub(super) fn measure(machine: &mut Machine) -> Result<Loopback, DeviceError> {
     let cycles_per_sample = frequency_hz / acquisition.rate_hz;
     let [y_sent, x_sent, y_back, x_back] =
         [y_sent, x_sent, y_back, x_back].map(|volts| Burst::of(&volts, cycles_per_sample));
-    let skew_rad = TAU * frequency_hz * acquisition.skew_s;
+    // An output holds each sample as a step. C-D is converted after A-B, and so sees the same step, the next, or a
+    // change under way between them. Any extra lead of up to one sample is therefore no fault of the wiring.
+    let lead_deg = ((x_back.phase_rad - y_back.phase_rad + PI).rem_euclid(TAU) - PI).to_degrees();
+    let step_deg = if acquisition.skew_s > 0.0 { 360.0 * cycles_per_sample } else { 0.0 };
     // The envelope tells whole turns of delay apart, and the phase gives the fraction.
     let coarse_turns = (y_back.centre_samples - y_sent.centre_samples) * cycles_per_sample;
     let fraction = (y_sent.phase_rad - y_back.phase_rad) / TAU;
     Ok(Loopback {
         y_gain: y_back.size / y_sent.size,
         x_gain: x_back.size / x_sent.size,
-        phase_deg: ((x_back.phase_rad - skew_rad - y_back.phase_rad + PI).rem_euclid(TAU) - PI).to_degrees(),
+        phase_deg: lead_deg - (lead_deg - 90.0).clamp(0.0, step_deg),
+        stop_ms,
         delay_us: (fraction + (coarse_turns - fraction).round()) / frequency_hz * 1e6,
     })
 }

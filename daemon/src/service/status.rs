@@ -18,6 +18,7 @@ pub(super) struct Progress {
     pub planned_um: f64,
     pub cutting_left_s: f64,
     pub tip_life_left_um: f64,
+    pub lag_ms: f64,
     /// What the operator must do now in a companion AFM's program.
     pub instruction: Option<String>,
 }
@@ -79,6 +80,7 @@ fn view(progress: Progress) -> v1::Progress {
         planned_um: progress.planned_um,
         cutting_left_s: progress.cutting_left_s,
         tip_life_left_um: progress.tip_life_left_um,
+        lag_ms: progress.lag_ms,
         instruction: progress.instruction.unwrap_or_default(),
     }
 }

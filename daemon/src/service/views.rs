@@ -14,6 +14,7 @@ use nanomill_proto::v1;
 use nanomill_control::rt::Snapshot;
 use nanomill_control::sequencer::Outcome;
 use nanomill_hal::DeviceError;
+use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::free_air::TipPosition;
 
 use super::error::{Result, ServiceError};
@@ -183,6 +184,11 @@ pub fn lift(outcome: &Outcome) -> Result<v1::LiftResponse> {
     if let Some(fault) = outcome.fault {
         let cause = text::sentence(&DeviceError { fault, detail: outcome.detail.clone() }.to_string());
         detail += &format!(" {cause} {}", fault.kind.remedy());
+    }
+    if outcome.tip == TipPosition::Unknown
+        && outcome.fault.is_some_and(|fault| fault.kind != FaultKind::UnexpectedContact)
+    {
+        detail += " With no signal to watch, Z is not moved. If you are sure of z_up_um, stop any daemon and run `nanomill lift --blind`.";
     }
     if outcome.tip_up == Some(true) {
         Ok(v1::LiftResponse { measured: outcome.tip == TipPosition::Up, detail })

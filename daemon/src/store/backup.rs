@@ -3,9 +3,7 @@
 use std::path::Path;
 use std::{fs, io};
 
-use rusqlite::{Connection, OpenFlags};
-
-use super::{FILE_NAME, RECORDINGS};
+use super::{FILE_NAME, RECORDINGS, open_read_only};
 
 /// Copies the records as of one moment, and then the recordings, into an empty or new folder.
 /// Returns how many recordings there were.
@@ -26,12 +24,10 @@ pub fn copy(state: &Path, to: &Path) -> io::Result<usize> {
     fs::create_dir_all(to.join(RECORDINGS))?;
     // It gets its name last, so that a backup which was cut short cannot be taken for a whole one.
     let draft = std::path::absolute(to.join("unfinished.db"))?;
-    Connection::open_with_flags(
-        std::path::absolute(state.join(FILE_NAME))?,
-        OpenFlags::SQLITE_OPEN_READ_ONLY,
-    )
-    .and_then(|db| db.execute("VACUUM INTO ?", [draft.to_string_lossy()]))
-    .map_err(io::Error::other)?;
+    let copy_records = || -> super::Result<usize> {
+        Ok(open_read_only(state)?.execute("VACUUM INTO ?", [draft.to_string_lossy()])?)
+    };
+    copy_records().map_err(io::Error::other)?;
 
     let mut copied = 0;
     for entry in fs::read_dir(state.join(RECORDINGS)).into_iter().flatten() {

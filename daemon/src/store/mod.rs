@@ -20,7 +20,7 @@ use nanomill_models::process::Condition;
 use nanomill_proto::Named;
 use prost_types::Timestamp;
 use rusqlite::types::Type;
-use rusqlite::{Connection, ErrorCode, OptionalExtension, Params, Row};
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Params, Row};
 
 use folder::Folder;
 
@@ -119,6 +119,11 @@ impl Store {
             first => first,
         }
     }
+}
+
+/// It takes no lock, so a daemon may be using the folder.
+pub fn open_read_only(folder: &Path) -> Result<Connection> {
+    Ok(Connection::open_with_flags(folder.join(FILE_NAME), OpenFlags::SQLITE_OPEN_READ_ONLY)?)
 }
 
 fn migrate(db: &mut Connection, migrations: &[&str]) -> Result<()> {

@@ -35,6 +35,13 @@ pub fn record_attempt(
     execute(db, sql, (state.name(), error, cursor, destination))
 }
 
+/// Counts one more refusal, and gives how many there have been.
+pub fn count_refusal(db: &Connection, cursor: i64, destination: &str) -> Result<u32> {
+    let sql =
+        "UPDATE outbox SET refusals = refusals + 1 WHERE cursor = ? AND destination = ? RETURNING refusals";
+    Ok(first(db, sql, (cursor, destination), |row| row.get(0))?.unwrap_or(0))
+}
+
 /// Gives up on messages to any destination but these.
 pub fn abandon_others(db: &Connection, destinations: &[String]) -> Result<()> {
     let sql = "UPDATE outbox SET state = 'abandoned', last_error = 'the destination is no longer configured'

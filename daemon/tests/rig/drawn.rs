@@ -139,12 +139,6 @@ fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
     for (mode, pattern) in MODES.into_iter().flat_map(|mode| PATTERNS.map(|pattern| (mode, pattern))) {
         let (rig, job) = (rig_text(mode, rub), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
         let shop = Shop::new(&rig, &job, seed, Vec::new());
-        if std::env::var_os("DUMP").is_some() {
-            // TEMP
-            std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.rig"), format!("name='x'\n{rig}"))
-                .unwrap();
-            std::fs::write(format!("/tmp/w/{seed}-{mode}-{pattern}.job"), &job).unwrap();
-        }
         let label =
             format!("seed {seed}, rub {rub:.2}, one-sided {}, {mode}, {pattern}", shop.effects.one_sided);
         let (ended, whole_s) = (shop.machine_whole(), shop.plan.bill().cutting_s);
@@ -180,9 +174,6 @@ fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
             scores[kind] =
                 scores[kind].add(Score { struck: 1, in_time: in_time.into(), stopped: stopped.into() });
             if fault == SimFault::TipBreak {
-                if fresh_ms > 150.0 {
-                    println!("slow: {label} at {at_s:.4} s: {fresh_ms}");
-                }
                 tally.slowest_broken_ms =
                     tally.slowest_broken_ms.max(if stopped { fresh_ms } else { f64::INFINITY });
             }
@@ -197,7 +188,7 @@ fn try_rigs(seeds: Range<u64>, rubs: Range<f64>) -> Tally {
 
 #[test]
 fn healthy_cuts_pass_and_lost_chips_trip_on_every_pattern() {
-    let tally = try_rigs(0..std::env::var("RIGS").map_or(size(4, 200), |n| n.parse().unwrap()), 0.2..0.65);
+    let tally = try_rigs(0..size(4, 200), 0.2..0.65);
     println!("{tally:?}");
     assert!(tally.false_per_1000() <= 1.0);
     assert!(Score::percent(&tally.promised) >= 99.0);

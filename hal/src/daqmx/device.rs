@@ -1,51 +1,43 @@
-//! Finds an NI device and builds its tasks. Every job finds it afresh, by its serial number.
+//! Finds an NI device. Every job finds it afresh, by its serial number.
 
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::Arc;
-use std::time::Duration;
 
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::{Fault, FaultKind};
-use nanomill_models::process::force::Forces;
-use nanomill_models::rig::wiring::{NiRoute, NiWiring, OUTPUT_RANGES_V};
+use nanomill_models::rig::wiring::{NiRoute, NiWiring};
 
-use super::calls::{Calls, Rate, Step};
+use super::abilities::Abilities;
+use super::calls::Calls;
+use super::found::Found;
 use super::library::Library;
 use super::server::Server;
-use super::streams::{self, NiInput, NiOutput, Outputs};
-use super::task::{Task, explained};
+use super::task::explained;
 use crate::DeviceError;
-use crate::daq::{Block, Daq, Input, StreamSettings, Streams};
-
-/// Fixed names, so that a later process can clear what a dead one left on the server. Outputs come first.
-const TASKS: [&str; 5] = ["waveform", "zero", "interlock", "heartbeat", "input"];
-const INPUT_BUFFER_MS: f64 = 4000.0;
-/// Long enough to average out the mains when finding the inputs' resting levels.
-const SURVEY_MS: f64 = 100.0;
-const WIDEST_RANGE_V: f64 = 10.0;
+use crate::daq::{Block, Daq, StreamSettings, Streams, Timing};
 
 pub struct NiDaq {
     route: NiRoute,
     wiring: NiWiring,
     on_thread_start: fn(),
     calls: Option<Arc<dyn Calls>>,
+    /// Asked once, since the serial number holds us to one device.
+    abilities: Option<Abilities>,
+    drives: bool,
     /// Keeps every other nanomill on this machine off the device, until this process ends.
     claim: Option<UnixDatagram>,
-}
-
-/// The device, as it is called right now.
-struct Found<'a> {
-    calls: Arc<dyn Calls>,
-    wiring: &'a NiWiring,
-    name: String,
-    serial: u32,
 }
 
 impl NiDaq {
     /// Nothing is loaded or contacted yet. `on_thread_start` runs on any thread that the transport makes.
     pub fn new(route: NiRoute, wiring: NiWiring, on_thread_start: fn()) -> Self {
-        Self { route, wiring, on_thread_start, calls: None, claim: None }
+        Self { route, wiring, on_thread_start, calls: None, abilities: None, drives: true, claim: None }
+    }
+
+    /// Leaves the analogue outputs alone for good, because something else makes the vibration.
+    pub fn listening_only(self) -> Self {
+        Self { drives: false, ..self }
     }
 
     fn calls(&mut self) -> Result<Arc<dyn Calls>, DeviceError> {
@@ -95,7 +87,9 @@ impl NiDaq {
         }
         // NI's simulated devices all have the serial number 0, so they can only go by name.
         self.wiring.serial = Some(serial).filter(|serial| *serial != 0);
-        Ok(Found { calls: self.calls()?, wiring: &self.wiring, name, serial })
+        let calls = self.calls()?;
+        let abilities = self.abilities.get_or_insert_with(|| Abilities::ask(calls.as_ref(), &name));
+        Ok(Found { calls, wiring: &self.wiring, abilities, drives: self.drives, name, serial })
     }
 }
 
@@ -113,167 +107,50 @@ impl Daq for NiDaq {
 
     fn listen(&mut self, settings: &StreamSettings, ms: f64) -> Result<(Acquisition, Block), DeviceError> {
         let device = self.find()?;
-        device.calls.clear_stale(&device.task_name("input"));
         device.listen(settings, device.choose_ranges(settings)?, ms)
     }
 
     fn zero(&mut self) -> Result<(), DeviceError> {
-        self.find()?.make_safe(OUTPUT_RANGES_V[0]).map(drop)
+        self.find()?.make_safe(0.0)
     }
 
     fn open(&mut self, settings: &StreamSettings) -> Result<Streams, DeviceError> {
+        self.find()?.open(settings)
+    }
+
+    fn reset(&mut self) -> Result<(), DeviceError> {
         let device = self.find()?;
-        let output_range_v = settings.output_range_v();
-        let (zero, [interlock, heartbeat]) = device.make_safe(output_range_v)?;
-        let (acquisition, mut input) =
-            device.input(settings, device.choose_ranges(settings)?, settings.block_ms)?;
-
-        let lead_samples = settings.samples(settings.lead_ms);
-        let (samples, trigger) = (2 * lead_samples as u32, format!("/{}/ai/StartTrigger", device.name));
-        let timing = [
-            Step::Clock { rate_hz: acquisition.rate_hz, buffer_samples: samples },
-            Step::OutputBuffer { samples },
-            Step::ForbidRegeneration,
-            Step::StartOn { trigger: &trigger },
-        ];
-        let waveform = device.output_task("waveform", output_range_v, &timing)?;
-        let output_hz = waveform.set_up(|calls, task| calls.rate_hz(task, Rate::Sample))?;
-        if (output_hz / acquisition.rate_hz - 1.0).abs() > 1e-9 {
-            let fault =
-                Fault::new(FaultKind::DeviceSetting, "the DAQ gave its outputs and inputs different rates");
-            return Err(fault.with(output_hz, acquisition.rate_hz, "S/s").into());
-        }
-
-        let outputs = Arc::new(Outputs {
-            waveform,
-            zero,
-            interlock,
-            heartbeat,
-            earlier_fault: Default::default(),
-            stopping: false.into(),
-            stopped: Default::default(),
-        });
-        input.outputs = Some(Arc::clone(&outputs));
-        let output =
-            NiOutput { outputs: Arc::clone(&outputs), scans_v: vec![0.0; 2 * lead_samples], pulses: 0 };
-        Ok(Streams {
-            acquisition,
-            output_range_v,
-            input: Box::new(input),
-            output: Box::new(output),
-            cutoff: outputs,
-        })
-    }
-}
-
-impl Found<'_> {
-    fn task_name(&self, role: &str) -> String {
-        format!("nanomill-{:08X}-{role}", self.serial)
+        device.calls.reset(&device.name).map_err(|status| explained(device.calls.as_ref(), &status))?;
+        device.make_safe(0.0)
     }
 
-    fn terminal(&self, channel: &str) -> String {
-        format!("{}/{channel}", self.name)
-    }
-
-    fn output_task(&self, role: &str, range_v: f64, then: &[Step<'_>]) -> Result<Task, DeviceError> {
-        let channels = [&self.wiring.y_output, &self.wiring.x_output].map(|channel| self.terminal(channel));
-        let add = channels.each_ref().map(|channel| Step::AddOutput { channel, range_v });
-        Task::new(&self.calls, &self.task_name(role), &[&add, then].concat())
-    }
-
-    /// Clears stale tasks, drops both lines and writes 0 V. Gives the tasks that did it, for a trip to use.
-    fn make_safe(&self, range_v: f64) -> Result<(Task, [Option<Task>; 2]), DeviceError> {
-        TASKS.iter().for_each(|role| self.calls.clear_stale(&self.task_name(role)));
-        let low_line = |(role, line): (&str, &Option<String>)| {
-            let Some(line) = line else { return Ok(None) };
-            // Started once, because a write that has to start its task is far slower.
-            let task = Task::new(
-                &self.calls,
-                &self.task_name(role),
-                &[Step::AddLine { line: &self.terminal(line) }, Step::Start],
-            )?;
-            task.set_up(|calls, task| calls.write_line(task, false))?;
-            Ok::<_, DeviceError>(Some(task))
+    fn abilities(&mut self) -> Result<Vec<(&'static str, String)>, DeviceError> {
+        let device = self.find()?;
+        device.check_outputs()?;
+        let Abilities { inputs, outputs, simultaneous, has_watchdog, .. } = device.abilities;
+        let converters = if *simultaneous { "on each" } else { "shared by all" };
+        let watchdog = match (has_watchdog, device.uses_watchdog()) {
+            (false, _) => {
+                "it has none, so the interlock stays high if nanomill dies. Wire the heartbeat to a timer"
+            }
+            (true, false) => {
+                "it has one, which is not used. It needs daq.interlock_line, and daq.watchdog not false"
+            }
+            (true, true) => "it drops the interlock within a second if nanomill dies",
         };
-        // A line that fails must not keep the outputs from being zeroed.
-        let [interlock, heartbeat] =
-            [("interlock", &self.wiring.interlock_line), ("heartbeat", &self.wiring.heartbeat_line)]
-                .map(low_line);
-        let zero = self.output_task("zero", range_v, &[])?;
-        streams::write_zero(&zero).map_err(|status| explained(self.calls.as_ref(), &status))?;
-        Ok((zero, [interlock?, heartbeat?]))
+        Ok(vec![
+            ("input limits", format!("{} {converters}", inputs.describe())),
+            ("output limits", outputs.describe()),
+            ("watchdog", watchdog.into()),
+        ])
     }
 
-    /// Where the rig file leaves a range open, a short reading at the widest shows where that input rests.
-    fn choose_ranges(&self, settings: &StreamSettings) -> Result<Acquisition, DeviceError> {
-        let at_zero = settings.acquisition(Forces::default());
-        if settings.a_b_range_v.is_some() && settings.c_d_range_v.is_some() {
-            return Ok(at_zero);
-        }
-        let widest = Acquisition { a_b_range_v: WIDEST_RANGE_V, c_d_range_v: WIDEST_RANGE_V, ..at_zero };
-        let (_, Block { a_b, c_d, .. }) = self.listen(settings, widest, SURVEY_MS)?;
-        let mean_v =
-            |samples: &[f32]| samples.iter().copied().map(f64::from).sum::<f64>() / samples.len() as f64;
-        Ok(settings.acquisition(Forces { lateral_v: mean_v(&c_d), normal_v: mean_v(&a_b) }))
+    fn time_calls(&mut self, settings: &StreamSettings) -> Result<Option<Timing>, DeviceError> {
+        self.find()?.time_calls(settings).map(Some)
     }
 
-    fn listen(
-        &self,
-        settings: &StreamSettings,
-        wanted: Acquisition,
-        ms: f64,
-    ) -> Result<(Acquisition, Block), DeviceError> {
-        let (acquisition, mut input) = self.input(settings, wanted, ms)?;
-        let mut block = Block::new(settings.samples(ms));
-        input.timeout = Duration::from_secs_f64(ms / 1000.0 + 2.0);
-        input.start()?;
-        if input.read(&mut block)? < block.a_b.len() {
-            return Err(Fault::new(FaultKind::SignalLost, "the DAQ sent too few samples").into());
-        }
-        Ok((acquisition, block))
-    }
-
-    /// Builds the input task, and reads back what the device made of it.
-    fn input(
-        &self,
-        settings: &StreamSettings,
-        wanted: Acquisition,
-        block_ms: f64,
-    ) -> Result<(Acquisition, NiInput), DeviceError> {
-        let NiWiring { a_b_input, c_d_input, gate_input, terminal, .. } = self.wiring;
-        let inputs = [
-            (Some(a_b_input), wanted.a_b_range_v),
-            (Some(c_d_input), wanted.c_d_range_v),
-            (gate_input.as_ref(), WIDEST_RANGE_V),
-        ];
-        let channels: Vec<_> = inputs
-            .into_iter()
-            .filter_map(|(channel, range_v)| Some((self.terminal(channel?), range_v)))
-            .collect();
-        let samples = settings.samples(INPUT_BUFFER_MS) as u32;
-        let add = channels.iter().map(|(channel, range_v)| Step::AddInput {
-            channel,
-            terminal: *terminal,
-            range_v: *range_v,
-        });
-        let timing =
-            [Step::Clock { rate_hz: wanted.rate_hz, buffer_samples: samples }, Step::InputBuffer { samples }];
-        let task = Task::new(&self.calls, &self.task_name("input"), &add.chain(timing).collect::<Vec<_>>())?;
-
-        let rate_hz = task.set_up(|calls, task| calls.rate_hz(task, Rate::Sample))?;
-        let convert_hz = task.set_up(|calls, task| calls.rate_hz(task, Rate::Convert))?;
-        if !((0.5..2.0).contains(&(rate_hz / wanted.rate_hz)) && convert_hz >= rate_hz) {
-            let fault =
-                Fault::new(FaultKind::DeviceSetting, "the DAQ cannot sample at anything like daq.rate_hz");
-            return Err(fault.with(rate_hz, wanted.rate_hz, "S/s").into());
-        }
-        let input = NiInput {
-            task,
-            outputs: None,
-            channels: channels.len(),
-            scans_v: vec![0.0; channels.len() * settings.samples(block_ms)],
-            timeout: Duration::from_secs_f64(settings.stall_ms / 2000.0),
-        };
-        Ok((Acquisition { rate_hz, skew_s: 1.0 / convert_hz, ..wanted }, input))
+    fn scan_twice(&mut self, settings: &StreamSettings) -> Result<Option<[f64; 3]>, DeviceError> {
+        let device = self.find()?;
+        (!device.abilities.simultaneous).then(|| device.scan_twice(settings)).transpose()
     }
 }

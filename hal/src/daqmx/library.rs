@@ -8,24 +8,29 @@ use std::time::Duration;
 
 use nanomill_models::monitor::fault::{Fault, FaultKind};
 
-use super::calls::{self, Calls, Handle, Rate, Result, Step};
+use super::calls::{self, Calls, Handle, Query, Rate, Result, Step};
 use super::status::{Status, check};
-use super::symbols::Symbols;
+use super::symbols::{Extras, Symbols};
 use crate::DeviceError;
 
-const TEXT_BYTES: usize = 4096;
+const TEXT_BYTES: usize = 16 << 10;
+const MAX_RANGE_ENDS: usize = 64;
+/// NI's code for a feature that is not supported. It is given for a function that the library lacks.
+const NOT_SUPPORTED: i32 = -200197;
 /// For a write that goes straight to a terminal.
 const WRITE_NOW_TIMEOUT_S: f64 = 1.0;
 
-pub(super) struct Library(Symbols);
+pub(super) struct Library(Symbols, Extras);
 
 impl Library {
     pub fn load(path: &Path) -> std::result::Result<Self, DeviceError> {
         // SAFETY: the rig file names NI's library. It is never unloaded, since it runs threads of its own.
         let symbols = unsafe {
-            libloading::Library::new(path).and_then(|library| Symbols::load(Box::leak(Box::new(library))))
+            libloading::Library::new(path)
+                .map(|library| &*Box::leak(Box::new(library)))
+                .and_then(|library| Ok(Self(Symbols::load(library)?, Extras::load(library))))
         };
-        symbols.map(Self).map_err(|error| DeviceError {
+        symbols.map_err(|error| DeviceError {
             fault: Fault::new(FaultKind::DriverMissing, "NI-DAQmx could not be loaded"),
             detail: std::error::Error::source(&error)
                 .map_or_else(|| format!("{}: {error}", path.display()), ToString::to_string),
@@ -66,6 +71,52 @@ impl Calls for Library {
         Ok(serial)
     }
 
+    fn names(&self, device: &str, query: Query) -> Option<String> {
+        let get = match query {
+            Query::InputChannels => self.1.DAQmxGetDevAIPhysicalChans,
+            Query::OutputChannels => self.1.DAQmxGetDevAOPhysicalChans,
+            _ => self.1.DAQmxGetDevDOLines,
+        }?;
+        // SAFETY: `text` gives a buffer of that size, and the name outlives the call.
+        text(|buffer, size| unsafe { get(c_text(device).as_ptr(), buffer, size) }).ok()
+    }
+
+    fn numbers(&self, device: &str, query: Query) -> Option<Vec<f64>> {
+        let (ni, name, mut numbers, mut whole) = (&self.1, c_text(device), [f64::NAN; MAX_RANGE_ENDS], 0);
+        let (name, into, size) = (name.as_ptr(), numbers.as_mut_ptr(), MAX_RANGE_ENDS as u32);
+        // SAFETY: every pointer outlives the call, and an array's size goes with it.
+        let code = unsafe {
+            match query {
+                Query::InputRanges => ni.DAQmxGetDevAIVoltageRngs?(name, into, size),
+                Query::OutputRanges => ni.DAQmxGetDevAOVoltageRngs?(name, into, size),
+                Query::MaxInputRate => ni.DAQmxGetDevAIMaxMultiChanRate?(name, into),
+                Query::MaxOutputRate => ni.DAQmxGetDevAOMaxRate?(name, into),
+                Query::Simultaneous => ni.DAQmxGetDevAISimultaneousSamplingSupported?(name, &mut whole),
+                _ => ni.DAQmxGetDevProductCategory?(name, (&raw mut whole).cast()),
+            }
+        };
+        if matches!(query, Query::Simultaneous | Query::Category) {
+            numbers[0] = whole.into();
+        }
+        (code >= 0).then(|| numbers.into_iter().filter(|number| number.is_finite()).collect())
+    }
+
+    fn reset(&self, device: &str) -> Result<()> {
+        // SAFETY: the name outlives the call.
+        let code = self.1.DAQmxResetDevice.map(|reset| unsafe { reset(c_text(device).as_ptr()) });
+        check(code.unwrap_or(NOT_SUPPORTED), 0).map(drop)
+    }
+
+    fn create_watchdog(&self, device: &str, name: &str, timeout: Duration) -> Result<Handle> {
+        let (mut task, create) = (null_mut(), self.1.DAQmxCreateWatchdogTimerTaskEx);
+        // SAFETY: every pointer outlives the call.
+        let code = create.map(|create| unsafe {
+            create(c_text(device).as_ptr(), c_text(name).as_ptr(), &mut task, timeout.as_secs_f64())
+        });
+        check(code.unwrap_or(NOT_SUPPORTED), 0)?;
+        Ok(Handle { name: name.to_owned(), address: task.expose_provenance() })
+    }
+
     /// The library's tasks die with their process.
     fn clear_stale(&self, _: &str) {}
 
@@ -81,12 +132,12 @@ impl Calls for Library {
         // SAFETY: `Task` keeps the handle from being used once cleared, and each string outlives its call.
         let code = unsafe {
             match step {
-                Step::AddInput { channel, terminal, range_v } => {
+                Step::AddInput { channel, alias, terminal, range_v } => {
                     let terminal = calls::terminal_config(terminal);
                     (ni.DAQmxCreateAIVoltageChan)(
                         task,
                         c_text(channel).as_ptr(),
-                        none,
+                        c_text(alias).as_ptr(),
                         terminal,
                         -range_v,
                         range_v,
@@ -120,6 +171,15 @@ impl Calls for Library {
                 Step::InputBuffer { samples } => (ni.DAQmxCfgInputBuffer)(task, samples),
                 Step::OutputBuffer { samples } => (ni.DAQmxCfgOutputBuffer)(task, samples),
                 Step::ForbidRegeneration => (ni.DAQmxSetWriteRegenMode)(task, calls::NO_REGENERATION),
+                Step::ExportClock { terminal } => (self.1.DAQmxExportSignal)
+                    .map_or(NOT_SUPPORTED, |export| {
+                        export(task, calls::SAMPLE_CLOCK, c_text(terminal).as_ptr())
+                    }),
+                Step::DropOnExpiry { line } => (self.1.DAQmxCfgWatchdogDOExpirStates)
+                    .map_or(NOT_SUPPORTED, |set| set(task, c_text(line).as_ptr(), &calls::LOW, 1)),
+                Step::Watchdog { action } => {
+                    self.1.DAQmxControlWatchdogTask.map_or(NOT_SUPPORTED, |control| control(task, action))
+                }
                 Step::Start => (ni.DAQmxStartTask)(task),
                 Step::Stop => (ni.DAQmxStopTask)(task),
                 Step::Clear => (ni.DAQmxClearTask)(task),
@@ -139,13 +199,13 @@ impl Calls for Library {
         Ok(rate_hz)
     }
 
-    fn read(&self, task: &Handle, scans: usize, timeout: Duration, volts: &mut [f64]) -> Result<usize> {
+    fn read(&self, task: &Handle, scans: i32, timeout: Duration, volts: &mut [f64]) -> Result<usize> {
         let (mut read, layout, size) = (0, calls::BY_SCAN as u32, volts.len() as u32);
         // SAFETY: the driver is told the buffer's size, and writes no further.
         let code = unsafe {
             (self.0.DAQmxReadAnalogF64)(
                 pointer(task),
-                scans as i32,
+                scans,
                 timeout.as_secs_f64(),
                 layout,
                 volts.as_mut_ptr(),

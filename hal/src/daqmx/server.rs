@@ -9,7 +9,7 @@ use nanomill_models::rig::wiring::ClientTls;
 use tokio::runtime::{self, Runtime};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
-use super::calls::{self, Calls, Handle, Rate, Result, Step};
+use super::calls::{self, Calls, Handle, Query, Rate, Result, Step};
 use super::status::{Status, check};
 use crate::DeviceError;
 use wire::ni_da_qmx_client::NiDaQmxClient;
@@ -51,7 +51,10 @@ impl Server {
             let mut endpoint =
                 Endpoint::from_shared(format!("{scheme}://{address}"))?.connect_timeout(PROMPT);
             if let Some(ClientTls { ca, identity }) = tls {
-                let mut config = ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem(ca)?));
+                // A certificate names an IPv6 address without its brackets.
+                let host = endpoint.uri().host().unwrap_or_default().trim_matches(['[', ']']);
+                let mut config =
+                    ClientTlsConfig::new().domain_name(host).ca_certificate(Certificate::from_pem(pem(ca)?));
                 if let Some((certificate, key)) = identity {
                     config = config.identity(Identity::from_pem(pem(certificate)?, pem(key)?));
                 }
@@ -117,7 +120,13 @@ impl Drop for Server {
 }
 
 fn root_cause(error: &(dyn Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| (*error).source()).last().unwrap_or(error).to_string()
+    let cause =
+        std::iter::successors(Some(error), |error| (*error).source()).last().unwrap_or(error).to_string();
+    if cause.contains("invalid peer certificate") {
+        let needs = "It must name the server's address as a subjectAltName, and must not be a CA's";
+        return format!("{cause}. {needs}. docs/hardware.md has a recipe");
+    }
+    cause
 }
 
 /// Makes one call and checks the status in its reply: some errors, a read timeout among them, come as gRPC's OK.
@@ -153,6 +162,46 @@ impl Calls for Server {
         Ok(call!(self.get_device_attribute_u_int32(request), PATIENT)?.value)
     }
 
+    fn names(&self, device: &str, query: Query) -> Option<String> {
+        let request =
+            DeviceAttributeRequest { device_name: device.into(), attribute_raw: Some(query as i32) };
+        Some(call!(self.get_device_attribute_string(request), PATIENT).ok()?.value)
+    }
+
+    fn numbers(&self, device: &str, query: Query) -> Option<Vec<f64>> {
+        let request =
+            DeviceAttributeRequest { device_name: device.into(), attribute_raw: Some(query as i32) };
+        Some(match query {
+            Query::InputRanges | Query::OutputRanges => {
+                call!(self.get_device_attribute_double_array(request), PATIENT).ok()?.value
+            }
+            Query::Simultaneous => {
+                vec![call!(self.get_device_attribute_bool(request), PATIENT).ok()?.value.into()]
+            }
+            Query::Category => {
+                vec![call!(self.get_device_attribute_int32(request), PATIENT).ok()?.value_raw.into()]
+            }
+            _ => vec![call!(self.get_device_attribute_double(request), PATIENT).ok()?.value],
+        })
+    }
+
+    fn reset(&self, device: &str) -> Result<()> {
+        let request = DeviceAttributeRequest { device_name: device.into(), attribute_raw: None };
+        call!(self.reset_device(request), PATIENT).map(drop)
+    }
+
+    fn create_watchdog(&self, device: &str, name: &str, timeout: Duration) -> Result<Handle> {
+        let request = CreateWatchdogRequest {
+            device_name: device.into(),
+            session_name: name.into(),
+            timeout: timeout.as_secs_f64(),
+            initialization_behavior: NEW_SESSION,
+        };
+        let given =
+            call!(self.create_watchdog_timer_task_ex(request), PATIENT)?.task.and_then(|task| task.name);
+        Ok(Handle { name: given.unwrap_or_else(|| name.into()), address: 0 })
+    }
+
     fn clear_stale(&self, name: &str) {
         _ = call!(self.clear_task(TaskRequest { task: session(name) }), PATIENT);
     }
@@ -166,12 +215,13 @@ impl Calls for Server {
     fn apply(&self, task: &Handle, step: Step<'_>) -> Result<()> {
         let (task, units_raw, rising) = (session(&task.name), Some(calls::VOLTS), Some(calls::RISING));
         match step {
-            Step::AddInput { channel, terminal, range_v } => {
+            Step::AddInput { channel, alias, terminal, range_v } => {
                 let (physical_channel, terminal_config_raw) =
                     (channel.into(), Some(calls::terminal_config(terminal)));
                 let request = InputChannelRequest {
                     task,
                     physical_channel,
+                    name_to_assign_to_channel: alias.into(),
                     terminal_config_raw,
                     min_val: -range_v,
                     max_val: range_v,
@@ -227,6 +277,26 @@ impl Calls for Server {
                 };
                 call!(self.set_write_attribute_int32(request), PATIENT)
             }
+            Step::ExportClock { terminal } => {
+                let request = ExportSignalRequest {
+                    task,
+                    signal_id_raw: Some(calls::SAMPLE_CLOCK),
+                    output_terminal: terminal.into(),
+                };
+                call!(self.export_signal(request), PATIENT)
+            }
+            Step::DropOnExpiry { line } => {
+                let request = ExpirStatesRequest {
+                    task,
+                    channel_names: line.into(),
+                    expir_state_array: vec![calls::LOW],
+                };
+                call!(self.cfg_watchdog_do_expir_states(request), PATIENT)
+            }
+            Step::Watchdog { action } => call!(
+                self.control_watchdog_task(ControlWatchdogRequest { task, action_raw: Some(action) }),
+                PROMPT
+            ),
             Step::Start => call!(self.start_task(TaskRequest { task }), PATIENT),
             Step::Stop => call!(self.stop_task(TaskRequest { task }), PROMPT),
             Step::Clear => call!(self.clear_task(TaskRequest { task }), PROMPT),
@@ -247,10 +317,10 @@ impl Calls for Server {
         Ok(call!(self.get_timing_attribute_double(request), PATIENT)?.value)
     }
 
-    fn read(&self, task: &Handle, scans: usize, timeout: Duration, volts: &mut [f64]) -> Result<usize> {
+    fn read(&self, task: &Handle, scans: i32, timeout: Duration, volts: &mut [f64]) -> Result<usize> {
         let request = ReadRequest {
             task: session(&task.name),
-            num_samps_per_chan: scans as i32,
+            num_samps_per_chan: scans,
             timeout: timeout.as_secs_f64(),
             fill_mode_raw: Some(calls::BY_SCAN),
             array_size_in_samps: volts.len() as u32,

@@ -20,14 +20,18 @@ impl Status {
     pub fn fault(&self) -> Fault {
         let (kind, cause) = match self.code {
             None => (FaultKind::LinkLost, "NI's device server did not answer"),
-            Some(-200279 | -200361 | -200010) => (FaultKind::SamplesLost, "the DAQ's input buffer overran"),
+            Some(-200279 | -200361 | -200010 | -200019 | -200714) => {
+                (FaultKind::SamplesLost, "the DAQ's input buffer overran")
+            }
             Some(-200290 | -200291 | -200621 | -200016 | -200018) => {
                 (FaultKind::OutputUnderflow, "the DAQ ran out of waveform")
             }
             Some(READ_TIMEOUT) => (FaultKind::SignalLost, "the DAQ sent no samples"),
-            Some(-50103) => (FaultKind::DeviceReserved, "another task or program holds the DAQ"),
-            Some(-200220 | -201003) => (FaultKind::DeviceAbsent, "the DAQ is not there"),
-            Some(-88709 | -88710 | -88708 | -88705 | -200045 | -50405 | -50400) => {
+            Some(-50103 | -200587 | -89137) => {
+                (FaultKind::DeviceReserved, "another task or program holds the DAQ")
+            }
+            Some(-200220 | -201003 | -200324) => (FaultKind::DeviceAbsent, "the DAQ is not there"),
+            Some(-88709 | -88710 | -88708 | -88705 | -200045 | -50405 | -50400 | -50808) => {
                 (FaultKind::DeviceRemoved, "the DAQ was removed or reset, or its USB link failed")
             }
             Some(-200088) => (
@@ -37,6 +41,13 @@ impl Status {
             Some(-200077 | -200170 | -89120 | -89136 | -200561 | -200081 | -200332) => {
                 (FaultKind::DeviceSetting, "the DAQ refused a setting, channel, route or sample value")
             }
+            Some(-200678 | -200644 | -201433 | -201434) => {
+                (FaultKind::SignalLate, "the DAQ's watchdog ran out, and dropped the interlock")
+            }
+            Some(-50152) => (
+                FaultKind::DeviceError,
+                "the DAQ's hardware did not respond. On Linux, the IOMMU has been suspected of this",
+            ),
             Some(_) => (FaultKind::DeviceError, "the DAQ's driver reported an error"),
         };
         Fault { code: self.code, ..Fault::new(kind, cause) }
@@ -63,11 +74,11 @@ mod tests {
     #[test]
     fn each_class_of_code_has_its_own_fault() {
         for (codes, kind) in [
-            (&[-200279, -200361, -200010][..], FaultKind::SamplesLost),
+            (&[-200279, -200361, -200010, -200019, -200714][..], FaultKind::SamplesLost),
             (&[-200290, -200291, -200621, -200016, -200018], FaultKind::OutputUnderflow),
-            (&[-50103], FaultKind::DeviceReserved),
-            (&[-200220, -201003], FaultKind::DeviceAbsent),
-            (&[-88709, -88710, -88708, -88705, -200045, -50405, -50400], FaultKind::DeviceRemoved),
+            (&[-50103, -200587, -89137], FaultKind::DeviceReserved),
+            (&[-200220, -201003, -200324], FaultKind::DeviceAbsent),
+            (&[-88709, -88710, -88708, -88705, -200045, -50405, -50400, -50808], FaultKind::DeviceRemoved),
             (&[-200077, -200170, -89120, -89136, -200561], FaultKind::DeviceSetting),
             (&[-1], FaultKind::DeviceError),
         ] {
@@ -87,5 +98,6 @@ mod tests {
             ),
             Ok(7)
         );
+        assert!(Status { code: Some(-50152), ..Status::default() }.fault().cause.contains("IOMMU"));
     }
 }

@@ -26,6 +26,41 @@ macro_rules! symbols {
     };
 }
 
+macro_rules! extras {
+    ($($name:ident($($argument:ty),*);)+) => {
+        /// Functions that a job can do without, so a library that lacks one still loads.
+        pub struct Extras {
+            $(pub $name: Option<unsafe extern "C" fn($($argument),*) -> i32>,)+
+        }
+
+        impl Extras {
+            /// # Safety
+            /// As for [`Symbols`].
+            pub(super) unsafe fn load(library: &Library) -> Self {
+                // SAFETY: the caller vouches for the library, and the types are those of its header.
+                unsafe { Self { $($name: library.get(stringify!($name)).ok().map(|symbol| *symbol),)+ } }
+            }
+        }
+    };
+}
+
+extras! {
+    DAQmxGetDevAIPhysicalChans(Text, *mut c_char, u32);
+    DAQmxGetDevAOPhysicalChans(Text, *mut c_char, u32);
+    DAQmxGetDevDOLines(Text, *mut c_char, u32);
+    DAQmxGetDevAIVoltageRngs(Text, *mut f64, u32);
+    DAQmxGetDevAOVoltageRngs(Text, *mut f64, u32);
+    DAQmxGetDevAIMaxMultiChanRate(Text, *mut f64);
+    DAQmxGetDevAOMaxRate(Text, *mut f64);
+    DAQmxGetDevAISimultaneousSamplingSupported(Text, *mut u32);
+    DAQmxGetDevProductCategory(Text, *mut i32);
+    DAQmxResetDevice(Text);
+    DAQmxExportSignal(Task, i32, Text);
+    DAQmxCreateWatchdogTimerTaskEx(Text, Text, *mut Task, f64);
+    DAQmxCfgWatchdogDOExpirStates(Task, Text, *const i32, u32);
+    DAQmxControlWatchdogTask(Task, i32);
+}
+
 symbols! {
     DAQmxCreateTask(Text, *mut Task);
     DAQmxStartTask(Task);

@@ -30,7 +30,16 @@ pub(super) fn explained(calls: &dyn Calls, status: &Status) -> DeviceError {
 
 impl Task {
     pub fn new(calls: &Arc<dyn Calls>, name: &str, steps: &[Step<'_>]) -> Result<Self, DeviceError> {
-        let handle = calls.create_task(name).map_err(|status| explained(calls.as_ref(), &status))?;
+        Self::from(calls, calls.create_task(name), steps)
+    }
+
+    /// For a task that has just been created, or has failed to be.
+    pub fn from(
+        calls: &Arc<dyn Calls>,
+        created: calls::Result<Handle>,
+        steps: &[Step<'_>],
+    ) -> Result<Self, DeviceError> {
+        let handle = created.map_err(|status| explained(calls.as_ref(), &status))?;
         let task = Self {
             calls: Arc::clone(calls),
             handle,

@@ -114,7 +114,19 @@ impl Input for SimInput {
     }
 
     fn read(&mut self, block: &mut Block) -> Result<usize, Fault> {
-        let (world, len) = (&self.switch.world, block.a_b.len());
+        self.take(block, block.a_b.len())
+    }
+
+    fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        let waiting =
+            self.switch.world.clock.now().saturating_sub(self.physics.due(0)).as_secs_f64() * self.rate_hz;
+        self.take(block, block.a_b.len().min(waiting as usize))
+    }
+}
+
+impl SimInput {
+    fn take(&mut self, block: &mut Block, len: usize) -> Result<usize, Fault> {
+        let world = &self.switch.world;
         let due = self.physics.due(len);
         world.clock.sleep_until(due);
         let overrun = |lost: f64| {
@@ -124,13 +136,15 @@ impl Input for SimInput {
             return Err(overrun((late.as_secs_f64() * self.rate_hz).ceil()));
         }
         let underflow = Fault::new(FaultKind::OutputUnderflow, "the DAQ ran out of waveform");
-        let off = self.switch.off.load(Ordering::SeqCst);
+        let off = self.switch.off.load(Ordering::SeqCst) || self.physics.hears_a_generator();
         if !off && self.queue.occupied_len() < len {
             return Err(underflow);
         }
 
         let (mut drive, mut delivered) = (Drive::default(), 0);
-        for ((a_b_v, c_d_v), gate_v) in block.a_b.iter_mut().zip(&mut block.c_d).zip(&mut block.gate) {
+        for ((a_b_v, c_d_v), gate_v) in
+            block.a_b.iter_mut().zip(&mut block.c_d).zip(&mut block.gate).take(len)
+        {
             drive = if off { drive } else { self.queue.try_pop().unwrap_or(drive) };
             [*a_b_v, *c_d_v] = self.physics.sample(drive);
             *gate_v = if self.physics.feeding() { GATE_V } else { 0.0 };

@@ -15,6 +15,7 @@ mod sensor;
 mod stage;
 mod surface;
 mod tip;
+mod tone;
 mod tool;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -37,6 +38,7 @@ pub use daq::SimDaq;
 pub use fault::{BadInjection, Injection, SimFault};
 pub use physics::Physics;
 pub use stage::{Pose, SimStage};
+pub use tone::Tone;
 
 use crate::clock::Clock;
 use form::Form;
@@ -113,6 +115,7 @@ impl SimRig {
             sweeps: Vec::new(),
             stroke: Stroke::default(),
             z: None,
+            tone: None,
             a_b_rest_v: None,
             cutting_s: 0.0,
             injections_left: settings.injections.len(),
@@ -125,6 +128,7 @@ impl SimRig {
             bench: Mutex::new(bench),
             strokes: ArrayQueue::new(256),
             z_strokes: ArrayQueue::new(256),
+            tones: ArrayQueue::new(1),
             strikes: ArrayQueue::new(1),
             progress: ArrayQueue::new(1),
             sweeps: ArrayQueue::new(4096),
@@ -155,6 +159,21 @@ impl SimRig {
     /// The bare physics, for an emulator that plays the DAQ itself.
     pub fn physics(&self, acquisition: Acquisition) -> Physics {
         Physics::new(Arc::clone(&self.world), acquisition)
+    }
+
+    /// Has a function generator drive the piezos from now on, in the DAQ's place.
+    pub fn play(&self, tone: Tone) {
+        self.world.bench().tone = Some(tone);
+        self.world.tones.force_push(tone);
+    }
+
+    /// What A-B reads with the tip free, once the DAQ has been opened.
+    pub fn a_b_rest_v(&self) -> f64 {
+        let mut bench = self.world.bench();
+        bench.refresh_tip(&self.world);
+        bench
+            .a_b_rest_v
+            .map_or(0.0, |[offset_v, drift_v]| self.world.settings.signal_gain * (offset_v + drift_v))
     }
 
     /// Has a fault strike at a time on the clock, whatever the rig is then doing.
@@ -213,6 +232,7 @@ struct World {
     bench: Mutex<Bench>,
     strokes: ArrayQueue<Stroke>,
     z_strokes: ArrayQueue<axes::ZStroke>,
+    tones: ArrayQueue<Tone>,
     strikes: ArrayQueue<(SimFault, Duration)>,
     progress: ArrayQueue<Progress>,
     sweeps: ArrayQueue<Sweep>,
@@ -246,6 +266,8 @@ struct Bench {
     stroke: Stroke,
     /// Set once something commands Z directly.
     z: Option<axes::ZStroke>,
+    /// Set once a function generator drives the piezos.
+    tone: Option<Tone>,
     /// `None` until the DAQ has read it. A new tip has the laser aligned afresh.
     a_b_rest_v: Option<[f64; 2]>,
     cutting_s: f64,

@@ -17,6 +17,7 @@ use super::sample::{Sample, Sweep};
 use super::sensor::{Sensor, quantise};
 use super::stage::{Pose, Stroke};
 use super::tip::{Damage, Tip};
+use super::tone::Tone;
 use super::tool::Tool;
 use super::{Progress, World};
 
@@ -38,6 +39,7 @@ pub struct Physics {
     next_stroke: Option<Stroke>,
     operator: Operator,
     spring: Spring,
+    tone: Option<Tone>,
     pose: Pose,
     feeding: bool,
     /// The count of the stroke's last sample, which may fall between two slow steps.
@@ -87,6 +89,7 @@ impl Physics {
             next_stroke: None,
             operator: Operator::new(&bench.pattern, &truth.effects),
             spring: Spring::new(bench.z),
+            tone: bench.tone,
             pose: Pose::default(),
             feeding: false,
             stroke_ends: 0,
@@ -117,6 +120,10 @@ impl Physics {
         self.feeding || (self.operator.in_mid_cut && self.pose.load_nn > 0.0)
     }
 
+    pub(super) fn hears_a_generator(&self) -> bool {
+        self.tone.is_some()
+    }
+
     /// A-B and C-D at the next sample.
     pub fn sample(&mut self, drive: Drive) -> [f32; 2] {
         if self.position.is_multiple_of(self.slow_step) {
@@ -131,6 +138,7 @@ impl Physics {
         }
         let drive =
             Drive { x_v: quantise(drive.x_v, OUTPUT_RANGE_V), y_v: quantise(drive.y_v, OUTPUT_RANGE_V) };
+        let drive = self.tone.map_or(drive, |tone| tone.at(self.position as f64 / self.rate_hz));
         let mut force = self.cutting.force(drive, &mut self.rng);
         match self.device_fault {
             Some(SimFault::DaqFreeze) => return self.last,
@@ -144,6 +152,7 @@ impl Physics {
 
     fn advance(&mut self) {
         let (now, step_s) = (self.due(0), self.slow_step as f64 / self.rate_hz);
+        self.tone = self.world.tones.pop().or(self.tone);
         self.next_strike = self.next_strike.or_else(|| self.world.strikes.pop());
         if let Some((fault, _)) = self.next_strike.take_if(|(_, at)| *at <= now) {
             self.strike(fault);

@@ -50,7 +50,8 @@ enum State {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Action {
     Wait,
-    /// The zero is known: hand over to the controller's own feedback, if it has any.
+    /// The zero is known: hand over to the controller's own feedback, if it has any. That knows nothing of the zero,
+    /// so this setpoint counts from A-B's 0 V.
     Engage {
         setpoint_nn: f64,
     },
@@ -144,7 +145,7 @@ impl Contact {
             }
             State::Dropping => {
                 self.enter(State::Landing { settled_s: 0.0 });
-                return Ok(Action::Engage { setpoint_nn });
+                return Ok(Action::Engage { setpoint_nn: setpoint_nn + cantilever.load_nn(self.zero_v) });
             }
             State::Landing { settled_s } => {
                 let near = (load_nn - setpoint_nn).abs() < SETTLED_SHARE * setpoint_nn + NOISE_NN;

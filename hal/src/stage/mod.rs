@@ -5,6 +5,7 @@
 
 mod axes;
 mod contact;
+mod first_lift;
 mod link;
 mod nanonis;
 mod pi;
@@ -21,15 +22,14 @@ use crate::DeviceError;
 use crate::clock::Clock;
 use crate::motion::{Motion, Move, Veto};
 use crate::sim::SimRig;
-use axes::{Axes, refused};
+use axes::{Axes, LIFT_TIME, refused};
 use contact::{Action, Contact};
+use first_lift::FirstLift;
 
 type Result<T> = std::result::Result<T, DeviceError>;
 
 /// A controller that is otherwise left alone is asked this often whether it is well.
 const CHECK_INTERVAL: Duration = Duration::from_millis(20);
-/// Z takes a moment after its command, and an open-loop one cannot say when it is there.
-const LIFT_TIME: Duration = Duration::from_millis(100);
 /// An approach starts this far above where the surface last was, plus `MAX_SLOPE` of the way since.
 const CLEARANCE_UM: f64 = 0.04;
 const MAX_SLOPE: f64 = 0.02;
@@ -43,6 +43,11 @@ pub struct Stage {
     veto: Veto,
     /// The last move, and the soonest that it can end.
     step: (Move, Duration),
+    /// Whether the next lift is the run's first, and that lift while it lasts.
+    first_lift_due: bool,
+    first_lift: Option<FirstLift>,
+    /// Whether Z has been at `z_up_um` with no harm done. Until it has, it is never sent there unwatched.
+    top_is_safe: bool,
     /// From the approach until the lift.
     contact: Option<Contact>,
     /// Where the tip last touched, and Z's extension there.
@@ -57,13 +62,13 @@ impl Stage {
     /// `None` for a simulated stage with no `sim` to move.
     pub fn new(wiring: StageWiring, clock: Clock, sim: Option<SimRig>) -> Option<Self> {
         let axes: Box<dyn Axes> = match wiring.controller.clone() {
-            Controller::Simulated => Box::new(sim?),
+            Controller::Simulated => Box::new(simulated::BareAxes { sim: sim?, z_up_um: wiring.z_up_um }),
             Controller::Pi { port, axes } => Box::new(pi::Pi::new(port, axes, &wiring)),
             Controller::Thorlabs { port, um_per_v, .. } => {
                 Box::new(thorlabs::Thorlabs::new(port, um_per_v, &wiring, clock.clone()))
             }
             Controller::Nanonis { port, stop_port, setpoint_per_nn, origin } => {
-                Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))
+                Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, &wiring))
             }
         };
         let now = clock.now();
@@ -74,6 +79,9 @@ impl Stage {
             axes,
             veto,
             step: (Move::Lift, now),
+            first_lift_due: false,
+            first_lift: None,
+            top_is_safe: false,
             contact: None,
             surface: None,
             target: Point::default(),
@@ -85,6 +93,35 @@ impl Stage {
     fn extend(&mut self, um: f64) -> Result<()> {
         self.veto.check()?;
         self.axes.set_z(self.wiring.z_up_um + um.copysign(self.wiring.z_down_um - self.wiring.z_up_um))
+    }
+
+    /// Gives how long it may take, and the soonest that it can end.
+    fn lift(&mut self) -> Result<(Duration, Duration)> {
+        let touched = self.contact.take().and_then(|contact| contact.surface_um());
+        self.surface = touched.map(|um| (self.target, um)).or(self.surface);
+        let stopping = self.veto.check().is_err();
+        self.axes.link().and_then(|link| link.hurry.take_if(|_| stopping));
+        if let Some(FirstLift { from_um, .. }) = self.first_lift.as_ref().filter(|lift| lift.wrong_way) {
+            self.top_is_safe = false;
+            self.axes.set_z(*from_um)?;
+        }
+        let slowly = std::mem::take(&mut self.first_lift_due) && !stopping;
+        if (slowly || !self.top_is_safe)
+            && let Some(z_um) = self.axes.z_um()?
+            && !self.axes.is_up()?
+        {
+            if slowly {
+                self.ticked = self.clock.now();
+                return Ok((
+                    self.first_lift.insert(FirstLift::new(&self.wiring, z_um)).duration(),
+                    Duration::ZERO,
+                ));
+            }
+            self.axes.halt()?;
+            return Err(refused("Z is not moved unwatched until a lift has shown which way is up".into()));
+        }
+        (self.first_lift, self.top_is_safe) = (None, true);
+        self.axes.lift(stopping).map(|expected| (expected, LIFT_TIME))
     }
 
     fn go(&mut self, to: Point, speed_um_s: f64) -> Result<Duration> {
@@ -105,7 +142,16 @@ impl Motion for Stage {
             link.hurry = Some(veto.clone());
         }
         (self.surface, self.contact, self.veto) = (None, None, veto);
+        (self.first_lift_due, self.first_lift) = (true, None);
         self.axes.prepare()
+    }
+
+    fn ping(&mut self) -> Result<()> {
+        self.axes.is_up().map(drop)
+    }
+
+    fn trust_z(&mut self) {
+        self.top_is_safe = true;
     }
 
     fn tick(&mut self, a_b_v: Option<f64>) -> Result<()> {
@@ -113,6 +159,11 @@ impl Motion for Stage {
         let Some(a_b_v) = a_b_v else { return self.axes.pace(&self.veto) };
         let now = self.clock.now();
         let step_s = (now - std::mem::replace(&mut self.ticked, now)).as_secs_f64();
+        if let Some(lift) = &mut self.first_lift {
+            let z_um = lift.step(a_b_v, step_s)?;
+            self.veto.check()?;
+            self.axes.set_z(z_um)?;
+        }
         let Some(contact) = &mut self.contact else { return self.axes.pace(&self.veto) };
         match contact.step(a_b_v, step_s)? {
             Action::Engage { setpoint_nn } => {
@@ -146,12 +197,7 @@ impl Motion for Stage {
             Move::PullOff => {
                 (Duration::from_secs_f64(self.contact.as_mut().map_or(0.0, Contact::pull)), Duration::ZERO)
             }
-            Move::Lift => {
-                let touched = self.contact.take().and_then(|contact| contact.surface_um());
-                self.surface = touched.map(|um| (self.target, um)).or(self.surface);
-                self.axes.link().and_then(|link| link.hurry.take_if(|veto| veto.check().is_err()));
-                self.axes.lift().map(|()| (LIFT_TIME, LIFT_TIME))?
-            }
+            Move::Lift => self.lift()?,
         };
         self.step = (step, self.clock.now() + soonest);
         Ok(expected)
@@ -167,7 +213,11 @@ impl Motion for Stage {
             (Move::Approach { .. } | Move::PullOff, _) => {
                 Ok(self.contact.as_ref().is_none_or(Contact::is_settled))
             }
-            (Move::Lift, _) => self.axes.is_up(),
+            (Move::Lift, _) if self.first_lift.as_ref().is_some_and(|lift| !lift.is_done()) => Ok(false),
+            (Move::Lift, _) => {
+                self.top_is_safe |= self.first_lift.take().is_some();
+                self.axes.is_up()
+            }
         }
     }
 

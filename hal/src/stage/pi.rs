@@ -1,13 +1,16 @@
 //! PI's closed-loop stages, in GCS 2.0.
 
+use std::time::Duration;
+
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::wiring::{Port, StageWiring};
 
 use super::link::Link;
-use super::{Axes, Result, Veto, refused};
+use super::{Axes, LIFT_TIME, Result, Veto, refused};
 
 /// What the controller reports after our own stop.
 const STOPPED_BY_COMMAND: f64 = 10.0;
+const UNKNOWN_COMMAND: f64 = 2.0;
 const LIFT_UM_S: f64 = 100.0;
 /// Some controllers refuse a velocity of zero, even for an axis that stays put.
 const LEAST_UM_S: f64 = 1e-4;
@@ -102,11 +105,18 @@ impl Axes for Pi {
     }
 
     fn prepare(&mut self) -> Result<()> {
-        self.identify()?;
+        let name = self.identify()?;
         // Reading the error clears whatever another program left there.
         self.ask("ERR?")?;
-        let [x, y, z] = &self.axes;
-        self.set(&format!("SVO {x} 1 {y} 1 {z} 1"), 0.0)
+        // It starts offline, where it takes every command with no error and moves nothing. These are channels' numbers.
+        if name.contains("E-517") {
+            self.set("ONL 1 1 2 1 3 1", 0.0)?;
+        }
+        let [x, y, z] = self.axes.clone();
+        self.set(&format!("SVO {x} 1 {y} 1 {z} 1"), 0.0)?;
+        // Without it, a controller that has this switch ignores the velocity, and every move is a jump.
+        self.set(&format!("VCO {x} 1 {y} 1 {z} 1"), UNKNOWN_COMMAND)?;
+        self.set(&format!("VEL {z} {LIFT_UM_S}"), 0.0)
     }
 
     fn go(&mut self, from: Point, to: Point, speed_um_s: f64, veto: &Veto) -> Result<()> {
@@ -129,10 +139,22 @@ impl Axes for Pi {
         self.set(&format!("MOV {} {z_um:.6}", self.axes[2]), 0.0)
     }
 
-    fn lift(&mut self) -> Result<()> {
+    fn z_um(&mut self) -> Result<Option<f64>> {
+        Ok(Some(self.query("POS?")?[2]))
+    }
+
+    fn halt(&mut self) -> Result<()> {
+        // By a move to where they are, because `STP` would also cut short a move of Z.
+        let (at, [x, y, _]) = (self.position()?, self.axes.clone());
+        self.set(&format!("MOV {x} {:.5} {y} {:.5}", at.x_um, at.y_um), 0.0)
+    }
+
+    fn lift(&mut self, moving: bool) -> Result<Duration> {
+        // `STP` also disconnects the controller's analogue input, so an ordinary lift does without it.
+        let (z, stop) = (&self.axes[2], if moving { "STP\n" } else { "" });
         // In one write, so that the tip comes up even if no answer ever does.
-        let z = &self.axes[2];
-        self.set(&format!("STP\nVEL {z} {LIFT_UM_S}\nMOV {z} {:.6}", self.z_up_um), STOPPED_BY_COMMAND)
+        self.set(&format!("{stop}VEL {z} {LIFT_UM_S}\nMOV {z} {:.6}", self.z_up_um), STOPPED_BY_COMMAND)?;
+        Ok(LIFT_TIME + Duration::from_secs_f64((self.spans_um[2].1 - self.spans_um[2].0) / LIFT_UM_S))
     }
 
     fn is_up(&mut self) -> Result<bool> {

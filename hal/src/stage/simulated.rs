@@ -4,37 +4,51 @@ use std::time::Duration;
 
 use nanomill_models::planning::pattern::Point;
 
-use super::{Axes, Result, Veto};
+use super::{Axes, LIFT_TIME, Result, Veto};
 use crate::sim::SimRig;
 
 const Z_RISE: Duration = Duration::from_millis(1);
 
-impl Axes for SimRig {
+pub(super) struct BareAxes {
+    pub sim: SimRig,
+    pub z_up_um: f64,
+}
+
+impl Axes for BareAxes {
     fn identify(&mut self) -> Result<String> {
         Ok("a simulated stage with no feedback of its own".into())
     }
 
     fn go(&mut self, _: Point, to: Point, speed_um_s: f64, veto: &Veto) -> Result<()> {
         veto.check()?;
-        self.glide(to, speed_um_s);
+        self.sim.glide(to, speed_um_s);
         Ok(())
     }
 
     fn position(&mut self) -> Result<Point> {
-        Ok(self.pose().at)
+        Ok(self.sim.pose().at)
     }
 
     fn set_z(&mut self, z_um: f64) -> Result<()> {
-        self.extend_z(z_um, Z_RISE);
+        self.sim.extend_z(z_um, Z_RISE);
         Ok(())
     }
 
-    fn lift(&mut self) -> Result<()> {
-        self.glide(self.pose().at, 1.0);
-        self.set_z(0.0)
+    fn z_um(&mut self) -> Result<Option<f64>> {
+        Ok(self.sim.z_um().or(Some(0.0)))
+    }
+
+    fn halt(&mut self) -> Result<()> {
+        self.sim.glide(self.sim.pose().at, 1.0);
+        Ok(())
+    }
+
+    fn lift(&mut self, _: bool) -> Result<Duration> {
+        self.halt()?;
+        self.set_z(self.z_up_um).map(|()| LIFT_TIME)
     }
 
     fn is_up(&mut self) -> Result<bool> {
-        Ok(self.z_um() == Some(0.0))
+        Ok(self.z_um()? == Some(self.z_up_um))
     }
 }

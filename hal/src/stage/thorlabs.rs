@@ -7,12 +7,12 @@ use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::wiring::{Port, StageWiring};
 
 use super::link::Link;
-use super::{Axes, Result, Veto, refused};
+use super::{Axes, LIFT_TIME, Result, Veto, refused};
 use crate::DeviceError;
 use crate::clock::Clock;
 
-/// The read-back runs up to 1 V high.
-const READ_BACK_V: f64 = 1.5;
+/// The read-back can be a few volts off.
+const READ_BACK_V: f64 = 5.0;
 const AXES: [char; 3] = ['x', 'y', 'z'];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -99,7 +99,10 @@ impl Thorlabs {
     fn number(&mut self, on_a: &str, on_b: &str) -> Result<f64> {
         let reply = match self.model()? {
             Model::A => self.ask(on_a, |text| text.ends_with(']'))?,
-            Model::B => self.ask(on_b, |text| text.ends_with('>'))?,
+            // Before firmware 1.09, a B answers as an A does.
+            Model::B => {
+                self.ask(on_b, |text| text.ends_with('>') || (text.starts_with('*') && text.ends_with(']')))?
+            }
         };
         let inside = reply.trim_start_matches('*').strip_prefix('[').and_then(|text| text.split_once(']'));
         inside
@@ -116,7 +119,7 @@ impl Thorlabs {
         let (name, volts) = (AXES[axis], volts.clamp(0.0, self.needed_v));
         let reply = match self.model()? {
             Model::A => self.ask(&format!("{name}v{volts:.3}"), |text| text.ends_with('*'))?,
-            Model::B => self.ask(&format!("{name}voltage={volts:.3}"), |text| text.ends_with('>'))?,
+            Model::B => self.ask(&format!("{name}voltage={volts:.3}"), |text| text.ends_with(['>', '*']))?,
         };
         self.volts[axis] = Some(volts);
         if reply.len() == 1 { Ok(()) } else { Err(self.link.garbled(reply.as_bytes())) }
@@ -137,15 +140,17 @@ impl Axes for Thorlabs {
                 self.needed_v
             )));
         }
-        Ok(format!(
-            "Thorlabs MDT693{}, limited to {limit_v} V",
-            if self.model == Some(Model::A) { "A" } else { "B" }
-        ))
+        Ok(match self.model {
+            Some(Model::A) => {
+                format!("Thorlabs MDT693A, limited to {limit_v} V. Its three knobs must be at zero")
+            }
+            _ => format!("Thorlabs MDT693B, limited to {limit_v} V"),
+        })
     }
 
     fn prepare(&mut self) -> Result<()> {
         // Someone may have turned the knobs.
-        self.volts = [None; 3];
+        (self.volts[0], self.volts[1]) = (None, None);
         self.identify().map(drop)
     }
 
@@ -183,7 +188,7 @@ impl Axes for Thorlabs {
                 if (read_v - set_v).abs() > READ_BACK_V {
                     let fault = Fault::new(
                         FaultKind::MotionFailed,
-                        "the amplifier's output did not follow its commands",
+                        "the amplifier's output did not follow its commands. On an MDT693A, turn the knobs to zero",
                     );
                     return Err(DeviceError::from(fault.with(read_v, set_v, "V")));
                 }
@@ -205,9 +210,21 @@ impl Axes for Thorlabs {
         Ok(())
     }
 
-    fn lift(&mut self) -> Result<()> {
+    fn z_um(&mut self) -> Result<Option<f64>> {
+        // What was last set is exact, unless someone has moved it since.
+        let read_v = self.read_v(2)?;
+        let set_v = self.volts[2].filter(|set_v| (set_v - read_v).abs() <= READ_BACK_V);
+        Ok(Some(set_v.unwrap_or(read_v) * self.um_per_v[2]))
+    }
+
+    fn halt(&mut self) -> Result<()> {
+        self.going = None;
+        self.z_wanted_v.take().map_or(Ok(()), |volts| self.set_v(2, volts))
+    }
+
+    fn lift(&mut self, _: bool) -> Result<Duration> {
         (self.going, self.z_wanted_v) = (None, None);
-        self.set_v(2, self.z_up_um / self.um_per_v[2])
+        self.set_v(2, self.z_up_um / self.um_per_v[2]).map(|()| LIFT_TIME)
     }
 
     fn is_up(&mut self) -> Result<bool> {

@@ -40,6 +40,8 @@ pub enum FaultKind {
     InternalError,
     UnexpectedContact,
     Restart,
+    SignalLate,
+    GeneratorFailed,
 }
 
 impl FaultKind {
@@ -71,7 +73,7 @@ impl FaultKind {
                 "Install NI-DAQmx, or set daq.library. For a USB device, use NI's gRPC device server on Windows."
             }
             Self::LinkLost => {
-                "Check that NI's gRPC device server is running, and the network, address and TLS settings."
+                "Check that NI's gRPC device server is running, and the network, address and TLS settings. As installed it listens only on [::1]."
             }
             Self::DeviceAbsent => {
                 "Check the DAQ's cable and power, and daq.serial or daq.device. `nanomill doctor` lists devices."
@@ -104,6 +106,12 @@ impl FaultKind {
             }
             Self::Restart => {
                 "Look the rig over. `nanomill lift` lifts the tip, and `nanomill reset` then lets the job be resumed."
+            }
+            Self::SignalLate => {
+                "The link or this computer is too slow for daq.max_lag_ms. `nanomill doctor` times it, and proposes the timing keys."
+            }
+            Self::GeneratorFailed => {
+                "Switch the function generator's outputs off by hand. Then check its network cable and vibration.address."
             }
             Self::InternalError => "This is a bug in nanomill. Keep the log and report it.",
         }

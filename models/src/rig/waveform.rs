@@ -12,6 +12,13 @@ pub struct Drive {
     pub y_v: f64,
 }
 
+/// The envelope of the drive, for a source that makes its own sines.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Envelope {
+    pub amplitude: Drive,
+    pub offset: Drive,
+}
+
 /// Corrections for one piezo.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct AxisTrim {
@@ -124,6 +131,16 @@ impl Oscillator {
     fn ramp(&self, current: Ramp, to: f64, not_before: u64) -> Ramp {
         let start = self.position.max(not_before);
         Ramp { from: current.at(self.position), to, start, end: start + self.ramp_samples }
+    }
+
+    /// For a sample that is no earlier than the last ramp but one.
+    pub fn envelope(&self, sample: u64) -> Envelope {
+        let (Vibration { x, y, .. }, amplitude_v, bias) =
+            (self.vibration, self.amplitude_v.at(sample), self.bias.at(sample));
+        Envelope {
+            amplitude: Drive { x_v: amplitude_v * x.gain, y_v: amplitude_v * y.gain },
+            offset: Drive { x_v: bias * x.offset_mv / 1000.0, y_v: bias * y.offset_mv / 1000.0 },
+        }
     }
 
     pub fn fill(&mut self, block: &mut [Drive]) {

@@ -131,6 +131,19 @@ pub struct NiWiring {
     pub terminal: Terminal,
     pub interlock_line: Option<String>,
     pub heartbeat_line: Option<String>,
+    /// A PFI line that carries the outputs' sample clock.
+    pub clock_output: Option<String>,
+    /// Whether a device that has a watchdog is to drop the lines with it.
+    pub watchdog: bool,
+}
+
+/// A Keysight 33500B that makes the vibration in the DAQ's place. Channel 1 is X, and channel 2 is Y.
+#[derive(Debug, Clone, PartialEq)]
+pub struct GeneratorWiring {
+    /// `HOST:PORT`.
+    pub address: String,
+    /// Whether the interlock line is cabled to its trigger input, so that it plays only while that is high.
+    pub gated: bool,
 }
 
 /// How NI's driver is reached.
@@ -212,6 +225,11 @@ pub struct StageWiring {
     pub z_down_um: f64,
     /// Whether Z follows the load during a cut, or stays where the approach left it.
     pub hold_load: bool,
+    /// The first lift of a run stops if A-B rises by this, or moves either way by as much as `max_setpoint_nn` gives.
+    pub contact_v: f64,
+    pub max_setpoint_nn: f64,
+    /// The Z controller that a Nanonis must have active.
+    pub z_controller: Option<String>,
 }
 
 impl Controller {

@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 use crate::bench::setting;
 use crate::codes::*;
 use crate::device::{Device, with};
+use crate::model::model;
 use crate::task::Kind;
 
 pub type Task = *mut c_void;
@@ -36,7 +37,7 @@ pub(crate) fn status(result: Result<i32>) -> i32 {
     })
 }
 
-fn call(call: impl FnOnce(&mut Device) -> Result<()>) -> i32 {
+pub(crate) fn call(call: impl FnOnce(&mut Device) -> Result<()>) -> i32 {
     status(with(call).map(|()| 0))
 }
 
@@ -61,7 +62,7 @@ fn require(holds: bool) -> Result<()> {
     if holds { Ok(()) } else { Err(INVALID_ATTRIBUTE_VALUE) }
 }
 
-fn add(task: Task, kind: Kind, names: &str, limits_v: (f64, f64), valid: bool) -> i32 {
+pub(crate) fn add(task: Task, kind: Kind, names: [&str; 2], limits_v: (f64, f64), valid: bool) -> i32 {
     call(|device| {
         let name = device.name();
         require(valid)?;
@@ -82,16 +83,19 @@ export! {
         call(|device| device.create(text(name)).map(|handle| *task = std::ptr::without_provenance_mut(handle)))
     }
     DAQmxStartTask(task: Task) { call(|device| device.start(task.addr())) }
-    DAQmxStopTask(task: Task) { call(|device| device.stop(task.addr())) }
+    DAQmxStopTask(task: Task) {
+        std::thread::sleep(Duration::from_millis(setting("STOP_MS").unwrap_or(0)));
+        call(|device| device.stop(task.addr()))
+    }
     DAQmxClearTask(task: Task) { call(|device| device.clear(task.addr())) }
-    DAQmxCreateAIVoltageChan(task: Task, names: Text, _: Text, terminal: i32, min_v: f64, max_v: f64, units: i32, _: Text) {
-        add(task, Kind::Input, text(names), (min_v, max_v), units == VOLTS && TERMINAL_MODES.contains(&terminal))
+    DAQmxCreateAIVoltageChan(task: Task, names: Text, alias: Text, terminal: i32, min_v: f64, max_v: f64, units: i32, _: Text) {
+        add(task, Kind::Input, [text(names), text(alias)], (min_v, max_v), units == VOLTS && TERMINAL_MODES.contains(&terminal))
     }
     DAQmxCreateAOVoltageChan(task: Task, names: Text, _: Text, min_v: f64, max_v: f64, units: i32, _: Text) {
-        add(task, Kind::Output, text(names), (min_v, max_v), units == VOLTS)
+        add(task, Kind::Output, [text(names), ""], (min_v, max_v), units == VOLTS)
     }
     DAQmxCreateDOChan(task: Task, names: Text, _: Text, grouping: i32) {
-        add(task, Kind::Line, text(names), (0.0, 5.0), matches!(grouping, 0 | 1))
+        add(task, Kind::Line, [text(names), ""], (0.0, 5.0), matches!(grouping, 0 | 1))
     }
     DAQmxCfgSampClkTiming(task: Task, _: Text, rate_hz: f64, edge: i32, mode: i32, scans: u64) {
         call(|device| require(edge == 10280 && mode == 10123).and(device.idle(task.addr()))?.set_clock(rate_hz, scans))
@@ -110,11 +114,14 @@ export! {
         call(|device| device.verified(task.addr()).map(|task| *rate_hz = task.rate_hz.unwrap_or(0.0)))
     }
     DAQmxGetAIConvRate(task: Task, rate_hz: *mut f64) {
+        if model().simultaneous {
+            return status(Err(NOT_FOR_THIS_DEVICE));
+        }
         call(|device| device.verified(task.addr()).map(|task| *rate_hz = task.convert_hz()))
     }
     DAQmxGetSysDevNames(buffer: *mut c_char, size: u32) { status(with(|device| give(&device.name(), buffer, size))) }
     DAQmxGetDevProductType(name: Text, buffer: *mut c_char, size: u32) {
-        status(with(|device| device.named(text(name)).and_then(|_| give("USB-6259 (stand-in)", buffer, size))))
+        status(with(|device| device.named(text(name)).and_then(|_| give(model().product, buffer, size))))
     }
     DAQmxGetDevSerialNum(name: Text, serial: *mut u32) {
         let own = setting::<String>("SERIAL").and_then(|hex| u32::from_str_radix(&hex, 16).ok());
@@ -125,7 +132,7 @@ export! {
     }
     DAQmxReadAnalogF64(task: Task, scans: i32, timeout_s: f64, layout: u32, volts: *mut f64, size: u32, read: *mut i32, _: *mut u32) {
         *read = 0;
-        status(read_scans(task.addr(), scans as usize, timeout_s, layout, std::slice::from_raw_parts_mut(volts, size as usize), &mut *read))
+        status(read_scans(task.addr(), usize::try_from(scans).ok(), timeout_s, layout, std::slice::from_raw_parts_mut(volts, size as usize), &mut *read))
     }
     DAQmxWriteAnalogF64(task: Task, scans: i32, _: u32, timeout_s: f64, layout: u32, volts: *const f64, written: *mut i32, _: *mut u32) {
         *written = 0;
@@ -144,10 +151,10 @@ export! {
     }
 }
 
-/// The device is free for other threads while this waits.
+/// The device is free for other threads while this waits. With no number of scans, it takes what has come.
 fn read_scans(
     handle: usize,
-    scans: usize,
+    scans: Option<usize>,
     timeout_s: f64,
     layout: u32,
     volts: &mut [f64],
@@ -160,6 +167,7 @@ fn read_scans(
             let (silent, task) = (device.stalls_silently(), device.task(handle)?);
             task.error.map_or(Ok(()), Err)?;
             let channels = task.channels.len().max(1);
+            let scans = scans.unwrap_or(task.buffer_v.len().min(volts.len()) / channels);
             if volts.len() < scans * channels {
                 return Err(READ_BUFFER_TOO_SMALL);
             }

@@ -17,6 +17,7 @@ use std::ffi::c_void;
 use crate::abi::*;
 use crate::codes::*;
 use crate::device::with;
+use crate::extras::*;
 use crate::task::Kind;
 
 export! {
@@ -32,6 +33,15 @@ export! {
         match attribute {
             0x0631 => DAQmxGetDevProductType(name, value.cast(), size),
             0x0632 => DAQmxGetDevSerialNum(name, value.cast()),
+            0x231E => DAQmxGetDevAIPhysicalChans(name, value.cast(), size),
+            0x231F => DAQmxGetDevAOPhysicalChans(name, value.cast(), size),
+            0x2322 => DAQmxGetDevDOLines(name, value.cast(), size),
+            0x2990 => DAQmxGetDevAIVoltageRngs(name, value.cast(), size),
+            0x299B => DAQmxGetDevAOVoltageRngs(name, value.cast(), size),
+            0x298D => DAQmxGetDevAIMaxMultiChanRate(name, value.cast()),
+            0x2997 => DAQmxGetDevAOMaxRate(name, value.cast()),
+            0x298F => DAQmxGetDevAISimultaneousSamplingSupported(name, value.cast()),
+            0x29A9 => DAQmxGetDevProductCategory(name, value.cast()),
             _ => status(Err(INVALID_ATTRIBUTE)),
         }
     }

@@ -8,12 +8,17 @@
 //! | `STANDIN_FAULT` | `KIND@SECONDS`. It strikes once for each folder |
 //! | `STANDIN_PARTIAL_WRITES` | If set, every third buffered write takes only part |
 //! | `STANDIN_LOOPBACK` | The outputs are cabled to the inputs, with this delay in samples |
+//! | `STANDIN_SLOW_OUTPUTS` | If set, the first input is converted before a new step of the outputs has settled |
+//! | `STANDIN_GHOSTING` | The share of the last conversion that is left in the next |
+//! | `STANDIN_MODEL` | 6259, 6321 or 6356 |
+//! | `STANDIN_STOP_MS` | How long stopping a task takes |
 //! | `STANDIN_SIGNAL_GAIN` | Scales both inputs, noise included |
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use nanomill_config::job::JobFiles;
 use nanomill_config::{Source, rig, shipped};
@@ -45,11 +50,17 @@ pub struct State {
     pub fault_struck: bool,
     /// The latest, in order.
     pub events: Vec<String>,
+    /// How long after the fault each event first came.
+    pub after_fault_ms: BTreeMap<String, f64>,
+    pub watchdog_expired: bool,
+    /// Where the outputs' sample clock was last exported.
+    pub clock_on: String,
 }
 
 pub struct Bench {
     pub state: State,
     pub played: File,
+    pub struck_at: Option<Instant>,
     file: File,
 }
 
@@ -64,11 +75,29 @@ impl Bench {
         let (file, played) = open("state.json", false)
             .and_then(|file| Ok((file, open("output.f32", true)?)))
             .expect("STANDIN_DIR must be writable");
-        Self { state: state.unwrap_or_default(), played, file }
+        Self { state: state.unwrap_or_default(), played, struck_at: None, file }
+    }
+
+    pub fn set_line(&mut self, number: usize, high: bool) {
+        let line = self.state.lines.entry(number as u32).or_default();
+        if line.0 != high {
+            *line = (high, line.1 + 1);
+            // A heartbeat would crowd out everything else.
+            if line.1 <= 2 {
+                self.note(format!("line {number} {}", if high { "high" } else { "low" }));
+            }
+        }
     }
 
     pub fn note(&mut self, event: impl Into<String>) {
-        self.state.events.push(event.into());
+        let event = event.into();
+        if let Some(struck_at) = self.struck_at {
+            self.state
+                .after_fault_ms
+                .entry(event.clone())
+                .or_insert(1000.0 * struck_at.elapsed().as_secs_f64());
+        }
+        self.state.events.push(event);
         self.state.events.drain(..self.state.events.len().saturating_sub(MAX_EVENTS));
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::Write;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use nanomill_hal::sim::{Physics, SimFault};
 use nanomill_models::monitor::Acquisition;
@@ -10,13 +10,21 @@ use nanomill_models::rig::waveform::Drive;
 
 use crate::bench::{Bench, setting};
 use crate::codes::*;
+use crate::model::model;
 use crate::task::{Task, quantise};
 
 pub struct SampleClock {
     started: Instant,
     scans: u64,
     rate_hz: f64,
-    skew_samples: f64,
+    x_output: usize,
+    /// How many steps later than A-B's the step is that C-D sees on a loopback cable.
+    later_steps: usize,
+    ghosting: f64,
+    /// What the converter last held.
+    held_v: f64,
+    /// The feeding that is left before the fault strikes.
+    until_fault_s: f64,
     /// `None` while only outputs run.
     physics: Option<Physics>,
     /// The last (Y, X) samples on a loopback cable, oldest first.
@@ -40,7 +48,11 @@ impl SampleClock {
             started: Instant::now(),
             scans: 0,
             rate_hz,
-            skew_samples: skew_s * rate_hz,
+            x_output: model().outputs - 1,
+            later_steps: setting::<String>("SLOW_OUTPUTS").is_some().into(),
+            ghosting: setting("GHOSTING").unwrap_or(0.0),
+            held_v: 0.0,
+            until_fault_s: bench.fault().map_or(f64::INFINITY, |injection| injection.at_s),
         }
     }
 
@@ -56,7 +68,7 @@ impl SampleClock {
     ) {
         let due = (self.started.elapsed().as_secs_f64() * self.rate_hz) as u64;
         let mut played = Vec::new();
-        for _ in std::mem::replace(&mut self.scans, due)..due {
+        for scan in std::mem::replace(&mut self.scans, due)..due {
             let volts = &mut bench.state.outputs_v;
             if let Some(task) = output.as_mut().filter(|task| task.error.is_none()) {
                 if task.buffer_v.is_empty() || self.fault() == Some(SimFault::Underflow) {
@@ -68,11 +80,21 @@ impl SampleClock {
                         volts[channel.number] = quantise(sample_v, channel.range_v);
                     }
                     played.extend(
-                        [volts[0], volts[3]].into_iter().flat_map(|volts| (volts as f32).to_le_bytes()),
+                        [volts[0], volts[self.x_output]]
+                            .into_iter()
+                            .flat_map(|volts| (volts as f32).to_le_bytes()),
                     );
                 }
             }
-            let signals_v = self.sense([volts[0], volts[3]]);
+            let signals_v = self.sense([volts[0], volts[self.x_output]]);
+            if self.physics.as_ref().is_some_and(Physics::feeding) {
+                self.until_fault_s -= 1.0 / self.rate_hz;
+            }
+            if self.until_fault_s <= 0.0 {
+                bench
+                    .struck_at
+                    .get_or_insert(self.started + Duration::from_secs_f64(scan as f64 / self.rate_hz));
+            }
             let Some(task) = input.as_mut().filter(|task| task.error.is_none()) else { continue };
             match self.fault() {
                 Some(SimFault::DaqStall | SimFault::ReadTimeout) => {}
@@ -84,7 +106,9 @@ impl SampleClock {
                 }
                 _ => {
                     let scan = task.channels.iter().map(|channel| {
-                        quantise(signals_v.get(channel.number).copied().unwrap_or(0.0), channel.range_v)
+                        let signal_v = signals_v.get(channel.number).copied().unwrap_or(0.0);
+                        self.held_v = signal_v + self.ghosting * (self.held_v - signal_v);
+                        quantise(self.held_v, channel.range_v)
                     });
                     task.buffer_v.extend(scan);
                 }
@@ -102,8 +126,7 @@ impl SampleClock {
         };
         cable.pop_front();
         cable.push_back([y_v, x_v]);
-        // The second channel is converted later, and so sees further along the wave. The rig lends its noise.
-        let later_v = cable[0][1] + (cable[1][1] - cable[0][1]) * self.skew_samples;
-        [cable[0][0] + 0.1 * a_b_v, later_v + 0.1 * c_d_v, 0.0]
+        // The outputs hold each sample as a step. The rig lends its noise.
+        [cable[0][0] + 0.1 * a_b_v, cable[self.later_steps][1] + 0.1 * c_d_v, 0.0]
     }
 }

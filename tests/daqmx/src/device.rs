@@ -67,7 +67,24 @@ impl Device {
         }
     }
 
+    fn count_down(&mut self) {
+        let running = self.tasks.values().filter(|task| task.running && task.dead.is_none());
+        let expired =
+            running.filter(|task| task.watchdog.as_ref().is_some_and(|dog| dog.fed.elapsed() > dog.timeout));
+        for line in expired.flat_map(|task| &task.channels) {
+            self.bench.state.watchdog_expired = true;
+            self.bench.set_line(line.number, false);
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.kill_tasks(DEVICE_REMOVED);
+        (self.bench.state.outputs_v, self.bench.state.watchdog_expired) = ([0.0; 4], false);
+        self.bench.note("reset");
+    }
+
     fn advance(&mut self) {
+        self.count_down();
         let Some(clock) = &mut self.clock else { return };
         let (mut input, mut output) = (None, None);
         for task in self.tasks.values_mut() {
@@ -143,6 +160,7 @@ impl Device {
             return Err(OUTPUT_BUFFER_EMPTY);
         }
         task.running = true;
+        task.watchdog.iter_mut().for_each(|watchdog| watchdog.fed = Instant::now());
         let (task, state) = (&self.tasks[&handle], &mut self.bench.state);
         if is_timed(task, Kind::Input) {
             (state.rate_hz, state.input_ranges_v) =
@@ -215,16 +233,11 @@ impl Device {
     }
 
     pub fn write_lines(&mut self, handle: usize, levels: &[u8]) -> Result<()> {
+        if self.bench.state.watchdog_expired {
+            return Err(WATCHDOG_EXPIRED);
+        }
         for (channel, level) in self.reserve(handle)?.channels.clone().iter().zip(levels) {
-            let (high, line) =
-                (*level != 0, self.bench.state.lines.entry(channel.number as u32).or_default());
-            if line.0 != high {
-                *line = (high, line.1 + 1);
-                // A heartbeat would crowd out everything else.
-                if line.1 <= 2 {
-                    self.bench.note(format!("line {} {}", channel.number, if high { "high" } else { "low" }));
-                }
-            }
+            self.bench.set_line(channel.number, *level != 0);
         }
         Ok(())
     }

@@ -1,11 +1,12 @@
 //! One task's settings, and the rules that they must meet.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
 use crate::codes::*;
+use crate::model::model;
 
 const TIMEBASE_HZ: f64 = 20e6;
-const MAX_CONVERSIONS_HZ: f64 = 1e6;
 const SETTLING_S: f64 = 11e-6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -13,6 +14,14 @@ pub enum Kind {
     Input,
     Output,
     Line,
+    /// A line that a watchdog drops.
+    Guarded,
+}
+
+#[derive(Debug)]
+pub struct Watchdog {
+    pub timeout: Duration,
+    pub fed: Instant,
 }
 
 #[derive(Debug, Clone)]
@@ -43,6 +52,7 @@ pub struct Task {
     pub error: Option<i32>,
     /// Reported by every later call but a clear.
     pub dead: Option<i32>,
+    pub watchdog: Option<Watchdog>,
 }
 
 impl Task {
@@ -57,14 +67,20 @@ impl Task {
         self.kind == other.kind && (shared || both_timed || self.kind == Some(Kind::Input))
     }
 
-    pub fn add(&mut self, device: &str, kind: Kind, names: &str, limits_v: (f64, f64)) -> Result<()> {
+    pub fn add(
+        &mut self,
+        device: &str,
+        kind: Kind,
+        [names, alias]: [&str; 2],
+        limits_v: (f64, f64),
+    ) -> Result<()> {
         if *self.kind.get_or_insert(kind) != kind {
             return Err(MIXED_CHANNEL_TYPES);
         }
         let (stem, count, ranges_v): (_, _, &[f64]) = match kind {
-            Kind::Input => ("ai", 32, &[0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0]),
-            Kind::Output => ("ao", 4, &[5.0, 10.0]),
-            Kind::Line => ("port0/line", 32, &[5.0]),
+            Kind::Input => ("ai", model().inputs, model().input_ranges_v),
+            Kind::Output => ("ao", model().outputs, model().output_ranges_v),
+            Kind::Line | Kind::Guarded => ("port0/line", 32, &[5.0]),
         };
         let reach_v = limits_v.0.abs().max(limits_v.1.abs());
         let range_v = ranges_v
@@ -82,6 +98,10 @@ impl Task {
                 .and_then(|n| n.parse().ok())
                 .filter(|n| *n < count)
                 .ok_or(NO_SUCH_CHANNEL)?;
+            let name = if alias.is_empty() { name } else { alias };
+            if self.channels.iter().any(|channel| channel.name == name) {
+                return Err(CHANNEL_NAME_IN_USE);
+            }
             self.channels.push(Channel { name: name.to_owned(), number, range_v, limits_v });
         }
         Ok(())
@@ -89,7 +109,7 @@ impl Task {
 
     /// The rate is coerced up to the timebase over a whole number, with no warning.
     pub fn set_clock(&mut self, rate_hz: f64, scans: u64) -> Result<()> {
-        if !(rate_hz > 0.0 && rate_hz <= 2.86e6) {
+        if !(rate_hz > 0.0 && rate_hz <= model().updates_hz) {
             return Err(INVALID_ATTRIBUTE_VALUE);
         }
         self.rate_hz = Some(TIMEBASE_HZ / (TIMEBASE_HZ / rate_hz + 1e-6).floor());
@@ -99,8 +119,9 @@ impl Task {
 
     /// Like the driver, this finds a bad combination only when the task is used or asked.
     pub fn verify(&self, device: &str) -> Result<()> {
+        let sharing = if model().simultaneous { 1 } else { self.channels.len() };
         if self.kind == Some(Kind::Input)
-            && self.rate_hz.unwrap_or(0.0) * self.channels.len() as f64 > MAX_CONVERSIONS_HZ
+            && self.rate_hz.unwrap_or(0.0) * sharing as f64 > model().conversions_hz
         {
             return Err(RATE_TOO_HIGH_FOR_CHANNELS);
         }
@@ -115,6 +136,9 @@ impl Task {
     }
 
     pub fn convert_hz(&self) -> f64 {
+        if model().simultaneous {
+            return f64::INFINITY;
+        }
         (1.0 / SETTLING_S).max(self.rate_hz.unwrap_or(0.0) * self.channels.len() as f64)
     }
 }

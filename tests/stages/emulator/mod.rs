@@ -1,5 +1,6 @@
-//! Stage controllers on a pseudo-terminal or a TCP port, and the ways in which they can misbehave.
+//! Instruments on a pseudo-terminal or a TCP port, and the ways in which they can misbehave.
 
+pub mod keysight;
 mod nanonis;
 mod pi;
 pub mod thorlabs;
@@ -29,6 +30,30 @@ pub enum Kind {
     Mdt693A,
     Mdt693B,
     Nanonis,
+}
+
+/// How a real controller, or its wiring, can differ from the usual one.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub enum Quirk {
+    #[default]
+    None,
+    /// The tip is up with Z at 1 µm, and down at 0.
+    ReversedZ,
+    /// It starts offline, and ignores velocities until it is told not to.
+    E517,
+    /// An MDT693B from before firmware 1.09.
+    OldFirmware,
+    PoorReadBack,
+    SlowWithdrawal,
+    SafeTip,
+    HoldsACurrent,
+}
+
+impl Quirk {
+    /// Turns a controller's Z into how far the tip reaches down, or back again.
+    fn z_um(self, um: f64) -> f64 {
+        if self == Self::ReversedZ { 1.0 - um } else { um }
+    }
 }
 
 /// Each of the first four spoils one reply. The last two last.
@@ -81,6 +106,8 @@ pub struct Panel {
     pub mischief: Option<Mischief>,
     /// It becomes `mischief` once the tip is where the function says.
     pub planned: Option<(Mischief, Trigger)>,
+    /// The same, for a device that does not move the tip.
+    pub when: Option<(Mischief, Box<dyn Fn() -> bool + Send>)>,
     /// Whether every reply goes out in pieces.
     pub split: bool,
     /// Hears each command while the driver still waits for its answer.
@@ -94,21 +121,26 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    pub fn start(kind: Kind, echo: bool, sim: SimRig, clock: &Clock, mut wires: Vec<Wire>) -> Self {
+    pub fn start(kind: Kind, echo: bool, quirk: Quirk, sim: SimRig, clock: &Clock, wires: Vec<Wire>) -> Self {
         sim.extend_z(0.0, Duration::ZERO);
         sim.glide(START, 1e9);
         clock.sleep(POLL);
         let device: Box<dyn Device> = match kind {
-            Kind::PiSerial | Kind::PiTcp => Box::new(pi::Pi::new(sim, echo)),
+            Kind::PiSerial | Kind::PiTcp => Box::new(pi::Pi::new(sim, echo, quirk)),
             Kind::Mdt693A | Kind::Mdt693B => {
-                Box::new(thorlabs::Mdt693::new(sim, kind == Kind::Mdt693B, echo))
+                Box::new(thorlabs::Mdt693::new(sim, kind == Kind::Mdt693B, echo, quirk))
             }
-            Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim, clock.clone())),
+            Kind::Nanonis => Box::new(nanonis::Nanonis::new(sim, clock.clone(), quirk)),
         };
+        Self::serve(device, wires)
+    }
+
+    pub fn serve(device: Box<dyn Device>, mut wires: Vec<Wire>) -> Self {
         let panel = Arc::new(Mutex::new(Panel {
             device,
             mischief: None,
             planned: None,
+            when: None,
             split: false,
             listener: Box::new(|_| {}),
         }));
@@ -138,6 +170,8 @@ impl Drop for Emulator {
 
 impl Panel {
     pub fn advance(&mut self) {
+        self.mischief =
+            self.when.take_if(|(_, is_due)| is_due()).map(|(mischief, _)| mischief).or(self.mischief);
         self.device.advance(self.mischief == Some(Mischief::NeverArrives));
     }
 

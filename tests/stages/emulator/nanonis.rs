@@ -6,16 +6,19 @@ use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::SimRig;
 use nanomill_models::planning::pattern::Point;
 
-use super::{Device, Effect, Exchange, Mischief};
+use super::{Device, Effect, Exchange, Mischief, Quirk};
 
 /// Its zero is the middle of the scanner's range.
 const CENTRE_UM: f64 = 25.0;
 const UM_S_PER_NN: f64 = 0.002;
 const APPROACH_UM_S: f64 = 0.5;
-const WITHDRAW: Duration = Duration::from_millis(5);
+const Z_RANGE_UM: f64 = 1.5;
+/// Its input is A-B, calibrated in newtons. It knows nothing of where A-B rests.
+const NN_PER_V: f64 = 48.0 / 0.0096;
 
 pub struct Nanonis {
     sim: SimRig,
+    quirk: Quirk,
     speed_um_s: f64,
     setpoint_nn: f64,
     feedback: bool,
@@ -25,9 +28,10 @@ pub struct Nanonis {
 }
 
 impl Nanonis {
-    pub fn new(sim: SimRig, clock: Clock) -> Self {
+    pub fn new(sim: SimRig, clock: Clock, quirk: Quirk) -> Self {
         Self {
             sim,
+            quirk,
             speed_um_s: 0.1,
             setpoint_nn: 0.0,
             feedback: false,
@@ -37,11 +41,16 @@ impl Nanonis {
         }
     }
 
+    fn withdraw_um_s(&self) -> f64 {
+        if self.quirk == Quirk::SlowWithdrawal { 0.15 } else { 50.0 }
+    }
+
     fn run(&mut self, name: &str, body: &[u8], effect: &mut Effect) -> Result<(), &'static str> {
         let single = || f64::from(f32::from_be_bytes(*body.first_chunk().unwrap()));
         let um = |axis: usize| f64::from_be_bytes(body.as_chunks().0[axis]) * 1e6 + CENTRE_UM;
         match (name, body.len()) {
-            ("FolMe.XYPosGet", 4) | ("ZCtrl.StatusGet", 0) => {}
+            ("FolMe.XYPosGet", 4)
+            | ("ZCtrl.StatusGet" | "ZCtrl.CtrlListGet" | "ZCtrl.WithdrawRateGet" | "Piezo.RangeGet", 0) => {}
             ("FolMe.SpeedSet", 8) if body[7] == 1 => self.speed_um_s = single() * 1e6,
             ("FolMe.XYPosSet", 20)
                 if [um(0), um(1)].iter().any(|um| !(-1e-6..=2.0 * CENTRE_UM).contains(um)) =>
@@ -59,7 +68,10 @@ impl Nanonis {
             ("ZCtrl.OnOffSet", 4) => (self.feedback, *effect) = (body[3] == 1, Effect::Move),
             ("ZCtrl.Withdraw", 8) => {
                 (self.feedback, *effect) = (false, Effect::Lift);
-                self.sim.extend_z(0.0, WITHDRAW);
+                self.sim.extend_z(
+                    0.0,
+                    Duration::from_secs_f64(self.sim.z_um().unwrap().abs() / self.withdraw_um_s()),
+                );
             }
             _ => return Err("The command is unknown, or has the wrong arguments"),
         }
@@ -69,13 +81,24 @@ impl Nanonis {
     fn values(&self, name: &str) -> Vec<u8> {
         let at = self.sim.pose().at;
         let status: u16 = match (self.feedback, self.sim.z_um()) {
+            _ if self.quirk == Quirk::SafeTip => 5,
             (true, _) => 2,
             (false, Some(0.0)) => 1,
             (false, _) => 6,
         };
+        let metres = |um: f64| ((um * 1e-6) as f32).to_be_bytes();
         match name {
             "FolMe.XYPosGet" => [at.x_um, at.y_um].map(|um| ((um - CENTRE_UM) * 1e-6).to_be_bytes()).concat(),
             "ZCtrl.StatusGet" => status.to_be_bytes().to_vec(),
+            "ZCtrl.WithdrawRateGet" => metres(self.withdraw_um_s()).to_vec(),
+            "Piezo.RangeGet" => [2.0 * CENTRE_UM, 2.0 * CENTRE_UM, Z_RANGE_UM].map(metres).concat(),
+            "ZCtrl.CtrlListGet" => {
+                let number = |number: usize| (number as u32).to_be_bytes().to_vec();
+                let names =
+                    ["log Current", "Force"].map(|name| [number(name.len()), name.into()].concat()).concat();
+                [number(names.len()), number(2), names, number((self.quirk != Quirk::HoldsACurrent).into())]
+                    .concat()
+            }
             _ => Vec::new(),
         }
     }
@@ -107,7 +130,8 @@ impl Device for Nanonis {
         let now = self.clock.now();
         let step_s = (now - std::mem::replace(&mut self.advanced, now)).as_secs_f64().min(0.005);
         if self.feedback && step_s > 0.0 {
-            let speed_um_s = (UM_S_PER_NN * (self.setpoint_nn - self.sim.pose().load_nn)).min(APPROACH_UM_S);
+            let input_nn = self.sim.pose().load_nn + NN_PER_V * self.sim.a_b_rest_v();
+            let speed_um_s = (UM_S_PER_NN * (self.setpoint_nn - input_nn)).min(APPROACH_UM_S);
             self.sim.extend_z(self.sim.z_um().unwrap() + speed_um_s * step_s, Duration::ZERO);
         }
     }

@@ -1,13 +1,15 @@
-//! A PI E-727 in GCS 2.0. Each axis runs at its own velocity, and a set command never answers.
+//! A PI E-727 or E-517 in GCS 2.0. Each axis runs at its own velocity, and a set command never answers.
 
 use std::time::Duration;
 
 use nanomill_hal::sim::SimRig;
 use nanomill_models::planning::pattern::Point;
 
-use super::{Device, Effect, Exchange, Mischief, take_line};
+use super::{Device, Effect, Exchange, Mischief, Quirk, take_line};
 
 const RANGE_UM: f64 = 100.0;
+/// With velocity control off, a piezo goes as fast as it can.
+const JUMP_UM_S: f64 = 1e4;
 const STOP_ALL: u8 = 0x18;
 const MOTION_ERROR: i32 = -1024;
 
@@ -15,6 +17,9 @@ pub struct Pi {
     sim: SimRig,
     /// A terminal server in between may echo.
     echo: bool,
+    quirk: Quirk,
+    online: bool,
+    obeys_velocity: bool,
     servo: [bool; 3],
     velocity_um_s: [f64; 3],
     target_um: [f64; 3],
@@ -23,12 +28,15 @@ pub struct Pi {
 }
 
 impl Pi {
-    pub fn new(sim: SimRig, echo: bool) -> Self {
+    pub fn new(sim: SimRig, echo: bool, quirk: Quirk) -> Self {
         let mut pi = Self {
             sim,
             echo,
+            quirk,
+            online: quirk != Quirk::E517,
+            obeys_velocity: quirk != Quirk::E517,
             servo: [false; 3],
-            velocity_um_s: [500.0; 3],
+            velocity_um_s: [if quirk == Quirk::E517 { JUMP_UM_S } else { 500.0 }; 3],
             target_um: [0.0; 3],
             error: 0,
             jammed: false,
@@ -39,7 +47,7 @@ impl Pi {
 
     fn position_um(&self) -> [f64; 3] {
         let at = self.sim.pose().at;
-        [at.x_um, at.y_um, self.sim.z_um().unwrap()]
+        [at.x_um, at.y_um, self.quirk.z_um(self.sim.z_um().unwrap())]
     }
 
     /// Runs X and Y until the first of them arrives.
@@ -54,21 +62,25 @@ impl Pi {
         self.sim.glide(to, self.sim.pose().at.distance_um(to) / span_s.max(1e-9));
     }
 
-    fn axis(name: &str) -> Result<usize, i32> {
-        ["1", "2", "3"].iter().position(|known| *known == name).ok_or(15)
+    fn names(&self) -> [&'static str; 3] {
+        if self.quirk == Quirk::E517 { ["A", "B", "C"] } else { ["1", "2", "3"] }
+    }
+
+    fn axis(&self, name: &str) -> Result<usize, i32> {
+        self.names().iter().position(|known| *known == name).ok_or(15)
     }
 
     fn query(&self, names: &[&str], value: impl Fn(usize) -> String) -> Result<String, i32> {
-        let names = if names.is_empty() { &["1", "2", "3"] } else { names };
+        let names = if names.is_empty() { &self.names() } else { names };
         let lines: Result<Vec<_>, i32> =
-            names.iter().map(|name| Ok(format!("{name}={}", value(Self::axis(name)?)))).collect();
+            names.iter().map(|name| Ok(format!("{name}={}", value(self.axis(name)?)))).collect();
         Ok(lines?.join(" \n") + "\n")
     }
 
     /// A command with one bad argument does nothing at all.
     fn set(&mut self, verb: &str, words: &[&str]) -> Result<Effect, i32> {
         let pair = |pair: &[&str]| {
-            Ok((Self::axis(pair[0])?, pair.get(1).and_then(|text| text.parse().ok()).ok_or(1)?))
+            Ok((self.axis(pair[0])?, pair.get(1).and_then(|text| text.parse().ok()).ok_or(1)?))
         };
         let pairs: Vec<(usize, f64)> = words.chunks(2).map(pair).collect::<Result<_, i32>>()?;
         for (axis, value) in &pairs {
@@ -82,15 +94,17 @@ impl Pi {
         for (axis, value) in pairs.iter().copied() {
             match verb {
                 "SVO" => self.servo[axis] = value != 0.0,
-                "VEL" => self.velocity_um_s[axis] = value,
-                _ => self.target_um[axis] = value,
+                "VCO" => self.obeys_velocity = value != 0.0,
+                "VEL" if self.obeys_velocity => self.velocity_um_s[axis] = value,
+                "MOV" if self.online => self.target_um[axis] = value,
+                _ => {}
             }
         }
         if pairs.iter().any(|(axis, _)| *axis < 2) {
             self.steer();
         }
         let z_span_s = (self.target_um[2] - self.position_um()[2]).abs() / self.velocity_um_s[2];
-        self.sim.extend_z(self.target_um[2], Duration::from_secs_f64(z_span_s));
+        self.sim.extend_z(self.quirk.z_um(self.target_um[2]), Duration::from_secs_f64(z_span_s));
         Ok(match verb {
             "MOV" if pairs == [(2, 0.0)] => Effect::Lift,
             "MOV" => Effect::Move,
@@ -114,10 +128,16 @@ impl Device for Pi {
         let (at, mut effect) = (self.position_um(), Effect::None);
         let answer = match *verb {
             "*IDN?" => {
-                Ok("(c)2015 Physik Instrumente (PI) GmbH & Co. KG, E-727.3CD, 0000000000, 14.11\n".into())
+                let model = if self.quirk == Quirk::E517 { "E-517" } else { "E-727.3CD" };
+                Ok(format!("(c)2015 Physik Instrumente (PI) GmbH & Co. KG, {model}, 0000000000, 14.11\n"))
             }
+            "ONL" if self.quirk == Quirk::E517 => {
+                self.online = words == ["1", "1", "2", "1", "3", "1"];
+                Ok(String::new())
+            }
+            "VCO" if self.quirk != Quirk::E517 => Err(2),
             "CSV?" => Ok("2.0\n".into()),
-            "SAI?" => Ok("1 \n2 \n3\n".into()),
+            "SAI?" => Ok(self.names().join(" \n") + "\n"),
             "ERR?" => Ok(format!("{}\n", std::mem::take(&mut self.error))),
             "POS?" => self.query(words, |axis| format!("{:.9}", at[axis])),
             "ONT?" => {
@@ -125,10 +145,12 @@ impl Device for Pi {
             }
             "TMN?" => self.query(words, |_| "0.0".into()),
             "TMX?" => self.query(words, |_| RANGE_UM.to_string()),
-            "SVO" | "VEL" | "MOV" => self.set(verb, words).map(|done| effect = done).map(|()| String::new()),
+            "SVO" | "VCO" | "VEL" | "MOV" => {
+                self.set(verb, words).map(|done| effect = done).map(|()| String::new())
+            }
             "STP" | "\x18" => {
                 self.target_um = at;
-                self.sim.extend_z(at[2], Duration::ZERO);
+                self.sim.extend_z(self.quirk.z_um(at[2]), Duration::ZERO);
                 self.steer();
                 Err(10)
             }

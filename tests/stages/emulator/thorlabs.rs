@@ -5,7 +5,7 @@ use std::time::Duration;
 use nanomill_hal::sim::SimRig;
 use nanomill_models::planning::pattern::Point;
 
-use super::{Device, Effect, Exchange, Mischief, take_line};
+use super::{Device, Effect, Exchange, Mischief, Quirk, take_line};
 
 const UM_PER_V: [f64; 3] = [0.1334, 0.1334, 0.0134];
 const LIMIT_V: f64 = 150.0;
@@ -22,26 +22,29 @@ pub struct Mdt693 {
     /// A B can be told to speak as an A.
     speaks_a: bool,
     echo: bool,
+    quirk: Quirk,
     volts: [f64; 3],
     jammed: bool,
 }
 
 impl Mdt693 {
-    pub fn new(sim: SimRig, is_b: bool, echo: bool) -> Self {
+    pub fn new(sim: SimRig, is_b: bool, echo: bool, quirk: Quirk) -> Self {
         let at = sim.pose().at;
         Self {
             sim,
             is_b,
             speaks_a: !is_b,
             echo,
-            volts: [at.x_um / UM_PER_V[0], at.y_um / UM_PER_V[1], 0.0],
+            quirk,
+            volts: [at.x_um / UM_PER_V[0], at.y_um / UM_PER_V[1], quirk.z_um(0.0) / UM_PER_V[2]],
             jammed: false,
         }
     }
 
     /// The real one reads high, most of all near zero.
     fn read_back(&self, axis: usize) -> String {
-        let volts = self.volts[axis] + 0.35 + 0.55 * (-self.volts[axis]).exp();
+        let offset_v = if self.quirk == Quirk::PoorReadBack { 3.0 } else { 0.35 };
+        let volts = self.volts[axis] + offset_v + 0.55 * (-self.volts[axis]).exp();
         format!("[{:>6}]\r", (volts * 10.0).round() / 10.0)
     }
 
@@ -50,7 +53,7 @@ impl Mdt693 {
         assert!((0.0..=LIMIT_V).contains(&volts), "what the real one does with {volts} V is not known");
         *effect = if (axis, volts) == (2, 0.0) { Effect::Lift } else { Effect::Move };
         if axis == 2 {
-            self.sim.extend_z(volts * UM_PER_V[2], Z_RISE);
+            self.sim.extend_z(self.quirk.z_um(volts * UM_PER_V[2]), Z_RISE);
         }
         if axis == 2 || !self.jammed {
             self.volts[axis] = volts;
@@ -96,7 +99,7 @@ impl Mdt693 {
             }
             _ => return None,
         };
-        Some(answer + ">")
+        Some(if self.quirk == Quirk::OldFirmware { format!("*{answer}") } else { answer + ">" })
     }
 }
 
@@ -119,7 +122,8 @@ impl Device for Mdt693 {
             None if self.speaks_a => self.as_a(text, axis, &mut effect),
             None => self.as_b(text, axis, &mut effect),
         };
-        let answer = answer.unwrap_or_else(|| if self.speaks_a { "!\0" } else { "CMD_NOT_DEFINED>" }.into());
+        let is_terse = self.speaks_a || self.quirk == Quirk::OldFirmware;
+        let answer = answer.unwrap_or_else(|| if is_terse { "!\0" } else { "CMD_NOT_DEFINED>" }.into());
         let verb = text.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').to_owned();
         Exchange { verb, effect, reply: [echo, answer.as_bytes()].concat() }
     }

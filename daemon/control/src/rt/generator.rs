@@ -1,7 +1,8 @@
 //! Keeps the DAQ's output queue topped up.
 //!
 //! Deadline: one lead. It writes no further than that past the last *judged* sample, so if the reader or
-//! the monitor dies, the vibration runs out by itself.
+//! the monitor dies, the vibration runs out by itself. A function generator has no queue to run out, and is
+//! told only the envelope.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use nanomill_models::rig::waveform::{Drive, Oscillator};
 
 use super::shared::{Answer, DriveCommand, Shared};
 
-/// The lead is written in this many pieces.
+/// A write is made once this share of the lead is missing. It then makes up all of it, since a call can be slow.
 pub(super) const WRITES_PER_LEAD: u32 = 8;
 
 /// The least time between two edges of the heartbeat.
@@ -41,7 +42,7 @@ impl Generator {
         lead_samples: usize,
         drives: bool,
     ) -> Self {
-        let block = vec![Drive::default(); (lead_samples / WRITES_PER_LEAD as usize).max(1)];
+        let block = vec![Drive::default(); lead_samples];
         Self {
             pulsed_at: shared.first_sample,
             drives,
@@ -62,10 +63,20 @@ impl Generator {
                 }
                 DriveCommand::Park => self.oscillator.park(),
             };
-            self.shared.answers.force_push(Answer::Settles { sample });
+            let delay_ms = self.output.own_clock().map_or(0.0, |delay| 1000.0 * delay.as_secs_f64());
+            self.shared
+                .answers
+                .force_push(Answer::Settles { sample: sample + self.shared.acquisition.samples(delay_ms) });
         }
         let monitored = self.shared.monitored.load(Ordering::Acquire);
-        if let Err(fault) = self.write(monitored + self.lead_samples).and_then(|()| self.pulse(monitored)) {
+        let played = match self.output.own_clock() {
+            Some(_) if self.drives => self.output.follow(self.oscillator.envelope(monitored)),
+            _ => Ok(()),
+        };
+        if let Err(fault) = played
+            .and_then(|()| self.write(monitored + self.lead_samples))
+            .and_then(|()| self.pulse(monitored))
+        {
             self.shared.report(fault);
         }
     }
@@ -73,11 +84,12 @@ impl Generator {
     fn write(&mut self, horizon: u64) -> Result<(), Fault> {
         while !self.shared.latch.is_tripped() {
             if self.unwritten.is_empty() {
-                if self.oscillator.position() + self.block.len() as u64 > horizon {
+                let missing = horizon.saturating_sub(self.oscillator.position()).min(self.lead_samples);
+                if missing <= self.lead_samples / u64::from(WRITES_PER_LEAD) {
                     break;
                 }
-                self.oscillator.fill(&mut self.block);
-                self.unwritten = 0..self.block.len();
+                self.unwritten = 0..missing as usize;
+                self.oscillator.fill(&mut self.block[self.unwritten.clone()]);
             }
             match self.output.write(&self.block[self.unwritten.clone()])? {
                 0 => break,

@@ -1,7 +1,8 @@
 //! Real-time scheduling and locked memory. Both are asked for, and done without where denied.
 #![allow(unsafe_code, reason = "the standard library has no wrappers for these system calls")]
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Write};
 
 fn check(status: libc::c_int) -> io::Result<()> {
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
@@ -47,4 +48,10 @@ pub fn lock_memory() -> io::Result<()> {
     }
     // SAFETY: it takes no pointers, and changes only how pages are kept.
     check(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE | libc::MCL_ONFAULT) })
+}
+
+/// Asks the kernel to keep every processor out of its deep sleep states, for as long as the file stays open.
+pub fn request_low_latency() -> io::Result<File> {
+    let mut request = File::options().write(true).open("/dev/cpu_dma_latency")?;
+    request.write_all(&0i32.to_ne_bytes()).map(|()| request)
 }

@@ -26,6 +26,8 @@ use crate::instrument::Devices;
 
 /// The rings hold this many leads: the output runs dry well before they fill.
 const RING_LEADS: usize = 4;
+/// How often a function generator is told its amplitude during a ramp.
+const ENVELOPE_STEP: Duration = Duration::from_millis(3);
 /// A healthy peak may be this many times the model's, by the model's error and the cut's heading.
 const MODEL_ERROR: f64 = 1.45;
 /// A healthy chip may be this many standard deviations above its learned level.
@@ -86,13 +88,22 @@ impl Session {
         let lead_samples = rig.daq.samples(rig.daq.lead_ms);
         let [(a_b_in, a_b_out), (c_d_in, c_d_out)] =
             [(); 2].map(|()| HeapRb::new(RING_LEADS * lead_samples).split());
+        let (own_clock, write_interval) = (output.own_clock().is_some(), lead / WRITES_PER_LEAD / 2);
+        let write_interval = if own_clock { ENVELOPE_STEP } else { write_interval };
         let oscillator = Oscillator::new(rig.vibration, acquisition.rate_hz, *sample_count);
         let (companion, baseline_ms, gated) = (rig.companion, rig.baseline_ms, rig.daq.gated);
         let setup = Setup { acquisition, first_sample: *sample_count, companion, baseline_ms, gated };
         let mut workers = Workers {
             generator: Generator::new(Arc::clone(&shared), output, oscillator, lead_samples, drives),
             reader: Reader::new(Arc::clone(&shared), input, [a_b_in, c_d_in], &rig.daq),
-            watcher: Watcher::new(Arc::clone(&shared), [a_b_out, c_d_out], setup.monitor(), block, stall),
+            watcher: Watcher::new(
+                Arc::clone(&shared),
+                [a_b_out, c_d_out],
+                setup.monitor(),
+                block,
+                stall,
+                rig.max_lag_ms,
+            ),
         };
         // Made before the start, so that every failure from here on stops the outputs.
         let mut session = Self {
@@ -112,12 +123,13 @@ impl Session {
         };
         let started = recording.map(|(request, start)| start(request, setup, clock.is_stepped())).transpose();
         (workers.watcher.tap, session.recorder) = started.map_err(no_thread)?.unzip();
-        session.watch(WatchCommand::KnowPhase);
+        if !own_clock {
+            session.watch(WatchCommand::KnowPhase);
+        }
         workers.generator.step();
         if !latch.is_tripped() {
             workers.reader.start()?;
-            session.engine =
-                Engine::start(&session.shared, workers, lead / WRITES_PER_LEAD / 2).map_err(no_thread)?;
+            session.engine = Engine::start(&session.shared, workers, write_interval).map_err(no_thread)?;
         }
         Ok(session)
     }
@@ -196,6 +208,11 @@ impl Session {
     /// The count of the next sample that the monitor will judge.
     pub fn monitored(&self) -> u64 {
         self.shared.monitored.load(Ordering::Acquire)
+    }
+
+    /// The most by which the monitor has been behind the DAQ.
+    pub fn lag_max_ms(&self) -> f64 {
+        self.shared.lag_max_ms.load()
     }
 
     /// A change of amplitude can take this long to reach the outputs.

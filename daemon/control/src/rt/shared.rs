@@ -71,6 +71,7 @@ pub(super) struct Shared {
     pub a_b_v: AtomicCell<f64>,
     pub lateral: AtomicCell<Lateral>,
     pub samples_lost: AtomicU64,
+    pub lag_max_ms: AtomicCell<f64>,
     pub closing: AtomicBool,
     /// The host's time at the first sample.
     origin_ns: AtomicU64,
@@ -93,6 +94,7 @@ impl Shared {
             a_b_v: AtomicCell::default(),
             lateral: AtomicCell::default(),
             samples_lost: AtomicU64::new(0),
+            lag_max_ms: AtomicCell::default(),
             closing: AtomicBool::new(false),
             origin_ns: AtomicU64::new(u64::MAX),
         }

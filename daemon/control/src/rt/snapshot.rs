@@ -19,6 +19,8 @@ pub struct Snapshot {
     pub mean: Forces,
     pub lateral_max_v: f64,
     pub chip_share: f64,
+    /// The most by which the monitor was behind the DAQ.
+    pub lag_ms: f64,
 }
 
 #[derive(Debug)]
@@ -30,6 +32,7 @@ pub(super) struct Digest {
     sum: Forces,
     chip_sum: f64,
     lateral_max_v: f64,
+    lag_ms: f64,
 }
 
 impl Digest {
@@ -42,14 +45,24 @@ impl Digest {
             sum: Forces::default(),
             chip_sum: 0.0,
             lateral_max_v: 0.0,
+            lag_ms: 0.0,
         }
+    }
+
+    pub fn note_lag(&mut self, lag_ms: f64) {
+        self.lag_ms = self.lag_ms.max(lag_ms);
     }
 
     /// Gives a snapshot when an interval ends.
     pub fn add(&mut self, view: TurnView<'_>) -> Option<Snapshot> {
         let turn = view.turn;
         if turn.stage != self.stage {
-            *self = Self { next_sample: self.next_sample, stage: turn.stage, ..Self::new(self.acquisition) };
+            *self = Self {
+                next_sample: self.next_sample,
+                stage: turn.stage,
+                lag_ms: self.lag_ms,
+                ..Self::new(self.acquisition)
+            };
         }
         self.turns += 1;
         self.chip_sum += turn.chip_share;
@@ -79,6 +92,7 @@ impl Digest {
             c_d_wave_v: wave(c_d, turn.baseline.lateral_v),
             mean: Forces { lateral_v: self.sum.lateral_v / turns, normal_v: self.sum.normal_v / turns },
             lateral_max_v: self.lateral_max_v,
+            lag_ms: self.lag_ms,
             chip_share: self.chip_sum / turns,
         };
         let next_sample = turn.samples.end + self.acquisition.samples(INTERVAL_MS);

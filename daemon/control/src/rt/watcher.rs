@@ -23,6 +23,8 @@ use super::{Tap, WatchCommand};
 pub(super) const POLL: Duration = Duration::from_millis(5);
 /// A device may take this long over its first block. Nothing moves until it comes.
 const START_DEADLINE: Duration = Duration::from_secs(2);
+/// One late block is a pause, which `stall_ms` bounds. This many in a row are lag.
+const LATE_BLOCKS: u32 = 3;
 
 pub(super) struct Watcher {
     shared: Arc<Shared>,
@@ -34,6 +36,8 @@ pub(super) struct Watcher {
     levels: Levels,
     silence: Silence,
     stall: Duration,
+    max_lag_ms: f64,
+    late_blocks: u32,
     /// While a cut is armed, the sample at which it ends.
     release_at: Option<u64>,
     next_gate_edge: Option<(u64, bool)>,
@@ -58,6 +62,7 @@ impl Watcher {
         monitor: Monitor,
         block: Duration,
         stall: Duration,
+        max_lag_ms: f64,
     ) -> Self {
         Self {
             a_b,
@@ -69,6 +74,8 @@ impl Watcher {
             digest: Digest::new(shared.acquisition),
             silence: Silence::new(block.max(2 * POLL), shared.clock.now()),
             stall,
+            max_lag_ms,
+            late_blocks: 0,
             release_at: None,
             shared,
         }
@@ -76,6 +83,7 @@ impl Watcher {
 
     pub fn step(&mut self) {
         self.shared.passes.fetch_add(1, Ordering::Relaxed);
+        self.check_lag();
         while self.judge() {}
         self.check_silence();
         self.shared.a_b_v.store(self.levels.a_b_v.unwrap_or(0.0));
@@ -142,6 +150,25 @@ impl Watcher {
         }
         if let Some(baseline_end) = self.monitor.obey(command) {
             self.shared.answers.force_push(Answer::Armed { baseline_end });
+        }
+    }
+
+    /// The lag is the age of the oldest sample that is about to be judged.
+    fn check_lag(&mut self) {
+        if self.waiting() == 0 || self.shared.latch.is_tripped() {
+            return;
+        }
+        let behind = self.shared.sample_now().saturating_sub(self.monitor.position());
+        let lag_ms = 1000.0 * behind as f64 / self.shared.acquisition.rate_hz;
+        self.digest.note_lag(lag_ms);
+        self.shared.lag_max_ms.store(self.shared.lag_max_ms.load().max(lag_ms));
+        self.late_blocks = if lag_ms > self.max_lag_ms { self.late_blocks + 1 } else { 0 };
+        if self.late_blocks >= LATE_BLOCKS {
+            let fault = Fault::new(
+                FaultKind::SignalLate,
+                "the samples keep coming too late for a trip to be in time",
+            );
+            self.shared.report(fault.with(lag_ms, self.max_lag_ms, "ms"));
         }
     }
 

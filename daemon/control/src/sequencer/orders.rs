@@ -127,4 +127,6 @@ pub struct Outcome {
     pub tip: TipPosition,
     pub wedged: bool,
     pub samples_lost: u64,
+    /// The most by which the monitor was behind the DAQ.
+    pub lag_max_ms: f64,
 }

@@ -69,6 +69,7 @@ impl Run<'_> {
             tip,
             wedged: closed.wedged,
             samples_lost: closed.samples_lost,
+            lag_max_ms: self.session.lag_max_ms(),
         }
     }
 }
@@ -91,6 +92,7 @@ pub(super) fn last_resort(devices: &mut Devices<'_>, latch: &Arc<Latch>, detail:
         tip,
         wedged: false,
         samples_lost: 0,
+        lag_max_ms: 0.0,
     }
 }
 

@@ -190,7 +190,10 @@ async fn alerts(
         ));
     }
     common.answer(&alert, || show::alert_record(&alert));
-    let failed =
-        testing && alert.deliveries.iter().any(|delivery| delivery.state() != DeliveryState::Delivered);
+    let failed = testing
+        && alert
+            .deliveries
+            .iter()
+            .any(|delivery| delivery.state() != DeliveryState::Delivered || !delivery.last_error.is_empty());
     Ok(if failed { Exit::Failed } else { Exit::Done })
 }

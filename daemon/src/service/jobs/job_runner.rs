@@ -198,6 +198,7 @@ impl JobRunner<'_> {
         let progress = &mut latest.progress;
         (progress.phase, progress.cuts_done, progress.cut_um) =
             (phase, place.cuts_done, place.cut_um + cut_um);
+        progress.lag_ms = snapshot.lag_ms;
         if let Some(Issued { order, health, index, .. }) = &self.issued {
             progress.cutting_left_s =
                 (self.left_s - (place.resume_um + cut_um) / order.condition.feed_um_s).max(0.0);

@@ -16,7 +16,7 @@ mod thorlabs;
 
 use std::sync::LazyLock;
 
-use axes::{Axes, refused};
+use axes::{Axes, LIFT_TIME, refused};
 use nanomill_config::Source;
 use nanomill_config::rig::{self, MotionDriver};
 use nanomill_models::monitor::fault::Fault;
@@ -50,7 +50,8 @@ static WIRINGS: LazyLock<[StageWiring; 3]> = LazyLock::new(|| {
         include_bytes!("../../../../config/rigs/thorlabs-mdt.toml"),
         include_bytes!("../../../../config/rigs/nanonis.toml"),
     ];
-    files.map(|file| match rig::parse(&Source::decode("rig".into(), file).unwrap()).unwrap().motion.driver {
+    let filled = |file| String::from_utf8_lossy(file).replace("# z_up_um =", "z_up_um = 0").replace("# z_down_um =", "z_down_um = 1");
+    files.map(|file| match rig::parse(&Source::new("rig", filled(file))).unwrap().motion.driver {
         MotionDriver::Stage(wiring) => *wiring,
         _ => unreachable!("each of these rigs has a stage"),
     })
@@ -63,7 +64,7 @@ fn driver(wiring: &StageWiring) -> Box<dyn Axes> {
             Box::new(thorlabs::Thorlabs::new(port, um_per_v, wiring, clock::Clock::stepped()))
         }
         Controller::Nanonis { port, stop_port, setpoint_per_nn, origin } => {
-            Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring.deadline_ms))
+            Box::new(nanonis::Nanonis::new(port, stop_port, setpoint_per_nn, origin, wiring))
         }
         Controller::Simulated => unreachable!("it has no link"),
     }
@@ -78,5 +79,5 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(!at.x_um.is_nan() && !at.y_um.is_nan());
         _ = axes.go(at, Point::new(1.0, 2.0), 1.85, &Veto);
     }
-    _ = (axes.engage(600.0, &Veto), axes.set_z(1.0), axes.check(), axes.lift(), axes.is_up());
+    _ = (axes.engage(600.0, &Veto), axes.set_z(1.0), axes.check(), axes.z_um(), axes.halt(), axes.lift(true), axes.is_up());
 });
