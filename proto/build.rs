@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use prost::Message;
 
 /// Fields that hold an enum, which JSON shows by its name in lower case.
-const ENUM_FIELDS: [(&str, &str); 5] = [
+const ENUM_FIELDS: [(&str, &str); 6] = [
     ("Job.state", "JobState"),
+    ("SampleJob.state", "JobState"),
     ("Status.state", "RigState"),
     ("Alert.severity", "Severity"),
     ("Delivery.state", "DeliveryState"),
@@ -15,7 +16,7 @@ const ENUM_FIELDS: [(&str, &str); 5] = [
 ];
 
 /// Requests can also be read from JSON, as the console sends them.
-const REQUEST_PARTS: [&str; 3] = ["File", "JobFiles", "Image"];
+const REQUEST_PARTS: [&str; 4] = ["File", "JobFiles", "Image", "Alignment"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=nanomill");

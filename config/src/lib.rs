@@ -4,6 +4,7 @@ mod daq;
 mod error;
 pub mod job;
 mod motion;
+mod pace;
 pub mod profile;
 pub mod rig;
 mod section;

@@ -7,7 +7,7 @@ use nanomill_models::rig::wiring::{Controller, Port, StageWiring};
 
 use crate::section::{Result, Section};
 
-const ADAPTIVE_KEYS: &[&str] = &["driver", "adaptive_feed", "min_feed_percent"];
+const ADAPTIVE_KEYS: &[&str] = &["driver", "adaptive_feed", "min_feed_percent", "land_still"];
 const STAGE_KEYS: &[&str] = &["deadline_ms", "travel_um_s", "on_target_um", "sensitivity_v_nm", "spring_n_m"];
 const LOOP_KEYS: &[&str] = &[
     "z_up_um",
@@ -32,6 +32,8 @@ pub enum MotionDriver {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
     pub driver: MotionDriver,
+    /// Whether the vibration is stopped for each landing.
+    pub land_still: bool,
     /// Where pull-off is measured between patterns. `None` for nowhere.
     pub reference: Option<Point>,
     /// The slowest that an adaptive feed may go. `None` for a fixed feed.
@@ -111,6 +113,7 @@ pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, bounds: Bounds) -> R
             Name::Companion => MotionDriver::Companion(companion(&section)?),
             _ => MotionDriver::Stage(Box::new(stage(&section, name, bounds)?)),
         },
+        land_still: section.get("land_still").flag()?.or(false),
         reference: reference.or((name == Name::Simulated).then(Point::default)),
         min_feed_percent: section.get("adaptive_feed").flag()?.or(false).then_some(min_feed_percent),
     })

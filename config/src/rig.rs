@@ -21,6 +21,9 @@ use crate::section::{Document, Result, Section};
 use crate::shipped;
 use crate::source::Source;
 
+/// About one cycle of the mains, at 50 Hz or at 60. The tip digs in place for as long as this lasts.
+const LANDED_BASELINE_MS: f64 = 18.0;
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rig {
     pub name: String,
@@ -34,6 +37,8 @@ pub struct Rig {
     pub generator: Option<GeneratorWiring>,
     pub limits: Limits,
     pub monitor: Tuning,
+    /// The baseline of a tip that lands with the vibration on.
+    pub landed_baseline_ms: f64,
     /// A lasting change of force this large, from the fresh tip's, calls for a new tip.
     pub drift_percent: f64,
     /// With the tip up, a change of A-B this large means that it touches something.
@@ -71,6 +76,8 @@ pub struct Simulation {
     pub signal_gain: f64,
     pub tilt_um_mm: f64,
     pub curvature_per_mm: f64,
+    /// Each new tip lands up to this far from where the first did.
+    pub tip_offset_um: f64,
     pub signals: effects::Choice,
     pub head: Head,
 }
@@ -132,6 +139,8 @@ pub fn parse(source: &Source) -> Result<Rig> {
         limits,
         contact_v,
         monitor: monitor(&root, Tuning::default())?,
+        landed_baseline_ms: monitor(&root, Tuning { baseline_ms: LANDED_BASELINE_MS, ..Tuning::default() })?
+            .baseline_ms,
         recording: Recording {
             raw: recording.get("raw").flag()?.or(false),
             max_total_gb: recording.get("max_total_gb").number(0.001..=1e6)?.or(20.0),
@@ -298,6 +307,7 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
             "resonance_khz",
             "gap_um",
             "curvature_per_mm",
+            "tip_offset_um",
             "signals",
         ],
     )?;
@@ -331,6 +341,7 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
         signal_gain: section.get("signal_gain").number(0.01..=100.0)?.or(1.0),
         tilt_um_mm: section.get("tilt_um_mm").number(-100.0..=100.0)?.or(2.0),
         curvature_per_mm: section.get("curvature_per_mm").number(-100.0..=100.0)?.or(0.0),
+        tip_offset_um: section.get("tip_offset_um").number(0.0..=100.0)?.or(0.0),
         signals: signals(&section)?,
     })
 }

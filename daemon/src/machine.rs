@@ -1,5 +1,6 @@
 //! A rig file turned into devices.
 
+use std::f64::consts::TAU;
 use std::time::Duration;
 
 use nanomill_config::rig::{DaqDriver, MotionDriver, Rig, Simulation};
@@ -11,7 +12,8 @@ use nanomill_hal::keysight::Keysight;
 use nanomill_hal::motion::Motion;
 use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
 use nanomill_hal::stage::Stage;
-use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::pattern::{self, Cut, Point};
+use nanomill_models::planning::plan::{External, Plan};
 
 pub use nanomill_control::instrument::Pulse;
 use nanomill_control::instrument::{Devices, Settings};
@@ -74,9 +76,12 @@ impl Machine {
     }
 
     pub fn simulated(rig: Rig, settings: SimSettings, clock: Clock) -> Result<Self, ConfigError> {
-        let Simulation { signals, curvature_per_mm, .. } = &rig.simulation;
-        let character =
-            Character { effects: signals.effects(settings.seed), curvature_per_mm: *curvature_per_mm };
+        let Simulation { signals, curvature_per_mm, tip_offset_um, .. } = &rig.simulation;
+        let character = Character {
+            effects: signals.effects(settings.seed),
+            curvature_per_mm: *curvature_per_mm,
+            tip_offset_um: *tip_offset_um,
+        };
         // Any sample will do until a job mounts its own.
         let material = profile::parse(&shipped::PROFILES[0].source())?;
         let sim = SimRig::with_character(settings, character, material, clock.clone());
@@ -108,24 +113,53 @@ impl Machine {
         }
     }
 
-    /// See [`mount`].
+    /// Puts a fresh sample on the simulated rig, unless the job has begun. See [`load`] for the rest.
     pub fn mount(&self, plan: &Plan, cuts_done: usize) {
         if let Some(sim) = &self.sim {
-            mount(sim, &self.rig, plan, cuts_done);
+            if cuts_done == 0 {
+                sim.move_to_fresh_sample();
+            }
+            load(sim, &self.rig, plan, cuts_done, Point::default());
         }
     }
 }
 
-/// Puts a job's sample on the simulated rig, and its remaining cuts into a companion AFM's program.
-pub(crate) fn mount(sim: &SimRig, rig: &Rig, plan: &Plan, cuts_done: usize) {
+/// Tells the simulated rig how a job's sample cuts, and puts the job's remaining cuts into a companion AFM's program.
+pub(crate) fn load(sim: &SimRig, rig: &Rig, plan: &Plan, cuts_done: usize, tip_offset: Point) {
     sim.mount(rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
-    if cuts_done == 0 {
-        sim.move_to_fresh_sample();
+    if rig.companion().is_none() {
+        return;
     }
-    if rig.companion().is_some() {
-        let left = plan.cuts.iter().skip(cuts_done);
-        sim.load_pattern(left.map(|cut| (cut.clone(), plan.operation(cut).condition)).collect());
+    let mut left = Vec::new();
+    if let Some(external) = plan.external {
+        left.extend(
+            drawn_by_hand(external).skip(cuts_done).map(|cut| (cut, plan.passes[0].operation.condition)),
+        );
     }
+    // The simulated operator takes a moment over each new pass, and each part is one to them.
+    for (number, part) in plan.parts().into_iter().enumerate().filter(|_| plan.external.is_none()) {
+        for mut cut in plan.cuts[part.start.max(cuts_done).min(part.end)..part.end].iter().cloned() {
+            let condition = plan.operation(&cut).condition;
+            cut.pass = number;
+            cut.shift(Point::default().minus(tip_offset));
+            left.push((cut, condition));
+        }
+    }
+    sim.load_pattern(left);
+}
+
+/// What the simulated operator draws for an external job: lines and circles in turn, of the length that it states.
+fn drawn_by_hand(External { cuts, length_um }: External) -> impl Iterator<Item = Cut> {
+    let cuts = cuts.unwrap_or(8);
+    let each_um = length_um.map_or(1.0, |um| um / f64::from(cuts));
+    (0..cuts).filter_map(move |number| {
+        let at = Point::new(
+            each_um * (1.0 + 1.5 * f64::from(number % 10)),
+            each_um * (1.0 + 0.5 * f64::from(number / 10)),
+        );
+        let line = vec![at, at.shifted(Point::new(each_um, 0.0))];
+        Cut::through(if number % 2 == 0 { line } else { pattern::circle(at, each_um / TAU, each_um / 1e4) })
+    })
 }
 
 impl Instrument for Machine {
@@ -143,6 +177,7 @@ impl Instrument for Machine {
                 vibration: rig.vibration,
                 companion: rig.companion(),
                 baseline_ms: rig.monitor.baseline_ms,
+                landed_baseline_ms: (!rig.motion.land_still).then_some(rig.landed_baseline_ms),
                 max_setpoint_nn: rig.limits.max_setpoint_nn,
                 contact_v: rig.contact_v,
                 reference: rig.motion.reference,

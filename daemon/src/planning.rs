@@ -1,10 +1,11 @@
 //! Plans a job with every reader that the binary has.
 
 use nanomill_config::ConfigError;
-use nanomill_config::job::{Importers, Job, JobFiles, Unreadable};
+use nanomill_config::job::{Importers, Job, JobFiles, OnImage, Style, Unreadable, Wishes};
 use nanomill_config::rig::Rig;
 use nanomill_formats::drawing::{self, DrawingError};
-use nanomill_formats::greyscale;
+use nanomill_formats::{greyscale, scan};
+use nanomill_models::planning::surface::HeightMap;
 
 const IMPORTERS: Importers = Importers {
     drawing: |bytes, selection| {
@@ -17,6 +18,29 @@ fn unreadable(DrawingError { cause, remedy }: DrawingError) -> Unreadable {
     Unreadable { cause, remedy }
 }
 
+/// The AFM image that a job is placed on.
+pub fn image(
+    bytes: &[u8],
+    OnImage { channel, xy_unit, z_unit, .. }: &OnImage,
+) -> Result<HeightMap, Unreadable> {
+    let options =
+        scan::Options { channel: channel.clone(), xy_unit: xy_unit.clone(), z_unit: z_unit.clone() };
+    scan::open(bytes, &options).map(|scan| scan.map).map_err(|error| {
+        // The remedies name the command line's options.
+        let remedy = error.remedy.replace("-unit", "_unit").replace("--", "image.");
+        Unreadable { cause: format!("{}: {}", error.place, error.cause), remedy: remedy + "." }
+    })
+}
+
+/// A companion AFM makes its own moves between rows, so they are joined only on a rig under full control.
+pub fn style(rig: &Rig) -> Style {
+    if rig.companion().is_some() { Style::Merged } else { Style::Joined }
+}
+
+pub fn lay_out(files: &JobFiles, rig: &Rig, style: Style) -> Result<(Job, Wishes), ConfigError> {
+    files.lay_out(rig, IMPORTERS, |bytes, choice| image(bytes, choice).map(|map| map.extent), style)
+}
+
 pub fn plan(files: &JobFiles, rig: &Rig) -> Result<Job, ConfigError> {
-    files.plan_with(rig, IMPORTERS)
+    lay_out(files, rig, style(rig)).map(|(job, _)| job)
 }

@@ -46,7 +46,15 @@ pub fn alert_body(alert: &Alert) -> String {
         ));
     }
     if alert.job_id != 0 {
-        lines.push(format!("It came {:.4} s into the job's cutting.", alert.at_s));
+        let place = alert
+            .x_um
+            .zip(alert.y_um)
+            .map(|(x_um, y_um)| format!(", at x = {x_um:.3} µm and y = {y_um:.3} µm"));
+        lines.push(format!(
+            "It came {:.4} s into the job's cutting{}.",
+            alert.at_s,
+            place.unwrap_or_default()
+        ));
     }
     lines.push(format!("What to do: {}", alert.remedy));
     lines.join("\n")
@@ -62,8 +70,13 @@ pub fn local_time(time: Option<Timestamp>) -> String {
 
 /// How much of a job is cut.
 pub fn progress(job: &Job) -> String {
-    let cuts = job.plan.as_ref().map_or(0, |plan| plan.cuts);
-    format!("{} of {cuts} cuts, {} in {}", job.cuts_done, quantity(job.cut_um, "µm"), duration(job.cutting_s))
+    let of = job
+        .plan
+        .as_ref()
+        .filter(|plan| plan.cuts > 0)
+        .map(|plan| format!(" of {}", plan.cuts))
+        .unwrap_or_default();
+    format!("{}{of} cuts, {} in {}", job.cuts_done, quantity(job.cut_um, "µm"), duration(job.cutting_s))
 }
 
 fn load(nn: f64) -> String {
@@ -155,6 +168,10 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
             ),
             ("Cost", format!("{:.2}", plan.cost)),
         ])
+        .chain(plan.wall_s.map(|wall_s| ("On the clock", format!("{}, tip changes aside", duration(wall_s)))))
+        .filter(|(label, _)| {
+            plan.cut_um > 0.0 || !["Pattern", "Tips", "Time", "Cost", "On the clock"].contains(label)
+        })
         .chain(plan.guarded_percent.map(|percent| ("Guarded", format!("{percent:.0} % of the cut length"))))
         .collect()
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter};
 use std::path::Path;
 
 use crate::{picture, table};
-use nanomill_models::planning::pattern::Extent;
+use nanomill_models::planning::pattern::{Cut, Extent};
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::surface::HeightMap;
 
@@ -21,13 +21,22 @@ pub fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
     let blank = HeightMap::flat(extent, ((across * PIXELS_PER_WIDTH).ceil() as usize).min(MAX_PIXELS));
 
     let mut sheet = Vec::new();
-    for (number, cuts) in (1..).zip(plan.pattern().chunk_by(|a, b| a.pass == b.pass)) {
+    let parts: Vec<_> =
+        plan.parts().into_iter().take_while(|part| part.end <= plan.cuts_per_pattern).collect();
+    let passes = parts.chunk_by(|a, b| plan.cuts[a.start].pass == plan.cuts[b.start].pass);
+    let parts: Vec<_> = passes
+        .flat_map(|pass| (1..).zip(pass).map(|(number, part)| (part.clone(), number, pass.len() > 1)))
+        .collect();
+    for (range, part, is_split) in &parts {
+        let (cuts, number) = (&plan.cuts[range.clone()], plan.cuts[range.start].pass as u32 + 1);
+        let name = if *is_split { format!("pass-{number}-part-{part}") } else { format!("pass-{number}") };
+        fs::write(folder.join(format!("{name}.itx")), igor_waves(cuts))?;
         let (operation, mut mask) = (plan.operation(&cuts[0]), blank.clone());
         let reach_um = (0.5 * mask.pixel_um().x_um - operation.trench.width_nm / 2000.0).max(0.0) * 1.5;
         cuts.iter()
             .flat_map(|cut| cut.legs())
             .for_each(|(from, to)| mask.carve(from, to, &operation.trench, reach_um));
-        fs::write(folder.join(format!("pass-{number}.bmp")), picture::mask_bmp(&mask)?)?;
+        fs::write(folder.join(format!("{name}.bmp")), picture::mask_bmp(&mask)?)?;
         let (condition, frame) = (operation.condition, mask.extent);
         let row = [
             f64::from(number),
@@ -42,6 +51,7 @@ pub fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
             frame.min.y_um,
             frame.width_um(),
             frame.height_um(),
+            f64::from(*part),
         ];
         sheet.push(row.map(tidy));
     }
@@ -58,6 +68,7 @@ pub fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
         "bmp_bottom_um",
         "bmp_width_um",
         "bmp_height_um",
+        "part",
     ];
     table::write_numbers(File::create(folder.join("parameters.csv"))?, header, sheet)?;
 
@@ -70,6 +81,20 @@ pub fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
         BufWriter::new(File::create(folder.join("cuts.csv"))?),
         ["pass", "cut", "x_um", "y_um"],
         points,
+    )
+}
+
+/// Igor text for an Asylum MFP-3D: the path in metres, with a row that is no number between two cuts.
+fn igor_waves(cuts: &[Cut]) -> String {
+    let stroke = |cut: &Cut| -> String {
+        cut.points()
+            .iter()
+            .map(|point| format!("\t{}e-6\t{}e-6\r\n", tidy(point.x_um), tidy(point.y_um)))
+            .collect()
+    };
+    let rows: String = cuts.iter().map(|cut| stroke(cut) + "\tNaN\tNaN\r\n").collect();
+    format!(
+        "IGOR\r\nX SetDataFolder root:packages:MFP3D:Litho\r\nWAVES/D/O\tXLitho\tYLitho\r\nBEGIN\r\n{rows}END\r\nX SetDataFolder root:\r\n"
     )
 }
 

@@ -13,7 +13,20 @@ const RAMP: [[f64; 3]; 4] =
     [[38.0, 22.0, 20.0], [140.0, 62.0, 24.0], [222.0, 150.0, 60.0], [252.0, 243.0, 220.0]];
 pub const FRAME_PX: f64 = 520.0;
 
+/// A speck of dust must not take the whole colour scale.
+pub fn colour_range_nm(map: &HeightMap) -> [f64; 2] {
+    let mut sorted_nm: Vec<f64> =
+        map.heights_nm.iter().copied().step_by((map.heights_nm.len() >> 20) | 1).collect();
+    sorted_nm.sort_unstable_by(f64::total_cmp);
+    let spare = sorted_nm.len() / 1000;
+    [sorted_nm[spare], sorted_nm[sorted_nm.len() - 1 - spare]]
+}
+
+/// White where there is no height.
 fn colour(share: f64) -> Rgb<u8> {
+    if share.is_nan() {
+        return Rgb([255; 3]);
+    }
     let along = share.clamp(0.0, 1.0) * (RAMP.len() - 1) as f64;
     let stop = (along as usize).min(RAMP.len() - 2);
     Rgb([0, 1, 2].map(|part| {

@@ -3,8 +3,10 @@
 use std::fmt::Write;
 use std::io;
 
-use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::pattern::{Extent, Placement, Point};
 use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::sample_map::Groove;
+use nanomill_models::planning::surface::HeightMap;
 
 use crate::picture::{self, Frame, escape};
 
@@ -20,19 +22,40 @@ const PASS_COLOURS: [&str; 5] = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#5
 /// The pattern, with a margin.
 pub fn extent(plan: &Plan) -> Extent {
     let extent = Extent::of(&plan.cuts);
-    let widest_um =
-        plan.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max);
-    extent.padded(widest_um + 0.04 * extent.width_um().max(extent.height_um()))
+    extent.padded(plan.widest_um() + 0.04 * extent.width_um().max(extent.height_um()))
 }
 
 pub fn svg(name: &str, plan: &Plan, pixels: usize) -> io::Result<String> {
-    let surface = plan.surface(extent(plan), pixels);
+    svg_over(name, plan, pixels, None)
+}
+
+/// With a `ground`, the toolpath is drawn over that levelled image, which lies on the stage by its placement.
+pub fn svg_over(
+    name: &str,
+    plan: &Plan,
+    pixels: usize,
+    ground: Option<(&HeightMap, Placement)>,
+) -> io::Result<String> {
+    let imaged =
+        ground.iter().flat_map(|(map, placement)| map.extent.corners().map(|corner| placement.of(corner)));
+    let surface = plan.surface(Extent::around(imaged.chain(extent(plan).corners())), pixels);
     let left = Frame { extent: surface.extent, corner_px: (70.0, 70.0) };
     let (width_px, height_px) = left.size_px();
-    let right = Frame { corner_px: (160.0 + width_px.max(160.0), 70.0), ..left };
+    let right = Frame {
+        corner_px: (if ground.is_some() { 250.0 } else { 160.0 } + width_px.max(160.0), 70.0),
+        ..left
+    };
     let deepest_nm = surface.heights_nm.iter().copied().fold(0.0, f64::min);
 
     let mut body = format!("<text x='70' y='28' font-size='18'>{}</text>", escape(name));
+    if let Some((map, placement)) = ground {
+        let ([low_nm, high_nm], mut shown) = (picture::colour_range_nm(map), surface.clone());
+        for at in 0..shown.heights_nm.len() {
+            let point = placement.inverse().of(shown.centre(at % shown.columns, at / shown.columns));
+            shown.heights_nm[at] = if map.extent.holds(point) { map.at_nm(point) } else { f64::NAN };
+        }
+        body += &left.heights(&shown, low_nm, high_nm)?;
+    }
     body += &(toolpath(plan, &left) + &left.axes("Toolpath"));
     body += &(right.heights(&surface, deepest_nm, 0.0)? + &right.axes("Predicted surface"));
     let legend = legend(plan);
@@ -49,6 +72,40 @@ pub fn svg(name: &str, plan: &Plan, pixels: usize) -> io::Result<String> {
         legend_top + 20.0 * legend.len() as f64,
         &body,
     ))
+}
+
+/// What is cut on a sample, in colour, and what is still to be cut, in grey. Each job has its number.
+pub fn sample_svg(name: &str, grooves: &[(Groove, bool)]) -> String {
+    let extent = Extent::around(
+        grooves.iter().flat_map(|(groove, _)| groove.extent().corners()).chain([Point::default()]),
+    );
+    let frame = Frame {
+        extent: extent.padded(0.5 + 0.04 * extent.width_um().max(extent.height_um())),
+        corner_px: (70.0, 50.0),
+    };
+    let mut body = frame.axes(name);
+    for alike in
+        grooves.chunk_by(|a, b| (a.0.job, a.1) == (b.0.job, b.1)).flat_map(|alike| alike.chunks(10_000))
+    {
+        let ((first, made), mut steps) = (alike[0], String::new());
+        for [(x1, y1), (x2, y2)] in alike.iter().map(|(groove, _)| groove.ends.map(|end| frame.px(end))) {
+            _ = write!(steps, "M{x1:.1} {y1:.1} {x2:.1} {y2:.1}");
+        }
+        let (paint, width_px) = (
+            if made { colour(first.job as usize) } else { "#bbb" },
+            first.trench.width_nm / 1000.0 * frame.px_per_um(),
+        );
+        _ = write!(
+            body,
+            "<path d='{steps}' stroke='{paint}' stroke-width='{:.2}' stroke-linecap='round'/>",
+            width_px.max(0.8)
+        );
+    }
+    for job in grooves.chunk_by(|a, b| a.0.job == b.0.job).take(MAX_MARKS) {
+        let (x, y) = frame.px(job[0].0.ends[0]);
+        body += &mark(x - 10.0, y, &job[0].0.job.to_string());
+    }
+    picture::sheet(picture::FRAME_PX + 110.0, frame.size_px().1 + 110.0, &body)
 }
 
 fn colour(pass: usize) -> &'static str {

@@ -68,6 +68,11 @@ pub trait Motion: Send {
     /// Begins a move, and returns how long it should take.
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError>;
 
+    /// Changes the load on a tip that is down.
+    fn set_load(&mut self, _setpoint_nn: f64) -> Result<(), DeviceError> {
+        Err(Fault::new(FaultKind::MotionFailed, "this stage cannot change the load during a cut").into())
+    }
+
     /// Whether the last move has ended where it should.
     fn arrived(&mut self) -> Result<bool, DeviceError>;
 

@@ -63,7 +63,7 @@ fn what_it_learns_serves_later_jobs_on_a_rig_with_other_volts() {
 fn it_refuses_before_anything_moves_and_stops_on_a_fault() {
     let lab = Lab::new();
     lab.nanomill("commission --fast --at-um 99.9 0").refused(2, "--at-um");
-    lab.nanomill("commission --rig pi-gcs").refused(2, "--at-um X Y");
+    lab.nanomill("commission --rig nanonis").refused(2, "--at-um X Y");
     lab.ok("init");
     lab.nanomill("commission v-groove.toml --fast").refused(2, "does not vibrate");
     lab.ok("commission --out trial.toml --rig simulated-companion");

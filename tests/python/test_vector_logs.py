@@ -10,6 +10,7 @@ from harness import BINARY, ROOT, job_text, run
 
 CASES = ROOT.parent / "shared/cases/signals"
 RATE, DRIVE, CUT_S, LANDS_S = 100e3, 2000, 0.6, 0.15
+LONGEST_CHIP_S = 0.18
 # The published model's peaks for job_text's condition.
 LATERAL_V, NORMAL_V = 0.00816, 0.1004
 
@@ -23,7 +24,7 @@ def envelope(rng, feeding_s):
     """Slow variation, and chips that build up and break off. The feed is 1 µm/s."""
     knots = np.arange(0, CUT_S + 0.08, 0.04)
     slow = np.interp(feeding_s, knots, rng.uniform(0, 0.1) * rng.standard_normal(knots.size))
-    breaks = np.cumsum(rng.uniform(0.06, 0.18, 20)) - rng.uniform(0.18, 0.3)
+    breaks = np.cumsum(rng.uniform(0.06, LONGEST_CHIP_S, 20)) - rng.uniform(0.18, 0.3)
     ramp = np.interp(feeding_s, breaks, np.arange(breaks.size)) % 1
     return np.exp(slow + rng.normal(0, 0.04)), 1 + rng.uniform(0, 0.3) * (2 * ramp - 1)
 
@@ -100,9 +101,10 @@ def test_a_dwell_or_a_plunge_is_not_taken_for_a_cut(folder):
         assert report["cuts_done"] == 1 and report["cut_um"] == pytest.approx(CUT_S, abs=0.01), seed
 
 
+# Just after a chip has broken off, a hard spot is within the limit until the next has built up.
 @pytest.mark.parametrize(
     ("fault", "kind", "deadline_s"),
-    [("dead", "force_low", 0.005), ("broken", "force_low", 0.005), ("hard", "force_high", 0.05)],
+    [("dead", "force_low", 0.005), ("broken", "force_low", 0.005), ("hard", "force_high", LONGEST_CHIP_S)],
 )
 def test_a_fault_trips_with_nothing_learned(fault, kind, deadline_s, folder):
     delays_s = []

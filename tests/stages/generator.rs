@@ -115,10 +115,8 @@ fn a_silicon_job_gets_the_voltage_that_it_asks_for() {
         let job = shop.run(groove());
         assert_eq!((job.end_reason.as_str(), job.cuts_done), ("completed", 2), "{}", job.end_detail);
         let tones: Vec<Tone> = tones.try_iter().collect();
-        let loudest = tones
-            .iter()
-            .max_by(|a, b| a.envelope.amplitude.y_v.total_cmp(&b.envelope.amplitude.y_v))
-            .unwrap();
+        let swing_v = |tone: &&Tone| tone.envelope.amplitude.x_v + tone.envelope.amplitude.y_v;
+        let loudest = tones.iter().max_by(|a, b| swing_v(a).total_cmp(&swing_v(b))).unwrap();
         assert_eq!(
             (loudest.envelope.amplitude, loudest.phases_deg),
             (Drive { x_v: 0.08, y_v: 0.08 }, [90.0, 0.0])

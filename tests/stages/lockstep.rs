@@ -48,6 +48,10 @@ impl Motion for Lockstep {
         self.driver.start(step)
     }
 
+    fn set_load(&mut self, setpoint_nn: f64) -> Result<(), DeviceError> {
+        self.driver.set_load(setpoint_nn)
+    }
+
     fn arrived(&mut self) -> Result<bool, DeviceError> {
         self.driver.arrived()
     }

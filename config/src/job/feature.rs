@@ -1,26 +1,30 @@
-//! One `[pattern]` table, turned into cuts in its own coordinates.
+//! One `[pattern]` table, turned into shapes in its own coordinates.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use nanomill_models::planning::drawing::{DrawingFormat, FillRule, Selection, Shape};
-use nanomill_models::planning::pattern::{self, Cut, Point, Relief, TooManyCuts};
+use nanomill_models::planning::pattern::{self, Area, Cut, Placement, Point};
 use nanomill_models::planning::plan::Pass;
 use strum::IntoEnumIterator;
 
-use super::layout::{MAX_CUTS, MAX_POINTS, too_many};
-use super::recipe::{PROCESS_KEYS, Recipes, SIZE_NM, TARGET_KEYS};
-use super::{Importers, Unreadable};
+use super::limits::{MAX_CUTS, MAX_POINTS};
+use super::recipe::{PROCESS_KEYS, Recipes, TARGET_KEYS};
+use super::{Importers, Unreadable, relief};
 use crate::section::{Result, Section};
 
 pub(super) const LENGTH_UM: RangeInclusive<f64> = 0.001..=1e9;
-const COMMON_KEYS: [&str; 5] = ["kind", "x_um", "y_um", "array", "repeat_gap_um"];
+const COMMON_KEYS: [&str; 7] = ["kind", "x_um", "y_um", "rotate_deg", "mirror", "array", "repeat_gap_um"];
 /// A chord may stray from its curve by this share of the trench's width.
 const CHORD_TOLERANCE: f64 = 0.05;
+/// A dot is a cut of this many widths. The monitor can judge a tip only while it feeds.
+const DOT_WIDTHS: f64 = 0.2;
+/// The strokes of a smaller letter than this many widths would run into each other.
+const LEAST_LETTER_WIDTHS: f64 = 4.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
 #[strum(serialize_all = "snake_case")]
-enum Kind {
+pub(super) enum Kind {
     Trenches,
     Line,
     Polyline,
@@ -30,6 +34,9 @@ enum Kind {
     Dxf,
     Gds,
     Relief,
+    Dots,
+    Text,
+    External,
 }
 
 impl Kind {
@@ -42,7 +49,12 @@ impl Kind {
             Self::Polygon => &["points_um", "holes_um", "fill", "step_over_percent"],
             Self::Svg | Self::Dxf => &["file", "unit_um", "layers", "fill", "step_over_percent"],
             Self::Gds => &["file", "unit_um", "layers", "cell", "fill", "step_over_percent"],
-            Self::Relief => &["file", "size_x_um", "invert", "layers", "tolerance_nm", "step_over_percent"],
+            Self::Relief => {
+                &["file", "size_x_um", "invert", "layers", "tolerance_nm", "smooth", "step_over_percent"]
+            }
+            Self::Dots => &["points_um"],
+            Self::Text => &["text", "height_um"],
+            Self::External => &["cuts", "length_um"],
         }
     }
 }
@@ -68,7 +80,7 @@ pub(super) struct Files<'a> {
 }
 
 impl Files<'_> {
-    fn import<T>(
+    pub fn import<T>(
         &self,
         section: &Section<'_>,
         read: impl FnOnce(&[u8]) -> std::result::Result<T, Unreadable>,
@@ -83,104 +95,169 @@ impl Files<'_> {
     }
 }
 
+#[derive(Debug, Clone)]
+pub(super) enum Item {
+    /// Made in one go, in their own order.
+    Cuts(Vec<Cut>),
+    Path(Vec<Point>),
+    Area(Area),
+}
+
+impl Item {
+    pub fn points(&self) -> Box<dyn Iterator<Item = Point> + '_> {
+        match self {
+            Self::Cuts(cuts) => Box::new(cuts.iter().flat_map(Cut::points).copied()),
+            Self::Path(points) => Box::new(points.iter().copied()),
+            Self::Area(area) => Box::new(area.rings.iter().flatten().copied()),
+        }
+    }
+
+    pub fn place(&mut self, placement: Placement) {
+        let mut place = |point: &mut Point| *point = placement.of(*point);
+        match self {
+            Self::Cuts(cuts) => cuts.iter_mut().for_each(|cut| cut.place(placement)),
+            Self::Path(points) => points.iter_mut().for_each(&mut place),
+            Self::Area(area) => area.rings.iter_mut().flatten().for_each(&mut place),
+        }
+    }
+}
+
+/// How one layer of a feature is cut.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Tooling {
+    pub pass: Pass,
+    /// From one row of a fill to the next, at most.
+    pub step_um: f64,
+    /// How wide a path is cut, in as many lanes as that takes.
+    pub path_um: f64,
+}
+
+impl Tooling {
+    pub fn new(pass: Pass, step_share: f64) -> Self {
+        let path_um = pass.operation.trench.width_nm / 1000.0;
+        Self { pass, step_um: step_share * path_um, path_um }
+    }
+
+    pub fn width_um(&self) -> f64 {
+        self.pass.operation.trench.width_nm / 1000.0
+    }
+}
+
 /// What one table asks for.
 pub(super) struct Feature {
-    /// For each layer, its pass and its groups of cuts. A group is made in one go, in its own order.
-    pub layers: Vec<(Pass, Vec<Vec<Cut>>)>,
+    pub layers: Vec<(Tooling, Vec<Item>)>,
     pub notes: Vec<String>,
     /// The keys to blame if it reaches too far in x, and in y.
     pub size_keys: [&'static str; 2],
 }
 
-pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>) -> Result<Feature> {
+pub(super) fn kind(section: &Section<'_>) -> Result<Kind> {
     let kind: Kind = section.get("kind").choice()?.required()?;
-    section.allow(&keys([kind].into_iter()))?;
+    section.allow(&keys([kind].into_iter())).map(|()| kind)
+}
+
+pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>) -> Result<Feature> {
+    let (kind, fill) = (kind(section)?, section.get("fill").flag()?.value);
     let step_share = section.get("step_over_percent").number(10.0..=100.0)?.or(50.0) / 100.0;
-    if kind == Kind::Relief {
-        return relief(section, recipes, files, step_share);
+    let is_fill = fill.unwrap_or(matches!(kind, Kind::Polygon | Kind::Gds));
+    let layers = match kind {
+        Kind::Relief => return relief::read(section, recipes, files, step_share),
+        _ => recipes.layers(section, is_fill, step_share)?,
+    };
+    let (width_um, mut notes) = (layers[0].path_um, Vec::new());
+    let in_lanes = width_um > layers[0].width_um();
+    if in_lanes || layers.len() > 1 {
+        let tool = layers[0].pass.operation.trench;
+        notes.push(format!(
+            "one pass cannot cut this, so it is made of passes {:.1} nm deep and {:.1} nm wide, in {} layers",
+            tool.depth_nm,
+            tool.width_nm,
+            layers.len()
+        ));
     }
-    let pass = recipes.pass(section)?;
-    let width_um = pass.operation.trench.width_nm / 1000.0;
-    let (fill, tolerance_um) = (section.get("fill").flag()?.value, CHORD_TOLERANCE * width_um);
-    let closed = |ring: &[Point]| Shape::Path([ring, &ring[..1]].concat());
-    let outlined = |rings: Vec<Vec<Point>>, filled| match filled {
-        true => vec![Shape::Area { rings, rule: FillRule::EvenOdd }],
+    let closed = |ring: &[Point]| Item::Path([ring, &ring[..1]].concat());
+    let outlined = |rings: Vec<Vec<Point>>| match is_fill {
+        true => vec![Item::Area(Area { rings, rule: FillRule::EvenOdd })],
         false => rings.iter().map(|ring| closed(ring)).collect(),
     };
-
-    let mut notes = Vec::new();
-    let (shapes, size_key) = match kind {
-        Kind::Trenches | Kind::Relief => {
-            let layers = vec![(pass, vec![trenches(section, width_um)?])];
-            return Ok(Feature { layers, notes, size_keys: ["length_um", "count"] });
-        }
-        Kind::Line => (
-            vec![Shape::Path(vec![
-                section.get("from_um").point()?.required()?,
-                section.get("to_um").point()?.required()?,
-            ])],
-            "to_um",
+    let (point, tolerance_um) =
+        (|key| section.get(key).point()?.required(), CHORD_TOLERANCE * layers[0].width_um());
+    let (items, size_key) = match kind {
+        Kind::Trenches if in_lanes => (
+            trenches(section, width_um)?.iter().map(|cut| Item::Path(cut.points().into())).collect(),
+            "count",
         ),
+        Kind::Trenches => (vec![Item::Cuts(trenches(section, width_um)?)], "count"),
+        Kind::Line => (vec![Item::Path(vec![point("from_um")?, point("to_um")?])], "to_um"),
         Kind::Polyline => {
-            let points = section.get("points_um").points(2)?;
-            (
-                vec![if section.get("closed").flag()?.or(false) {
-                    closed(&points)
-                } else {
-                    Shape::Path(points)
-                }],
-                "points_um",
-            )
+            let (points, is_closed) =
+                (section.get("points_um").points(2)?, section.get("closed").flag()?.or(false));
+            (vec![if is_closed { closed(&points) } else { Item::Path(points) }], "points_um")
         }
         Kind::Circle => {
-            let (centre, radius_um) = (
-                section.get("centre_um").point()?.required()?,
-                section.get("radius_um").number(0.001..=1e6)?.required()?,
-            );
-            (
-                outlined(vec![pattern::circle(centre, radius_um, tolerance_um)], fill.unwrap_or(false)),
-                "radius_um",
-            )
+            let (centre, radius_um) =
+                (point("centre_um")?, section.get("radius_um").number(0.001..=1e6)?.required()?);
+            (outlined(vec![pattern::circle(centre, radius_um, tolerance_um)]), "radius_um")
         }
         Kind::Polygon => {
             let rings = [section.get("points_um")].into_iter().chain(section.get("holes_um").items()?);
-            (
-                outlined(rings.map(|ring| ring.points(3)).collect::<Result<_>>()?, fill.unwrap_or(true)),
-                "points_um",
-            )
+            (outlined(rings.map(|ring| ring.points(3)).collect::<Result<_>>()?), "points_um")
         }
+        Kind::Dots => (dots(section, layers[0])?, "points_um"),
+        Kind::Text => (text(section, width_um)?, "text"),
         Kind::Svg | Kind::Dxf | Kind::Gds => {
             let selection = selection(section, kind, fill, tolerance_um)?;
-            let shapes;
-            (shapes, notes) = files.import(section, |bytes| (files.importers.drawing)(bytes, &selection))?;
-            (shapes, "file")
+            let (shapes, remarks) =
+                files.import(section, |bytes| (files.importers.drawing)(bytes, &selection))?;
+            notes.extend(remarks);
+            let item = |shape| match shape {
+                Shape::Path(points) => Item::Path(points),
+                Shape::Area { rings, rule } => Item::Area(Area { rings, rule }),
+            };
+            (shapes.into_iter().map(item).collect(), "file")
+        }
+        Kind::Relief | Kind::External => {
+            return Err(section
+                .get("kind")
+                .error("cannot stand beside other patterns", "Give it a job of its own."));
         }
     };
+    let size_keys = [if kind == Kind::Trenches { "length_um" } else { size_key }, size_key];
+    let copies = std::iter::repeat_n(items, layers.len());
+    Ok(Feature { layers: layers.into_iter().zip(copies).collect(), notes, size_keys })
+}
 
-    let (mut groups, mut room, mut lost) = (Vec::with_capacity(shapes.len()), MAX_CUTS, 0);
-    for shape in shapes {
-        let cuts = match shape {
-            Shape::Path(points) => Cut::through(points).into_iter().collect(),
-            Shape::Area { rings, rule } => {
-                pattern::hatch(&rings, rule, width_um, step_share * width_um, room)
-                    .map_err(|TooManyCuts| too_many(section, size_key))?
-            }
-        };
-        room = room.checked_sub(cuts.len()).ok_or_else(|| too_many(section, size_key))?;
-        if cuts.is_empty() { lost += 1 } else { groups.push(cuts) }
+fn dots(section: &Section<'_>, tooling: Tooling) -> Result<Vec<Item>> {
+    let field = section.get("points_um");
+    let centres = if field.value.is_some() { field.points(1)? } else { vec![Point::default()] };
+    let (width_um, half) = (tooling.width_um(), Point::new(DOT_WIDTHS * tooling.width_um() / 2.0, 0.0));
+    let dot = |centre: Point| match tooling.path_um > width_um {
+        true => {
+            let rings =
+                vec![pattern::circle(centre, tooling.path_um / 2.0, CHORD_TOLERANCE * width_um / 4.0)];
+            Item::Area(Area { rings, rule: FillRule::EvenOdd })
+        }
+        false => Item::Path(vec![centre.minus(half), centre.shifted(half)]),
+    };
+    Ok(centres.into_iter().map(dot).collect())
+}
+
+fn text(section: &Section<'_>, width_um: f64) -> Result<Vec<Item>> {
+    let (field, height) = (section.get("text"), section.get("height_um").number(LENGTH_UM)?);
+    let lines = if field.is_list() { field.items()? } else { vec![field.clone()] };
+    let lines: Vec<String> = lines.iter().map(|line| line.text()?.required()).collect::<Result<_>>()?;
+    let (height_um, least_um) = (height.clone().required()?, LEAST_LETTER_WIDTHS * width_um);
+    if height_um < least_um * (1.0 - 1e-9) {
+        let cause = format!("letters this small cannot be read in trenches {:.1} nm wide", 1000.0 * width_um);
+        return Err(height.error(cause, format!("Give at least {:.3}.", least_um + 0.0005)));
     }
-    if groups.is_empty() {
-        let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
-        return Err(section
-            .get(size_key)
-            .error(cause, "Check its size and units. For thin shapes, set fill = false."));
-    }
-    notes.extend(
-        (lost > 0).then(|| {
-            format!("{lost} shapes are narrower than the trench or have no length, and are not cut")
-        }),
-    );
-    Ok(Feature { layers: vec![(pass, groups)], notes, size_keys: [size_key; 2] })
+    let letters = pattern::lettering(&lines, height_um).map_err(|letter| {
+        field.error(
+            format!("the font has no {letter:?}"),
+            "Keep to English letters, digits and common signs, or draw it as an SVG.",
+        )
+    })?;
+    Ok(letters.into_iter().flatten().map(Item::Path).collect())
 }
 
 fn selection(section: &Section<'_>, kind: Kind, fill: Option<bool>, tolerance_um: f64) -> Result<Selection> {
@@ -215,75 +292,4 @@ fn trenches(section: &Section<'_>, width_um: f64) -> Result<Vec<Cut>> {
         return Err(pitch.error(cause, "Widen the pitch. To clear an area, use a filled polygon."));
     }
     Ok(pattern::trenches(Point::default(), count, length_um, pitch_um))
-}
-
-fn relief<'a>(
-    section: &Section<'a>,
-    recipes: &Recipes<'a>,
-    files: Files<'_>,
-    step_share: f64,
-) -> Result<Feature> {
-    let ((depth_nm, depth), (width_nm, _)) =
-        (recipes.number(section, "depth_nm", SIZE_NM)?, recipes.number(section, "width_nm", SIZE_NM)?);
-    let picture = files.import(section, files.importers.picture)?;
-    let (size_x_um, width_um) = (section.get("size_x_um").number(LENGTH_UM)?.required()?, width_nm / 1000.0);
-    let too_many = |TooManyCuts| too_many(section, "size_x_um");
-    let relief = Relief::new(
-        &picture,
-        section.get("invert").flag()?.or(false),
-        size_x_um,
-        width_um,
-        step_share * width_um,
-    )
-    .map_err(too_many)?;
-
-    let tolerance = section.get("tolerance_nm").number(SIZE_NM)?;
-    let tolerance_nm = tolerance.value.unwrap_or(depth_nm / 4.0);
-    let Recipes { profile, goal, stop_criterion_percent, costs, .. } = recipes;
-    let price_per_um = |layer_nm| {
-        let contour = recipes.contour(layer_nm, width_nm).ok()?;
-        let feed_um_s = contour.optimum(*goal, *stop_criterion_percent, costs).feed_um_s;
-        Some(goal.price(contour.bill_per_um(feed_um_s, *stop_criterion_percent, costs)))
-    };
-    let chosen = section
-        .get("layers")
-        .count(1..=64)?
-        .value
-        .or_else(|| relief.best_layers(depth_nm, tolerance_nm, price_per_um));
-    let Some(layers) = chosen else {
-        // The thickest layer that the tolerance allows shows what is out of reach.
-        let fewest = (depth_nm / (2.0 * tolerance_nm)).ceil();
-        let remedy = "Raise tolerance_nm or depth_nm, or use a profile that cuts shallower.";
-        return Err(match recipes.contour(depth_nm / fewest, width_nm) {
-            Err(unreachable) if unreachable.key == "width_nm" => {
-                recipes.solved(section, depth_nm).err().unwrap_or_else(|| depth.error(unreachable, remedy))
-            }
-            Err(thin) if thin.nearest_nm > thin.wanted_nm => depth.error(
-                format!(
-                    "needs layers of at most {:.2} nm, and the shallowest that {} cuts is {} nm",
-                    thin.wanted_nm, profile.name, thin.nearest_nm
-                ),
-                remedy,
-            ),
-            _ => depth.error(
-                format!("cannot be split into 64 or fewer layers that {} can cut", profile.name),
-                "Lower it, or raise tolerance_nm.",
-            ),
-        });
-    };
-
-    let pass = recipes.solved(section, depth_nm / f64::from(layers))?;
-    let (mut made, mut room) = (Vec::new(), MAX_CUTS);
-    for layer in 0..layers {
-        let cuts = relief.layer(layer, layers, room).map_err(too_many)?;
-        room -= cuts.len();
-        made.extend((!cuts.is_empty()).then(|| (Pass { layer, ..pass }, vec![cuts])));
-    }
-    if made.is_empty() {
-        return Err(section
-            .get("file")
-            .error("has no dark area as wide as a trench", "Raise size_x_um, or set invert = true."));
-    }
-    let note = format!("the relief is cut in {layers} layers of {:.1} nm", depth_nm / f64::from(layers));
-    Ok(Feature { layers: made, notes: vec![note], size_keys: ["size_x_um"; 2] })
 }

@@ -1,170 +1,179 @@
-//! Puts a job's features on the stage: offsets, arrays, the order of cutting, and repeats.
-//!
-//! Every copy is counted, and checked against the travel, before it is made.
+//! From a job's features to its plan: the order of cutting, the alignment mark, and repeats.
 
 use nanomill_models::planning::pattern::{self, Cut, Extent, Point};
-use nanomill_models::planning::plan::{Pass, Plan};
+use nanomill_models::planning::plan::{External, Pass, Plan};
 
-use super::feature::{self, Feature, Files, LENGTH_UM};
+use super::Style;
+use super::cutting::{Batch, Cutter};
+use super::feature::{self, Files, Kind, LENGTH_UM};
+use super::limits::{Budget, MAX_CUTS, MAX_PASSES, too_many};
+use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
-use crate::error::ConfigError;
+use super::wishes::{Mark, Wishes};
 use crate::section::{Result, Section};
 
-/// Over a week of cutting, at the shortest cut that the sequencer can make.
-pub(super) const MAX_CUTS: usize = 2_000_000;
-pub(super) const MAX_POINTS: usize = 5_000_000;
-const MAX_PASSES: usize = 1000;
-/// Rounding may put a point this far outside the travel.
-const SLACK_UM: f64 = 1e-6;
+/// An alignment mark is this many trench widths across, and keeps half as far from the pattern.
+const MARK_WIDTHS: f64 = 16.0;
 
-pub(super) fn too_many(section: &Section<'_>, key: &str) -> ConfigError {
-    section.get(key).error(
-        format!("makes more than {MAX_CUTS} cuts or {MAX_POINTS} points"),
-        "Check its size and units, or split the job.",
-    )
-}
-
-#[derive(Default)]
-struct Budget {
-    cuts: f64,
-    points: f64,
-}
-
-impl Budget {
-    fn admits<'a>(&mut self, cuts: impl Iterator<Item = &'a Cut>, copies: f64) -> bool {
-        for cut in cuts {
-            self.cuts += copies;
-            self.points += copies * cut.points().len() as f64;
-        }
-        self.cuts <= MAX_CUTS as f64 && self.points <= MAX_POINTS as f64
-    }
-}
-
-pub(super) fn lay_out<'a>(root: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>) -> Result<Plan> {
+pub(super) fn lay_out<'a>(
+    root: &Section<'a>,
+    recipes: &Recipes<'a>,
+    files: Files<'_>,
+    wishes: &Wishes,
+    style: Style,
+) -> Result<Plan> {
     let sections = feature::sections(root)?;
     let first = sections.first().ok_or_else(|| root.get("pattern").error("is empty", "Add a [pattern]."))?;
-    let (mut passes, mut notes, mut budget) =
-        (Vec::<(Pass, Vec<Vec<Cut>>)>::new(), Vec::new(), Budget::default());
-    for section in &sections {
+    let mut plan = Plan {
+        depth_tolerance_percent: recipes.job.get("depth_tolerance_percent").number(0.0..=100.0)?.or(10.0),
+        profile: recipes.profile.clone(),
+        passes: Vec::new(),
+        stop_criterion_percent: recipes.stop_criterion_percent,
+        costs: recipes.costs,
+        cuts: Vec::new(),
+        cuts_per_pattern: 1,
+        notes: Vec::new(),
+        external: None,
+    };
+    if sections.len() == 1 && feature::kind(first)? == Kind::External {
+        return external(root, first, recipes, plan);
+    }
+    for (pass, groups) in passes(&sections, recipes, files, wishes, style, &mut plan.notes)? {
+        check_life(recipes, &pass, &groups)?;
+        let mut ordered = pattern::order(groups);
+        ordered.iter_mut().for_each(|cut| cut.pass = plan.passes.len());
+        if plan.cuts.is_empty() {
+            plan.cuts = ordered
+        } else {
+            plan.cuts.append(&mut ordered)
+        }
+        plan.passes.push(pass);
+    }
+
+    let (travel, widest_um) = (recipes.rig.limits.travel, plan.widest_um());
+    if wishes.next_free {
+        plan.shift(Point::default().minus(Extent::of(&plan.cuts).min));
+    }
+    if let Some(mark) = wishes.mark {
+        let size_um = MARK_WIDTHS * plan.width_um(&plan.cuts[0]);
+        let corner = mark_corner(mark, Extent::of(&plan.cuts), size_um, travel, wishes.frame());
+        // First, so that the first tip cuts it.
+        plan.cuts.splice(..0, pattern::alignment_mark(corner, size_um));
+        plan.notes.push(format!("the alignment mark is {size_um:.2} µm across, and is cut first"));
+    }
+    let Extent { min, max } = Extent::of(&plan.cuts);
+    for (axis, from_um, to_um, travel_um) in
+        [("x", min.x_um, max.x_um, travel.x_um), ("y", min.y_um, max.y_um, travel.y_um)]
+    {
+        if from_um < -SLACK_UM || to_um > travel_um + SLACK_UM {
+            let remedy = "Move it, or make it smaller. On an image, check image.corner_um too.";
+            return Err(root.get("pattern").error(placing::beyond(axis, from_um, to_um, travel_um), remedy));
+        }
+    }
+    plan.cuts_per_pattern = plan.cuts.len();
+    let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
+    repeat(root, &mut plan.cuts, gap_um, travel)?;
+    Ok(plan)
+}
+
+/// In the order of their layers, each with its groups of cuts.
+fn passes<'a>(
+    sections: &[Section<'a>],
+    recipes: &Recipes<'a>,
+    files: Files<'_>,
+    wishes: &Wishes,
+    style: Style,
+    notes: &mut Vec<String>,
+) -> Result<Vec<(Pass, Vec<Vec<Cut>>)>> {
+    let (mut batches, mut budget, mut sizes) = (Vec::<Batch>::new(), Budget::default(), Vec::new());
+    for (number, section) in sections.iter().enumerate() {
         let mut feature = feature::read(section, recipes, files)?;
-        place(section, &mut feature, recipes.rig.limits.travel, &mut budget)?;
+        placing::place(section, &mut feature, wishes.frame(), recipes.rig.limits.travel, &mut budget)?;
         notes.append(&mut feature.notes);
-        for (pass, mut groups) in feature.layers {
-            check_life(recipes, &pass, &groups)?;
-            match passes.iter_mut().find(|(other, _)| *other == pass) {
-                Some((_, earlier)) => earlier.append(&mut groups),
-                None => passes.push((pass, groups)),
+        sizes.push((feature.size_keys[1], feature.layers[0].0.width_um()));
+        for (tooling, items) in feature.layers {
+            let items = items.into_iter().map(|item| (number, item));
+            match batches.iter_mut().find(|batch| batch.tooling == tooling) {
+                Some(batch) => batch.items.extend(items),
+                None => batches.push(Batch { tooling, items: items.collect() }),
             }
         }
-        if passes.len() > MAX_PASSES {
+        if batches.len() > MAX_PASSES {
             return Err(section
                 .get("kind")
                 .error(format!("makes more than {MAX_PASSES} different conditions"), "Split the job."));
         }
     }
 
-    passes.sort_by_key(|(pass, _)| pass.layer);
-    let mut cuts: Vec<Cut> = Vec::new();
-    for (pass, (_, groups)) in passes.iter_mut().enumerate() {
-        let mut ordered = pattern::order(std::mem::take(groups));
-        ordered.iter_mut().for_each(|cut| cut.pass = pass);
-        if cuts.is_empty() { cuts = ordered } else { cuts.append(&mut ordered) }
+    let mut cutter = Cutter::new(style, wishes.overcut, sections.len());
+    for batch in batches {
+        cutter.cut(batch).map_err(|feature| too_many(&sections[feature], sizes[feature].0))?;
     }
-    let passes: Vec<Pass> = passes.into_iter().map(|(pass, _)| pass).collect();
-    let (cuts_per_pattern, widest_um) =
-        (cuts.len(), passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max));
-    let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
-    repeat(root, &mut cuts, gap_um, recipes.rig.limits.travel)?;
-    let Recipes { profile, stop_criterion_percent, costs, .. } = *recipes;
-    let depth_tolerance_percent = recipes.job.get("depth_tolerance_percent").number(0.0..=100.0)?.or(10.0);
-    Ok(Plan {
-        depth_tolerance_percent,
-        profile: profile.clone(),
-        passes,
-        stop_criterion_percent,
-        costs,
-        cuts,
-        cuts_per_pattern,
-        notes,
-    })
+    for ((section, (size_key, width_um)), (is_cut, lost)) in sections.iter().zip(sizes).zip(cutter.features) {
+        if !is_cut {
+            let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
+            return Err(section
+                .get(size_key)
+                .error(cause, "Check its size and units. For thin shapes, set fill = false."));
+        }
+        notes.extend((lost > 0).then(|| {
+            format!("{lost} shapes are narrower than the trench or have no length, and are not cut")
+        }));
+    }
+    if cutter.doubled_um > 0.0 {
+        notes.push(format!("{:.3} µm of lines are drawn twice, and are cut once. With overcut = true they would be cut twice", cutter.doubled_um));
+    }
+    cutter.passes.retain(|(_, groups)| groups.iter().any(|cuts| !cuts.is_empty()));
+    cutter.passes.sort_by_key(|(pass, _)| pass.layer);
+    Ok(cutter.passes)
 }
 
-/// Shifts a feature to its place, and makes its array.
-fn place(section: &Section<'_>, feature: &mut Feature, travel: Point, budget: &mut Budget) -> Result<()> {
-    let origin = Point::new(
-        section.get("x_um").number(-1e9..=1e9)?.or(0.0),
-        section.get("y_um").number(-1e9..=1e9)?.or(0.0),
-    );
-    let array = section.section("array", &["columns", "rows", "pitch_x_um", "pitch_y_um"])?;
-    let axis = |count_key, pitch_key| {
-        let count = array.get(count_key).count(1..=u32::MAX)?.or(1);
-        Ok::<_, ConfigError>((
-            count,
-            if count > 1 { array.get(pitch_key).number(LENGTH_UM)?.required()? } else { 0.0 },
-        ))
-    };
-    let ((columns, pitch_x_um), (rows, pitch_y_um)) =
-        (axis("columns", "pitch_x_um")?, axis("rows", "pitch_y_um")?);
-    let cuts = || feature.layers.iter().flat_map(|(_, groups)| groups.iter().flatten());
-    if !budget.admits(cuts(), f64::from(columns) * f64::from(rows)) {
-        return Err(too_many(section, if array.exists() { "array" } else { feature.size_keys[1] }));
-    }
-
-    let own = Extent::around(cuts().flat_map(Cut::points).copied());
-    for (name, offset_key, size_key, low_um, high_um, spread_um, offset_um, travel_um) in [
-        (
-            "x",
-            "x_um",
-            feature.size_keys[0],
-            own.min.x_um,
-            own.max.x_um,
-            f64::from(columns - 1) * pitch_x_um,
-            origin.x_um,
-            travel.x_um,
-        ),
-        (
-            "y",
-            "y_um",
-            feature.size_keys[1],
-            own.min.y_um,
-            own.max.y_um,
-            f64::from(rows - 1) * pitch_y_um,
-            origin.y_um,
-            travel.y_um,
-        ),
-    ] {
-        let (from_um, to_um) = (low_um + offset_um, high_um + spread_um + offset_um);
-        if from_um >= -SLACK_UM && to_um <= travel_um + SLACK_UM {
-            continue;
-        }
-        let tidy = |um: f64| (um * 1e4).round() / 1e4 + 0.0;
+fn external<'a>(
+    root: &Section<'a>,
+    section: &Section<'a>,
+    recipes: &Recipes<'a>,
+    plan: Plan,
+) -> Result<Plan> {
+    if recipes.rig.companion().is_none() {
         let cause = format!(
-            "the pattern spans {name} = {} to {} µm, beyond the rig's travel of {travel_um} µm from 0",
-            tidy(from_um),
-            tidy(to_um)
+            "an external pattern is run by the AFM's own program, and the rig {} moves the tip itself",
+            recipes.rig.name
         );
-        return Err(if to_um - from_um <= travel_um {
-            let (least_um, most_um) =
-                ((-low_um * 1e3).ceil() / 1e3 + 0.0, ((travel_um - high_um - spread_um) * 1e3).floor() / 1e3);
-            section.get(offset_key).error(cause, format!("Set it from {least_um} to {most_um}."))
-        } else {
-            section
-                .get(if high_um - low_um > travel_um { size_key } else { "array" })
-                .error(cause, "Make it smaller, and check its units.")
-        });
+        return Err(section
+            .get("kind")
+            .error(cause, "Give --rig a companion rig, such as simulated-companion."));
     }
+    let strays = ["repeat", "place", "image", "alignment_mark"].map(|key| root.get(key));
+    let strays = strays
+        .into_iter()
+        .chain(["x_um", "y_um", "rotate_deg", "mirror", "array"].map(|key| section.get(key)));
+    if let Some(stray) = { strays }.find(|field| field.value.is_some() && field.count(1..=1).is_err()) {
+        return Err(stray.error("does nothing for a pattern that the AFM's own program holds", "Remove it."));
+    }
+    let pass = recipes.pass(section)?;
+    let external = External {
+        cuts: section.get("cuts").count(1..=MAX_CUTS as u32)?.value,
+        length_um: section.get("length_um").number(LENGTH_UM)?.value,
+    };
+    let cuts = pattern::trenches(Point::default(), 1, pass.operation.trench.width_nm / 1000.0, 0.0);
+    Ok(Plan { passes: vec![pass], cuts, external: Some(external), ..plan })
+}
 
-    for (_, groups) in &mut feature.layers {
-        groups.iter_mut().flatten().for_each(|cut| cut.shift(origin));
-        let originals = groups.len();
-        for copy in 1..columns * rows {
-            groups.extend_from_within(..originals);
-            let by =
-                Point::new(f64::from(copy % columns) * pitch_x_um, f64::from(copy / columns) * pitch_y_um);
-            groups.iter_mut().rev().take(originals).flatten().for_each(|cut| cut.shift(by));
-        }
+/// Unless it is given, it lies on the first side of the pattern that has room.
+fn mark_corner(mark: Mark, Extent { min, max }: Extent, size_um: f64, travel: Point, frame: Frame) -> Point {
+    let (gap_um, room) =
+        (size_um / 2.0, Extent { min: Point::default(), max: travel.minus(Point::new(size_um, size_um)) });
+    let sides = [
+        Point::new(max.x_um + gap_um, min.y_um),
+        Point::new(min.x_um - gap_um - size_um, min.y_um),
+        Point::new(min.x_um, max.y_um + gap_um),
+        Point::new(min.x_um, min.y_um - gap_um - size_um),
+    ];
+    match (mark, frame) {
+        (Mark::At(corner), Frame::Image(placement)) => placement.of(corner),
+        (Mark::At(corner), _) => corner,
+        (Mark::Beside, _) => sides.into_iter().find(|corner| room.holds(*corner)).unwrap_or(sides[0]),
     }
-    Ok(())
 }
 
 fn check_life(recipes: &Recipes<'_>, pass: &Pass, groups: &[Vec<Cut>]) -> Result<()> {
@@ -186,7 +195,7 @@ fn check_life(recipes: &Recipes<'_>, pass: &Pass, groups: &[Vec<Cut>]) -> Result
 
 fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, gap_um: f64, travel: Point) -> Result<()> {
     let copies = root.get("repeat").count(1..=MAX_CUTS as u32)?.or(1);
-    if !Budget::default().admits(cuts.iter(), f64::from(copies)) {
+    if !Budget::default().admits(cuts.iter().map(|cut| cut.points().len()), f64::from(copies)) {
         return Err(too_many(root, "repeat"));
     }
     let (extent, originals) = (Extent::of(cuts), cuts.len());

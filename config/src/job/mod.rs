@@ -1,8 +1,13 @@
 //! Job files. A job is planned and checked whole against the rig here, before anything can move.
 
+mod cutting;
 mod feature;
 mod layout;
+mod limits;
+mod placing;
 mod recipe;
+mod relief;
+mod wishes;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -18,8 +23,21 @@ use crate::section::{self, Document, Result, Section};
 use crate::source::Source;
 use crate::{profile, shipped};
 use recipe::Recipes;
+pub use wishes::{ImageReader, Mark, OnImage, Wishes};
 
-const KEYS: &[&str] = &["name", "profile", "repeat", "target", "process", "pattern", "costs"];
+const KEYS: &[&str] = &[
+    "name",
+    "profile",
+    "repeat",
+    "target",
+    "process",
+    "pattern",
+    "costs",
+    "overcut",
+    "place",
+    "image",
+    "alignment_mark",
+];
 /// For all of a job's drawings and pictures together.
 pub const MAX_ATTACHED_BYTES: usize = 128 << 20;
 
@@ -37,6 +55,17 @@ pub struct JobFiles {
 pub struct Job {
     pub name: String,
     pub plan: Plan,
+}
+
+/// How shapes become cuts. A job that is partly cut goes on in the style that it began in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Style {
+    /// As the first release had it: each shape by itself, and a lift after every row.
+    First,
+    /// Shapes that touch are merged, and doubled lines are dropped.
+    Merged,
+    /// The same, and a fill's rows are joined.
+    Joined,
 }
 
 /// Why a drawing or picture cannot be used.
@@ -72,7 +101,7 @@ impl JobFiles {
         let own = shipped::find(shipped::PROFILES, &name).is_none() && profile_path.is_file();
 
         let (mut attachments, mut room) = (BTreeMap::new(), MAX_ATTACHED_BYTES);
-        for field in feature::sections(&root)?.iter().map(|section| section.get("file")) {
+        for field in with_files(&root)?.iter().map(|section| section.get("file")) {
             let Some(name) = field.text()?.value.filter(|name| !attachments.contains_key(name)) else {
                 continue;
             };
@@ -114,7 +143,7 @@ impl JobFiles {
         let name = root.get("profile").text()?.required()?;
         let own = find(&name).filter(|_| shipped::find(shipped::PROFILES, &name).is_none());
         let mut attachments = BTreeMap::new();
-        for field in feature::sections(&root)?.iter().map(|section| section.get("file")) {
+        for field in with_files(&root)?.iter().map(|section| section.get("file")) {
             let Some(path) = field.text()?.value.filter(|path| !attachments.contains_key(path)) else {
                 continue;
             };
@@ -147,33 +176,58 @@ impl JobFiles {
 
     /// Plans a job that has no drawing or picture.
     pub fn plan(&self, rig: &Rig) -> Result<Job> {
-        fn refuse<T>() -> std::result::Result<T, Unreadable> {
-            Err(Unreadable { cause: "no reader was given for it".into(), remedy: "Use `plan_with`.".into() })
-        }
         self.plan_with(rig, Importers { drawing: |_, _| refuse(), picture: |_| refuse() })
     }
 
     /// It opens no file, so a daemon can plan what a client sent.
     pub fn plan_with(&self, rig: &Rig, importers: Importers) -> Result<Job> {
+        self.lay_out(rig, importers, |_, _| refuse(), Style::Merged).map(|(job, _)| job)
+    }
+
+    pub fn lay_out(
+        &self,
+        rig: &Rig,
+        importers: Importers,
+        images: ImageReader,
+        style: Style,
+    ) -> Result<(Job, Wishes)> {
         let profile = profile::parse(&self.profile_source()?)?;
         let document = Document::parse(&self.job)?;
         let root = document.root(KEYS)?;
         let name = root.get("name").text()?.required()?;
-        let recipes = Recipes::read(&root, &profile, rig, costs(&root)?)?;
-        let plan =
-            layout::lay_out(&root, &recipes, feature::Files { attachments: &self.attachments, importers })?;
-        Ok(Job { name, plan })
+        let (recipes, files) = (
+            Recipes::read(&root, &profile, rig, costs(&root)?)?,
+            feature::Files { attachments: &self.attachments, importers },
+        );
+        let wishes = Wishes::read(&root, files, images, recipes.counts_overhead)?;
+        Ok((Job { name, plan: layout::lay_out(&root, &recipes, files, &wishes, style)? }, wishes))
     }
 }
 
-fn costs(root: &Section<'_>) -> Result<Costs> {
-    let section =
-        root.section("costs", &["tip_price", "rate_per_h", "tip_change_min", "bill_tip_changes"])?;
+fn refuse<T>() -> std::result::Result<T, Unreadable> {
+    Err(Unreadable {
+        cause: "no reader was given for it".into(),
+        remedy: "Use `plan_with` or `lay_out`.".into(),
+    })
+}
+
+/// The tables that may name a file.
+fn with_files<'a>(root: &Section<'a>) -> Result<Vec<Section<'a>>> {
+    Ok([feature::sections(root)?, vec![wishes::image_section(root)?]].concat())
+}
+
+/// And whether they count the time between the feeds.
+fn costs(root: &Section<'_>) -> Result<(Costs, bool)> {
+    let section = root.section(
+        "costs",
+        &["tip_price", "rate_per_h", "tip_change_min", "bill_tip_changes", "count_overhead"],
+    )?;
     let default = Costs::default();
-    Ok(Costs {
+    let costs = Costs {
         tip_price: section.get("tip_price").number(0.0..=1e9)?.or(default.tip_price),
         rate_per_h: section.get("rate_per_h").number(0.0..=1e9)?.or(default.rate_per_h),
         tip_change_min: section.get("tip_change_min").number(0.0..=1e4)?.or(default.tip_change_min),
         bill_tip_changes: section.get("bill_tip_changes").flag()?.or(default.bill_tip_changes),
-    })
+    };
+    Ok((costs, section.get("count_overhead").flag()?.or(false)))
 }

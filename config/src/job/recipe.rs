@@ -3,12 +3,14 @@
 use std::ops::RangeInclusive;
 
 use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::multipass::Multipass;
 use nanomill_models::planning::plan::{Operation, Pass};
 use nanomill_models::planning::solve::{Contour, Goal, Unreachable};
 use nanomill_models::process::Condition;
 use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::process::profile::Profile;
 
+use super::feature::Tooling;
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::rig::{MotionDriver, Rig};
@@ -33,14 +35,25 @@ pub(super) struct Recipes<'a> {
     pub stop_criterion_percent: f64,
     /// `[target]` or `[process]`.
     pub job: Section<'a>,
+    /// Whether time and cost count what happens between the feeds.
+    pub counts_overhead: bool,
     by_target: bool,
 }
 
 impl<'a> Recipes<'a> {
-    pub fn read(root: &Section<'a>, profile: &'a Profile, rig: &'a Rig, costs: Costs) -> Result<Self> {
+    pub fn read(
+        root: &Section<'a>,
+        profile: &'a Profile,
+        rig: &'a Rig,
+        (costs, counts_overhead): (Costs, bool),
+    ) -> Result<Self> {
         let target = root.section(
             "target",
-            &[&TARGET_KEYS[..], &["optimize", "stop_criterion_percent", "depth_tolerance_percent"]].concat(),
+            &[
+                &TARGET_KEYS[..],
+                &["optimize", "multipass", "stop_criterion_percent", "depth_tolerance_percent"],
+            ]
+            .concat(),
         )?;
         let process = root.section(
             "process",
@@ -85,6 +98,7 @@ impl<'a> Recipes<'a> {
             goal: job.get("optimize").choice()?.or(Goal::Time),
             stop_criterion_percent,
             job,
+            counts_overhead,
             by_target,
         })
     }
@@ -115,6 +129,43 @@ impl<'a> Recipes<'a> {
         Contour::new(self.profile, self.rig.vibration.frequency_hz, depth_nm, width_nm)
     }
 
+    /// One, unless one pass cannot reach the feature's size and the job allows several.
+    pub fn layers(&self, feature: &Section<'a>, is_fill: bool, step_share: f64) -> Result<Vec<Tooling>> {
+        let (allowed, mut refusal) = match (self.job.get("multipass").flag()?.or(false), self.pass(feature)) {
+            (_, Ok(pass)) => return Ok(vec![Tooling::new(pass, step_share)]),
+            (allowed, Err(refusal)) => (allowed, refusal),
+        };
+        let [Ok((depth_nm, depth)), Ok((width_nm, width))] =
+            TARGET_KEYS.map(|key| self.number(feature, key, SIZE_NM))
+        else {
+            return Err(refusal);
+        };
+        let by_size = PROCESS_KEYS.iter().all(|key| feature.get(key).value.is_none());
+        if !(by_size && self.profile.process.vibrates() && self.contour(depth_nm, width_nm).is_err()) {
+            return Err(refusal);
+        }
+        let found =
+            Multipass::new(self.profile, self.rig.vibration.frequency_hz, depth_nm, width_nm, is_fill);
+        let Some(multipass) = found.filter(|_| allowed) else {
+            refusal.remedy += match found {
+                Some(_) => " With multipass = true under [target], several passes would reach it.",
+                None if allowed => {
+                    " Several passes cannot reach it either. Each layer needs room inside the walls of the one above."
+                }
+                None => "",
+            };
+            return Err(refusal);
+        };
+        let contour = self.contour(multipass.depth_nm, multipass.width_nm).map_err(|_| refusal)?;
+        let condition = contour.optimum(self.goal, self.stop_criterion_percent, &self.costs);
+        let pass = self.checked(condition, Some(self.goal), [&depth, &width, &depth])?;
+        let layer = |layer: u32| Tooling {
+            path_um: multipass.layer_width_nm(layer) / 1000.0,
+            ..Tooling::new(Pass { layer, ..pass }, step_share)
+        };
+        Ok((0..multipass.layers).map(layer).collect())
+    }
+
     pub fn pass(&self, feature: &Section<'a>) -> Result<Pass> {
         let given = |keys: &[&'static str]| keys.iter().copied().find(|key| feature.get(key).value.is_some());
         match (given(&TARGET_KEYS), given(&PROCESS_KEYS)) {
@@ -143,14 +194,33 @@ impl<'a> Recipes<'a> {
 
     /// The best condition for `depth_nm` at the feature's width.
     pub fn solved(&self, feature: &Section<'a>, depth_nm: f64) -> Result<Pass> {
+        self.chosen(feature, depth_nm, |contour| {
+            contour.optimum(self.goal, self.stop_criterion_percent, &self.costs)
+        })
+    }
+
+    /// Of the conditions for that size, the one with the heaviest load.
+    pub fn heaviest(&self, feature: &Section<'a>, depth_nm: f64) -> Result<Pass> {
+        self.chosen(feature, depth_nm, |contour| {
+            let [slow, fast] =
+                [contour.feed_um_s.min, contour.feed_um_s.max].map(|feed_um_s| contour.at(feed_um_s));
+            if slow.setpoint_nn > fast.setpoint_nn { slow } else { fast }
+        })
+    }
+
+    fn chosen(
+        &self,
+        feature: &Section<'a>,
+        depth_nm: f64,
+        choose: impl Fn(Contour<'a>) -> Condition,
+    ) -> Result<Pass> {
         let (process, (_, depth)) = (&self.profile.process, self.number(feature, "depth_nm", SIZE_NM)?);
         let tools_own_nm = (!process.vibrates()).then(|| process.trench(depth_nm, 0.0).width_nm);
         let (width_nm, width) = self.number_or(feature, "width_nm", SIZE_NM, tools_own_nm)?;
         let contour = self.contour(depth_nm, width_nm).map_err(|unreachable| {
             self.out_of_reach(if unreachable.key == "depth_nm" { &depth } else { &width }, &unreachable)
         })?;
-        let condition = contour.optimum(self.goal, self.stop_criterion_percent, &self.costs);
-        self.checked(condition, Some(self.goal), [&depth, &width, &depth])
+        self.checked(choose(contour), Some(self.goal), [&depth, &width, &depth])
     }
 
     fn out_of_reach(&self, field: &Field<'a, f64>, unreachable: &Unreachable) -> ConfigError {

@@ -35,6 +35,8 @@ pub struct Settings {
     pub vibration: Vibration,
     pub companion: Option<Companion>,
     pub baseline_ms: f64,
+    /// The baseline of a tip that lands with the vibration on. `None` where that is stopped for each landing.
+    pub landed_baseline_ms: Option<f64>,
     pub max_setpoint_nn: f64,
     /// With the tip up, a change of A-B this large means that it touches something.
     pub contact_v: f64,

@@ -4,18 +4,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nanomill_config::service::Role::{self, Operator, Viewer};
-use nanomill_config::{Source, job};
-use nanomill_formats::scan;
 use nanomill_proto::v1::nanomill_service_server::NanomillService;
 use nanomill_proto::v1::*;
 use tonic::{Request, Response, Status};
 
 use super::access::Access;
 use super::calls::blocking;
+use super::requests::{alignment, image, job_files};
 use super::streams::{Replies, Streams};
 use crate::report;
 use crate::service::{self, Caller, Service, ServiceError, Submission, views};
-use crate::store::{Page, actions, alerts, cuts, jobs};
+use crate::store::{Page, actions, alerts, cuts};
 
 const DEFAULT_PAGE: u32 = 50;
 const MAX_PAGE: u32 = 1000;
@@ -42,29 +41,6 @@ impl Api {
         let query = request.into_inner();
         blocking(&self.service, move |service| work(service, query, &caller)).await.map(Response::new)
     }
-}
-
-fn job_files(files: Option<JobFiles>) -> service::Result<job::JobFiles> {
-    let source = |file: File, otherwise: &str| {
-        Source::decode(views::file_name(&file.name, otherwise), file.text.as_bytes())
-    };
-    let JobFiles { job, profile, attachments } = files.unwrap_or_default();
-    let job = job
-        .ok_or_else(|| ServiceError::BadArgument("files.job is missing. Send the job file's text".into()))?;
-    Ok(job::JobFiles {
-        job: source(job, "the job")?,
-        profile: profile.map(|file| source(file, "the profile")).transpose()?,
-        attachments: attachments.into_iter().collect(),
-    })
-}
-
-fn image(Image { name, content, channel, xy_unit, z_unit }: Image) -> service::Result<report::Image> {
-    let title = views::file_name(&name, "the image");
-    let read = scan::read_with(&content, &scan::Options { channel, xy_unit, z_unit });
-    Ok(report::Image {
-        map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
-        title,
-    })
 }
 
 /// Fetches one page, and the token of the next.
@@ -117,7 +93,7 @@ impl NanomillService for Api {
 
     async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Reply<ListJobsResponse> {
         self.call(request, Viewer, |service, query, _| {
-            let fetch = |page| service.read(|db| jobs::list(db, page));
+            let fetch = |page| service.jobs.list(page);
             let (jobs, next_page_token) =
                 paged(query.page_size, &query.page_token, |job: &Job| job.id, fetch)?;
             Ok(ListJobsResponse { jobs, next_page_token })
@@ -283,8 +259,68 @@ impl NanomillService for Api {
 
     async fn change_tip(&self, request: Request<ChangeTipRequest>) -> Reply<ChangeTipResponse> {
         self.call(request, Operator, |service, query, caller| {
-            let (tip, resumed) = service.jobs.go_on_with_new_tip(&query.label, caller)?;
-            Ok(ChangeTipResponse { tip: Some(tip), resumed_job_id: resumed.unwrap_or(0) })
+            let (tip, aligned, resumed) =
+                service.jobs.go_on_with_new_tip(&query.label, &alignment(query.alignment)?, caller)?;
+            Ok(ChangeTipResponse {
+                tip: Some(tip),
+                resumed_job_id: resumed.unwrap_or(0),
+                aligned: Some(aligned),
+            })
+        })
+        .await
+    }
+
+    async fn align_tip(&self, request: Request<AlignTipRequest>) -> Reply<AlignTipResponse> {
+        self.call(request, Operator, |service, query, caller| match alignment(query.alignment)? {
+            service::Alignment::Unknown => {
+                Err(ServiceError::BadArgument("give the tip's offset, or an image".into()))
+            }
+            given => Ok(AlignTipResponse { aligned: Some(service.jobs.align_tip(&given, &caller.name)?) }),
+        })
+        .await
+    }
+
+    async fn mount_sample(&self, request: Request<MountSampleRequest>) -> Reply<MountSampleResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            Ok(MountSampleResponse {
+                sample: service.samples.mount(&query.name, query.new, &query.note, &caller.name)?,
+            })
+        })
+        .await
+    }
+
+    async fn get_sample(&self, request: Request<GetSampleRequest>) -> Reply<GetSampleResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            Ok(GetSampleResponse { sample: service.samples.get(&query.name, query.with_toolpaths)? })
+        })
+        .await
+    }
+
+    async fn list_samples(&self, request: Request<ListSamplesRequest>) -> Reply<ListSamplesResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let fetch = |page| service.samples.list(page);
+            let (samples, next_page_token) =
+                paged(query.page_size, &query.page_token, |sample: &Sample| sample.id, fetch)?;
+            Ok(ListSamplesResponse { samples, next_page_token })
+        })
+        .await
+    }
+
+    async fn add_to_sample(&self, request: Request<AddToSampleRequest>) -> Reply<AddToSampleResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            let image = query.image.map(image).transpose()?;
+            let image = image.as_ref().map(|image| (image.title.as_str(), &image.map));
+            Ok(AddToSampleResponse { sample: service.samples.add(&query.note, image, &caller.name)? })
+        })
+        .await
+    }
+
+    async fn get_sample_image(
+        &self,
+        request: Request<GetSampleImageRequest>,
+    ) -> Reply<GetSampleImageResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            Ok(GetSampleImageResponse { content: service.samples.image(query.id)? })
         })
         .await
     }

@@ -6,6 +6,7 @@ mod console;
 mod grpc;
 mod listen;
 mod metrics;
+mod requests;
 mod streams;
 
 pub use access::Access;

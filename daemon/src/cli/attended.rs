@@ -14,7 +14,7 @@ use super::failure::Result;
 use super::live::Live;
 use super::{show, signals};
 use crate::machine::Machine;
-use crate::service::{Caller, Options, Service, Submission};
+use crate::service::{Alignment, Caller, Options, Service, Submission};
 use crate::store::{RECORDINGS, Store, alerts};
 
 const ACTOR: &str = "nanomill run";
@@ -136,7 +136,7 @@ impl Attendant<'_> {
                 if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
                     return Ok(job);
                 }
-                service.jobs.go_on_with_new_tip("", &self.caller)?;
+                live.say(&service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note);
             }
         }
     }
@@ -150,7 +150,7 @@ impl Attendant<'_> {
         if !std::io::stdin().is_terminal() {
             return false;
         }
-        live.say("Mount a new tip, then press Enter. Ctrl-C gives up.");
+        live.say("Mount a new tip, then press Enter. To give its offset, press Ctrl-C, run `nanomill tip change`, and run this again.");
         let typing = std::thread::spawn(|| {
             std::io::stdin().read_line(&mut String::new()).is_ok_and(|bytes| bytes > 0)
         });

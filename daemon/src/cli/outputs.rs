@@ -8,11 +8,12 @@ use clap::ArgMatches;
 use super::failure::{Failure, Result};
 
 /// Every other argument that is a path names something that is read.
-const OUTPUTS: [&str; 12] = [
+const OUTPUTS: [&str; 13] = [
     "bundle",
     "csv",
     "gcode",
     "gsf",
+    "map",
     "out",
     "picture",
     "plot",

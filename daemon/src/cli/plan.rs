@@ -5,9 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use nanomill_config::job::JobFiles;
+use nanomill_config::job::{JobFiles, Style};
 use nanomill_formats::{afm_export, charts, preview, table};
+use nanomill_models::metrology;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::planning::trade_off::Study;
 use nanomill_models::process::force::ForceModel;
 use nanomill_models::process::removal::Engagement;
@@ -31,7 +34,7 @@ pub struct PlanArgs {
     /// Plot time against cost, and how the best feed moves with prices and the stop criterion, as SVG
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "trade-off.svg", value_parser = svg_path)]
     trade_off: Option<PathBuf>,
-    /// For a companion AFM: write a BMP of each pass, and a sheet of its parameters
+    /// For a companion AFM: write each pass as a BMP and as an Asylum path, with a sheet of its parameters
     #[arg(long, value_name = "FOLDER")]
     export: Option<PathBuf>,
     /// Write the removal rate and forces through one turn, as CSV
@@ -55,8 +58,13 @@ pub struct PlanArgs {
 pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     let files = JobFiles::read(&args.job)?;
     let rig = common.rig_for(&files)?;
-    let job = planning::plan(&files, &rig)?;
-    let view = views::plan_on(&rig, &job.plan);
+    let (job, wishes) = planning::lay_out(&files, &rig, planning::style(&rig))?;
+    if job.plan.external.is_some() && (args.preview.is_some() || args.export.is_some()) {
+        return Err(Failure::bad_input(
+            "an external pattern is not known to nanomill, so it cannot be drawn or exported",
+        ));
+    }
+    let view = views::plan_for(&rig, &job.plan, &wishes, &SampleMap::default());
     let (mut value, mut text, mut written) = (json!(view), show::plan(&job.name, &view), Vec::new());
     value["name"] = json!(job.name);
 
@@ -95,16 +103,26 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
         write(path, charts::trade_off::svg(&study).and_then(|svg| fs::write(path, svg)))?;
     }
     if let Some(path) = &args.preview {
+        let ground = wishes.image.as_ref().and_then(|image| {
+            let mut map =
+                metrology::measure(&planning::image(files.attachments.get(&image.file)?, image).ok()?)
+                    .levelled;
+            map.extent = map.extent.shifted(Point::default().minus(map.extent.min));
+            Some((map, image.placement))
+        });
+        let ground = ground.as_ref().map(|(map, placement)| (map, *placement));
         write(
             path,
-            preview::svg(&job.name, &job.plan, preview::PRINT_PIXELS).and_then(|svg| fs::write(path, svg)),
+            preview::svg_over(&job.name, &job.plan, preview::PRINT_PIXELS, ground)
+                .and_then(|svg| fs::write(path, svg)),
         )?;
     }
     if let Some(path) = &args.turn_csv {
         write(path, write_turn(path, removal(&job.plan)?, voxels.as_deref()))?;
     }
     if let Some(folder) = &args.export {
-        write(folder, afm_export::write(folder, &job.plan))?;
+        // An AFM's own program makes its own moves between rows.
+        write(folder, afm_export::write(folder, &planning::lay_out(&files, &rig, Style::Merged)?.0.plan))?;
     }
     text.extend(written.iter().map(|path| format!("Wrote {path}\n")));
     value["written"] = json!(written);

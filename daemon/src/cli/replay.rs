@@ -4,8 +4,8 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use clap::Args;
-use nanomill_config::job::JobFiles;
-use nanomill_config::rig;
+use nanomill_config::job::{JobFiles, Style};
+use nanomill_config::rig::{self, Rig};
 use nanomill_formats::log::Log;
 use nanomill_models::monitor::fault::Trip;
 use serde_json::json;
@@ -15,6 +15,7 @@ use super::failure::{Exit, Failure, Result};
 use super::show;
 use crate::planning;
 use crate::replay::{self, Choices, Script};
+use crate::service::views;
 use crate::text::{duration, quantity};
 
 #[derive(Debug, Args)]
@@ -51,12 +52,27 @@ fn millivolts(text: &str) -> std::result::Result<f64, &'static str> {
 pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     let (mut rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
     rig.monitor = rig::retune(rig.monitor, &args.limit)?;
-    let plan = planning::plan(&files, &rig)?.plan;
+    let plan_as = |style| {
+        // A log of an external pattern can only have come from a companion rig.
+        let companion =
+            Rig { motion: rig::load(Some("simulated-companion".as_ref()))?.motion, ..rig.clone() };
+        planning::lay_out(&files, &rig, style)
+            .or_else(|error| planning::lay_out(&files, &companion, style).map_err(|_| error))
+    };
+    let mut plan = plan_as(Style::Merged)?.0.plan;
     let refuse =
         |error: &dyn std::fmt::Display| Failure::bad_input(format!("{}: {error}", args.log.display()));
     let file =
         File::open(&args.log).map_err(|error| refuse(&format!("cannot be read: {error}. Check the path")))?;
     let mut log = Log::open(file).map_err(|error| refuse(&error))?;
+
+    // One of our own recordings says how its shapes became cuts.
+    let recorded = log.text_properties("").into_iter().find(|(name, _)| name == "plan").map(|(_, text)| text);
+    if let Some(recorded) = recorded.filter(|text| !text.contains(&views::digest(&plan))) {
+        let others =
+            [Style::Joined, Style::First].into_iter().filter_map(|style| Some(plan_as(style).ok()?.0.plan));
+        plan = { others }.find(|plan| recorded.contains(&views::digest(plan))).unwrap_or(plan);
+    }
 
     let expected_v = [args.normal_mv, args.lateral_mv].map(|mv| mv.map(|mv| mv / 1000.0));
     let choices = Choices {

@@ -53,7 +53,7 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let mut rig = common.rig_for(&files)?;
     rig.recording.raw |= args.raw;
     // Bad input is refused before the store or the rig is touched.
-    let extent = preview::extent(&crate::planning::plan(&files, &rig)?.plan);
+    crate::planning::plan(&files, &rig)?;
     if args.surface.is_some() && !rig.simulated() {
         return Err(Failure::bad_input(
             "--surface is for the simulated rig. Image a real sample with the AFM",
@@ -66,6 +66,8 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         Attended::run(machine, &submission, args.from_start, args.record.clone(), common)?;
     let mut image = None;
     if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()) {
+        let extent = sim.cut_extent().filter(|_| job.plan.as_ref().is_some_and(|plan| plan.external));
+        let extent = extent.unwrap_or(preview::extent(&service.jobs.stored_plan(job.id)?));
         let Image { title, map } =
             image.insert(Image { title: "Topography (simulated)".into(), map: sim.scan(extent) });
         let write = |file| scan::write_gsf(map, title, BufWriter::new(file));

@@ -63,10 +63,11 @@ pub(super) fn jobs(jobs: &[Job]) -> String {
             job.state().name() + &place,
             format!("{}/{}", job.cuts_done, job.plan.as_ref().map_or(0, |plan| plan.cuts)),
             local_time(job.submit_time),
+            local_time(job.finish_time.or(job.end_time)),
             job.end_reason.clone(),
         ]
     });
-    table(["ID", "NAME", "STATE", "CUTS", "SUBMITTED", "REASON"], rows)
+    table(["ID", "NAME", "STATE", "CUTS", "SUBMITTED", "ENDS", "REASON"], rows)
 }
 
 pub(super) fn job(job: &Job, cuts: &[Cut]) -> String {
@@ -112,11 +113,16 @@ pub(super) fn status(status: &Status) -> String {
         );
     }
     if let Some(job) = &status.progress {
-        let left = duration(job.cutting_left_s);
+        let (left, ends, queue_ends) =
+            (duration(job.left_s), local_time(job.finish_time), local_time(status.queue_finish_time));
         text += &format!(
-            "Job {} \"{}\": {} of {} cuts, {left} of cutting left. The monitor is {:.0} ms behind the DAQ.\n",
-            job.job_id, job.job_name, job.cuts_done, job.cuts, job.lag_ms
+            "Job {} \"{}\": {} of {} cuts. It has {left} left, and should end at {ends}.\n",
+            job.job_id, job.job_name, job.cuts_done, job.cuts
         );
+        if queue_ends != ends {
+            text += &format!("The queue should end at {queue_ends}.\n");
+        }
+        text += &format!("The monitor is {:.0} ms behind the DAQ.\n", job.lag_ms);
     }
     let instruction = status.progress.as_ref().map(|job| &job.instruction);
     let notes = instruction.into_iter().chain([&status.waiting, &status.device_error, &status.storage_error]);

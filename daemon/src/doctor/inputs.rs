@@ -72,7 +72,8 @@ pub(super) fn crosstalk([a_b_v, first_v, second_v]: [f64; 3]) -> Check {
             remedy,
         );
     }
-    let leak = ((first_v - second_v) / (a_b_v - second_v)).abs();
+    // The first reading keeps a share of the step from A-B, and the second keeps that share of what was left.
+    let leak = ((first_v - second_v) / (a_b_v - first_v)).abs();
     let verdict = match leak {
         _ if leak > WORST_LEAK => Verdict::Failed,
         _ if leak > NOTABLE_LEAK => Verdict::Warning,

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use nanomill_config::rig::Rig;
 use nanomill_formats::log::{Channel, Log};
 use nanomill_models::monitor::{
-    Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, Setup,
+    Acquisition, Command, Companion, CutLimits, Expectation, MIN_SAMPLES_PER_TURN, SHORTEST_LANDING_S, Setup,
 };
 use nanomill_models::planning::course::Dispatch;
 use nanomill_models::planning::pattern::Crossings;
@@ -239,7 +239,9 @@ impl<'a> Script<'a> {
         self.skip_samples = self.setup.first_sample - sample(channel.start_s);
         let limits = commands.iter().filter_map(|(_, command)| match command {
             Command::Arm { limits, .. } => Some(*limits),
-            Command::Expect(expectation) | Command::Follow(expectation, _) => Some(expectation.limits),
+            Command::Expect(expectation)
+            | Command::Follow(expectation, _)
+            | Command::Overhear(expectation) => Some(expectation.limits),
             _ => None,
         });
         self.first_cut = self.first_cut.saturating_add(limits.clone().count().saturating_sub(1));
@@ -274,7 +276,7 @@ impl<'a> Script<'a> {
             normal_v: normal_v.unwrap_or(operation.peak.normal_v),
         };
         let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor)
-            .allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
+            .allowing_down_to(plan.least_force(cut));
         let limits = self.last_limits.unwrap_or(model);
         let duration_s = cut.length_um() / operation.condition.feed_um_s;
         let expectation = Expectation {
@@ -285,6 +287,12 @@ impl<'a> Script<'a> {
             partly_cut: false,
             starts_pattern: false,
         };
+        if plan.external.is_some() {
+            return Some((
+                Command::Overhear(Expectation { duration_s: SHORTEST_LANDING_S, ..expectation }),
+                Dispatch::default(),
+            ));
+        }
         let course = plan.course(&self.crossings, index, limits.tuning, Some(companion));
         Some((
             Command::Follow(expectation, course.outline?),

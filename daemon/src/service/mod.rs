@@ -1,14 +1,17 @@
-//! The one service under `run`, gRPC and the console: the jobs, tips and alerts of one rig.
+//! The one service under `run`, gRPC and the console: the jobs, tips, samples and alerts of one rig.
 //!
 //! The rig's state is not here. It is `nanomill_control`'s state machine, which takes no lock. So [`Service::abort`] and
 //! [`Service::status`] never wait for the disk, while most other calls do.
 
 mod alerts;
+mod alignment;
 mod error;
 mod jobs;
 mod records;
+mod samples;
 mod status;
 mod tips;
+pub mod toolpath;
 pub mod views;
 
 use std::sync::{Arc, Mutex};
@@ -25,8 +28,10 @@ use rusqlite::Connection;
 use tokio::sync::{broadcast, watch};
 
 pub use alerts::{AlertKind, Alerts, Notice};
+pub use alignment::Alignment;
 pub use error::{Result, ServiceError};
 pub use jobs::{Caller, JobRecord, JobRecord as Dossier, Jobs, Options, Submission};
+pub use samples::Samples;
 pub use tips::Tips;
 
 use crate::machine::{Machine, Pulse};
@@ -45,6 +50,7 @@ const ALERT_SENDER: &str = "alert_sender";
 pub struct Service {
     pub jobs: Jobs,
     pub tips: Tips,
+    pub samples: Samples,
     pub alerts: Alerts,
     context: Arc<Context>,
     pulse: Pulse,
@@ -132,12 +138,9 @@ impl Service {
             frequency_hz: rig.vibration.frequency_hz,
             wear_laws: Arc::default(),
         };
-        let live = Live::new(
-            &alerts.sender,
-            rig.companion().is_some(),
-            control.clone(),
-            records.next_job.subscribe(),
-        );
+        let live =
+            Live::new(&alerts.sender, rig.companion().is_some(), control.clone(), records.queue.subscribe());
+        let samples = Samples { records: Arc::clone(&records), control: control.clone() };
         let context = Arc::new(Context {
             rig,
             sim,
@@ -149,7 +152,7 @@ impl Service {
             live,
         });
         let jobs = Jobs { context: Arc::clone(&context), runner };
-        Self { jobs, tips, alerts, context, pulse: Pulse::default(), threads: Mutex::default() }
+        Self { jobs, tips, samples, alerts, context, pulse: Pulse::default(), threads: Mutex::default() }
     }
 
     pub fn rig(&self) -> &Rig {

@@ -9,18 +9,25 @@ use super::error::Result;
 use crate::store::jobs::{self, Entry};
 use crate::store::{self, Store, alerts};
 
+/// The job to go on with, and the time on the clock that the queued ones will take.
+pub(super) type Queue = (Option<Entry>, f64);
+
+fn queue(db: &Connection) -> store::Result<Queue> {
+    Ok((jobs::next_entry(db)?, jobs::queued_s(db, u32::MAX)?))
+}
+
 pub(super) struct Records {
     store: Mutex<Store>,
     /// These two follow each commit, for those who must not wait for the disk.
     pub alert_cursor: watch::Sender<i64>,
-    pub next_job: watch::Sender<Option<Entry>>,
+    pub queue: watch::Sender<Queue>,
 }
 
 impl Records {
     pub fn new(store: Store) -> Result<Self> {
         Ok(Self {
             alert_cursor: watch::Sender::new(alerts::cursor(store.db())?),
-            next_job: watch::Sender::new(jobs::next_entry(store.db())?),
+            queue: watch::Sender::new(queue(store.db())?),
             store: Mutex::new(store),
         })
     }
@@ -43,10 +50,9 @@ impl Records {
         store: &mut Store,
         change: impl Fn(&Connection) -> store::Result<T>,
     ) -> Result<T> {
-        let (value, cursor, next_job) =
-            store.write(|db| Ok((change(db)?, alerts::cursor(db)?, jobs::next_entry(db)?)))?;
+        let (value, cursor, queue) = store.write(|db| Ok((change(db)?, alerts::cursor(db)?, queue(db)?)))?;
         self.alert_cursor.send_if_modified(|last| std::mem::replace(last, cursor) != cursor);
-        self.next_job.send_replace(next_job);
+        self.queue.send_replace(queue);
         Ok(value)
     }
 }

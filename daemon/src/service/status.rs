@@ -3,6 +3,7 @@
 use nanomill_control::sequencer::Phase;
 use nanomill_control::state::{DaqHealth, HeldTrip, StateMachine};
 use nanomill_proto::v1::{self, RigState, Status};
+use prost_types::Timestamp;
 
 use crate::store::jobs::{Entry, State};
 
@@ -17,6 +18,7 @@ pub(super) struct Progress {
     pub cut_um: f64,
     pub planned_um: f64,
     pub cutting_left_s: f64,
+    pub left_s: f64,
     pub tip_life_left_um: f64,
     pub lag_ms: f64,
     /// What the operator must do now in a companion AFM's program.
@@ -27,6 +29,7 @@ pub(super) fn of(
     machine: &StateMachine,
     progress: &Progress,
     next_job: Option<&Entry>,
+    queued_s: f64,
     rest: Status,
 ) -> Status {
     let active = machine.active();
@@ -55,7 +58,22 @@ pub(super) fn of(
         DaqHealth::Hung => "the DAQ's driver has hung. Restart nanomill".into(),
     };
     let waiting = next_job.filter(|_| active.is_none()).map(waiting).unwrap_or_default();
-    Status { state: state.into(), trip_kind, trip_detail, progress, device_error, waiting, ..rest }
+    let queue_finish_time = progress.as_ref().map(|progress| in_s(progress.left_s + queued_s));
+    Status {
+        queue_finish_time,
+        state: state.into(),
+        trip_kind,
+        trip_detail,
+        progress,
+        device_error,
+        waiting,
+        ..rest
+    }
+}
+
+/// To the second.
+pub(super) fn in_s(seconds: f64) -> Timestamp {
+    Timestamp { seconds: jiff::Timestamp::now().as_second().saturating_add(seconds.round() as i64), nanos: 0 }
 }
 
 fn waiting(Entry { id, name, state, place, .. }: &Entry) -> String {
@@ -81,6 +99,8 @@ fn view(progress: Progress) -> v1::Progress {
         cutting_left_s: progress.cutting_left_s,
         tip_life_left_um: progress.tip_life_left_um,
         lag_ms: progress.lag_ms,
+        left_s: progress.left_s,
+        finish_time: Some(in_s(progress.left_s)),
         instruction: progress.instruction.unwrap_or_default(),
     }
 }

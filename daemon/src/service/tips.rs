@@ -120,7 +120,7 @@ impl Tips {
         self.records.read(|db| tips::list(db, page)?.into_iter().map(|tip| self.describe(db, tip)).collect())
     }
 
-    fn not_cutting(&self) -> Result<()> {
+    pub(super) fn not_cutting(&self) -> Result<()> {
         match self.control.now().active() {
             Some(job) => {
                 Err(ServiceError::WrongState(format!("job {} is using the tip. Pause it first", job.job_id)))
@@ -130,13 +130,20 @@ impl Tips {
     }
 
     /// The caller holds the store, so no job can start meanwhile.
-    pub(super) fn change(&self, store: &mut Store, label: &str, actor: &str) -> Result<Tip> {
+    pub(super) fn change(
+        &self,
+        store: &mut Store,
+        label: &str,
+        actor: &str,
+        align: impl Fn(&Connection) -> store::Result<()>,
+    ) -> Result<Tip> {
         one_line("label", label)?;
         self.not_cutting()?;
         self.records.commit(store, |db| {
             tips::install(db, label)?;
             alerts::clear_kinds(db, AlertKind::is_cleared_by_a_new_tip)?;
-            actions::record(db, actor, "changed the tip")
+            actions::record(db, actor, "changed the tip")?;
+            align(db)
         })?;
         self.control.tip_changed();
         if let Some(sim) = &self.sim {

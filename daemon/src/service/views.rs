@@ -3,11 +3,13 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
+use nanomill_config::job::Wishes;
 use nanomill_config::rig::Rig;
 use nanomill_models::monitor::{CutLimits, Features};
 use nanomill_models::planning::course::LOW_GUARDED_PERCENT;
 use nanomill_models::planning::pattern;
 use nanomill_models::planning::plan::{Operation, Pass, Plan};
+use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::profile::Intervals;
 use nanomill_proto::v1;
 
@@ -18,19 +20,40 @@ use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::free_air::TipPosition;
 
 use super::error::{Result, ServiceError};
+use super::toolpath;
 use crate::text;
 
-/// With the share of it that this rig's monitor can guard.
-pub fn plan_on(rig: &Rig, plan: &Plan) -> v1::Plan {
-    let percent = plan.guarded_percent(rig.monitor, rig.companion());
-    let mut view = v1::Plan { guarded_percent: Some((10.0 * percent).round() / 10.0), ..self::plan(plan) };
-    if percent < LOW_GUARDED_PERCENT {
+/// With what depends on the rig: the share of it that the monitor can guard, and its time on the clock.
+pub fn plan_for(rig: &Rig, plan: &Plan, wishes: &Wishes, earlier: &SampleMap) -> v1::Plan {
+    let (percent, wall_s) =
+        (plan.guarded_percent_on(earlier, rig.monitor, rig.companion()), rig.pace().wall_s(plan));
+    let mut view = v1::Plan {
+        guarded_percent: Some((10.0 * percent).round() / 10.0),
+        wall_s: Some(wall_s),
+        ..self::plan(plan)
+    };
+    if wishes.counts_overhead {
+        view.time_s += wall_s - view.cutting_s;
+        view.cost += plan.costs.rate_per_h * (wall_s - view.cutting_s) / 3600.0;
+    }
+    let mut add = |kind: &str, message: String| view.caveats.push(v1::Caveat { kind: kind.into(), message });
+    if plan.external.is_some() {
+        let message = "nanomill does not know this pattern, so a chip that stops looks like the end of a cut. It catches a gross \
+                       rise of the force, a broken tip after about 60 ms, and a tip that rubs or lands without cutting. \
+                       It cannot see a stopped piezo, a modest change of force, or a cut that is short, missing or misplaced";
+        add("unguarded", message.into());
+    } else if percent < LOW_GUARDED_PERCENT {
         let message = format!(
             "only {percent:.0} % of this job is guarded, because its cuts are short or have many corners or crossings. \
              Elsewhere a broken tip is caught later, after about 60 ms of feeding, and a stopped piezo may be missed. \
              Longer cuts or a slower feed raise the share"
         );
-        view.caveats.push(v1::Caveat { kind: "unguarded".into(), message });
+        add("unguarded", message);
+    }
+    if wishes.mark.is_none() && !plan.tip_changes().is_empty() {
+        let message = "this job needs more than one tip, and a new tip lands micrometres from the last. A regular pattern cannot \
+                       show by how much. With alignment_mark = true, a mark is cut first that `tip change --image` can find";
+        add("alignment", message.into());
     }
     view
 }
@@ -63,7 +86,7 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         normal_peak_v: operation.peak.normal_v,
         stop_criterion_percent: plan.stop_criterion_percent,
         tip_life_um: operation.tip_life_um,
-        cuts: plan.cuts.len() as u32,
+        cuts: passes.iter().map(|pass| pass.cuts).sum(),
         cut_um: tidy(plan.cut_um()),
         tips: bill.tips,
         cutting_s: bill.cutting_s,
@@ -79,6 +102,9 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         tip_life_interval_um: relative(operation.tip_life_um, intervals.life_percent),
         passes,
         guarded_percent: None,
+        wall_s: None,
+        external: plan.external.is_some(),
+        extent: plan.external.is_none().then(|| toolpath::extent(pattern::Extent::of(&plan.cuts))),
     }
 }
 
@@ -122,7 +148,7 @@ fn caveats(plan: &Plan) -> Vec<v1::Caveat> {
 }
 
 /// FNV-1a over the points, in whole nm. The standard library's hashers may change between releases.
-pub(super) fn digest(plan: &Plan) -> String {
+pub fn digest(plan: &Plan) -> String {
     let words = plan
         .cuts
         .iter()

@@ -66,6 +66,11 @@ pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
     Ok(db.last_insert_rowid())
 }
 
+/// For a cut that was looked for, and never came.
+pub fn discard(db: &Connection, id: i64) -> Result<()> {
+    execute(db, "DELETE FROM cuts WHERE id = ?", [id])
+}
+
 pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result<()> {
     let stats = report.stats;
     execute(

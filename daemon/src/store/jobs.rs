@@ -12,7 +12,7 @@ use super::{Page, Result, all, damaged, execute, first, message, named, now_ms, 
 
 const SELECT: &str = "SELECT *, iif(state = 'queued',
     (SELECT count(*) FROM jobs ahead WHERE ahead.state = 'queued' AND ahead.queue_order <= jobs.queue_order), 0)
-    AS queue_position FROM jobs";
+    AS queue_position, coalesce((SELECT name FROM samples WHERE samples.id = sample_id), '') AS sample FROM jobs";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -102,6 +102,8 @@ fn job(row: &Row<'_>) -> rusqlite::Result<Job> {
         start_time: time(row, "start_ms")?,
         end_time: time(row, "end_ms")?,
         recordings: serde_json::from_str(row.get_ref("recordings")?.as_str()?).map_err(damaged)?,
+        sample: row.get("sample")?,
+        finish_time: None,
     })
 }
 
@@ -162,7 +164,17 @@ pub fn latest_from(db: &Connection, file_text: &str) -> Result<Option<Entry>> {
 }
 
 pub fn set_plan(db: &Connection, id: i64, plan: &Plan) -> Result<()> {
-    execute(db, "UPDATE jobs SET plan = ? WHERE id = ?", (plan.encode_to_vec(), id))
+    execute(
+        db,
+        "UPDATE jobs SET plan = ?, wall_s = ? WHERE id = ?",
+        (plan.encode_to_vec(), plan.wall_s(), id),
+    )
+}
+
+/// The time on the clock that the first `count` queued jobs will take.
+pub fn queued_s(db: &Connection, count: u32) -> Result<f64> {
+    let sql = "SELECT total(wall_s) FROM (SELECT wall_s FROM jobs WHERE state = 'queued' ORDER BY queue_order, id LIMIT ?)";
+    Ok(first(db, sql, [count], |row| row.get(0))?.unwrap_or(0.0))
 }
 
 pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
@@ -187,6 +199,7 @@ pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
         ],
     )?;
     let id = db.last_insert_rowid();
+    set_plan(db, id, new.plan)?;
     for (name, bytes) in &new.files.attachments {
         execute(db, "INSERT INTO attachments VALUES (?, ?, ?)", (id, name, bytes))?;
     }

@@ -11,6 +11,7 @@ mod folder;
 pub mod held_trip;
 pub mod jobs;
 pub mod outbox;
+pub mod samples;
 pub mod tips;
 
 use std::path::{Path, PathBuf};

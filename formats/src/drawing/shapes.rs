@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use nanomill_models::planning::drawing::{FillRule, Selection, Shape};
-use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::pattern::{Extent, Point, drop_doubled};
 
 use super::hierarchy::Trace;
 use super::{Notes, holes, join};
@@ -56,7 +56,8 @@ pub(super) fn by_figure(traces: Vec<Trace>, selection: &Selection, notes: &mut N
 /// For formats in which a layer is a heap of loose lines.
 pub(super) fn by_layer(traces: Vec<Trace>, selection: &Selection, notes: &mut Notes) -> Vec<Shape> {
     let mut layers = BTreeMap::<usize, Vec<Vec<Point>>>::new();
-    for trace in traces {
+    let (hatches, lines): (Vec<_>, Vec<_>) = traces.into_iter().partition(|trace| trace.paint.fill.is_some());
+    for trace in lines {
         for run in trace.runs {
             if run.len() < 2 {
                 note(notes, NO_LENGTH);
@@ -65,10 +66,10 @@ pub(super) fn by_layer(traces: Vec<Trace>, selection: &Selection, notes: &mut No
             }
         }
     }
-    let mut shapes = Vec::new();
+    let mut shapes = by_figure(hatches, selection, notes);
     for runs in layers.into_values() {
         let mut rings = Vec::new();
-        for mut run in join::chains(runs, selection.tolerance_um) {
+        for mut run in joined(runs, selection, notes) {
             if selection.fill != Some(true) {
                 shapes.push(Shape::Path(run));
             } else if is_closed(&run) && encloses(&run) {
@@ -82,6 +83,24 @@ pub(super) fn by_layer(traces: Vec<Trace>, selection: &Selection, notes: &mut No
         shapes.extend(holes::nest(rings));
     }
     shapes
+}
+
+/// Without the lines that are drawn twice, unless they are the edges that filled shapes share.
+fn joined(runs: Vec<Vec<Point>>, selection: &Selection, notes: &mut Notes) -> Vec<Vec<Point>> {
+    let (mut rings, mut runs) = (Vec::new(), runs);
+    if selection.fill == Some(true) {
+        let chains = join::chains(runs.clone(), selection.tolerance_um);
+        if chains.iter().all(|chain| is_closed(chain) && encloses(chain)) {
+            return chains;
+        }
+        (rings, runs) = runs.into_iter().partition(|run| is_closed(run));
+    }
+    let (pieces, dropped_um) = drop_doubled(runs, selection.tolerance_um / 5.0);
+    if dropped_um > 0.0 {
+        note(notes, "lines that are drawn twice are cut once");
+    }
+    rings.extend(join::chains(pieces.into_iter().map(|(_, piece)| piece).collect(), selection.tolerance_um));
+    rings
 }
 
 pub(super) fn note(notes: &mut Notes, text: &str) {

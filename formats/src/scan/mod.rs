@@ -60,6 +60,10 @@ pub fn read(bytes: &[u8]) -> Result<Scan, ScanError> {
     read_with(bytes, &Options::default())
 }
 
+pub fn open(bytes: &[u8], options: &Options) -> Result<Scan, ScanError> {
+    read_with(bytes, options)
+}
+
 /// The content decides the format.
 pub fn read_with(bytes: &[u8], options: &Options) -> Result<Scan, ScanError> {
     let fields = if bytes.starts_with(gsf::MAGIC.as_bytes()) {

@@ -7,7 +7,7 @@ use nanomill_models::metrology::Measurement;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::surface::HeightMap;
 
-use crate::picture::{FRAME_PX, Frame, sheet};
+use crate::picture::{FRAME_PX, Frame, colour_range_nm, sheet};
 
 /// Keeps the file small.
 const MOST_PIXELS: usize = 1024;
@@ -24,12 +24,8 @@ fn thinned(map: &HeightMap) -> HeightMap {
 pub fn picture(measurement: &Measurement, title: &str) -> io::Result<String> {
     let map = thinned(&measurement.levelled);
     let frame = Frame { extent: map.extent, corner_px: (70.0, 36.0) };
-    // A speck of dust must not take the whole colour scale.
-    let mut sorted_nm = map.heights_nm.clone();
-    sorted_nm.sort_unstable_by(f64::total_cmp);
-    let spare = sorted_nm.len() / 1000;
-    let mut body =
-        frame.heights(&map, sorted_nm[spare], sorted_nm[sorted_nm.len() - 1 - spare])? + &frame.axes(title);
+    let [low_nm, high_nm] = colour_range_nm(&map);
+    let mut body = frame.heights(&map, low_nm, high_nm)? + &frame.axes(title);
     for (number, trench) in (1..).zip(&measurement.trenches) {
         let (sin, cos) = trench.angle_deg.to_radians().sin_cos();
         let [(x1, y1), (x, y), (x2, y2)] = [-0.5, 0.0, 0.5].map(|share| {

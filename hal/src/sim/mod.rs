@@ -25,7 +25,7 @@ use std::time::Duration;
 
 use crossbeam::queue::ArrayQueue;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::planning::pattern::Cut;
+use nanomill_models::planning::pattern::{Cut, Point};
 use nanomill_models::process::Condition;
 use nanomill_models::process::profile::Profile;
 use nanomill_models::process::tip::Usage;
@@ -79,11 +79,13 @@ impl Default for SimSettings {
 pub struct Character {
     pub effects: Effects,
     pub curvature_per_mm: f64,
+    /// Each new tip lands up to this far from where the first did.
+    pub tip_offset_um: f64,
 }
 
 impl Default for Character {
     fn default() -> Self {
-        Self { effects: Effects::usual(), curvature_per_mm: 0.0 }
+        Self { effects: Effects::usual(), curvature_per_mm: 0.0, tip_offset_um: 0.0 }
     }
 }
 
@@ -109,6 +111,8 @@ impl SimRig {
         let force_ratio = rng.random_range(settings.force_ratio.0..=settings.force_ratio.1);
         let bench = Bench {
             tip: Tip::new(&mut rng),
+            tip_number: 0,
+            sample: None,
             rng,
             material,
             pattern: Vec::new(),
@@ -185,7 +189,12 @@ impl SimRig {
         let mut bench = self.world.bench();
         bench.refresh_tip(&self.world);
         bench.tip = Tip::new(&mut bench.rng);
-        bench.a_b_rest_v = None;
+        (bench.a_b_rest_v, bench.tip_number) = (None, bench.tip_number + 1);
+    }
+
+    /// Where the mounted tip truly lands, from where the first did. With `later`, a tip that is still to come.
+    pub fn tip_offset(&self, later: u64) -> Point {
+        self.world.tip_offset(self.world.bench().tip_number + later)
     }
 
     /// Wears the tip as if it had made these cuts, for a tip that an earlier process used.
@@ -246,6 +255,14 @@ impl World {
         self.bench.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn tip_offset(&self, tip_number: u64) -> Point {
+        let mut rng = Rng::seed_from_u64(self.settings.seed.rotate_left(32) ^ tip_number);
+        let reach_um =
+            if tip_number == 0 { 0.0 } else { self.character.tip_offset_um * rng.random::<f64>().sqrt() };
+        let (sin, cos) = rng.random_range(0.0..std::f64::consts::TAU).sin_cos();
+        Point::new(reach_um * cos, reach_um * sin)
+    }
+
     fn form(&self) -> Form {
         Form { tilt_um_mm: self.settings.tilt_um_mm, curvature_per_mm: self.character.curvature_per_mm }
     }
@@ -262,7 +279,10 @@ struct Bench {
     material: Profile,
     pattern: Vec<(Cut, Condition)>,
     sweeps: Vec<Sweep>,
+    /// The named sample that is mounted.
+    sample: Option<i64>,
     tip: Tip,
+    tip_number: u64,
     stroke: Stroke,
     /// Set once something commands Z directly.
     z: Option<axes::ZStroke>,

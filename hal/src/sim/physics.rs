@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use nanomill_models::monitor::Acquisition;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::waveform::Drive;
 use rand::{RngExt, SeedableRng};
 
@@ -35,6 +36,7 @@ pub struct Physics {
     cutting: Cutting,
     sensor: Sensor,
     tip: Tip,
+    tip_offset: Point,
     stroke: Stroke,
     next_stroke: Option<Stroke>,
     operator: Operator,
@@ -85,6 +87,7 @@ impl Physics {
             sensor,
             rng,
             tip: bench.tip,
+            tip_offset: world.tip_offset(bench.tip_number),
             stroke: bench.stroke,
             next_stroke: None,
             operator: Operator::new(&bench.pattern, &truth.effects),
@@ -164,7 +167,7 @@ impl Physics {
             self.next_stroke = self.next_stroke.or_else(|| self.world.strokes.pop());
             let Some(stroke) = self.next_stroke.take_if(|next| next.start <= now) else { break };
             self.stroke = stroke;
-            let ended = self.cutting.tool.end_sweep(stroke.pose(stroke.start).at);
+            let ended = self.cutting.tool.end_sweep(stroke.pose(stroke.start).at.shifted(self.tip_offset));
             self.keep(ended);
         }
         let mut pose = self.stroke.pose(now);
@@ -174,7 +177,7 @@ impl Physics {
         if let Some(load_nn) = self.spring.load_nn(&self.world, now, pose.at, &self.tip) {
             (pose.load_nn, self.cutting.bare_z) = (load_nn, true);
         }
-        self.pose = pose;
+        self.pose = Pose { at: pose.at.shifted(self.tip_offset), ..pose };
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
         self.stroke_ends =
             (self.stroke.end.saturating_sub(self.started).as_secs_f64() * self.rate_hz).round() as u64;

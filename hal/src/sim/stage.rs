@@ -111,6 +111,12 @@ impl Motion for SimStage {
         Ok(stroke.end - stroke.start)
     }
 
+    fn set_load(&mut self, load_nn: f64) -> Result<(), DeviceError> {
+        let (pose, now) = (Pose { load_nn, speed_um_s: 0.0, ..self.world.pose() }, self.world.clock.now());
+        self.world.begin(Stroke { start: now, end: now, from: pose, to: pose });
+        Ok(())
+    }
+
     fn arrived(&mut self) -> Result<bool, DeviceError> {
         let (pose, stroke) = (self.world.pose(), self.world.bench().stroke);
         Ok(self.world.clock.now() >= stroke.end && pose.at == stroke.to.at)

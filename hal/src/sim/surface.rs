@@ -1,10 +1,12 @@
 //! An image of what the simulated tip has really cut.
 
 use nanomill_models::planning::pattern::Extent;
+use nanomill_models::planning::sample_map::Groove;
 use nanomill_models::planning::surface::HeightMap;
 
 use super::SimRig;
 use super::noise::normal;
+use super::sample::Sweep;
 
 const PIXEL_UM: f64 = 0.005;
 const MAX_PIXELS: f64 = 4096.0;
@@ -20,7 +22,33 @@ impl SimRig {
 
     pub fn move_to_fresh_sample(&self) {
         self.collect_grooves();
-        self.world.bench().sweeps.clear();
+        let mut bench = self.world.bench();
+        (bench.sweeps, bench.sample) = (Vec::new(), None);
+    }
+
+    /// Mounts a named sample, unless it is on already. The simulation starts afresh with each process, so its earlier
+    /// `grooves` are taken to be just as they were planned.
+    pub fn mount_sample(&self, id: i64, grooves: impl FnOnce() -> Vec<Groove>) {
+        if self.world.bench().sample == Some(id) {
+            return;
+        }
+        self.move_to_fresh_sample();
+        let sweep = |Groove { layer, ends: [from, to], trench, .. }| Sweep {
+            from,
+            to,
+            trench,
+            ground_nm: -f64::from(layer) * trench.depth_nm,
+        };
+        let (sweeps, mut bench) = (grooves().into_iter().map(sweep).collect(), self.world.bench());
+        (bench.sweeps, bench.sample) = (sweeps, Some(id));
+    }
+
+    /// All that has been cut, with a margin. `None` if nothing has.
+    pub fn cut_extent(&self) -> Option<Extent> {
+        self.collect_grooves();
+        let sweeps = &self.world.bench().sweeps;
+        let margin_um = 3.0 * sweeps.first()?.capsule().radius_um;
+        Some(Extent::around(sweeps.iter().flat_map(|sweep| [sweep.from, sweep.to])).padded(margin_um))
     }
 
     /// How far each point truly lies below the uncut surface, with no fault of an image.

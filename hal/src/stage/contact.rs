@@ -63,6 +63,8 @@ pub(super) enum Action {
 pub(super) struct Contact {
     wiring: StageWiring,
     setpoint_nn: f64,
+    /// The most that has been asked for since the landing. The load takes a moment to follow a lower setpoint.
+    heaviest_nn: f64,
     state: State,
     state_s: f64,
     zero_v: f64,
@@ -77,6 +79,7 @@ impl Contact {
         Self {
             wiring: wiring.clone(),
             setpoint_nn,
+            heaviest_nn: setpoint_nn,
             state: State::Zeroing,
             state_s: 0.0,
             zero_v: 0.0,
@@ -91,6 +94,12 @@ impl Contact {
         let speed_um_s =
             gains.slew_um_s.min(gains.integral_per_s * cantilever.deflection_um(self.setpoint_nn));
         ZEROING_S + OWN_APPROACH_S + 1.5 * (z_down_um - z_up_um).abs() / speed_um_s
+    }
+
+    /// Changes the setpoint. Gives the one for the controller's own feedback, if that holds the load.
+    pub fn hold(&mut self, setpoint_nn: f64) -> Option<f64> {
+        (self.setpoint_nn, self.heaviest_nn) = (setpoint_nn, self.heaviest_nn.max(setpoint_nn));
+        self.own_feedback.then(|| setpoint_nn + self.wiring.cantilever.load_nn(self.zero_v))
     }
 
     /// Begins the pull-off, and says how long it can take.
@@ -124,7 +133,7 @@ impl Contact {
         let um = |nn: f64| cantilever.deflection_um(nn);
         // Either way, so that a sensitivity with the wrong sign cannot drive the tip into the sample.
         let pressing = matches!(self.state, State::Dropping | State::Landing { .. } | State::Holding);
-        if pressing && load_nn.abs() > OVERLOAD_SHARE * setpoint_nn + OVERLOAD_NN {
+        if pressing && load_nn.abs() > OVERLOAD_SHARE * self.heaviest_nn + OVERLOAD_NN {
             return Err(Fault::new(FaultKind::ForceHigh, "the load on the tip passed its guard").with(
                 load_nn,
                 setpoint_nn,

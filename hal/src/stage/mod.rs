@@ -203,6 +203,13 @@ impl Motion for Stage {
         Ok(expected)
     }
 
+    fn set_load(&mut self, setpoint_nn: f64) -> Result<()> {
+        match self.contact.as_mut().and_then(|contact| contact.hold(setpoint_nn)) {
+            Some(setpoint_nn) => self.axes.engage(setpoint_nn, &self.veto).map(drop),
+            None => Ok(()),
+        }
+    }
+
     fn arrived(&mut self) -> Result<bool> {
         match self.step {
             (_, soonest) if self.clock.now() < soonest => Ok(false),

@@ -3,6 +3,7 @@
 mod fit;
 mod hollows;
 mod level;
+pub mod matching;
 pub mod pull_off;
 mod section;
 mod trench;

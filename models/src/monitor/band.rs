@@ -43,8 +43,11 @@ impl Learned {
         let (percent, stops) = KnownChip::band(scatter, tuning.learned_tolerance_percent);
         let (fine, widest) = (Deviation::within(percent, LEARNED_LIMIT), (STOP_DEVIATIONS * scatter).exp());
         let gross = Bounds::new(tuning.low_ratio.min(1.0 / widest), tuning.high_ratio.max(widest));
+        // Wide scatter goes by ratios: a force is as likely to halve as to double.
+        let wide =
+            Deviation::new(Bounds::new(100.0 / (100.0 + percent), 1.0 + percent / 100.0), LEARNED_LIMIT);
         let (stop, warn) =
-            if stops { (fine, None) } else { (Deviation::new(gross, LEARNED_LIMIT), Some(fine)) };
+            if stops { (fine, None) } else { (Deviation::new(gross, LEARNED_LIMIT), Some(wide)) };
         Self { level_v, stop, warn, ratio: Mean::default() }
     }
 }

@@ -88,12 +88,13 @@ impl Checks {
     ) -> Result<(), Fault> {
         self.a_b.check(&turn.a_b)?;
         self.c_d.check(&turn.c_d)?;
-        let covered = self.watch.as_ref().filter(|watch| watch.covers(&turn.samples));
+        let covered = self.watch.as_ref().filter(|watch| watch.is_down(&turn.samples));
         let fed = covered.is_some_and(|watch| watch.has_fed);
         let limits =
             covered.map(|watch| &watch.limits).or(self.finder.as_ref().and_then(Finder::limits)).copied();
         let trace = limits.is_some_and(|limits| self.measure_chip(turn, samples, &limits, fed));
-        if limits.is_none() || (!trace && self.watch.is_none()) {
+        let judged = self.watch.as_ref().is_some_and(|watch| watch.covers(&turn.samples));
+        if !trace && !judged {
             self.crosstalk.add(turn, self.acquisition.turns(crosstalk::MEMORY_MS));
         }
         if let Some(finder) = &mut self.finder {

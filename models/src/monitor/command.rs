@@ -27,6 +27,8 @@ pub enum Command {
     Follow(Expectation, Outline),
     /// The drive is ours, so its phase follows from the sample count.
     KnowPhase,
+    /// In place of [`Self::Expect`], for cuts of which nothing is known but their condition.
+    Overhear(Expectation),
 }
 
 /// What a monitor is made from.
@@ -61,6 +63,10 @@ impl Monitor {
             Command::Gate(open) => self.gate(open),
             Command::Stretch(stretch) => self.checks.schedule.push(stretch),
             Command::Follow(expectation, outline) => self.look_for(expectation, Some(outline)),
+            Command::Overhear(expectation) => {
+                self.expect(expectation);
+                self.checks.finder.iter_mut().for_each(|finder| finder.unplanned = true);
+            }
             Command::KnowPhase => self.checks.rubbing = Some(Default::default()),
         }
         None

@@ -26,6 +26,10 @@ const LANDING_MS: f64 = 120.0;
 const SLOWING_MS: f64 = 40.0;
 /// A cut that seems to last this many times its plan, with a dwell on top, has been lost track of.
 const OVERRUN: f64 = 3.0;
+/// A cut that has no plan is over when its chip has been gone for longer than a corner or a crossing takes.
+const UNPLANNED_GAP_MS: f64 = 50.0;
+/// In such a pattern, a tip that is down for this long should have cut.
+pub const SHORTEST_LANDING_S: f64 = 0.05;
 
 /// Whether there is more in `chip` than rubbing can give.
 pub(super) fn has_a_trace(chip: Chip, history: &History, limits: &CutLimits, rubbing_known: bool) -> bool {
@@ -106,6 +110,10 @@ pub(super) struct Finder {
     settings: Companion,
     /// The gate input's level. With a gate, the signal does not decide where cuts begin and end.
     pub gate: Option<bool>,
+    /// Whether the cuts may be of any length and shape.
+    pub unplanned: bool,
+    /// The samples of such a cut in which it has shown a chip.
+    chip_samples: u64,
     /// Without an outline, the cut is one stretch of fresh material.
     expected: Option<(Expectation, Option<Outline>)>,
     cuts_ended: u64,
@@ -130,6 +138,8 @@ impl Finder {
             acquisition,
             settings,
             gate: gated.then_some(false),
+            unplanned: false,
+            chip_samples: 0,
             expected: None,
             cuts_ended: 0,
             began: 0,
@@ -182,6 +192,9 @@ impl Finder {
         let (expectation, given) = self.expected.as_ref()?;
         let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
         match given {
+            _ if self.unplanned => {
+                Some(if turn.chip_share >= PRESENT { Ground::Partial } else { Ground::Groove })
+            }
             _ if into_s + tuning.exit_ms / 1000.0 > self.outline(expectation, *given).certain_s => None,
             Some(_) => schedule
                 .ground(self.cuts_ended, turn.samples.start - self.began..turn.samples.end - self.began),
@@ -237,6 +250,12 @@ impl Finder {
             }
             return self.check_wait(turn, &expectation, &outline).map(|()| None);
         };
+        if self.unplanned {
+            let stats = cut.stats();
+            let ended = self.overhear(turn, present, faint).map(|sample| self.end(sample, stats));
+            watch.take_if(|_| ended.is_some());
+            return Ok(ended);
+        }
         self.seen_down |= self.contact.down;
         let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
         let (due, stats) = (into_s + tuning.exit_ms / 1000.0 > outline.certain_s, || cut.stats());
@@ -272,6 +291,15 @@ impl Finder {
         Ok(Some(finding))
     }
 
+    /// Once a cut that has no plan is over, gives where it would have ended with no gap in it.
+    fn overhear(&mut self, turn: &Turn, present: bool, faint: bool) -> Option<u64> {
+        let feeding = self.gate.unwrap_or(present);
+        self.chip_samples += if feeding { turn.samples.end - turn.samples.start } else { 0 };
+        self.change.trips(!feeding && !faint);
+        (u64::from(self.change.len()) >= self.acquisition.turns(UNPLANNED_GAP_MS))
+            .then_some(self.began + self.chip_samples)
+    }
+
     /// Where the run of turns that ends with this one began.
     fn changed_at(&self, turn: &Turn) -> u64 {
         turn.samples.end - u64::from(self.change.len().max(1)) * (turn.samples.end - turn.samples.start)
@@ -279,6 +307,7 @@ impl Finder {
 
     fn begin(&mut self, turn: &Turn, expectation: &Expectation, watch: &mut Option<Watch>) -> Finding {
         self.began = self.changed_at(turn);
+        self.chip_samples = turn.samples.end - self.began;
         let onset_turns = (self.acquisition.turns(ONSET_MS) as usize).min(self.quiet.len() / 2);
         let turns = self.quiet.len() - onset_turns;
         let mean =
@@ -316,7 +345,10 @@ impl Finder {
         if self.rubbing_since.is_some_and(|sample| self.seconds(sample, now) > allowed_s) {
             return Err(Fault::new(FaultKind::ForceLow, "the tip is down and rubbing, but does not cut"));
         }
-        let (patience_s, cause) = match expectation.starts_pattern {
+        let (patience_s, cause) = match expectation.starts_pattern && !(self.unplanned && self.cuts_ended > 0)
+        {
+            // Whoever asked for such cuts decides when the last has come.
+            false if self.unplanned => return Ok(()),
             true => (self.settings.start_timeout_s, "the pattern's first cut was never seen"),
             false => (self.settings.gap_timeout_s, "the pattern's next cut was never seen"),
         };

@@ -5,7 +5,7 @@ use super::{Chip, CutLimits};
 use crate::process::force::Forces;
 
 /// The model's pulse on C-D measures about this share of its peak. On A-B it measures the whole of it.
-const LATERAL_PULSE_SHARE: f64 = 0.7;
+pub(super) const LATERAL_PULSE_SHARE: f64 = 0.7;
 /// A-B tells of the chip unless it shows less than this share of what C-D does, each against its prediction.
 const LEAST_NORMAL_SHARE: f64 = 0.15;
 

@@ -4,7 +4,7 @@
 
 use super::band::Bands;
 use super::deviation::Streak;
-use super::history::{History, Measure, Reading};
+use super::history::{History, LATERAL_PULSE_SHARE, Measure, Reading};
 use super::limits::CutLimits;
 use super::lost::{self, LostChip};
 use super::step::{LASTING_TURNS, Step};
@@ -15,10 +15,10 @@ use crate::monitor::fault::{Fault, FaultKind};
 pub(super) const STARVED_MS: f64 = 60.0;
 /// Debris on top of the model's error. Before the rig has shown its own level, four turns beyond this trip.
 const BEYOND_DEBRIS: f64 = 2.3;
-/// A recut has no level of its own to be held to, so this share of C-D's ratio counts whatever A-B shows.
-const RECUT_LATERAL: f64 = 0.85;
 /// The upper limit grows by this many times the scatter along a cut.
 const HIGH_SPREADS: f64 = 2.0;
+/// No healthy cut scatters by more. A hard spot that sets in gently would otherwise widen its own limit.
+const WIDEST_SPREAD: f64 = 0.2;
 /// A pulse that only narrows measures higher, so A-B's swing must have grown by this much too.
 const SWING_RATIO: f64 = 1.5;
 
@@ -119,9 +119,10 @@ impl Judge {
         let (limits, usual) = (&self.limits, history.usual_chip());
         // Either channel alone can be far above the model on a healthy rig, so the lower one counts.
         let to_model = limits.expected.filter(|_| limits.known_chip.is_none()).map(|expected| {
-            let lateral = turn.force.lateral_v.max(turn.chip.lateral_v) / expected.lateral_v;
-            let least = if limits.recut { RECUT_LATERAL * lateral } else { 0.0 };
-            let ratio = lateral.min(turn.chip.normal_v / expected.normal_v).max(least);
+            // A recut's peak may have been gauged in its groove, where the tip mostly rubs. So its chip speaks for it.
+            let chip_v = turn.chip.lateral_v / if limits.recut { LATERAL_PULSE_SHARE } else { 1.0 };
+            let lateral = turn.force.lateral_v.max(chip_v) / expected.lateral_v;
+            let ratio = lateral.min(turn.chip.normal_v / expected.normal_v);
             (ratio, high(CAUSE, turn.force.lateral_v, expected.lateral_v))
         });
         let unproven = history.track(Measure::Swing).turns_followed() == 0;
@@ -144,7 +145,7 @@ impl Judge {
                 let both = (ratio * history.lateral_ratio(reading).unwrap_or(ratio)).sqrt();
                 (both, high(CAUSE, reading.of(measure) * unit_v, usual * unit_v))
             });
-        let spread = usual.map_or(0.0, |(measure, _)| history.track(measure).spread());
+        let spread = usual.map_or(0.0, |(measure, _)| history.track(measure).spread().min(WIDEST_SPREAD));
         let limit = limits.tuning.high_ratio * (1.0 + HIGH_SPREADS * spread);
         let Some((_, fault)) = to_usual.into_iter().chain(to_model).find(|(ratio, _)| *ratio > limit) else {
             history.heavy_turns = history.heavy_turns.saturating_sub(u64::from(feeding));

@@ -33,7 +33,7 @@ use std::ops::Range;
 
 pub use chip::Chip;
 pub use command::{Command, Setup};
-pub use finder::{Companion, Expectation, Finding, Outline};
+pub use finder::{Companion, Expectation, Finding, Outline, SHORTEST_LANDING_S};
 pub use limits::{CutLimits, KnownChip, Tuning};
 pub use schedule::{Ground, RESTART_MS, STRETCHES_AHEAD, Stretch};
 pub use stats::CutStats;

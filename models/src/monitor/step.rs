@@ -16,6 +16,8 @@ pub(super) const LASTING_TURNS: u64 = 24;
 /// A rise must be this many times the scatter from turn to turn.
 const RISE_JITTERS: f64 = 5.0;
 const PROVEN_TURNS: u32 = 300;
+/// A chip that builds up by 30 % and breaks off to as much below leaves about this share.
+const DEEPEST_BREAK: f64 = 0.55;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Step {
@@ -69,9 +71,11 @@ impl Step {
 
         let side = |measure| {
             let (low, high) = band(history.track(measure), limits);
-            // Until a chip has had time to break off, a fall must also leave the model's band.
-            let proven = history.track(measure).turns_followed() >= PROVEN_TURNS;
-            let fell = ratio(measure) < low && (proven || peak_ratio < limits.tuning.band_ratio.min);
+            // Until a chip has had time to break off, a fall must pass any break and leave the model's band.
+            let plain = ratio(measure).min(reading.of(Measure::NormalChip)) < DEEPEST_BREAK
+                && peak_ratio < limits.tuning.band_ratio.min;
+            let fell =
+                ratio(measure) < low && (plain || history.track(measure).turns_followed() >= PROVEN_TURNS);
             i8::from(ratio(measure) > high) - i8::from(fell)
         };
         // On C-D, the chip must at least lean the same way as the strength.

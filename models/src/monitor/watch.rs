@@ -111,6 +111,11 @@ impl Watch {
         turn.end > self.baseline_samples.end && turn.end <= self.lift_sample
     }
 
+    /// The same, or whether it is in the baseline, where a tip that vibrates already shows how it rubs.
+    pub fn is_down(&self, turn: &Range<u64>) -> bool {
+        turn.start >= self.baseline_samples.start && turn.end <= self.lift_sample
+    }
+
     /// For a turn that it does not cover.
     pub fn wait(&mut self, turn: &mut Turn) {
         if turn.samples.start >= self.baseline_samples.start && turn.samples.end <= self.baseline_samples.end

@@ -5,7 +5,8 @@ use std::ops::Range;
 use crate::monitor::{Companion, CutLimits, Tuning};
 use crate::planning::course::{Course, Terrain};
 use crate::planning::economy::{Bill, Costs};
-use crate::planning::pattern::{Crossings, Cut, subtract};
+use crate::planning::pattern::{Crossings, Cut, Point, subtract};
+use crate::planning::sample_map::SampleMap;
 use crate::planning::solve::Goal;
 use crate::process::force::Forces;
 use crate::process::profile::Profile;
@@ -75,6 +76,15 @@ pub struct Plan {
     pub cuts_per_pattern: usize,
     /// What was left out of the pattern, or treated specially.
     pub notes: Vec<String>,
+    /// Set where the AFM's own program holds the pattern. The one cut then stands for each of its own.
+    pub external: Option<External>,
+}
+
+/// What is known of a pattern that was drawn in the AFM's own program.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct External {
+    pub cuts: Option<u32>,
+    pub length_um: Option<f64>,
 }
 
 impl Plan {
@@ -82,12 +92,45 @@ impl Plan {
         &self.passes[cut.pass].operation
     }
 
+    /// The cut to make once `cuts_done` are made. `None` when the job is over, as far as the plan can tell.
+    pub fn next_cut(&self, cuts_done: u32) -> Option<(usize, &Cut)> {
+        let index = match self.external {
+            Some(External { cuts, .. }) => cuts.is_none_or(|cuts| cuts_done < cuts).then_some(0)?,
+            None => cuts_done as usize,
+        };
+        Some((index, self.cuts.get(index)?))
+    }
+
+    /// What one leg of a cut leaves.
+    pub fn trench(&self, cut: &Cut, leg: usize) -> Trench {
+        let Operation { condition, frequency_hz, trench, .. } = *self.operation(cut);
+        let lighter =
+            |setpoint_nn| self.profile.process.depth_nm(Condition { setpoint_nn, ..condition }, frequency_hz);
+        Trench { depth_nm: cut.setpoint_nn(leg).map_or(trench.depth_nm, lighter), ..trench }
+    }
+
+    /// The least share of its pass's lateral force that a healthy cut may show.
+    pub fn least_force(&self, cut: &Cut) -> f64 {
+        let shallowest_nm = (0..cut.points().len() - 1)
+            .map(|leg| self.trench(cut, leg).depth_nm)
+            .fold(f64::INFINITY, f64::min);
+        (cut.engaged * shallowest_nm / self.operation(cut).trench.depth_nm)
+            .powf(self.profile.process.exponents().lateral)
+    }
+
+    pub fn shift(&mut self, by: Point) {
+        self.cuts.iter_mut().for_each(|cut| cut.shift(by));
+    }
+
     pub fn cut_um(&self) -> f64 {
-        self.cuts.iter().map(Cut::length_um).sum()
+        self.pass_totals().iter().map(|(_, um)| um).sum()
     }
 
     /// Each pass's number of cuts and their length.
     pub fn pass_totals(&self) -> Vec<(u32, f64)> {
+        if let Some(External { cuts, length_um }) = self.external {
+            return vec![(cuts.unwrap_or(0), length_um.unwrap_or(0.0))];
+        }
         let mut totals = vec![(0, 0.0); self.passes.len()];
         for cut in &self.cuts {
             totals[cut.pass].0 += 1;
@@ -108,16 +151,49 @@ impl Plan {
         })
     }
 
+    /// The share of a tip's life that these cuts take.
+    pub fn life_share(&self, cuts: Range<usize>) -> f64 {
+        self.cuts[cuts].iter().map(|cut| cut.length_um() / self.operation(cut).tip_life_um).sum()
+    }
+
+    /// The cuts from `index` on that one tip should make: the feature that starts there, if a new tip would last it.
+    pub fn for_one_tip(&self, index: usize) -> Range<usize> {
+        let (mut feature, mut share) = (index..index + 1, self.life_share(index..index + 1));
+        while !self.cuts[index].follows
+            && share <= 1.0
+            && self.cuts.get(feature.end).is_some_and(|cut| cut.follows)
+        {
+            share += self.life_share(feature.end..feature.end + 1);
+            feature.end += 1;
+        }
+        if share <= 1.0 { feature } else { index..index + 1 }
+    }
+
+    /// Those of `cuts` before which a new tip is needed, starting from a fresh one.
+    fn changes_within(&self, cuts: Range<usize>) -> impl Iterator<Item = usize> {
+        let mut life_used = 0.0;
+        cuts.filter(move |index| {
+            let due = life_used + self.life_share(self.for_one_tip(*index)) > 1.0;
+            life_used = if due { 0.0 } else { life_used } + self.life_share(*index..index + 1);
+            due
+        })
+    }
+
     /// The cuts before which a new tip is needed, starting from a fresh one.
     pub fn tip_changes(&self) -> Vec<usize> {
-        let mut life_used = 0.0;
-        let due = |index: &usize| {
-            let share = self.cuts[*index].length_um() / self.operation(&self.cuts[*index]).tip_life_um;
-            let due = life_used + share > 1.0;
-            life_used = if due { share } else { life_used + share };
-            due
-        };
-        (0..self.cuts.len()).filter(due).collect()
+        self.changes_within(0..self.cuts.len()).collect()
+    }
+
+    /// What a companion AFM runs in one go: each pass of each repeat, split wherever it would outlast a tip.
+    pub fn parts(&self) -> Vec<Range<usize>> {
+        let (mut starts, mut next) = (Vec::new(), 0);
+        while next < self.cuts.len() {
+            let stretch = self.stretch_around(next);
+            starts.push(std::mem::replace(&mut next, stretch.end));
+            starts.extend(self.changes_within(stretch));
+        }
+        starts.push(next);
+        starts.array_windows().map(|[start, end]| *start..*end).collect()
     }
 
     /// One repeat's cuts.
@@ -125,7 +201,7 @@ impl Plan {
         &self.cuts[..self.cuts_per_pattern]
     }
 
-    /// The cuts of the pass that `index` is in, within its repeat. A companion AFM runs these as one pattern.
+    /// The cuts of the pass that `index` is in, within its repeat.
     pub fn stretch_around(&self, index: usize) -> Range<usize> {
         let (repeat_start, pass) = (index - index % self.cuts_per_pattern, self.cuts[index].pass);
         let pattern = self.pattern();
@@ -137,11 +213,8 @@ impl Plan {
     pub fn fresh_um(&self, crossings: &Crossings, index: usize) -> Vec<Range<f64>> {
         let cut = &self.cuts[index];
         crossings.fresh_um(self.pattern(), index % self.cuts_per_pattern, self.widest_um(), |other| {
-            // A fill's own overlap is allowed for by its engaged share. Grooves that only touch do not cross.
-            let neighbours =
-                cut.engaged < 1.0 && other.engaged < 1.0 && cut.start().y_um != other.start().y_um;
-            (self.share_a_layer(cut, other) && !neighbours)
-                .then(|| 0.999 * (self.width_um(cut) + self.width_um(other)) / 2.0)
+            // Grooves that only touch do not cross.
+            self.share_a_layer(cut, other).then(|| 0.999 * (self.width_um(cut) + self.width_um(other)) / 2.0)
         })
     }
 
@@ -168,11 +241,11 @@ impl Plan {
         self.passes[other.pass].layer == self.passes[cut.pass].layer
     }
 
-    fn width_um(&self, cut: &Cut) -> f64 {
+    pub fn width_um(&self, cut: &Cut) -> f64 {
         self.operation(cut).trench.width_nm / 1000.0
     }
 
-    fn widest_um(&self) -> f64 {
+    pub fn widest_um(&self) -> f64 {
         self.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(0.0, f64::max)
     }
 
@@ -196,6 +269,19 @@ impl Plan {
 
     /// The share of the cut length in which a lost chip trips within a few turns.
     pub fn guarded_percent(&self, tuning: Tuning, companion: Option<Companion>) -> f64 {
+        self.guarded_percent_on(&SampleMap::default(), tuning, companion)
+    }
+
+    /// The same, on a sample that has been cut before.
+    pub fn guarded_percent_on(
+        &self,
+        earlier: &SampleMap,
+        tuning: Tuning,
+        companion: Option<Companion>,
+    ) -> f64 {
+        if self.external.is_some() {
+            return 0.0;
+        }
         // A step that shares no factor with a pattern's rows and columns, so that the sample is fair.
         const GOLDEN: f64 = 0.618_033_988_749_895;
         let (crossings, cuts) = (Crossings::new(self.pattern()), self.cuts_per_pattern);
@@ -204,10 +290,11 @@ impl Plan {
         };
         let (guarded_um, length_um) =
             (0..cuts.min(SAMPLED_CUTS)).map(pick).fold((0.0, 0.0), |sums, index| {
-                (
-                    sums.0 + self.course(&crossings, index, tuning, companion).guarded_um(),
-                    sums.1 + self.cuts[index].length_um(),
-                )
+                let cut = &self.cuts[index];
+                let terrain = earlier.spoil(self.terrain(&crossings, index), cut);
+                let course =
+                    Course::new(cut, &terrain, self.operation(cut).condition.feed_um_s, tuning, companion);
+                (sums.0 + course.guarded_um(), sums.1 + cut.length_um())
             });
         100.0 * guarded_um / length_um
     }

@@ -1,6 +1,6 @@
 //! The surface that cuts leave, on a grid.
 
-use crate::planning::pattern::{Capsule, Extent, Point};
+use crate::planning::pattern::{Capsule, Extent, Placement, Point};
 use crate::planning::plan::Plan;
 use crate::process::Trench;
 
@@ -32,6 +32,36 @@ impl HeightMap {
         self.extent
             .min
             .shifted(Point::new((column as f64 + 0.5) * pixel.x_um, (row as f64 + 0.5) * pixel.y_um))
+    }
+
+    /// Between the centres of the four nearest pixels. Beyond the map, its edge goes on.
+    pub fn at_nm(&self, point: Point) -> f64 {
+        let (from, pixel) = (point.minus(self.extent.min), self.pixel_um());
+        let cell = |pixels: f64, count: usize| {
+            let place = (pixels - 0.5).clamp(0.0, (count - 1) as f64);
+            (place as usize, (place as usize + 1).min(count - 1), place - (place as usize) as f64)
+        };
+        let ((left, right, across), (below, above, up)) =
+            (cell(from.x_um / pixel.x_um, self.columns), cell(from.y_um / pixel.y_um, self.rows));
+        let in_row = |row: usize| {
+            let row = &self.heights_nm[row * self.columns..];
+            row[left] + (row[right] - row[left]) * across
+        };
+        in_row(below) * (1.0 - up) + in_row(above) * up
+    }
+
+    /// With each block of this many columns and rows as one pixel. A part of a block at the edge is left out.
+    pub fn binned(&self, [wide, high]: [usize; 2]) -> Self {
+        let ([wide, high], pixel) =
+            ([wide.clamp(1, self.columns), high.clamp(1, self.rows)], self.pixel_um());
+        let (columns, rows) = (self.columns / wide, self.rows / high);
+        let mean_nm = |at: usize| {
+            let lines = (0..high).map(|row| (at / columns * high + row) * self.columns + at % columns * wide);
+            lines.flat_map(|first| &self.heights_nm[first..first + wide]).sum::<f64>() / (wide * high) as f64
+        };
+        let size = Point::new((columns * wide) as f64 * pixel.x_um, (rows * high) as f64 * pixel.y_um);
+        let extent = Extent { min: self.extent.min, max: self.extent.min.shifted(size) };
+        Self { columns, rows, extent, heights_nm: (0..columns * rows).map(mean_nm).collect() }
     }
 
     /// Sinks a trench along one leg, wherever it is deeper than what is there.
@@ -72,25 +102,45 @@ impl Extent {
     }
 }
 
-impl Plan {
-    /// What a fresh tip would leave. Within a layer the deepest cut wins, and the layers add.
-    pub fn surface(&self, extent: Extent, pixels: usize) -> HeightMap {
-        let mut surface = HeightMap::flat(extent, pixels);
-        let pixel_um = surface.pixel_um().x_um;
-        for layer in 0..=self.passes.iter().map(|pass| pass.layer).max().unwrap_or(0) {
-            let mut floor = HeightMap::flat(extent, pixels);
-            for cut in self.cuts.iter().filter(|cut| self.passes[cut.pass].layer == layer) {
-                let operation = self.operation(cut);
-                // A trench narrower than a pixel must not fall between two.
-                let reach_um = (0.7 * pixel_um - operation.trench.width_nm / 4000.0).max(0.0);
-                cut.legs().for_each(|(from, to)| floor.carve(from, to, &operation.trench, reach_um));
-            }
-            surface
-                .heights_nm
-                .iter_mut()
-                .zip(floor.heights_nm)
-                .for_each(|(height_nm, step_nm)| *height_nm += step_nm);
+/// What `legs` leave, each with its trench and a number for its layer. Within a layer the deepest wins, and layers add.
+pub(super) fn carved<L: Ord>(
+    mut legs: Vec<(L, [Point; 2], Trench)>,
+    extent: Extent,
+    pixels: usize,
+) -> HeightMap {
+    legs.retain(|(_, ends, trench)| Extent::around(*ends).padded(trench.width_nm / 1000.0).meets(&extent));
+    legs.sort_by(|a, b| a.0.cmp(&b.0));
+    let mut surface = HeightMap::flat(extent, pixels);
+    let pixel_um = surface.pixel_um().x_um;
+    for layer in legs.chunk_by(|a, b| a.0 == b.0) {
+        let mut floor = HeightMap::flat(extent, pixels);
+        for (_, [from, to], trench) in layer {
+            // A trench narrower than a pixel must not fall between two.
+            floor.carve(*from, *to, trench, (0.7 * pixel_um - trench.width_nm / 4000.0).max(0.0));
         }
         surface
+            .heights_nm
+            .iter_mut()
+            .zip(floor.heights_nm)
+            .for_each(|(height_nm, step_nm)| *height_nm += step_nm);
+    }
+    surface
+}
+
+impl Plan {
+    /// What a fresh tip would leave.
+    pub fn surface(&self, extent: Extent, pixels: usize) -> HeightMap {
+        self.surface_under(Placement::default(), extent, pixels)
+    }
+
+    /// The same, in another frame than the stage's.
+    pub fn surface_under(&self, placement: Placement, extent: Extent, pixels: usize) -> HeightMap {
+        let legs = self.cuts.iter().flat_map(|cut| {
+            let leg = move |(leg, (from, to))| {
+                (self.passes[cut.pass].layer, [from, to].map(|end| placement.of(end)), self.trench(cut, leg))
+            };
+            cut.legs().enumerate().map(leg)
+        });
+        carved(legs.collect(), extent, pixels)
     }
 }

@@ -136,9 +136,10 @@ impl Watcher {
 
     fn obey(&mut self, command: WatchCommand) {
         match command {
-            WatchCommand::Arm { .. } | WatchCommand::Expect(_) | WatchCommand::Follow(..) => {
-                self.release_at = Some(u64::MAX)
-            }
+            WatchCommand::Arm { .. }
+            | WatchCommand::Expect(_)
+            | WatchCommand::Follow(..)
+            | WatchCommand::Overhear(_) => self.release_at = Some(u64::MAX),
             WatchCommand::Lift { sample } => self.release_at = self.release_at.map(|_| sample),
             WatchCommand::Feed(_)
             | WatchCommand::Gate(_)

@@ -1,11 +1,12 @@
 //! Following an AFM that moves by its own program: the vibration stays on, and the monitor finds each cut.
 
-use nanomill_models::monitor::{Expectation, Finding};
+use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::monitor::{Expectation, Finding, SHORTEST_LANDING_S};
 
 use super::cut_tracker::{CutTracker, Leg};
 use super::orders::{CutOrder, Phase};
 use super::run::{Run, Tripped};
-use crate::rt::{DriveCommand, WatchCommand};
+use crate::rt::WatchCommand;
 
 impl Run<'_> {
     pub(super) fn follow(&mut self, order: &CutOrder) -> Result<(), Tripped> {
@@ -28,17 +29,54 @@ impl Run<'_> {
             Some(outline) => WatchCommand::Follow(expectation, outline),
             None => WatchCommand::Expect(expectation),
         });
-        if std::mem::replace(&mut self.amplitude_mv, condition.amplitude_mv) != condition.amplitude_mv {
-            self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: 0 });
-            self.wait_settled()?;
-        }
-        self.phase = Phase::Armed;
-        self.wait(|run| {
+        self.await_cut(condition.amplitude_mv, |run| {
             if let Some(leg) = run.tracker.as_ref().and_then(|tracker| tracker.leg.as_ref()) {
                 run.session.dispatch(&mut stretches, leg.samples.start);
             }
-            Ok(run.catch_up().then_some(()))
-        })?;
+            false
+        })
+    }
+
+    /// Follows a cut of which only the condition is known. Unless it is `due`, a long quiet means that none is coming.
+    pub(super) fn overhear(&mut self, order: &CutOrder, due: bool) -> Result<(), Tripped> {
+        let CutOrder { condition, limits, predicted, starts_pattern, .. } = *order;
+        let (acquisition, number) = (self.session.acquisition(), self.cuts_followed);
+        self.tracker = Some(CutTracker::unplanned(order, acquisition.rate_hz));
+        let expectation = Expectation {
+            number,
+            limits,
+            predicted,
+            duration_s: SHORTEST_LANDING_S,
+            partly_cut: false,
+            starts_pattern,
+        };
+        self.session.watch(WatchCommand::Overhear(expectation));
+        // The monitor itself keeps the deadline on the first.
+        let patience = self.devices.settings.companion.filter(|_| number > 0);
+        let until = patience.map(|companion| {
+            self.session.monitored() + acquisition.samples(1000.0 * companion.gap_timeout_s)
+        });
+        self.await_cut(condition.amplitude_mv, |run| {
+            let is_over =
+                run.phase == Phase::Armed && until.is_some_and(|sample| run.session.monitored() > sample);
+            if is_over && due {
+                run.latch
+                    .trip(Fault::new(FaultKind::CutMissing, "the pattern's next cut was never seen"), None);
+            }
+            is_over
+        })
+    }
+
+    /// Waits for a cut to end, or until `meanwhile` gives up on it.
+    fn await_cut(
+        &mut self,
+        amplitude_mv: f64,
+        mut meanwhile: impl FnMut(&mut Self) -> bool,
+    ) -> Result<(), Tripped> {
+        self.set_amplitude(amplitude_mv, 0);
+        self.wait_settled()?;
+        self.phase = Phase::Armed;
+        self.wait(|run| Ok((run.catch_up() || meanwhile(run)).then_some(())))?;
         self.cuts_followed += 1;
         self.phase = Phase::Idle;
         self.report(u64::MAX);
@@ -65,8 +103,8 @@ impl Run<'_> {
                         length_um: tracker.length_um,
                         samples: sample..sample,
                     };
-                    tracker.leg.get_or_insert(unseen).samples.end = sample;
-                    tracker.end_leg();
+                    tracker.leg.get_or_insert(unseen);
+                    tracker.end_at(sample);
                     self.stats = Some(stats);
                 }
                 None => break,

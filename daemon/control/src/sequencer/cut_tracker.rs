@@ -8,6 +8,7 @@ use super::orders::{CutOrder, CutReport};
 
 /// A cut that stopped this near its end is done.
 const END_TOLERANCE_UM: f64 = 0.001;
+const ENDLESS_S: f64 = 1e6;
 
 /// The straight feed that is in progress.
 pub(super) struct Leg {
@@ -21,6 +22,7 @@ pub(super) struct CutTracker {
     pub duration_s: f64,
     pub leg: Option<Leg>,
     pub slowed: bool,
+    unplanned: bool,
     rate_hz: f64,
     /// In the legs that have ended.
     done_um: f64,
@@ -35,10 +37,28 @@ impl CutTracker {
             duration_s: length_um / order.condition.feed_um_s,
             leg: None,
             slowed: false,
+            unplanned: false,
             rate_hz,
             done_um: 0.0,
             done_samples: 0,
         }
+    }
+
+    /// For a cut that is as long as it turns out to be.
+    pub fn unplanned(order: &CutOrder, rate_hz: f64) -> Self {
+        let length_um = ENDLESS_S * order.condition.feed_um_s;
+        Self { length_um, duration_s: ENDLESS_S, unplanned: true, ..Self::new(order, rate_hz) }
+    }
+
+    /// Ends a cut that was found in the signal.
+    pub fn end_at(&mut self, sample: u64) {
+        if self.unplanned {
+            self.length_um = self.progress(sample, None).cut_um;
+        }
+        if let Some(leg) = &mut self.leg {
+            (leg.length_um, leg.samples.end) = (self.length_um, sample);
+        }
+        self.end_leg();
     }
 
     pub fn end_leg(&mut self) {

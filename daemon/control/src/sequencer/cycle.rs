@@ -32,28 +32,35 @@ impl Run<'_> {
     pub(super) fn cut(&mut self, order: &CutOrder) -> Result<(), Tripped> {
         let (CutOrder { cut, condition, limits, .. }, course) = (order, self.course(order));
         self.tracker = Some(CutTracker::new(order, self.session.acquisition().rate_hz));
+        // A change of amplitude takes a whole lead to reach the piezos, so the vibration is left on between cuts.
+        let landed_ms = self.devices.settings.landed_baseline_ms;
+        let between_mv = if landed_ms.is_some() { condition.amplitude_mv } else { 0.0 };
+        self.set_amplitude(between_mv, 0);
         self.go(Phase::Travel, Move::Travel { to: cut.start() })?;
-        // Landing on a sample that still vibrates would dig a pit.
         self.wait_settled()?;
-        self.approach(condition.setpoint_nn)?;
+        self.approach(cut.setpoint_nn(0).unwrap_or(condition.setpoint_nn))?;
 
-        // The vibration cannot start within one lead, so the baseline is put off until just before it can.
         self.phase = Phase::Baseline;
-        let acquisition = self.session.acquisition();
-        let idle_samples =
-            self.session.lead_samples().saturating_sub(acquisition.samples(limits.tuning.baseline_ms));
-        self.session.watch(WatchCommand::Arm {
-            limits: *limits,
-            baseline_from: self.session.sample_now() + idle_samples,
-        });
+        let (acquisition, mut limits) = (self.session.acquisition(), *limits);
+        limits.tuning.baseline_ms = landed_ms.filter(|_| !limits.steady).unwrap_or(limits.tuning.baseline_ms);
+        // A vibration that is still to start cannot do so within one lead, so the baseline is put off until just before.
+        let ahead = if between_mv == condition.amplitude_mv { 0 } else { self.session.lead_samples() };
+        let idle_samples = ahead.saturating_sub(acquisition.samples(limits.tuning.baseline_ms));
+        self.session
+            .watch(WatchCommand::Arm { limits, baseline_from: self.session.sample_now() + idle_samples });
         let baseline_end = self.wait(|run| Ok(run.baseline_end.take()))?;
-        self.drive(DriveCommand::Ramp { amplitude_mv: condition.amplitude_mv, not_before: baseline_end });
+        self.set_amplitude(condition.amplitude_mv, baseline_end);
+        self.wait(|run| Ok((run.session.sample_now() >= baseline_end).then_some(())))?;
         self.wait_settled()?;
         self.pause(self.devices.settings.dwell)?;
 
         self.phase = Phase::Cut;
         let (mut done_um, mut feed_um_s) = (0.0, condition.feed_um_s);
-        for (mut from, to) in cut.legs() {
+        for (leg, (mut from, to)) in cut.legs().enumerate() {
+            if let Some(setpoint_nn) = cut.setpoint_nn(leg) {
+                self.check()?;
+                self.ask(|motion| motion.set_load(setpoint_nn))?;
+            }
             while let Some(revised_um_s) = self.feed(order, &course, from, to, done_um, feed_um_s)? {
                 let (at, sample) = (self.ask(|motion| motion.position())?, self.session.sample_now());
                 self.tracker.iter_mut().for_each(|tracker| tracker.split_leg(at, sample));
@@ -66,7 +73,7 @@ impl Run<'_> {
         let settling = self.ask(|motion| Ok(motion.settling()))?;
         self.pause(settling)?;
         self.session.watch(WatchCommand::Lift { sample: self.session.sample_now() });
-        self.drive(DriveCommand::Ramp { amplitude_mv: 0.0, not_before: 0 });
+        self.set_amplitude(between_mv, 0);
         self.lift()?;
         self.wait(|run| Ok(run.stats.map(drop)))?;
         self.report(u64::MAX);
@@ -116,6 +123,7 @@ impl Run<'_> {
 
     pub(super) fn measure_pull_off(&mut self, curves: usize) -> Result<(), Tripped> {
         let Some(reference) = self.devices.settings.reference else { return Ok(()) };
+        self.set_amplitude(0.0, 0);
         self.go(Phase::Travel, Move::Travel { to: reference })?;
         self.wait_settled()?;
         let mut readings_nn = Vec::new();

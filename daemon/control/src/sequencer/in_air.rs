@@ -8,7 +8,7 @@ use super::orders::Phase;
 use super::run::{Run, Tripped};
 
 /// By then A-B's running mean has forgotten the load.
-const SETTLE_TURNS: f64 = 24.0;
+const SETTLE_TURNS: f64 = 16.0;
 /// Z may creep on for this long after it has said that it is there.
 const PATIENCE_MS: f64 = 300.0;
 /// In a lift, the load may be this many times what it was at the start.

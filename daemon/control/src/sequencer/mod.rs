@@ -68,6 +68,7 @@ fn obey(run: &mut Run<'_>) -> Result<(), Tripped> {
         match run.supervisor.next() {
             Order::Cut(order) if run.devices.motion.is_none() => run.follow(&order)?,
             Order::Cut(order) => run.cut(&order)?,
+            Order::Overhear { order, due } => run.overhear(&order, due)?,
             Order::MeasurePullOff(curves) => run.measure_pull_off(curves)?,
             Order::Finish => return run.park(),
         }

@@ -56,6 +56,11 @@ impl CutOrder {
 #[allow(clippy::large_enum_variant, reason = "one exists at a time")]
 pub enum Order {
     Cut(CutOrder),
+    /// Follow a companion AFM's next cut, whatever its shape. Unless it is `due`, there may be none.
+    Overhear {
+        order: CutOrder,
+        due: bool,
+    },
     /// Take this many pull-off curves, if the rig can.
     MeasurePullOff(usize),
     Finish,

@@ -33,9 +33,9 @@ pub(super) struct Run<'a> {
     pub baseline_end: Option<u64>,
     pub stats: Option<CutStats>,
     pub findings: VecDeque<Finding>,
-    /// On a companion rig: the cuts followed so far, and the amplitude that is playing.
+    /// On a companion rig, the cuts followed so far.
     pub cuts_followed: u64,
-    pub amplitude_mv: f64,
+    amplitude_mv: f64,
     /// A-B's latest mean.
     pub a_b_v: f64,
     /// Set while the tip should be in the air, or on its way there: the load that it may still bear, as A-B's offset.
@@ -162,6 +162,13 @@ impl<'a> Run<'a> {
     pub fn drive(&mut self, command: DriveCommand) {
         self.settles = None;
         self.session.drive(command);
+    }
+
+    /// The last change must have settled.
+    pub fn set_amplitude(&mut self, amplitude_mv: f64, not_before: u64) {
+        if std::mem::replace(&mut self.amplitude_mv, amplitude_mv) != amplitude_mv {
+            self.drive(DriveCommand::Ramp { amplitude_mv, not_before });
+        }
     }
 
     /// Waits until the last change of amplitude has reached the piezos.

@@ -14,7 +14,6 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Answer, Api, blocking};
-use crate::planning;
 use crate::service::{self, Service, ServiceError, Submission, views};
 
 /// A larger toolpath is thinned to about this many points.
@@ -65,9 +64,9 @@ pub(super) async fn choices() -> Json<Value> {
 
 pub(super) async fn plan(State(api): State<Api>, Json(draft): Json<Draft>) -> Answer {
     keyed(&api, move |service| {
-        let job = planning::plan(&draft.files()?, service.rig())?;
+        let (job, view) = service.jobs.lay_out(&draft.files()?)?;
         let preview = preview::svg(&job.name, &job.plan, preview::SCREEN_PIXELS).ok();
-        Ok(json!({ "name": job.name, "plan": views::plan(&job.plan), "toolpath": toolpath(&job.plan), "preview_svg": preview }))
+        Ok(json!({ "name": job.name, "plan": view, "toolpath": toolpath(&job.plan), "preview_svg": preview }))
     })
     .await
 }

@@ -35,6 +35,7 @@ pub(super) async fn call(
     }
     Ok(Json(dispatch! {
         abort lift reset get_job get_report list_jobs move_job cancel_job pause_job resume_job
-        list_alerts acknowledge_alert clear_alert list_tips change_tip add_pull_off
+        list_alerts acknowledge_alert clear_alert list_tips change_tip align_tip add_pull_off
+        mount_sample get_sample list_samples add_to_sample
     }))
 }

@@ -4,7 +4,7 @@ pub mod image;
 pub mod log;
 mod pull_off;
 
-pub use image::ScanArgs;
+pub use image::{ScanArgs, ScanOptions};
 
 use super::common::Common;
 use super::failure::{Exit, Result};

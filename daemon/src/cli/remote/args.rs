@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 
+use super::sample::SampleArgs;
 use crate::cli::client::Remote;
+use crate::cli::measure::ScanOptions;
 use crate::cli::report::ReportArgs;
 use crate::cli::values::within;
 
@@ -43,6 +45,8 @@ pub enum RemoteCommand {
     Move(To<MoveArgs>),
     /// Show the tip's wear, change it, or enter pull-off readings
     Tip(To<TipArgs>),
+    /// Show the mounted sample and what is cut on it, or mount another
+    Sample(To<SampleArgs>),
     /// List, acknowledge, clear or test alerts
     Alerts(To<AlertsArgs>),
     /// Show who did what
@@ -129,7 +133,11 @@ pub enum TipCommand {
         /// A name for it, such as its box and slot
         #[arg(long, default_value = "", hide_default_value = true)]
         label: String,
+        #[command(flatten)]
+        alignment: AlignmentArgs,
     },
+    /// Say where the mounted tip lands, as after a sample has been put back
+    Align(AlignmentArgs),
     /// Record that the tip was taken out, with none put in
     Retire,
     /// Enter pull-off readings. Take five
@@ -141,6 +149,23 @@ pub enum TipCommand {
         #[arg(long, value_name = "PERCENT", value_parser = within(0.0..=100.0))]
         humidity: Option<f64>,
     },
+}
+
+#[derive(Debug, Args)]
+pub struct AlignmentArgs {
+    /// Where it lands, from where the last tip did
+    #[arg(long, num_args = 2, value_names = ["DX", "DY"], allow_negative_numbers = true, conflicts_with = "image")]
+    #[arg(value_parser = within(-1e4..=1e4))]
+    pub offset_um: Option<Vec<f64>>,
+    /// Find that from an image, taken with this tip, of something already cut on the mounted sample
+    #[arg(long, value_name = "FILE")]
+    pub image: Option<PathBuf>,
+    /// The stage's position at the image's lower left corner [default: as the file says]
+    #[arg(long, num_args = 2, value_names = ["X", "Y"], allow_negative_numbers = true, requires = "image")]
+    #[arg(value_parser = within(-1e9..=1e9))]
+    pub corner_um: Option<Vec<f64>>,
+    #[command(flatten)]
+    pub options: ScanOptions,
 }
 
 #[derive(Debug, Args)]

@@ -4,8 +4,10 @@ use nanomill_config::{Source, job};
 use nanomill_proto::v1::*;
 use serde_json::json;
 
-use super::args::{AlertsArgs, AlertsCommand, JobsArgs, Paging, RemoteCommand, SubmitArgs, TipCommand, To};
-use super::watch;
+use super::args::{
+    AlertsArgs, AlertsCommand, AlignmentArgs, JobsArgs, Paging, RemoteCommand, SubmitArgs, TipCommand, To,
+};
+use super::{sample, watch};
 use crate::cli::client::{self, Client, Remote};
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
@@ -32,10 +34,14 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
             }
             let job = daemon(&remote).await?.submit_job(request).await?.into_inner().job;
             let held = job.as_ref().is_some_and(|job| job.state() == JobState::Queued);
-            answer_job(
-                job,
-                if held { "`nanomill resume` starts the next job." } else { "`nanomill watch` follows it." },
-            )
+            let caveats = job.iter().flat_map(|job| &job.plan).flat_map(|plan| &plan.caveats);
+            let notes: String = caveats
+                .filter(|caveat| caveat.kind == "sample")
+                .map(|caveat| format!("\nNote: {}.", caveat.message))
+                .collect();
+            let next =
+                if held { "`nanomill resume` starts the next job." } else { "`nanomill watch` follows it." };
+            answer_job(job, &format!("{next}{notes}"))
         }
         RemoteCommand::Jobs(To { args, remote }) => jobs(records(&remote).await?, args, common).await?,
         RemoteCommand::Report(To { args, remote }) => {
@@ -83,6 +89,12 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
         RemoteCommand::Tip(To { args, remote }) => {
             tip(records(&remote).await?, args.command.unwrap_or(TipCommand::Status), common).await?
         }
+        RemoteCommand::Sample(To { args, remote }) => {
+            if let Some(folder) = common.state_dir.as_ref().filter(|_| args.starts_a_record()) {
+                std::fs::create_dir_all(folder).map_err(|error| Failure::writing(folder, &error))?;
+            }
+            sample::sample(records(&remote).await?, args, common).await?
+        }
         RemoteCommand::Alerts(To { args, remote }) => alerts(records(&remote).await?, args, common).await?,
         RemoteCommand::Log(To { args: Paging { limit, page }, remote }) => {
             let request = ListActionsRequest { page_size: limit, page_token: page };
@@ -126,8 +138,14 @@ async fn jobs(mut client: Client, JobsArgs { id, csv, paging }: JobsArgs, common
     Ok(common.answer(&value, || show::job(&job, &cuts) + &show::more(&next_page_token)))
 }
 
+fn aligning(AlignmentArgs { offset_um, image, corner_um, options }: AlignmentArgs) -> Result<Alignment> {
+    let [[offset_x_um, offset_y_um], [corner_x_um, corner_y_um]] =
+        [offset_um, corner_um].map(|pair| [0, 1].map(|at| pair.as_ref().map(|pair| pair[at])));
+    let image = image.map(|path| options.attach(&path)).transpose()?;
+    Ok(Alignment { offset_x_um, offset_y_um, image, corner_x_um, corner_y_um })
+}
+
 async fn tip(mut client: Client, command: TipCommand, common: &Common) -> Result<Exit> {
-    let mut note = String::new();
     let tip = match command {
         TipCommand::List(Paging { limit, page }) => {
             let list =
@@ -140,12 +158,22 @@ async fn tip(mut client: Client, command: TipCommand, common: &Common) -> Result
             .into_inner()
             .tips
             .pop(),
-        TipCommand::Change { label } => {
-            let answer = client.change_tip(ChangeTipRequest { label }).await?.into_inner();
-            if answer.resumed_job_id != 0 {
-                note = format!("Job {} goes on.", answer.resumed_job_id);
-            }
-            answer.tip
+        TipCommand::Change { label, alignment } => {
+            let request = ChangeTipRequest { label, alignment: Some(aligning(alignment)?) };
+            let answer = client.change_tip(request).await?.into_inner();
+            return Ok(common.answer(&answer, || {
+                let going =
+                    (answer.resumed_job_id != 0).then(|| format!("\nJob {} goes on.", answer.resumed_job_id));
+                let note = answer.aligned.clone().unwrap_or_default().note;
+                show::tip(&answer.tip.clone().unwrap_or_default()) + &note + &going.unwrap_or_default()
+            }));
+        }
+        TipCommand::Align(alignment) => {
+            let answer = client
+                .align_tip(AlignTipRequest { alignment: Some(aligning(alignment)?) })
+                .await?
+                .into_inner();
+            return Ok(common.answer(&answer, || answer.aligned.clone().unwrap_or_default().note));
         }
         TipCommand::Retire => client.retire_tip(RetireTipRequest {}).await?.into_inner().tip,
         TipCommand::PullOff { readings_nn, humidity } => {
@@ -157,7 +185,7 @@ async fn tip(mut client: Client, command: TipCommand, common: &Common) -> Result
         }
     };
     let none = || "No tip is on record. The first job, or `nanomill tip change`, starts one.".into();
-    Ok(common.answer(&json!({ "tip": tip }), || tip.as_ref().map_or_else(none, |tip| show::tip(tip) + &note)))
+    Ok(common.answer(&json!({ "tip": tip }), || tip.as_ref().map_or_else(none, show::tip)))
 }
 
 async fn alerts(

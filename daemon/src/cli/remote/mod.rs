@@ -2,6 +2,7 @@
 
 mod args;
 mod calls;
+mod sample;
 mod watch;
 
 pub use args::RemoteCommand;

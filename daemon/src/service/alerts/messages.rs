@@ -4,6 +4,7 @@ use nanomill_control::sequencer::Outcome;
 use nanomill_hal::DeviceError;
 use nanomill_models::monitor::fault::{Evidence, Fault, FaultKind};
 use nanomill_models::monitor::free_air::TipPosition;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::tip::{Spent, TipHealth};
 use nanomill_models::rig::wiring::Coarse;
 
@@ -12,7 +13,7 @@ use crate::service::error::ServiceError;
 use crate::store::jobs::Place;
 use crate::text::{quantity, sentence, tip_position};
 
-const CHANGE_THE_TIP: &str = "Mount a new tip, then run `nanomill tip change`.";
+const CHANGE_THE_TIP: &str = "Mount a new tip, then run `nanomill tip change`. Add --image or --offset-um if its cuts must meet the last tip's.";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Severity {
@@ -31,10 +32,20 @@ pub struct NewAlert {
     pub evidence: Option<Evidence>,
     /// From the run's first.
     pub sample: Option<u64>,
+    /// Where on the sample the tip was.
+    pub at: Option<Point>,
 }
 
 fn alert(kind: impl Into<AlertKind>, severity: Severity, message: String, remedy: &str) -> NewAlert {
-    NewAlert { kind: kind.into(), severity, message, remedy: remedy.into(), evidence: None, sample: None }
+    NewAlert {
+        kind: kind.into(),
+        severity,
+        message,
+        remedy: remedy.into(),
+        evidence: None,
+        sample: None,
+        at: None,
+    }
 }
 
 fn with(alert: NewAlert, measured: f64, expected: f64, unit: &'static str) -> NewAlert {

@@ -48,6 +48,8 @@ impl Alerts {
             expected: new.evidence.map(|evidence| evidence.expected),
             unit: new.evidence.map_or("", |evidence| evidence.unit).into(),
             sample: new.sample.map(|sample| sample as i64),
+            x_um: new.at.map(|at| at.x_um),
+            y_um: new.at.map(|at| at.y_um),
             job_id: job.map_or(0, |job| job.id),
             job_name: job.map_or("", |job| &job.name).into(),
             at_s: job.map_or(0.0, |job| job.place.cutting_s),

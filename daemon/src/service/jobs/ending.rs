@@ -4,6 +4,7 @@ use nanomill_control::Control;
 use nanomill_control::sequencer::Outcome;
 use nanomill_control::state::{AtCutEnd, HeldTrip};
 use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::pattern::Point;
 use rusqlite::Connection;
 
 use super::context::Context;
@@ -75,6 +76,12 @@ impl Ending {
             .map(|(fault, alert)| HeldTrip { kind: fault.kind, detail: alert.message.clone() });
         let Outcome { samples_lost, recording_shortfall, .. } = outcome;
         Self { job, state, alert, trip, aborted_by, samples_lost, recording_shortfall }
+    }
+
+    /// Says where on the sample the tip was.
+    pub fn at(mut self, at: Option<Point>) -> Self {
+        self.alert.iter_mut().for_each(|alert| alert.at = at);
+        self
     }
 
     /// Its name, and the same in words.

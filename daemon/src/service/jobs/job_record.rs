@@ -5,12 +5,12 @@ use nanomill_models::planning::plan::Plan;
 use nanomill_proto::v1::{Alert, AlertChange, Cut, Job, Tip};
 
 use super::queue::Jobs;
-use crate::planning;
+use super::siting;
 use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
 use crate::service::views;
-use crate::store::{Page, alerts, cuts, jobs};
+use crate::store::{Page, alerts, cuts, jobs, samples};
 
 /// The store is let go between pages, so that a running job never waits long for it.
 const PAGE: u32 = 500;
@@ -30,9 +30,13 @@ pub struct JobRecord {
 
 impl Jobs {
     pub fn stored_plan(&self, id: i64) -> Result<Plan> {
-        let stored =
-            self.context.records.read(|db| jobs::stored(db, id))?.ok_or(ServiceError::NotFound("job", id))?;
-        Ok(planning::plan(&stored.files, &self.context.rig)?.plan)
+        let (stored, site) =
+            self.context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?)))?;
+        let (files, digest) = (
+            stored.ok_or(ServiceError::NotFound("job", id))?.files,
+            self.get(id)?.plan.map(|plan| plan.toolpath_digest),
+        );
+        siting::replan(&files, &self.context.rig, site, digest.as_deref()).map(|(plan, _)| plan)
     }
 
     pub fn trip_signal(&self, alert: &Alert) -> Result<Option<TripSignal>> {
@@ -52,7 +56,10 @@ impl Jobs {
             .ok_or(ServiceError::NotFound("job", id))?
             .files;
         let digest = job.plan.as_ref().map(|plan| plan.toolpath_digest.clone());
-        let plan = self.stored_plan(id).ok().filter(|plan| Some(views::digest(plan)) == digest);
+        let plan = self
+            .stored_plan(id)
+            .ok()
+            .filter(|plan| plan.external.is_none() && Some(views::digest(plan)) == digest);
 
         let (mut made, mut after) = (Vec::new(), None);
         while let page @ [.., (last, _)] =

@@ -7,16 +7,19 @@ use nanomill_control::{Event, Events};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::Fault;
 use nanomill_models::monitor::learning::{self, Level};
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Pass;
 use nanomill_models::rig::wiring::Coarse;
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::ending::{self, Ending, Stop};
-use super::orders::{self, Issued, Orders, is_even};
+use super::forecast::Forecast;
+use super::orders::{Issued, Orders, is_even};
 use super::recordings;
 use super::start::Assignment;
 use crate::service::alerts::{self, AlertKind, Notice, messages};
+use crate::service::samples::{self, Which};
 use crate::service::views;
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Place};
@@ -29,8 +32,10 @@ const PULL_OFF_CURVES: usize = 5;
 struct JobRunner<'a> {
     context: &'a Context,
     orders: Orders<'a>,
-    /// The feeding time of the cuts not yet finished.
-    left_s: f64,
+    forecast: Forecast,
+    rate_hz: f64,
+    /// Where on the sample the tip was when the last cut was stopped.
+    stopped_at: Option<Point>,
     issued: Option<Issued>,
     pull_off_due: bool,
     stop: Option<Stop>,
@@ -38,18 +43,34 @@ struct JobRunner<'a> {
 
 /// Returns when the sequencer has let go of the job.
 pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
-    let Assignment { job, plan, job_text, .. } = &assignment;
+    let Assignment { job, plan, job_text, site, .. } = &assignment;
     if let Some(sim) = &context.sim {
-        machine::mount(sim, &context.rig, plan, job.place.cuts_done as usize);
+        let cuts_done = job.place.cuts_done as usize;
+        match site.sample_id {
+            Some(id) => sim.mount_sample(id, || {
+                context.records.read(|db| samples::grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
+            }),
+            None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
+            None => {}
+        }
+        machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset);
     }
     let (recording, stop) = match recordings::open(context, job, job_text) {
         Ok(recording) => (recording, None),
         Err(error) => (None, Some(Stop::Storage(error.to_string()))),
     };
-    let unfinished = plan.cuts.iter().skip(job.place.cuts_done as usize);
-    let left_s = unfinished.map(|cut| cut.length_um() / plan.operation(cut).condition.feed_um_s).sum();
+    let forecast = Forecast::new(context.rig.pace(), plan, job.place.cuts_done as usize, job.place.cutting_s);
     let (latch, orders) = (assignment.latch.clone(), Orders::new(context, assignment));
-    let mut runner = JobRunner { context, orders, left_s, issued: None, pull_off_due: false, stop };
+    let mut runner = JobRunner {
+        context,
+        orders,
+        forecast,
+        rate_hz: 1.0,
+        stopped_at: None,
+        issued: None,
+        pull_off_due: false,
+        stop,
+    };
 
     let mut events = context.control.run(latch.clone(), recording);
     loop {
@@ -78,10 +99,10 @@ impl JobRunner<'_> {
 
     fn ending(self, outcome: Outcome) -> Ending {
         let Assignment { job, plan, .. } = self.orders.assignment;
-        let all_cut = job.place.cuts_done as usize == plan.cuts.len();
+        let all_cut = plan.next_cut(job.place.cuts_done).is_none();
         let aborted_by = self.context.control.now().active().and_then(|active| active.aborted_by.clone());
         self.context.live.latest().outcome = Some(outcome.clone());
-        let ending = Ending::new(job, self.stop, outcome, aborted_by, all_cut);
+        let ending = Ending::new(job, self.stop, outcome, aborted_by, all_cut).at(self.stopped_at);
         // Before the disk is tried, so that the log has it even if the store cannot.
         ending.log();
         ending
@@ -95,6 +116,7 @@ impl JobRunner<'_> {
     }
 
     fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {
+        self.rate_hz = acquisition.rate_hz;
         let vibration = self.context.rig.vibration;
         let coarse = self.orders.assignment.plan.passes.iter().find_map(|Pass { operation, .. }| {
             let drive_mv = operation.condition.amplitude_mv * vibration.x.gain.min(vibration.y.gain);
@@ -114,7 +136,13 @@ impl JobRunner<'_> {
             return Order::MeasurePullOff(PULL_OFF_CURVES);
         }
         match self.orders.prepare().unwrap_or_else(|error| Err(Stop::Storage(error.to_string()))) {
-            Ok(issued) => Order::Cut(self.issued.insert(issued).order.clone()),
+            Ok(issued) => {
+                let order = self.issued.insert(issued).order.clone();
+                match self.orders.assignment.plan.external {
+                    Some(external) => Order::Overhear { order, due: external.cuts.is_some() },
+                    None => Order::Cut(order),
+                }
+            }
             Err(stop) => {
                 self.stop = Some(stop);
                 Order::Finish
@@ -132,19 +160,25 @@ impl JobRunner<'_> {
 
     fn cut_ended(&mut self, report: CutReport) {
         let Some(issued) = self.issued.take() else { return };
-        let Assignment { job, plan, .. } = &mut self.orders.assignment;
-        let place = &mut job.place;
+        let Assignment { job, plan, site, .. } = &mut self.orders.assignment;
+        let (place, planned) = (&mut job.place, plan.external.is_none());
         place.cut_um += report.cut_um;
         place.cutting_s += report.cutting_s;
         // A companion AFM ran on after the stop, and cannot begin in mid-cut.
         match self.context.rig.companion() {
-            Some(_) => place.recut |= report.cut_um > 0.0,
+            Some(_) => place.recut |= report.cut_um > 0.0 && planned,
             None => place.resume_um += report.cut_um,
         }
         if report.complete {
-            self.left_s -= plan.cuts[issued.index].length_um() / issued.order.condition.feed_um_s;
+            self.forecast.strike_off(plan, issued.index, report.cutting_s);
             *place = Place { cuts_done: place.cuts_done + 1, resume_um: 0.0, recut: false, ..*place };
             self.pull_off_due = (place.cuts_done as usize).is_multiple_of(plan.cuts_per_pattern);
+        } else if planned {
+            self.stopped_at = (report.cutting_s > 0.0)
+                .then(|| issued.order.cut.point_at(report.cut_um).shifted(site.tip_offset));
+        } else {
+            // Unless it has tripped, the AFM's program has fallen quiet.
+            self.stop.get_or_insert(Stop::Completed);
         }
         self.write(|runner, db| runner.record(db, &issued, &report));
     }
@@ -169,6 +203,9 @@ impl JobRunner<'_> {
         cuts::end(db, issued.id, report, grade)?;
         tips::charge(db, issued.account, issued.id, report.cut_um - issued.order.cut.length_um())?;
         jobs::set_place(db, job.id, job.place)?;
+        if plan.external.is_some() && report.cut_um == 0.0 {
+            return cuts::discard(db, issued.id);
+        }
 
         let first_cuts = cuts::first_fresh(db, tip_id, &issued.key)?;
         if was_learning && first_cuts.len() == learning::CUTS && Level::of(&first_cuts).is_none() {
@@ -177,7 +214,7 @@ impl JobRunner<'_> {
         if let Some(ratio) = report.stats.strayed.filter(|_| report.complete) {
             self.context.alerts.raise(db, &messages::force_unusual(issued.index, ratio), Some(job))?;
         }
-        if good {
+        if good || (plan.external.is_some() && report.complete && !latch.is_tripped()) {
             alerts::clear_kinds(db, AlertKind::is_cleared_by_a_good_cut)?;
         }
         Ok(())
@@ -192,19 +229,22 @@ impl JobRunner<'_> {
         }
     }
 
-    fn observe(&self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
-        let (plan, place) = (&self.orders.assignment.plan, self.orders.assignment.job.place);
+    fn observe(&mut self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
+        let place = self.orders.assignment.job.place;
         let mut latest = self.context.live.latest();
         let progress = &mut latest.progress;
         (progress.phase, progress.cuts_done, progress.cut_um) =
             (phase, place.cuts_done, place.cut_um + cut_um);
         progress.lag_ms = snapshot.lag_ms;
         if let Some(Issued { order, health, index, .. }) = &self.issued {
-            progress.cutting_left_s =
-                (self.left_s - (place.resume_um + cut_um) / order.condition.feed_um_s).max(0.0);
+            let fed_s = (place.resume_um + cut_um) / order.condition.feed_um_s;
+            if phase == Phase::Cut {
+                self.forecast.follow(snapshot.turn.samples.end as f64 / self.rate_hz, fed_s);
+            }
+            [progress.cutting_left_s, progress.left_s] = self.forecast.left_s(fed_s);
             progress.tip_life_left_um = health.life_left_um() - cut_um;
             let waiting = phase == Phase::Armed && order.starts_pattern;
-            progress.instruction = waiting.then(|| orders::start_pattern(plan, *index));
+            progress.instruction = waiting.then(|| self.orders.start_pattern(*index));
         }
         drop(latest);
         self.context.live.publish(|| {

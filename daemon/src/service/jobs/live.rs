@@ -9,9 +9,8 @@ use nanomill_proto::v1::{Force, Status, StreamTelemetryResponse};
 use tokio::sync::{broadcast, watch};
 
 use crate::service::alerts::Sender;
-use crate::service::records::lock;
+use crate::service::records::{Queue, lock};
 use crate::service::status::{self, Progress};
-use crate::store::jobs::Entry;
 
 /// Frames kept for clients that read slowly: a few seconds' worth, shared by all of them.
 const TELEMETRY_BACKLOG: usize = 128;
@@ -28,19 +27,14 @@ pub(in crate::service) struct Live {
     /// The parts of the status that never change.
     fixed: Status,
     control: Control,
-    next_job: watch::Receiver<Option<Entry>>,
+    queue: watch::Receiver<Queue>,
     latest: Mutex<Latest>,
     freed: Condvar,
     pub telemetry: broadcast::Sender<Arc<StreamTelemetryResponse>>,
 }
 
 impl Live {
-    pub fn new(
-        sender: &Sender,
-        companion: bool,
-        control: Control,
-        next_job: watch::Receiver<Option<Entry>>,
-    ) -> Self {
+    pub fn new(sender: &Sender, companion: bool, control: Control, queue: watch::Receiver<Queue>) -> Self {
         Self {
             fixed: Status {
                 rig: sender.rig.clone(),
@@ -49,7 +43,7 @@ impl Live {
                 ..Status::default()
             },
             control,
-            next_job,
+            queue,
             latest: Mutex::default(),
             freed: Condvar::new(),
             telemetry: broadcast::Sender::new(TELEMETRY_BACKLOG),
@@ -63,7 +57,8 @@ impl Live {
     pub fn status(&self) -> Status {
         let (machine, latest) = (self.control.now(), self.latest());
         let fixed = Status { storage_error: latest.storage_error.clone(), ..self.fixed.clone() };
-        status::of(&machine, &latest.progress, self.next_job.borrow().as_ref(), fixed)
+        let (next_job, queued_s) = &*self.queue.borrow();
+        status::of(&machine, &latest.progress, next_job.as_ref(), *queued_s, fixed)
     }
 
     pub fn publish(&self, force: impl FnOnce() -> Option<Force>) {

@@ -2,12 +2,14 @@
 
 mod context;
 mod ending;
+mod forecast;
 mod job_record;
 mod job_runner;
 mod live;
 mod orders;
 mod queue;
 mod recordings;
+mod siting;
 mod start;
 mod worker;
 

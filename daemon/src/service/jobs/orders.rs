@@ -1,14 +1,15 @@
 //! Readies the next cut: whether the tip may make it, and under which limits.
 
+use std::ops::Range;
+
 use nanomill_control::sequencer::CutOrder;
 use nanomill_control::state::AtCutEnd;
 use nanomill_models::monitor::CutLimits;
 use nanomill_models::monitor::learning;
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
-use nanomill_models::planning::pattern::Crossings;
-use nanomill_models::planning::pattern::Cut;
-use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::pattern::{Crossings, Cut, Point};
+use nanomill_models::process::Condition;
 use nanomill_models::process::tip::TipHealth;
 use rusqlite::Connection;
 
@@ -28,7 +29,7 @@ const DIRECTION_STEP_DEG: f64 = 15.0;
 
 /// Whether a cut is straight and at its full width. Any other's force varies, so no level is learned from it.
 pub(super) fn is_even(cut: &Cut) -> bool {
-    cut.direction_deg().is_some() && cut.engaged == 1.0
+    cut.direction_deg().is_some() && cut.engaged == 1.0 && cut.setpoint_nn(0).is_none()
 }
 
 /// The cut that the sequencer has been given.
@@ -50,13 +51,16 @@ pub(super) struct Orders<'a> {
     crossings: Crossings,
     /// The cut with which this run began.
     first_cut: u32,
+    /// On a companion rig, what the AFM runs in one go.
+    parts: Vec<Range<usize>>,
 }
 
 impl<'a> Orders<'a> {
     pub fn new(context: &'a Context, assignment: Assignment) -> Self {
         let (crossings, first_cut) =
             (Crossings::new(assignment.plan.pattern()), assignment.job.place.cuts_done);
-        Self { context, assignment, crossings, first_cut }
+        let parts = context.rig.companion().map(|_| assignment.plan.parts()).unwrap_or_default();
+        Self { context, assignment, crossings, first_cut, parts }
     }
 
     fn key(&self, cut: &Cut) -> LevelKey {
@@ -81,29 +85,34 @@ impl<'a> Orders<'a> {
         }
     }
 
-    fn starts_pattern(&self) -> bool {
-        let (plan, place) = (&self.assignment.plan, self.assignment.job.place);
-        place.cuts_done == self.first_cut
-            || plan.stretch_around(place.cuts_done as usize).start == place.cuts_done as usize
+    fn part_around(&self, index: usize) -> Option<&Range<usize>> {
+        self.parts.get(self.parts.partition_point(|part| part.end <= index))
     }
 
-    /// How far the tip must be able to go. A companion AFM runs on to its pattern's end, so that is asked
-    /// for whenever a new tip could do it.
-    fn committed_um(&self, cut: &Cut, life_um: f64) -> f64 {
-        let (plan, place) = (&self.assignment.plan, self.assignment.job.place);
-        if self.context.rig.companion().is_none() || !self.starts_pattern() {
-            return cut.length_um();
-        }
-        let next = place.cuts_done as usize;
-        let rest_um: f64 = plan.cuts[next..plan.stretch_around(next).end].iter().map(Cut::length_um).sum();
-        if rest_um <= life_um { rest_um } else { cut.length_um() }
+    fn starts_pattern(&self) -> bool {
+        let cuts_done = self.assignment.job.place.cuts_done;
+        cuts_done == self.first_cut
+            || self.part_around(cuts_done as usize).is_some_and(|part| part.start == cuts_done as usize)
+    }
+
+    /// How far the tip must be able to go, at the condition of cut `index`. A feature is not begun with a tip that would
+    /// not finish it, and a companion AFM runs on to its part's end.
+    fn committed_um(&self, index: usize, life_um: f64) -> f64 {
+        let Assignment { plan, job, .. } = &self.assignment;
+        let cuts = match self.part_around(index).filter(|_| self.starts_pattern()) {
+            Some(part) => index..part.end,
+            None => plan.for_one_tip(index),
+        };
+        let stated_um = plan.external.and_then(|external| external.length_um).map(|um| um - job.place.cut_um);
+        let whole_um = stated_um.filter(|um| self.starts_pattern() && *um <= life_um);
+        whole_um.unwrap_or(plan.cuts[cuts].iter().map(Cut::length_um).sum::<f64>() - job.place.resume_um)
     }
 
     /// The next cut, already on disk, or the reason why there is none.
     pub(super) fn prepare(&self) -> Result<std::result::Result<Issued, Stop>> {
         let Assignment { plan, job, .. } = &self.assignment;
         let place = job.place;
-        let Some(whole) = plan.cuts.get(place.cuts_done as usize) else { return Ok(Err(Stop::Completed)) };
+        let Some((index, whole)) = plan.next_cut(place.cuts_done) else { return Ok(Err(Stop::Completed)) };
         match self.context.control.now().active().and_then(|active| active.at_cut_end) {
             Some(AtCutEnd::Pause) => return Ok(Err(Stop::Paused)),
             Some(AtCutEnd::Cancel) => return Ok(Err(Stop::Cancelled)),
@@ -118,17 +127,18 @@ impl<'a> Orders<'a> {
             if job.learn && place.cuts_done == 0 {
                 cuts::forget(db, &key.setup)?;
             }
-            self.issue(db, cut.clone(), key.clone())
+            self.issue(db, index, cut.clone(), key.clone())
         })
     }
 
     fn issue(
         &self,
         db: &Connection,
-        cut: Cut,
+        index: usize,
+        mut cut: Cut,
         key: LevelKey,
     ) -> store::Result<std::result::Result<Issued, Stop>> {
-        let Assignment { plan, job, profile_id, .. } = &self.assignment;
+        let Assignment { plan, job, profile_id, site, surroundings, .. } = &self.assignment;
         let place = job.place;
         let (rig, operation, stop_criterion_percent) =
             (&self.context.rig, *plan.operation(&cut), plan.stop_criterion_percent);
@@ -143,7 +153,7 @@ impl<'a> Orders<'a> {
             operation.condition,
             stop_criterion_percent,
         );
-        if let Some(spent) = health.spent_before(self.committed_um(&cut, health.life_um)) {
+        if let Some(spent) = health.spent_before(self.committed_um(index, health.life_um)) {
             return wait_for(messages::tip_spent(spent));
         }
         let predict = |condition, _| plan.profile.process.peak(condition, operation.frequency_hz);
@@ -166,7 +176,7 @@ impl<'a> Orders<'a> {
         let model = CutLimits { recut: place.recut, ..operation.limits(rig.limits.ceiling, rig.monitor) };
         let supervised = job.learn && place.cuts_done < learning::MAX_SUPERVISED_CUTS;
         let (limits, basis) = knowledge.tighten(model, wear_factor, supervised);
-        let limits = limits.allowing_down_to(cut.engaged.powf(plan.profile.process.exponents().lateral));
+        let limits = limits.allowing_down_to(plan.least_force(&cut));
         let new = NewCut {
             job_id: job.id,
             index: place.cuts_done,
@@ -187,10 +197,13 @@ impl<'a> Orders<'a> {
         };
         tips::charge(db, account, id, cut.length_um())?;
         // If the process dies now, nobody will know how far the tip got.
-        jobs::set_place(db, job.id, Place { recut: true, ..place })?;
+        jobs::set_place(db, job.id, Place { recut: plan.external.is_none(), ..place })?;
         let (condition, predicted) = (operation.condition, operation.peak);
-        let terrain = plan.terrain(&self.crossings, place.cuts_done as usize).after(place.resume_um);
-        let adaptive = rig.motion.min_feed_percent.map(|percent| {
+        let terrain = surroundings
+            .spoil(plan.terrain(&self.crossings, index), &plan.cuts[index])
+            .after(place.resume_um);
+        cut.shift(Point::default().minus(site.tip_offset));
+        let adaptive = rig.motion.min_feed_percent.filter(|_| cut.setpoint_nn(0).is_none()).map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
         let limits = if adaptive.is_some() { limits.under_adaptive_feed() } else { limits };
@@ -203,27 +216,39 @@ impl<'a> Orders<'a> {
             predicted,
             starts_pattern: self.starts_pattern(),
         };
-        Ok(Ok(Issued { id, index: place.cuts_done as usize, order, terrain, key, account, health }))
+        Ok(Ok(Issued { id, index, order, terrain, key, account, health }))
     }
-}
 
-/// What to do in a companion AFM's own program.
-pub(super) fn start_pattern(plan: &Plan, cuts_done: usize) -> String {
-    let (cut, in_pass) = (&plan.cuts[cuts_done], cuts_done - plan.stretch_around(cuts_done).start);
-    let (condition, whole) = (
-        plan.operation(cut).condition,
-        if plan.passes.len() > 1 { format!("pass {}", cut.pass + 1) } else { "the pattern".into() },
-    );
-    let part = if in_pass == 0 { whole } else { format!("{whole} from its cut {}", in_pass + 1) };
-    let repeats = plan.cuts.len() / plan.cuts_per_pattern;
-    let copy = if repeats > 1 {
-        format!(" (copy {} of {repeats})", cuts_done / plan.cuts_per_pattern + 1)
-    } else {
-        String::new()
-    };
-    format!(
-        "Armed. In the AFM's program, enter a setpoint of {:.1} nN and a feed of {}, and start {part}{copy}.",
-        condition.setpoint_nn,
-        quantity(condition.feed_um_s, "µm/s")
-    )
+    /// What to do in a companion AFM's own program.
+    pub(super) fn start_pattern(&self, index: usize) -> String {
+        let Assignment { plan, site, .. } = &self.assignment;
+        let (cut, pass, part) = (
+            &plan.cuts[index],
+            plan.stretch_around(index),
+            self.part_around(index).cloned().unwrap_or_default(),
+        );
+        let mut what =
+            if plan.passes.len() > 1 { format!("pass {}", cut.pass + 1) } else { "the pattern".into() };
+        if part != pass {
+            let number =
+                self.parts.iter().filter(|other| (pass.start..=index).contains(&other.start)).count();
+            what = format!("part {number} of {what}");
+        }
+        if index > part.start {
+            what += &format!(" from its cut {}", index - part.start + 1);
+        }
+        let repeats = plan.cuts.len() / plan.cuts_per_pattern;
+        if repeats > 1 {
+            what += &format!(" (copy {} of {repeats})", index / plan.cuts_per_pattern + 1);
+        }
+        let Point { x_um, y_um } = site.shift.minus(site.tip_offset);
+        if (x_um, y_um) != (0.0, 0.0) {
+            what += &format!(", moved by ({x_um:.3}, {y_um:.3}) µm from where it was exported");
+        }
+        let Condition { setpoint_nn, feed_um_s, .. } = plan.operation(cut).condition;
+        format!(
+            "Armed. In the AFM's program, enter a setpoint of {setpoint_nn:.1} nN and a feed of {}, and start {what}.",
+            quantity(feed_um_s, "µm/s")
+        )
+    }
 }

@@ -6,21 +6,21 @@
 use std::sync::Arc;
 
 use crossbeam::channel::Sender;
-use nanomill_config::job::JobFiles;
+use nanomill_config::job::{self, JobFiles};
 use nanomill_control::rt::Latch;
 use nanomill_control::state::Ticket;
-use nanomill_proto::v1::{Job, Plan, Tip};
+use nanomill_proto::v1::{Aligned, Job, JobState, Plan, Tip};
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::worker::Task;
-use super::{recordings, start};
+use super::{recordings, siting, start};
 use crate::planning;
 use crate::service::alerts::messages;
 use crate::service::error::{Result, ServiceError, one_line};
-use crate::service::views;
+use crate::service::{Alignment, status, toolpath};
 use crate::store::jobs::{self, Entry, NewJob, State};
-use crate::store::{Store, actions};
+use crate::store::{self, Page, Store, actions, samples};
 
 const MAX_QUEUED: usize = 1000;
 
@@ -66,12 +66,34 @@ fn was_made_from(db: &Connection, id: i64, files: &JobFiles) -> Result<bool> {
 
 impl Jobs {
     pub fn plan(&self, files: &JobFiles) -> Result<(String, Plan)> {
-        let job = planning::plan(files, &self.context.rig)?;
-        Ok((job.name, views::plan_on(&self.context.rig, &job.plan)))
+        self.lay_out(files).map(|(job, view)| (job.name, view))
+    }
+
+    /// As it would lie on the mounted sample, if it were submitted now.
+    pub fn lay_out(&self, files: &JobFiles) -> Result<(job::Job, Plan)> {
+        let rig = &self.context.rig;
+        let (mut job, wishes) = planning::lay_out(files, rig, planning::style(rig))?;
+        let (_, view) = siting::settle(self.context.records.hold().db(), rig, &mut job.plan, &wishes)?;
+        Ok((job, view))
     }
 
     pub fn get(&self, id: i64) -> Result<Job> {
-        view(self.context.records.hold().db(), id)
+        let store = self.context.records.hold();
+        Ok(self.timed(store.db(), view(store.db(), id)?)?)
+    }
+
+    pub fn list(&self, page: Page) -> Result<Vec<Job>> {
+        self.context
+            .records
+            .read(|db| jobs::list(db, page)?.into_iter().map(|job| self.timed(db, job)).collect())
+    }
+
+    /// With its finishing time. While no job runs, that is as if the queue were started now.
+    fn timed(&self, db: &Connection, job: Job) -> store::Result<Job> {
+        let running_s = self.context.live.status().progress.map_or(0.0, |progress| progress.left_s);
+        let queued_s = jobs::queued_s(db, job.queue_position)?;
+        let is_due = matches!(job.state(), JobState::Running | JobState::Queued);
+        Ok(Job { finish_time: is_due.then(|| status::in_s(running_s + queued_s)), ..job })
     }
 
     /// The last job that was made from these very files, if it is not over.
@@ -86,10 +108,9 @@ impl Jobs {
     pub fn submit(&self, submission: &Submission, caller: &Caller) -> Result<Job> {
         let (Submission { files, idempotency_key, learn }, context) = (submission, &*self.context);
         one_line("idempotency_key", idempotency_key.as_deref().unwrap_or_default())?;
-        let planned = planning::plan(files, &context.rig)?;
+        let (mut planned, wishes) = planning::lay_out(files, &context.rig, planning::style(&context.rig))?;
         recordings::check_size(context, &planned.plan)?;
-        let (plan, profile_text) =
-            (views::plan_on(&context.rig, &planned.plan), files.profile_source()?.text);
+        let profile_text = files.profile_source()?.text;
 
         let mut store = context.records.hold();
         if let Some(key) = idempotency_key
@@ -102,6 +123,7 @@ impl Jobs {
             return Err(ServiceError::QueueFull(MAX_QUEUED));
         }
         store.ensure_reserve()?;
+        let (site, plan) = siting::settle(store.db(), &context.rig, &mut planned.plan, &wishes)?;
         let first_in_line = jobs::next_entry(store.db())?.is_none();
         let new = NewJob {
             name: &planned.name,
@@ -115,6 +137,8 @@ impl Jobs {
         };
         let id = context.records.commit(&mut store, |db| {
             let id = jobs::insert(db, &new)?;
+            samples::set_site(db, id, site)?;
+            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&planned.plan)))?;
             actions::record(db, &caller.name, &format!("submitted job {id}"))?;
             Ok(id)
         })?;
@@ -150,21 +174,36 @@ impl Jobs {
         view(store.db(), id)
     }
 
-    /// Records a new tip. Returns it, and the job that was waiting for it if that could go on.
-    pub fn go_on_with_new_tip(&self, label: &str, caller: &Caller) -> Result<(Tip, Option<i64>)> {
-        let mut store = self.context.records.hold();
-        let tip = self.context.tips.change(&mut store, label, &caller.name)?;
+    /// Says where the mounted tip lands.
+    pub fn align_tip(&self, alignment: &Alignment, actor: &str) -> Result<Aligned> {
+        let (found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
+        self.context.tips.not_cutting()?;
+        self.context.records.commit(&mut store, |db| alignment.save(db, &found, actor)).map(|()| found)
+    }
+
+    /// Records a new tip. Returns it, where it lands, and the job that was waiting for it if that could go on.
+    pub fn go_on_with_new_tip(
+        &self,
+        label: &str,
+        alignment: &Alignment,
+        caller: &Caller,
+    ) -> Result<(Tip, Aligned, Option<i64>)> {
+        let (found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
+        let tip = self
+            .context
+            .tips
+            .change(&mut store, label, &caller.name, |db| alignment.save(db, &found, &caller.name))?;
         let Some(job) = jobs::next_entry(store.db())?.filter(|job| job.state == State::WaitingForTip) else {
-            return Ok((tip, None));
+            return Ok((tip, found, None));
         };
         let id = job.id;
-        let Ok(latch) = self.context.control.start(id, caller.ticket) else { return Ok((tip, None)) };
+        let Ok(latch) = self.context.control.start(id, caller.ticket) else { return Ok((tip, found, None)) };
         self.hand_over(&mut store, job, latch, caller).map_err(|error| {
             ServiceError::WrongState(format!(
                 "the new tip is recorded, but job {id} could not go on: {error}"
             ))
         })?;
-        Ok((tip, Some(id)))
+        Ok((tip, found, Some(id)))
     }
 
     fn hand_over(&self, store: &mut Store, job: Entry, latch: Arc<Latch>, caller: &Caller) -> Result<()> {

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use nanomill_control::rt::Latch;
 use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_proto::v1;
 
 use super::context::Context;
-use super::recordings;
-use crate::planning;
+use super::{recordings, siting};
 use crate::service::error::{Result, ServiceError};
 use crate::service::status::Progress;
-use crate::service::views;
+use crate::service::{toolpath, views};
 use crate::store::jobs::{self, Entry};
+use crate::store::samples::{self, Site};
 use crate::store::{Store, actions};
 
 /// A job that has been checked, and is on record as running.
@@ -21,6 +22,9 @@ pub(in crate::service) struct Assignment {
     pub job_text: String,
     pub plan: Plan,
     pub profile_id: i64,
+    pub site: Site,
+    /// What other jobs have cut near it.
+    pub surroundings: SampleMap,
     pub latch: Arc<Latch>,
 }
 
@@ -63,26 +67,49 @@ fn check_and_record(
         cuts: before.cuts,
         cut_um: place.cut_um,
         planned_um: before.cut_um,
+        left_s: before.wall_s() * (1.0 - place.cut_um / before.cut_um.max(1e-9)).max(0.0),
         ..Progress::default()
     };
     let stored = jobs::stored(store.db(), id)?.ok_or_else(gone)?;
-    let plan = planning::plan(&stored.files, &context.rig)?.plan;
+    let (site, begun) = (samples::site(store.db(), id)?, place.cut_um > 0.0 || place.recut);
+    let (plan, wishes) =
+        siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
     let change = change(&before, &views::plan(&plan));
-    if let Some(change) = change.as_ref().filter(|_| place.cut_um > 0.0 || place.recut) {
+    if let Some(change) = change.as_ref().filter(|_| begun) {
         let refusal =
             format!("job {id} is partly cut, and {change}. Restore the rig file, or cancel the job");
+        return Err(ServiceError::WrongState(refusal));
+    }
+    let surroundings =
+        siting::surroundings(store.db(), &context.rig, id, site, &plan, place.cuts_done as usize)?;
+    // The planner or the rig file may have moved a cut since the job was checked against the others.
+    if let Some((_, other, _)) =
+        change.as_ref().filter(|_| !wishes.overcut).and_then(|_| surroundings.first_overlap(&plan))
+    {
+        let refusal = format!(
+            "job {id} would now be planned otherwise, and would run into job {other}. Cancel it, and submit it again"
+        );
         return Err(ServiceError::WrongState(refusal));
     }
     store.ensure_reserve()?;
     recordings::make_room(context, &job, &plan)?;
     context.records.commit(store, |db| {
         if change.is_some() {
-            jobs::set_plan(db, id, &views::plan_on(&context.rig, &plan))?;
+            jobs::set_plan(db, id, &views::plan_for(&context.rig, &plan, &wishes, &surroundings))?;
+            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&plan)))?;
         }
         jobs::mark_running(db, id)?;
         actions::record(db, actor, &format!("started job {id} at cut {}", place.cuts_done + 1))
     })?;
-    Ok(Assignment { job, job_text: stored.files.job.text, plan, profile_id: stored.profile_id, latch })
+    Ok(Assignment {
+        job,
+        job_text: stored.files.job.text,
+        plan,
+        profile_id: stored.profile_id,
+        site,
+        surroundings,
+        latch,
+    })
 }
 
 /// How the cuts would differ from those on record, if they would.

@@ -2,9 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use nanomill_models::planning::drawing::FillRule;
+
 use super::layers::key;
 use super::record::Record;
-use super::spline;
+use super::{hatch, spline};
 use crate::drawing::DrawingError;
 use crate::drawing::affine::{Affine, Vec2, Xy, rotation};
 use crate::drawing::curve::{Arc, Outline, Piece};
@@ -25,16 +27,25 @@ pub fn add(record: &Record, vertices: &[Record], layer: Layer, cell: &mut Cell) 
         }
     };
     let drawn = match record.kind {
+        "HATCH" => {
+            let paint = Paint { fill: Some(FillRule::EvenOdd), stroked: false };
+            cell.figures.push(Figure {
+                outlines: hatch::outlines(record)?,
+                map: plane(record)?,
+                paint,
+                layer,
+            });
+            return Ok(());
+        }
         "LINE" => Ok((Outline::polyline(record.point(10)?, [record.point(11)?], false), Affine::IDENTITY)),
         "CIRCLE" | "ARC" => Ok((circular(record)?, plane(record)?)),
         "ELLIPSE" => Ok((ellipse(record)?, Affine::IDENTITY)),
-        "LWPOLYLINE" => Ok((bulging(record, &light_corners(record)?)?, plane(record)?)),
+        "LWPOLYLINE" => Ok((bulging(&light_corners(record)?, flags()? & CLOSED != 0), plane(record)?)),
         "POLYLINE" if flags()? & POLYLINE_MESH != 0 => Err("meshes are left out".to_owned()),
         "POLYLINE" => {
             let map = if flags()? & POLYLINE_3D == 0 { plane(record)? } else { Affine::IDENTITY };
-            Ok((bulging(record, &corners(vertices)?)?, map))
+            Ok((bulging(&corners(vertices)?, flags()? & CLOSED != 0), map))
         }
-        "SPLINE" if record.text(10).is_none() => Err("splines with only fit points are left out".to_owned()),
         "SPLINE" => Ok((spline::outline(record)?, Affine::IDENTITY)),
         kind => Err(format!("{kind:.40} entities are left out")),
     };
@@ -99,7 +110,7 @@ fn ellipse(record: &Record) -> Result<Outline, DrawingError> {
     Ok(arc(record.point(10)?, major, minor, [record.number_or(41, 0.0)?, record.number_or(42, TAU)?]))
 }
 
-fn arc(centre: Xy, u: Vec2, v: Vec2, [from_rad, to_rad]: [f64; 2]) -> Outline {
+pub(super) fn arc(centre: Xy, u: Vec2, v: Vec2, [from_rad, to_rad]: [f64; 2]) -> Outline {
     // Files round 2π to a few digits, either way.
     let closed = ((to_rad - from_rad).abs() - TAU).abs() < 1e-4;
     let sweep_rad = if closed { TAU } else { (to_rad - from_rad).rem_euclid(TAU) };
@@ -111,7 +122,7 @@ fn arc(centre: Xy, u: Vec2, v: Vec2, [from_rad, to_rad]: [f64; 2]) -> Outline {
 /// A point, and the bulge of the edge that leaves it: the tangent of a quarter of its turn.
 type Corner = (Xy, f64);
 
-fn light_corners(record: &Record) -> Result<Vec<Corner>, DrawingError> {
+pub(super) fn light_corners(record: &Record) -> Result<Vec<Corner>, DrawingError> {
     let mut corners = Vec::<Corner>::new();
     for (code, value) in &record.groups {
         match (code, corners.last_mut()) {
@@ -138,8 +149,7 @@ fn corners(vertices: &[Record]) -> Result<Vec<Corner>, DrawingError> {
     Ok(corners)
 }
 
-fn bulging(record: &Record, corners: &[Corner]) -> Result<Outline, DrawingError> {
-    let closed = record.flags(70)? & CLOSED != 0;
+pub(super) fn bulging(corners: &[Corner], closed: bool) -> Outline {
     let ends = corners.iter().skip(1).chain(corners.first().filter(|_| closed));
     let pieces = corners.iter().zip(ends).map(|(&(from, bulge), &(to, _))| {
         // Any flatter, and the far-off centre would cost more precision than the bulge is worth.
@@ -150,9 +160,5 @@ fn bulging(record: &Record, corners: &[Corner]) -> Result<Outline, DrawingError>
         let u = from - centre;
         Piece::Arc(Box::new(Arc { centre, u, v: u.turn_90(), sweep_rad: 4.0 * bulge.atan() }))
     });
-    Ok(Outline {
-        start: corners.first().map_or(Xy::ZERO, |corner| corner.0),
-        pieces: pieces.collect(),
-        closed,
-    })
+    Outline { start: corners.first().map_or(Xy::ZERO, |corner| corner.0), pieces: pieces.collect(), closed }
 }

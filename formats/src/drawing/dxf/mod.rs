@@ -1,8 +1,9 @@
 //! A DXF file: its unit, layers, blocks and model space.
 //!
-//! The `dxf` crate skips entities that it does not know, hatches among them, so it could not say what was left out.
+//! The `dxf` crate skips entities that it does not know, so it could not say what was left out.
 
 mod entity;
+mod hatch;
 mod layers;
 mod record;
 mod spline;

@@ -59,6 +59,11 @@ impl<'a> Record<'a> {
         format!("the {} at line {}", self.kind, self.line)
     }
 
+    /// A part of it, as a record of its own.
+    pub fn part(&self, groups: impl IntoIterator<Item = (i32, &'a str)>) -> Self {
+        Self { groups: groups.into_iter().collect(), ..*self }
+    }
+
     pub fn damaged(&self, fault: &str) -> DrawingError {
         DrawingError::damaged(format!("{} {fault}", self.place()))
     }

@@ -121,11 +121,14 @@ impl<'a> Writer<'a> {
 
     fn choose(&mut self, group: Node<'a, '_>) -> bool {
         let (label, id) = (group.attribute((INKSCAPE, "label")), group.attribute("id"));
+        // Illustrator keeps a layer's name here when it would not do as an id.
+        let label = label.or(group.attribute("data-name"));
         self.present.extend(label.or(id));
         let mut chosen = false;
         for name in [label, id].into_iter().flatten() {
-            if self.layers.iter().any(|layer| layer == name) {
-                self.found.insert(name);
+            if let Some(layer) = self.layers.iter().find(|layer| *layer == name || **layer == unescaped(name))
+            {
+                self.found.insert(layer);
                 chosen = true;
             }
         }
@@ -154,4 +157,18 @@ impl<'a> Writer<'a> {
             self.prepared.text += value;
         }
     }
+}
+
+/// Illustrator's older ids have `_` for a space, and `_x31_` for any other character that an id cannot hold.
+fn unescaped(id: &str) -> String {
+    let (mut name, mut rest) = (String::new(), id);
+    while let Some((plain, after)) = rest.split_once('_') {
+        let coded = after.strip_prefix('x').and_then(|code| code.split_once('_'));
+        let coded =
+            coded.and_then(|(hex, after)| Some((char::from_u32(u32::from_str_radix(hex, 16).ok()?)?, after)));
+        let letter;
+        (letter, rest) = coded.unwrap_or((' ', after));
+        name.extend(plain.chars().chain([letter]));
+    }
+    name + rest
 }

@@ -23,6 +23,14 @@ fn corners(from: Point, to: Point, margin_um: f64) -> ([f64; 2], [f64; 2]) {
     )
 }
 
+/// Whether `other` is about parallel to the line through `from`, and not on it.
+fn runs_beside(from: Point, [cos, sin]: [f64; 2], other: &Capsule) -> bool {
+    let [start_um, end_um] =
+        [other.from, other.to].map(|at| (at.y_um - from.y_um) * cos - (at.x_um - from.x_um) * sin);
+    (end_um - start_um).abs() < 0.35 * other.from.distance_um(other.to)
+        && (start_um + end_um).abs() > 0.02 * other.radius_um
+}
+
 impl Crossings {
     pub fn new(cuts: &[Cut]) -> Self {
         let legs = (0..).zip(cuts).flat_map(|(index, cut)| {
@@ -70,6 +78,11 @@ impl Crossings {
                 };
                 let points = cuts[other].points();
                 let capsule = Capsule { from: points[other_leg], to: points[other_leg + 1], radius_um };
+                // A fill's own overlap is allowed for by its engaged share.
+                let rows = ahead_um == 0.0 && cuts[index].engaged < 1.0 && cuts[other].engaged < 1.0;
+                if rows && runs_beside(from, [cos, sin], &capsule) {
+                    continue;
+                }
                 let Some(hit) = capsule.on_line(from, to) else { continue };
                 let hit = start_um + hit.start.max(0.0)..start_um + hit.end.min(length_um);
                 let in_wake =

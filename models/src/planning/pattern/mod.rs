@@ -2,18 +2,29 @@
 
 mod capsule;
 mod crossings;
+mod doubled;
 mod fill;
+mod lanes;
+mod lettering;
+mod merge;
 mod order;
+mod placement;
 mod relief;
+mod serpentine;
 
 pub use capsule::Capsule;
 pub(crate) use capsule::subtract;
 pub use crossings::Crossings;
-pub use fill::FillRule;
-pub use fill::{TooManyCuts, hatch};
+pub use doubled::drop_doubled;
+pub use fill::{FillRule, TooManyCuts, hatch};
+pub use lanes::lanes;
+pub use lettering::lettering;
+pub use merge::{Area, merge};
 pub use order::{order, travel_um};
+pub use placement::Placement;
 pub use relief::Greyscale;
 pub use relief::Relief;
+pub use serpentine::join_rows;
 
 use std::f64::consts::TAU;
 
@@ -45,6 +56,10 @@ impl Point {
     pub fn shifted(self, by: Self) -> Self {
         Self::new(self.x_um + by.x_um, self.y_um + by.y_um)
     }
+
+    pub fn minus(self, other: Self) -> Self {
+        Self::new(self.x_um - other.x_um, self.y_um - other.y_um)
+    }
 }
 
 /// One stretch with the tip down, in straight legs.
@@ -56,6 +71,10 @@ pub struct Cut {
     pub pass: usize,
     /// The share of its width that is fresh material. In a fill, the cut before has taken the rest.
     pub engaged: f64,
+    /// Whether it goes on with the feature of the cut before, so that a new tip would leave a seam.
+    pub follows: bool,
+    /// One for each leg, where the load changes along the cut.
+    setpoints_nn: Option<Box<[f64]>>,
 }
 
 /// Points closer than this are one.
@@ -65,7 +84,40 @@ impl Cut {
     /// `None` if the points go nowhere.
     pub fn through(mut points: Vec<Point>) -> Option<Self> {
         points.dedup_by(|next, kept| next.distance_um(*kept) < SAME_UM);
-        (points.len() > 1).then_some(Self { points, pass: 0, engaged: 1.0 })
+        (points.len() > 1).then_some(Self {
+            points,
+            pass: 0,
+            engaged: 1.0,
+            follows: false,
+            setpoints_nn: None,
+        })
+    }
+
+    /// From `start`, with each leg's end and setpoint.
+    pub fn with_loads(start: Point, legs: impl IntoIterator<Item = (Point, f64)>) -> Option<Self> {
+        let (mut points, mut setpoints_nn) = (vec![start], Vec::new());
+        for (to, setpoint_nn) in legs {
+            if points[points.len() - 1].distance_um(to) >= SAME_UM {
+                points.push(to);
+                setpoints_nn.push(setpoint_nn);
+            }
+        }
+        Some(Self { setpoints_nn: Some(setpoints_nn.into()), ..Self::through(points)? })
+    }
+
+    /// `None` where the whole cut has its pass's setpoint.
+    pub fn setpoint_nn(&self, leg: usize) -> Option<f64> {
+        self.setpoints_nn.as_ref()?.get(leg).copied()
+    }
+
+    /// Goes on through `link` and then along `next`, without lifting.
+    pub(crate) fn append(&mut self, link: &[Point], next: &Self) {
+        let before = self.points.len();
+        self.points.extend(link.iter().chain(&next.points));
+        if let Some((ours, theirs)) = self.setpoints_nn.as_mut().zip(next.setpoints_nn.as_ref()) {
+            let across = std::iter::repeat_n(theirs[0], self.points.len() - before - theirs.len());
+            *ours = ours.iter().copied().chain(across).chain(theirs.iter().copied()).collect();
+        }
     }
 
     pub fn points(&self) -> &[Point] {
@@ -104,10 +156,20 @@ impl Cut {
 
     pub fn reverse(&mut self) {
         self.points.reverse();
+        self.setpoints_nn.iter_mut().for_each(|setpoints_nn| setpoints_nn.reverse());
     }
 
     pub fn shift(&mut self, by: Point) {
         self.points.iter_mut().for_each(|point| *point = point.shifted(by));
+    }
+
+    pub fn place(&mut self, placement: Placement) {
+        self.points.iter_mut().for_each(|point| *point = placement.of(*point));
+    }
+
+    /// The point that is `along_um` from its start, or else its end.
+    pub fn point_at(&self, along_um: f64) -> Point {
+        self.after(along_um).map_or(self.end(), |rest| rest.start())
     }
 
     /// What is left once `done_um` has been cut. `None` if nothing is.
@@ -118,7 +180,9 @@ impl Cut {
                 let rest = Self::through(
                     [&[from.towards(to, done_um / length_um)], &self.points[leg + 1..]].concat(),
                 )?;
-                return Some(Self { points: rest.points, ..*self });
+                let gone = self.points.len() - rest.points.len();
+                let setpoints_nn = self.setpoints_nn.as_ref().map(|setpoints_nn| setpoints_nn[gone..].into());
+                return Some(Self { points: rest.points, setpoints_nn, ..*self });
             }
             done_um -= length_um;
         }
@@ -147,6 +211,28 @@ impl Extent {
         Self::around(cuts.iter().flat_map(Cut::points).copied())
     }
 
+    pub fn corners(&self) -> [Point; 4] {
+        let Self { min, max } = *self;
+        [min, Point::new(max.x_um, min.y_um), max, Point::new(min.x_um, max.y_um)]
+    }
+
+    pub fn shifted(self, by: Point) -> Self {
+        Self { min: self.min.shifted(by), max: self.max.shifted(by) }
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        let reaches = |a: &Self, b: &Self| a.max.x_um >= b.min.x_um && a.max.y_um >= b.min.y_um;
+        reaches(self, other) && reaches(other, self)
+    }
+
+    pub fn holds(&self, point: Point) -> bool {
+        self.meets(&Self { min: point, max: point })
+    }
+
+    pub(crate) fn envelope(&self) -> rstar::AABB<[f64; 2]> {
+        rstar::AABB::from_corners([self.min.x_um, self.min.y_um], [self.max.x_um, self.max.y_um])
+    }
+
     pub fn width_um(&self) -> f64 {
         self.max.x_um - self.min.x_um
     }
@@ -172,6 +258,13 @@ pub fn circle(centre: Point, radius_um: f64, tolerance_um: f64) -> Vec<Point> {
         centre.shifted(Point::new(radius_um * cos, radius_um * sin))
     };
     (0..=sides).map(corner).collect()
+}
+
+/// A mark to find a new tip's offset by. No shift, turn or mirroring lays it on itself.
+pub fn alignment_mark(corner: Point, size_um: f64) -> Vec<Cut> {
+    let strokes: [&[[f64; 2]]; 2] = [&[[0.0, 0.7], [0.0, 0.0], [1.0, 0.0]], &[[0.3, 0.3], [0.8, 1.0]]];
+    let point = |[x, y]: &[f64; 2]| corner.shifted(Point::new(x * size_um, y * size_um));
+    strokes.into_iter().filter_map(|stroke| Cut::through(stroke.iter().map(point).collect())).collect()
 }
 
 /// Where copies of a pattern go on fresh sample: side by side up to `max_x_um`, then in further rows.

@@ -1,7 +1,7 @@
-//! A 3D relief from a greyscale picture, cut as layers of equal depth.
+//! A 3D relief from a greyscale picture, cut as layers of equal depth, or smoothly under a changing load.
 
-use super::Cut;
 use super::fill::{TooManyCuts, add_row, rows};
+use super::{Cut, Point};
 
 /// A picture, with the bottom row first.
 #[derive(Debug, Clone, PartialEq)]
@@ -13,6 +13,8 @@ pub struct Greyscale {
 }
 
 const MAX_LAYERS: u32 = 64;
+/// A smooth relief changes its load when the depth has moved by this share of the deepest.
+const SMOOTH_STEP: f32 = 0.03;
 
 /// The picture, as the rows of the tool see it.
 #[derive(Debug, Clone)]
@@ -75,6 +77,57 @@ impl Relief {
             }
         }
         Ok(cuts)
+    }
+
+    /// One layer, cut wherever the picture is at least `least` of its depth. `setpoint_nn` is for a share of that depth.
+    pub fn smooth(
+        &self,
+        least: f32,
+        setpoint_nn: impl Fn(f64) -> f64,
+        max_points: usize,
+    ) -> Result<Vec<Cut>, TooManyCuts> {
+        let (mut cuts, mut points) = (Vec::new(), 0);
+        for (row, (y_um, depths)) in self.rows.iter().enumerate() {
+            let (first, mut column) = (cuts.len(), 0);
+            for run in depths.chunk_by(|a, b| (*a >= least) == (*b >= least)) {
+                cuts.extend(
+                    (run[0] >= least).then(|| self.smooth_run(run, column, *y_um, &setpoint_nn)).flatten(),
+                );
+                column += run.len();
+            }
+            if row % 2 == 1 {
+                cuts[first..].reverse();
+                cuts[first..].iter_mut().for_each(Cut::reverse);
+            }
+            points += cuts[first..].iter().map(|cut: &Cut| cut.points().len()).sum::<usize>();
+            if points > max_points {
+                return Err(TooManyCuts);
+            }
+        }
+        Ok(cuts)
+    }
+
+    fn smooth_run(
+        &self,
+        depths: &[f32],
+        column: usize,
+        y_um: f64,
+        setpoint_nn: impl Fn(f64) -> f64,
+    ) -> Option<Cut> {
+        let x_um = |pixels: usize| (column + pixels) as f64 * self.pixel_um;
+        let (start_um, end_um) = (x_um(0) + self.width_um / 2.0, x_um(depths.len()) - self.width_um / 2.0);
+        // A leg that is shorter than half the tool would leave no trace of its own.
+        let (fewest, mut done) = ((self.width_um / 2.0 / self.pixel_um).ceil() as usize, 0);
+        let legs = std::iter::from_fn(|| {
+            let rest = depths.get(done..).filter(|rest| !rest.is_empty())?;
+            let alike = rest.iter().take_while(|share| (*share - rest[0]).abs() <= SMOOTH_STEP).count();
+            let leg = &rest[..alike.max(fewest).min(rest.len())];
+            done += leg.len();
+            let share = leg.iter().copied().map(f64::from).sum::<f64>() / leg.len() as f64;
+            Some((Point::new(x_um(done).clamp(start_um, end_um), y_um), setpoint_nn(share)))
+        });
+        let cut = (start_um < end_um).then(|| Cut::with_loads(Point::new(start_um, y_um), legs))??;
+        Some(Cut { engaged: self.engaged, ..cut })
     }
 
     /// The number of layers that costs least, among those whose steps stay within `tolerance_nm` of the

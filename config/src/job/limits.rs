@@ -1,0 +1,37 @@
+//! How large a job may be.
+
+use crate::error::ConfigError;
+use crate::section::Section;
+
+/// Days of cutting, even if every cut is a dot.
+pub(super) const MAX_CUTS: usize = 2_000_000;
+pub(super) const MAX_POINTS: usize = 5_000_000;
+pub(super) const MAX_PASSES: usize = 1000;
+
+pub(super) fn too_many(section: &Section<'_>, key: &str) -> ConfigError {
+    section.get(key).error(
+        format!("makes more than {MAX_CUTS} cuts or {MAX_POINTS} points"),
+        "Check its size and units, or split the job.",
+    )
+}
+
+#[derive(Default)]
+pub(super) struct Budget {
+    cuts: f64,
+    points: f64,
+}
+
+impl Budget {
+    /// Counts `copies` of things that each have so many points.
+    pub fn admits(&mut self, points: impl Iterator<Item = usize>, copies: f64) -> bool {
+        for points in points {
+            self.cuts += copies;
+            self.points += copies * points as f64;
+        }
+        self.cuts <= MAX_CUTS as f64 && self.points <= MAX_POINTS as f64
+    }
+
+    pub fn cuts_left(&self) -> usize {
+        MAX_CUTS.saturating_sub(self.cuts as usize)
+    }
+}

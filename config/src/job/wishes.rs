@@ -1,0 +1,110 @@
+//! What a job asks about its place on the sample.
+
+use nanomill_models::planning::pattern::{Extent, Placement, Point};
+
+use super::Unreadable;
+use super::feature::Files;
+use super::placing::{self, Frame};
+use crate::section::{Result, Section};
+
+const IMAGE_KEYS: &[&str] = &["file", "corner_um", "rotate_deg", "mirror", "channel", "xy_unit", "z_unit"];
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Wishes {
+    /// Whether it may cut where other jobs do.
+    pub overcut: bool,
+    /// Whether it is to be moved to the next free place on the sample.
+    pub next_free: bool,
+    pub image: Option<OnImage>,
+    pub mark: Option<Mark>,
+    /// Whether its time and cost count what happens between the feeds.
+    pub counts_overhead: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Mark {
+    Beside,
+    At(Point),
+}
+
+/// The AFM image from whose lower left corner the job's coordinates count.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct OnImage {
+    /// Among the job's attachments.
+    pub file: String,
+    pub channel: Option<String>,
+    pub xy_unit: Option<String>,
+    pub z_unit: Option<String>,
+    /// From that corner to the stage.
+    pub placement: Placement,
+}
+
+/// Gives the part of the stage that an image says it covers.
+pub type ImageReader = fn(&[u8], &OnImage) -> std::result::Result<Extent, Unreadable>;
+
+#[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "snake_case")]
+enum Place {
+    AsWritten,
+    NextFree,
+}
+
+pub(super) fn image_section<'a>(root: &Section<'a>) -> Result<Section<'a>> {
+    root.section("image", IMAGE_KEYS)
+}
+
+impl Wishes {
+    pub(super) fn read(
+        root: &Section<'_>,
+        files: Files<'_>,
+        reader: ImageReader,
+        counts_overhead: bool,
+    ) -> Result<Self> {
+        let (section, mark) = (image_section(root)?, root.get("alignment_mark"));
+        let next_free = root.get("place").choice()?.value == Some(Place::NextFree);
+        if next_free && (section.exists() || mark.is_list()) {
+            let cause = "the job also says where it goes, by an [image] or by its mark's corner";
+            return Err(root.get("place").error(cause, "Remove one of the two."));
+        }
+        Ok(Self {
+            overcut: root.get("overcut").flag()?.or(false),
+            next_free,
+            image: section.exists().then(|| on_image(&section, files, reader)).transpose()?,
+            mark: if mark.is_list() {
+                mark.point()?.value.map(Mark::At)
+            } else {
+                mark.flag()?.or(false).then_some(Mark::Beside)
+            },
+            counts_overhead,
+        })
+    }
+
+    pub(super) fn frame(&self) -> Frame {
+        match &self.image {
+            Some(image) => Frame::Image(image.placement),
+            None if self.next_free => Frame::Anywhere,
+            None => Frame::Stage,
+        }
+    }
+}
+
+fn on_image(section: &Section<'_>, files: Files<'_>, reader: ImageReader) -> Result<OnImage> {
+    let text = |key| Ok(section.get(key).text()?.value);
+    let number =
+        section.get("channel").count(0..=u32::MAX).ok().and_then(|number| Some(number.value?.to_string()));
+    let image = OnImage {
+        file: section.get("file").text()?.required()?,
+        channel: if number.is_some() { number } else { text("channel")? },
+        xy_unit: text("xy_unit")?,
+        z_unit: text("z_unit")?,
+        placement: placing::turned(section)?,
+    };
+    let extent = files.import(section, |bytes| reader(bytes, &image))?;
+    // A mirrored image covers the same ground, so the corner that it shows at the left lies at the right.
+    let usual =
+        Point::new(if image.placement.mirrored { extent.max.x_um } else { extent.min.x_um }, extent.min.y_um);
+    Ok(OnImage {
+        placement: Placement { shift: section.get("corner_um").point()?.or(usual), ..image.placement },
+        ..image
+    })
+}

@@ -1,0 +1,55 @@
+//! The parts of requests, as the service takes them.
+
+use nanomill_config::{Source, job};
+use nanomill_formats::scan;
+use nanomill_models::planning::pattern::Point;
+use nanomill_proto::v1::{self, File, Image, JobFiles};
+
+use crate::report;
+use crate::service::{Alignment, Result, ServiceError, views};
+
+pub(super) fn job_files(files: Option<JobFiles>) -> Result<job::JobFiles> {
+    let source = |file: File, otherwise: &str| {
+        Source::decode(views::file_name(&file.name, otherwise), file.text.as_bytes())
+    };
+    let JobFiles { job, profile, attachments } = files.unwrap_or_default();
+    let job = job
+        .ok_or_else(|| ServiceError::BadArgument("files.job is missing. Send the job file's text".into()))?;
+    Ok(job::JobFiles {
+        job: source(job, "the job")?,
+        profile: profile.map(|file| source(file, "the profile")).transpose()?,
+        attachments: attachments.into_iter().collect(),
+    })
+}
+
+pub(super) fn image(Image { name, content, channel, xy_unit, z_unit }: Image) -> Result<report::Image> {
+    let title = views::file_name(&name, "the image");
+    let read = scan::open(&content, &scan::Options { channel, xy_unit, z_unit });
+    Ok(report::Image {
+        map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
+        title,
+    })
+}
+
+pub(super) fn alignment(given: Option<v1::Alignment>) -> Result<Alignment> {
+    let v1::Alignment { offset_x_um, offset_y_um, image: attached, corner_x_um, corner_y_um } =
+        given.unwrap_or_default();
+    let point = |x_um: Option<f64>, y_um: Option<f64>| {
+        x_um.or(y_um).map(|_| Point::new(x_um.unwrap_or(0.0), y_um.unwrap_or(0.0)))
+    };
+    match (point(offset_x_um, offset_y_um), attached, point(corner_x_um, corner_y_um)) {
+        (None, None, None) => Ok(Alignment::Unknown),
+        (Some(offset), None, None) => Ok(Alignment::Offset(offset)),
+        (None, Some(attached), corner)
+            if corner.is_none_or(|corner| corner.distance_um(Point::default()) <= 1e9) =>
+        {
+            let report::Image { title, mut map } = image(attached)?;
+            map.extent =
+                map.extent.shifted(corner.map_or_else(Point::default, |corner| corner.minus(map.extent.min)));
+            Ok(Alignment::Image { name: title, map })
+        }
+        _ => Err(ServiceError::BadArgument(
+            "an alignment has either an offset, or an image with or without its corner".into(),
+        )),
+    }
+}

@@ -1,0 +1,179 @@
+//! Sample records: which is mounted, and what lies on it.
+
+use std::sync::Arc;
+
+use nanomill_control::Control;
+use nanomill_formats::scan;
+use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::sample_map::Groove;
+use nanomill_models::planning::surface::HeightMap;
+use nanomill_proto::v1::{JobState, Sample};
+use rusqlite::Connection;
+
+use super::error::{Result, ServiceError, one_line};
+use super::records::Records;
+use super::toolpath;
+use crate::store::samples::{self, Tenant};
+use crate::store::{self, Page, actions};
+
+const MAX_NOTE_BYTES: usize = 2000;
+
+/// Which of a sample's grooves are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Which {
+    /// Those that are surely there.
+    Made,
+    /// Those, and any that a crash has left in doubt.
+    MaybeMade,
+    /// Those, and all that unfinished jobs are still to make.
+    Claimed,
+}
+
+/// Of the jobs that may reach into `within`, which is `None` for anywhere. Job `except` is left out.
+pub(super) fn grooves(
+    db: &Connection,
+    sample_id: i64,
+    which: Which,
+    within: Option<Extent>,
+    except: i64,
+) -> store::Result<Vec<Groove>> {
+    let mut grooves = Vec::new();
+    for Tenant { job, resume_um, recut } in samples::tenants(db, sample_id)? {
+        // A job's extent is that of its centre lines, and no groove is anywhere near this wide.
+        let own = job.extent.map(toolpath::extent_from).map(|own| own.padded(100.0));
+        if job.id == except || within.zip(own).is_some_and(|(within, own)| !within.meets(&own)) {
+            continue;
+        }
+        let whole = which == Which::Claimed && job.state() != JobState::Cancelled;
+        for (index, stroke) in (0..).zip(&samples::toolpath(db, job.id)?.strokes) {
+            let until_um = match index.cmp(&job.cuts_done) {
+                std::cmp::Ordering::Equal if !(whole || (recut && which != Which::Made)) => resume_um,
+                std::cmp::Ordering::Greater if !whole => break,
+                _ => f64::INFINITY,
+            };
+            let legs = toolpath::grooves(job.id, stroke, until_um);
+            grooves.extend(legs.filter(|groove| within.is_none_or(|within| within.meets(&groove.extent()))));
+        }
+    }
+    Ok(grooves)
+}
+
+pub(super) fn tip_offset(sample: &Sample) -> Point {
+    Point::new(sample.tip_offset_x_um, sample.tip_offset_y_um)
+}
+
+/// `map` is in the stage's coordinates, as the mounted tip saw it.
+pub(super) fn keep_image(db: &Connection, name: &str, map: &HeightMap) -> store::Result<()> {
+    let Some(sample) = samples::mounted(db)? else { return Ok(()) };
+    let (map, mut gsf) =
+        (HeightMap { extent: map.extent.shifted(tip_offset(&sample)), ..map.clone() }, Vec::new());
+    // Memory takes every write.
+    _ = scan::write_gsf(&map, name, &mut gsf);
+    samples::add_image(db, name, toolpath::extent(map.extent), &gsf)
+}
+
+pub(super) fn none_mounted() -> ServiceError {
+    ServiceError::WrongState("no sample is mounted. Run `nanomill sample new NAME` first".into())
+}
+
+fn unknown(name: &str) -> ServiceError {
+    ServiceError::BadArgument(format!(
+        "no sample is called \"{name}\". `nanomill sample list` shows those on record"
+    ))
+}
+
+fn check_note(note: &str) -> Result<()> {
+    if note.len() > MAX_NOTE_BYTES || note.contains(char::is_control) {
+        return Err(ServiceError::BadArgument(format!(
+            "a note must be one line of up to {MAX_NOTE_BYTES} bytes"
+        )));
+    }
+    Ok(())
+}
+
+fn describe(db: &Connection, sample: Sample, with_toolpaths: bool) -> store::Result<Sample> {
+    let mut jobs: Vec<_> = samples::tenants(db, sample.id)?.into_iter().map(|tenant| tenant.job).collect();
+    for job in jobs.iter_mut().filter(|_| with_toolpaths) {
+        job.toolpath = Some(samples::toolpath(db, job.id)?);
+    }
+    let cut_um = (1e6 * jobs.iter().map(|job| job.cut_um).sum::<f64>()).round() / 1e6 + 0.0;
+    Ok(Sample { jobs, cut_um, images: samples::images(db, sample.id)?, ..sample })
+}
+
+#[derive(Clone)]
+pub struct Samples {
+    pub(super) records: Arc<Records>,
+    pub(super) control: Control,
+}
+
+impl Samples {
+    /// An empty name is for the mounted one, and gives `None` if there is none.
+    pub fn get(&self, name: &str, with_toolpaths: bool) -> Result<Option<Sample>> {
+        let store = self.records.hold();
+        let sample = match name.trim() {
+            "" => samples::mounted(store.db())?,
+            name => Some(samples::called(store.db(), name)?.ok_or_else(|| unknown(name))?),
+        };
+        Ok(sample.map(|sample| describe(store.db(), sample, with_toolpaths)).transpose()?)
+    }
+
+    pub fn list(&self, page: Page) -> Result<Vec<Sample>> {
+        self.records.read(|db| {
+            samples::list(db, page)?.into_iter().map(|sample| describe(db, sample, false)).collect()
+        })
+    }
+
+    /// An empty name takes the mounted sample off, unless it is to be `new`.
+    pub fn mount(&self, name: &str, new: bool, note: &str, actor: &str) -> Result<Option<Sample>> {
+        let name = name.trim();
+        one_line("a sample's name", name).and(check_note(note))?;
+        let mut store = self.records.hold();
+        if let Some(job) = self.control.now().active() {
+            return Err(ServiceError::WrongState(format!(
+                "job {} is cutting the mounted sample. Pause it first",
+                job.job_id
+            )));
+        }
+        match samples::called(store.db(), name)? {
+            None if new && name.is_empty() => {
+                return Err(ServiceError::BadArgument("a new sample needs a name".into()));
+            }
+            None if !new && !name.is_empty() => return Err(unknown(name)),
+            Some(known) if new => {
+                let words = format!(
+                    "sample \"{}\" is on record already. Give a new name, or put it back with `nanomill sample mount`",
+                    known.name
+                );
+                return Err(ServiceError::BadArgument(words));
+            }
+            _ => {}
+        }
+        let action =
+            if name.is_empty() { "took the sample off".into() } else { format!("mounted sample {name}") };
+        self.records.commit(&mut store, |db| {
+            samples::mount(db, name)?;
+            samples::add_note(db, note)?;
+            actions::record(db, actor, &action)
+        })?;
+        drop(store);
+        self.get("", false)
+    }
+
+    pub fn add(&self, note: &str, image: Option<(&str, &HeightMap)>, actor: &str) -> Result<Option<Sample>> {
+        check_note(note)?;
+        let mut store = self.records.hold();
+        let sample = samples::mounted(store.db())?.ok_or_else(none_mounted)?;
+        store.ensure_reserve()?;
+        self.records.commit(&mut store, |db| {
+            samples::add_note(db, note)?;
+            image.map_or(Ok(()), |(name, map)| keep_image(db, name, map))?;
+            actions::record(db, actor, &format!("added to the record of sample {}", sample.name))
+        })?;
+        drop(store);
+        self.get("", false)
+    }
+
+    pub fn image(&self, id: i64) -> Result<Vec<u8>> {
+        self.records.read(|db| samples::image(db, id))?.ok_or(ServiceError::NotFound("image", id))
+    }
+}

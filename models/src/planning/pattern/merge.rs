@@ -1,0 +1,98 @@
+//! Unites areas that touch or overlap. A fill keeps clear of every edge, so one that two areas share would leave a wall.
+
+use i_overlay::core::fill_rule::FillRule as Rule;
+use i_overlay::float::simplify::SimplifyShape;
+use i_overlay::mesh::float::outline::offset::OutlineOffset;
+use i_overlay::mesh::float::style::{LineJoin, OutlineStyle};
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use super::{Extent, FillRule, Point};
+
+/// Rounding leaves slivers between pieces that should meet. A gap of twice this share of the trench's width is closed.
+const SLIVER: f64 = 0.02;
+/// A corner that is sharper than this is blunted, by less than a sliver.
+const SHARPEST_RAD: f64 = 0.1;
+
+type Polygon = Vec<Vec<[f64; 2]>>;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Area {
+    pub rings: Vec<Vec<Point>>,
+    pub rule: FillRule,
+}
+
+impl Area {
+    pub fn extent(&self) -> Extent {
+        Extent::around(self.rings.iter().flatten().copied())
+    }
+
+    /// Whether some of its edges may lie inside it, as the seam of a GDSII hole does.
+    fn may_have_seams(&self) -> bool {
+        let [ring] = &self.rings[..] else { return true };
+        let turns = || (0..ring.len()).map(|at| [0, 1, 2].map(|next| ring[(at + next) % ring.len()]));
+        let bend_deg = |[a, b, c]: [Point; 3]| {
+            ((b.heading_deg(c) - a.heading_deg(b) + 180.0).rem_euclid(360.0) - 180.0).abs()
+        };
+        // Only a convex outline bends by no more than one turn in all.
+        ring.len() > 4 && turns().map(bend_deg).sum::<f64>() > 360.001
+    }
+
+    fn polygons(&self) -> Vec<Polygon> {
+        let rings: Polygon =
+            self.rings.iter().map(|ring| ring.iter().map(|at| [at.x_um, at.y_um]).collect()).collect();
+        rings.simplify_shape(if self.rule == FillRule::EvenOdd { Rule::EvenOdd } else { Rule::NonZero })
+    }
+}
+
+/// The numbers of the areas whose boxes lie within `gap_um` of one another, group by group, in the order given.
+fn groups(areas: &[Area], gap_um: f64) -> Vec<Vec<usize>> {
+    let boxes = areas
+        .iter()
+        .enumerate()
+        .map(|(at, area)| GeomWithData::new(Rectangle::from_aabb(area.extent().envelope()), at));
+    let (mut left, mut taken, mut groups) =
+        (RTree::bulk_load(boxes.collect()), vec![false; areas.len()], Vec::new());
+    for first in 0..areas.len() {
+        if std::mem::replace(&mut taken[first], true) {
+            continue;
+        }
+        let (mut group, mut next) = (vec![first], 0);
+        while let Some(&member) = group.get(next) {
+            // Each leaves the tree when it is found, so a heap of overlapping areas costs no more than a row of them.
+            let near = left.drain_in_envelope_intersecting(areas[member].extent().padded(gap_um).envelope());
+            group.extend(near.map(|found| found.data).filter(|at| !std::mem::replace(&mut taken[*at], true)));
+            next += 1;
+        }
+        groups.push(group);
+    }
+    groups
+}
+
+/// Gives each group of `areas` that may touch, by their numbers, with the separate areas that it makes.
+pub fn merge(areas: &[Area], width_um: f64) -> impl Iterator<Item = (Vec<usize>, Vec<Area>)> {
+    // The library's own rounding is far finer. Rounding it away makes a level edge level again.
+    let (sliver_um, steps_per_um) = (SLIVER * width_um, 10f64.powf(3.0 - width_um.log10().floor()));
+    let point = move |at: &[f64; 2]| {
+        let [x_um, y_um] = at.map(|um| (um * steps_per_um).round() / steps_per_um);
+        Point::new(x_um, y_um)
+    };
+    let grown = |polygons: Vec<Polygon>, by_um: f64| {
+        polygons.outline(&OutlineStyle::new(by_um).line_join(LineJoin::Miter(SHARPEST_RAD)))
+    };
+    groups(areas, 2.0 * sliver_um).into_iter().map(move |group| {
+        let polygons = match group[..] {
+            [only] if !areas[only].may_have_seams() => return (group, vec![areas[only].clone()]),
+            [only] => areas[only].polygons(),
+            _ => {
+                let rings: Polygon = group.iter().flat_map(|at| areas[*at].polygons()).flatten().collect();
+                grown(grown(rings.simplify_shape(Rule::NonZero), sliver_um), -sliver_um)
+            }
+        };
+        let area = |rings: &Polygon| Area {
+            rings: rings.iter().map(|ring| ring.iter().map(point).collect()).collect(),
+            rule: FillRule::EvenOdd,
+        };
+        (group, polygons.iter().map(area).collect())
+    })
+}
