@@ -12,14 +12,18 @@ const SIMULATED_LANDING_S: f64 = 0.07;
 const COMPANION_LANDING_S: f64 = 0.47;
 const OPERATOR_S: f64 = 0.4;
 /// On a stage that we command: taking A-B's zero, settling at the load, and the lift.
-const STAGE_LANDING_S: f64 = 0.29;
+const STAGE_LANDING_S: f64 = 0.33;
 /// How far above the sample an approach starts, with the cantilever's deflection.
 const APPROACH_UM: f64 = 0.055;
-const FIRST_APPROACH_UM: f64 = 0.2;
+/// A run begins with a slow lift, and its first approach starts from the top.
+const FIRST_LIFT_S: f64 = 0.25;
+const FIRST_APPROACH_UM: f64 = 0.25;
 /// The turns after a lift in which A-B settles.
 const SETTLE_TURNS: f64 = 16.0;
-/// The sequencer sees the end of each move about this late.
-const LOOK_S: f64 = 0.001;
+/// The sequencer sees the end of each move this late, on average.
+const LOOK_S: f64 = 0.0005;
+/// The output is topped up whenever an eighth of its lead has gone, so on average it holds this much of it.
+const QUEUED_SHARE: f64 = 15.0 / 16.0;
 const PULL_OFFS: f64 = 5.0;
 const PULLING_S: f64 = 0.6;
 
@@ -32,11 +36,11 @@ fn stage_s(StageWiring { controller, gains, .. }: &StageWiring) -> [f64; 2] {
 
 impl Rig {
     pub fn pace(&self) -> Pace {
-        let retune_s = (self.daq.lead_ms + self.vibration.ramp_ms) / 1000.0;
+        let retune_s = (QUEUED_SHARE * self.daq.lead_ms + self.vibration.ramp_ms) / 1000.0;
         let (travel_um_s, [landing_s, pulling_s], opening_s) = match &self.motion.driver {
             MotionDriver::Simulated => (SIMULATED_TRAVEL_UM_S, [SIMULATED_LANDING_S, 0.01], 0.02),
             MotionDriver::Stage(stage) => {
-                (stage.travel_um_s, stage_s(stage), 0.1 + FIRST_APPROACH_UM / stage.gains.slew_um_s)
+                (stage.travel_um_s, stage_s(stage), FIRST_LIFT_S + FIRST_APPROACH_UM / stage.gains.slew_um_s)
             }
             MotionDriver::Companion(_) => {
                 let (travel_um_s, per_cut_s) = (SIMULATED_TRAVEL_UM_S, COMPANION_LANDING_S);

@@ -1,25 +1,50 @@
-//! Time and peak memory of `nanomill plan` on scattered segments in an SVG, at two sizes in one run.
+//! Time and peak memory of `nanomill plan` on large drawings, and the growth of the overlap check, in one run.
 
 use std::fmt::Write;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-const JOB: &str = "name = 'bench'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 15, width_nm = 60 }\n\
-                   pattern = { kind = 'svg', file = 'segments.svg', unit_um = 1 }";
+use nanomill_config::job::JobFiles;
+use nanomill_config::{Source, rig};
+use nanomill_models::planning::sample_map::{Groove, SampleMap};
 
-/// Paths of 100 separate segments each, spread by the plastic number so that none repeats.
-fn drawing(segments: u32) -> String {
-    let mut svg = String::from(
-        "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 100 100'><g fill='none' stroke='black'>",
-    );
-    for segment in 0..segments {
-        let [x, y] =
-            [0.754_877_666_2, 0.569_840_290_9].map(|step| 1.0 + 98.0 * (f64::from(segment) * step).fract());
-        let (open, close) =
-            (if segment % 100 == 0 { "<path d='" } else { "" }, if segment % 100 == 99 { "'/>" } else { "" });
-        _ = write!(svg, "{open}M{x:.3} {y:.3}l.05 .02{close}");
+const JOB: &str = "name = 'bench'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 15, width_nm = 60 }\n\
+                   pattern = { kind = 'svg', file = 'shapes.svg', unit_um = 1 }";
+
+/// Each shape starts at its `place` and goes on with `steps`. Strokes come 100 to a path, and areas one to a path.
+fn drawing(count: u32, style: &str, place: fn(u32) -> [f64; 2], steps: &str) -> String {
+    let mut svg = format!("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 100 100'><g {style}>");
+    for at in 0..count {
+        let ([x, y], alone) = (place(at), style.is_empty());
+        let open = if alone || at % 100 == 0 { "<path d='" } else { "" };
+        _ = write!(svg, "{open}M{x:.3} {y:.3}{steps}{}", if alone || at % 100 == 99 { "'/>" } else { "" });
     }
     svg + "</g></svg>"
+}
+
+/// Spread by the plastic number, so that none repeats.
+fn scattered(at: u32) -> [f64; 2] {
+    [0.754_877_666_2, 0.569_840_290_9].map(|step| 1.0 + 98.0 * (f64::from(at) * step).fract())
+}
+
+fn tiled(at: u32) -> [f64; 2] {
+    [at % 400, at / 400].map(|step| 1.0 + 0.1 * f64::from(step))
+}
+
+/// To index one job's dots, and hold as many more against them.
+fn overlap_s(side: u32) -> Result<f64, Box<dyn std::error::Error>> {
+    let dots = |at_um: f64| {
+        let array = format!("{{ columns = {side}, rows = {side}, pitch_x_um = 0.09, pitch_y_um = 0.15 }}");
+        let pattern = format!("pattern = {{ kind = 'dots', x_um = 1, y_um = {at_um}, array = {array} }}");
+        let job = JOB.lines().take(3).chain([&*pattern]).collect::<Vec<_>>().join("\n");
+        JobFiles::alone(Source::new("job", job)).plan(&rig::load(None)?).map(|job| job.plan)
+    };
+    let (earlier, later) = (dots(1.0)?, dots(1.075)?);
+    let groove =
+        |cut| Groove { job: 1, layer: 0, trench: earlier.trench(cut, 0), ends: [cut.start(), cut.end()] };
+    let (grooves, start) = (earlier.cuts.iter().map(groove).collect(), Instant::now());
+    assert_eq!(SampleMap::new(grooves).first_overlap(&later), None);
+    Ok(start.elapsed().as_secs_f64())
 }
 
 /// The most memory that any child has used so far.
@@ -34,14 +59,20 @@ fn peak_mb() -> f64 {
     usage.ru_maxrss as f64 / 1024.0
 }
 
-fn main() -> std::io::Result<()> {
-    let folder = tempfile::tempdir()?;
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let (folder, stroked) = (tempfile::tempdir()?, "fill='none' stroke='black'");
     std::fs::write(folder.path().join("job.toml"), JOB)?;
     let mut first_s = None;
-    for segments in [100_000, 1_000_000] {
-        std::fs::write(folder.path().join("segments.svg"), drawing(segments))?;
+    // The peak is that of all the runs so far, so the larger ones come later.
+    for (count, name, style, place, steps) in [
+        (100_000, "segments", stroked, scattered as fn(u32) -> [f64; 2], "l.05 .02"),
+        (100_000, "scattered squares", "", scattered, "h.1v.1h-.1z"),
+        (100_000, "tiles that merge", "", tiled, "h.1v.1h-.1z"),
+        (1_000_000, "segments", stroked, scattered, "l.05 .02"),
+    ] {
+        std::fs::write(folder.path().join("shapes.svg"), drawing(count, style, place, steps))?;
         let mut least_s = f64::INFINITY;
-        for _ in 0..5 {
+        for _ in 0..3 {
             let (mut command, start) = (Command::new(env!("CARGO_BIN_EXE_nanomill")), Instant::now());
             assert!(
                 command
@@ -54,7 +85,14 @@ fn main() -> std::io::Result<()> {
             least_s = least_s.min(start.elapsed().as_secs_f64());
         }
         let ratio = least_s / *first_s.get_or_insert(least_s);
-        println!("{segments:>8} segments: {least_s:.3} s ({ratio:.1} times the first), {:.0} MB", peak_mb());
+        println!("{count:>8} {name}: {least_s:.3} s ({ratio:.1} times the first), {:.0} MB", peak_mb());
     }
+    let (few, many) = (200.0f64 * 200.0, 632.0f64 * 632.0);
+    let (few_s, many_s) = (overlap_s(200)?, overlap_s(632)?);
+    println!(
+        "The overlap check takes {few_s:.3} s for {few} cuts, and {:.1} times that for {many}. As n log n, it would be {:.1}",
+        many_s / few_s,
+        many * many.ln() / (few * few.ln())
+    );
     Ok(())
 }

@@ -41,7 +41,7 @@ pub struct Machine {
     pub pulse: Pulse,
     /// The count of the next session's first sample.
     pub sample_count: u64,
-    /// How long the tip vibrates in place before each feed, so that `commission` can see it rub.
+    /// How long the tip waits before each landing and each feed, so that `commission` can see it in the air and rubbing.
     pub dwell: Duration,
     free_air: Option<FreeAir>,
 }

@@ -11,8 +11,8 @@ const HEAD: &str = "name = '<b>\"&'\nprofile = 'pmma-medium'\ntarget = { depth_n
 /// It completes on both simulated rigs, and cuts what was planned.
 #[track_caller]
 fn assert_machines(lab: &Lab, job: &str) {
-    let planned_um = number(&lab.ok(&format!("plan {job}"))["cut_um"]);
     for rig in ["simulated", "simulated-companion"] {
+        let planned_um = number(&lab.ok(&format!("plan {job} --rig {rig}"))["cut_um"]);
         let report = lab.ok(&format!("run {job} --fast --rig {rig}"));
         assert!((number(&report["cut_um"]) - planned_um).abs() < 1e-3, "{rig}");
         assert!(
@@ -69,7 +69,8 @@ fn an_svg_with_transforms_runs_and_travels_with_its_job() {
          <rect id='r' x='-10' y='-5' width='20' height='10'/><use href='#r' transform='scale(2) rotate(90)'/></g></svg>",
     );
     lab.write("job.toml", &format!("{HEAD}pattern = {{ kind = 'svg', file = 'mark.svg', unit_um = 0.05 }}"));
-    assert!((number(&lab.ok("plan job.toml --preview")["cut_um"]) - 9.0).abs() < 1e-4);
+    // The outlines are 9 µm long, and share two sides of 0.5 µm.
+    assert!((number(&lab.ok("plan job.toml --preview")["cut_um"]) - 8.0).abs() < 1e-4);
     assert!(fs::read_to_string(lab.path("preview.svg")).unwrap().contains(">&lt;b&gt;&quot;&amp;</text>"));
     assert_machines(&lab, "job.toml");
 

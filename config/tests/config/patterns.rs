@@ -1,5 +1,7 @@
 use nanomill_models::planning::pattern::{Cut, Extent, Point};
 use nanomill_models::planning::plan::Plan;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
 
 use crate::{assert_near, plan};
 
@@ -105,4 +107,51 @@ fn a_bad_feature_is_refused_by_its_key() {
         let error = plan(&job(&format!("pattern = {{ {pattern} }}"))).unwrap_err();
         assert!(error.key.as_deref() == Some(key) && error.to_string().contains(says), "{error}");
     }
+}
+
+#[test]
+fn splitting_a_shape_into_pieces_does_not_change_its_cut() {
+    let polygon = |points: &[[f64; 2]]| format!("[[pattern]]\nkind = 'polygon'\npoints_um = {points:.4?}\n");
+    for seed in 0..60 {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        // A star, cut into wedges about its centre. Some are drawn twice, overlap the next, or run backwards.
+        let count = rng.random_range(5..12);
+        let corner = |at: usize| {
+            let angle_rad = std::f64::consts::TAU * (at as f64 + rng.random_range(0.0..0.4)) / count as f64;
+            let radius_um = rng.random_range(0.4..1.0);
+            [5.0 + radius_um * angle_rad.cos(), 5.0 + radius_um * angle_rad.sin()]
+        };
+        let corners: Vec<[f64; 2]> = (0..count).map(corner).collect();
+        let mut pieces = Vec::new();
+        for at in (0..count).chain([0]) {
+            let mut piece = vec![[5.0, 5.0]];
+            piece.extend((at..=at + rng.random_range(1..=2)).map(|at| corners[at % count]));
+            if rng.random() {
+                piece.reverse();
+            }
+            pieces.push(polygon(&piece));
+        }
+        pieces.shuffle(&mut rng);
+        let (whole, split) = (planned(&polygon(&corners)).cuts, planned(&pieces.concat()).cuts);
+        let [whole_um, split_um] =
+            [&whole, &split].map(|cuts| cuts.iter().map(|cut| cut.length_um()).sum::<f64>());
+        assert!((split_um / whole_um - 1.0).abs() < 0.002, "seed {seed}: {split_um} µm for {whole_um}");
+        // A short row at a sharp corner may come or go with the last digit.
+        for cut in whole.iter().filter(|cut| cut.length_um() > 0.02) {
+            let middle = |cut: &Cut| cut.start().towards(cut.end(), 0.5);
+            let astray_um =
+                split.iter().map(|twin| middle(twin).distance_um(middle(cut))).fold(1.0, f64::min);
+            assert!(astray_um < 0.003, "seed {seed}: {astray_um} µm from {cut:?}");
+        }
+    }
+}
+
+#[test]
+fn a_line_that_is_drawn_twice_in_part_is_cut_once() {
+    let line = |from: f64, to: f64| {
+        format!("[[pattern]]\nkind = 'line'\nfrom_um = [{from}, {from}]\nto_um = [{to}, {to}]\n")
+    };
+    let length_um = |features: String| planned(&features).cut_um() / 2f64.sqrt();
+    assert_near(length_um(line(1.0, 3.0) + &line(4.0, 2.0) + &line(1.0, 3.0)), 3.0, 1e-3);
+    assert_near(length_um(format!("overcut = true\n{}{}", line(1.0, 3.0), line(4.0, 2.0))), 4.0, 1e-3);
 }

@@ -79,7 +79,7 @@ pub fn assess(
     };
     let script = Script::new(&log, choices)?;
     let acquisition = script.setup.acquisition;
-    let mut sorter = Sorter::new(acquisition, rig.companion().is_some());
+    let mut sorter = Sorter::new(acquisition, rig.companion().is_none() && rig.motion.land_still);
     let report = replay::replay_observed(&mut log, &script, |view| sorter.see(view))
         .map_err(|error| error.to_string())?;
     if let Some(trip) = report.trip {

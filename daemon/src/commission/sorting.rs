@@ -38,17 +38,17 @@ impl Kept {
 
 pub(super) struct Sorter {
     acquisition: Acquisition,
-    /// The cut before which the tip vibrates in the air. A stage that we command does that only after its first.
+    /// The cut before which the tip vibrates in the air. One that lands still does that only after its first.
     aloft_before: usize,
     between: VecDeque<Kept>,
     pub sorted: Sorted,
 }
 
 impl Sorter {
-    pub fn new(acquisition: Acquisition, companion: bool) -> Self {
+    pub fn new(acquisition: Acquisition, lands_still: bool) -> Self {
         Self {
             acquisition,
-            aloft_before: usize::from(!companion),
+            aloft_before: usize::from(lands_still),
             between: VecDeque::new(),
             sorted: Sorted::default(),
         }

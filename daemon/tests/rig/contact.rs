@@ -10,7 +10,8 @@ use nanomill_models::monitor::free_air::TipPosition;
 use crate::shop::Shop;
 use crate::spy::spy_on;
 
-const STAGE: &str = "motion = { driver = 'simulated-stage', z_up_um = 0, z_down_um = 1, sensitivity_v_nm = 0.0096, spring_n_m = 48 }";
+const STAGE: &str =
+    "driver = 'simulated-stage', z_up_um = 0, z_down_um = 1, sensitivity_v_nm = 0.0096, spring_n_m = 48";
 
 fn trenches_at(x_um: f64) -> JobFiles {
     let text = format!(
@@ -21,10 +22,10 @@ fn trenches_at(x_um: f64) -> JobFiles {
 }
 
 /// With the largest load that the tip has borne.
-fn shop(simulation: &str, x_um: f64) -> (Shop, Arc<Mutex<f64>>) {
+fn shop(simulation: &str, x_um: f64, lands_still: bool) -> (Shop, Arc<Mutex<f64>>) {
     let most_nn = Arc::new(Mutex::new(0.0f64));
     let shop = Shop::adapted(
-        &format!("{STAGE}\nsimulation = {{ {simulation} }}"),
+        &format!("motion = {{ {STAGE}, land_still = {lands_still} }}\nsimulation = {{ {simulation} }}"),
         trenches_at(x_um),
         1,
         Vec::new(),
@@ -43,8 +44,10 @@ fn shop(simulation: &str, x_um: f64) -> (Shop, Arc<Mutex<f64>>) {
 
 #[test]
 fn a_sample_that_rises_into_the_tip_stops_the_travel_and_is_not_taken_for_zero() {
-    for simulation in ["tilt_um_mm = 4", "tilt_um_mm = 40", "tilt_um_mm = 0, curvature_per_mm = 0.2"] {
-        let (shop, most_nn) = shop(simulation, 97.0);
+    let samples = ["tilt_um_mm = 4", "tilt_um_mm = 40", "tilt_um_mm = 0, curvature_per_mm = 0.2"];
+    for (simulation, lands_still) in samples.into_iter().flat_map(|sample| [(sample, true), (sample, false)])
+    {
+        let (shop, most_nn) = shop(simulation, 97.0, lands_still);
         let job = shop.machine_whole();
         assert_eq!((job.end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
         assert!(
@@ -52,16 +55,15 @@ fn a_sample_that_rises_into_the_tip_stops_the_travel_and_is_not_taken_for_zero()
             "{}",
             job.end_detail
         );
-        assert!(matches!(shop.service.lift("test").unwrap().tip, TipPosition::Loaded { .. }));
+        // A vibrating tip can be stopped by a touch that is too light to measure afterwards.
+        let (tip, pose) = (shop.service.lift("test").unwrap().tip, shop.sim.pose());
+        let is_loaded = matches!(tip, TipPosition::Loaded { .. });
+        assert!(is_loaded || (tip == TipPosition::Retracted && !lands_still), "{tip:?}");
 
-        let stopped_at = shop.sim.pose().at;
         shop.service.reset("test").unwrap();
         shop.service.resume(None, "test").unwrap();
-        assert!(shop.service.wait_stopped(std::time::Duration::from_secs(60)));
-        assert_eq!(
-            (shop.service.status().trip_kind.as_str(), shop.sim.pose().at),
-            ("unexpected_contact", stopped_at)
-        );
+        assert_eq!((shop.stopped(job.id).end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
+        assert!(!is_loaded || shop.sim.pose().at == pose.at);
         println!("{simulation}: at most {:.0} nN", most_nn.lock().unwrap());
         assert!(*most_nn.lock().unwrap() < shop.plan.passes[0].operation.condition.setpoint_nn);
     }
@@ -70,7 +72,7 @@ fn a_sample_that_rises_into_the_tip_stops_the_travel_and_is_not_taken_for_zero()
 #[test]
 fn a_tip_that_already_touches_with_z_up_never_cuts_and_is_never_called_up() {
     // The sample is 2 nm too high here, which is too little to be seen in travel.
-    let (shop, _) = shop("tilt_um_mm = 4, gap_um = 0.01", 3.0);
+    let (shop, _) = shop("tilt_um_mm = 4, gap_um = 0.01", 3.0, false);
     let job = shop.machine_whole();
     assert_eq!((job.end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
     assert!(!job.end_detail.contains("the tip is up"), "{}", job.end_detail);

@@ -232,3 +232,20 @@ fn both_are_plotted_against_the_rub() {
     ];
     std::fs::write(concat!(env!("CARGO_TARGET_TMPDIR"), "/rub.svg"), plot::svg(&charts, 2).unwrap()).unwrap();
 }
+
+#[test]
+fn a_companion_counts_each_dot_once() {
+    let job = "name = 'dots'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 20, width_nm = 60 }\n\
+               pattern = { kind = 'dots', x_um = 3, y_um = 3, array = { columns = 10, pitch_x_um = 0.3 } }";
+    let miscounted = each_in_parallel(0..size(12, 200), |seed| {
+        let shop = Shop::new(&rig_text(MODES[1], 0.4), job, seed, Vec::new());
+        let (job, dots) = (shop.machine_whole(), 10.0 * shop.sim.fed_s() / shop.plan.bill().cutting_s);
+        let story = format!(
+            "seed {seed}: {} after {} of {dots:.1} dots: {:?}",
+            job.end_reason, job.cuts_done, shop.effects
+        );
+        (job.end_reason != "completed" || dots < 9.5).then_some(story)
+    });
+    let miscounted: Vec<String> = miscounted.into_iter().flatten().collect();
+    assert!(miscounted.is_empty(), "{}", miscounted.join("\n"));
+}

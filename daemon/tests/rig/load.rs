@@ -96,7 +96,7 @@ fn an_approach_stands_still_while_the_daq_is_silent() {
     let (mut bench, (sender, trace)) = (Bench::on(RIG, 0, 1.0, 1.0, &[], Clock::stepped()), mpsc::channel());
     let stage = bench.machine.motion.take().unwrap();
     bench.machine.motion = Some(Box::new(Traced(stage, bench.sim.clone(), sender)));
-    bench.sim.strike(SimFault::DaqStall, Duration::from_millis(500));
+    bench.sim.strike(SimFault::DaqStall, Duration::from_millis(750));
     let (outcome, _) = bench.run(|_| {});
     assert_eq!(outcome.fault.map(|fault| fault.kind), Some(FaultKind::SignalLost));
     bench.assert_safe(&outcome);

@@ -1,3 +1,4 @@
+mod alignment;
 mod bench;
 mod campaign;
 mod companion;
@@ -6,6 +7,7 @@ mod drawn;
 mod faults;
 mod healthy;
 mod load;
+mod pace;
 mod panics;
 mod recording;
 mod sample;

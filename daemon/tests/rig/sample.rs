@@ -4,9 +4,10 @@ use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_formats::log::{Chunk, Log};
 use nanomill_hal::sim::{Injection, SimFault};
+use nanomill_models::maths::fit::rms;
 use nanomill_models::planning::pattern::{Extent, Point};
 
-use crate::shop::Shop;
+use crate::shop::{Shop, with_picture};
 
 const HEAD: &str = "name = 'sample'\nprofile = 'pmma-medium'\n";
 const PROCESS: &str = "process = { setpoint_nn = 300, amplitude_mv = 70, feed_um_s = 1 }\n";
@@ -23,19 +24,11 @@ fn depth_nm(shop: &Shop, x_um: f64, y_um: f64, size: f64) -> f64 {
 
 #[test]
 fn a_relief_of_four_steps_comes_out_at_its_four_depths() {
-    let mut picture = Vec::new();
-    let row = [191u8, 128, 64, 0].map(|grey| [grey; 10]).concat();
-    let mut encoder = png::Encoder::new(&mut picture, 40, 10);
-    encoder.set_color(png::ColorType::Grayscale);
-    encoder.write_header().unwrap().write_image_data(&row.repeat(10)).unwrap();
     let text = format!(
         "{HEAD}target = {{ depth_nm = 48, width_nm = 60 }}\n\
-         pattern = {{ kind = 'relief', file = 'steps.png', size_x_um = 2, layers = 4 }}"
+         pattern = {{ kind = 'relief', file = 'picture.png', size_x_um = 2, layers = 4 }}"
     );
-    let files = JobFiles {
-        attachments: [("steps.png".into(), picture)].into(),
-        ..JobFiles::alone(Source::new("job", text))
-    };
+    let files = with_picture(&text, [40, 10], |x, _| 0.75 - (2.0 * (x + 1.0)).floor() / 4.0);
     for rig in ["", "motion.driver = 'companion'"] {
         let shop = Shop::with_files(rig, files.clone(), 1, Vec::new(), None);
         assert_eq!(shop.machine_whole().end_reason, "completed");
@@ -96,7 +89,7 @@ fn the_force_dips_at_each_crossing_of_a_grid_and_nothing_trips() {
 #[test]
 fn an_old_groove_gives_less_force_and_little_more_depth() {
     let once = format!("{HEAD}{PROCESS}{}", line([1.0, 1.0], [2.0, 1.0]));
-    let twice = format!("{once}{}", line([2.0, 1.0], [1.0, 1.0]));
+    let twice = format!("overcut = true\n{once}{}", line([2.0, 1.0], [1.0, 1.0]));
     let [(first_nm, _), (second_nm, chips_v)] = [once, twice].map(|job| {
         let (shop, mut chips_v) = (Shop::new("", &job, 1, Vec::new()), [Vec::new(), Vec::new()]);
         let mut frames = shop.service.telemetry();
@@ -144,4 +137,54 @@ fn on_a_curved_part_the_depth_follows_the_load_unless_the_loop_holds_it() {
         "{loose:?}"
     );
     assert!((held[2] / held[0] - 1.0).abs() < 0.12, "{held:?}");
+}
+
+#[test]
+fn a_smooth_bowl_comes_out_within_a_tenth_of_its_depth() {
+    let (depth_nm, radius_um) = (30.0, 0.8);
+    let text = format!(
+        "{HEAD}target = {{ depth_nm = {depth_nm}, width_nm = 60 }}\n\
+         pattern = {{ kind = 'relief', file = 'picture.png', size_x_um = {}, smooth = true }}",
+        2.0 * radius_um
+    );
+    // From 40 % of the depth at the corners, which is about the least that the profile cuts at this width and feed.
+    let share = |x: f64, y: f64| 1.0 - 0.3 * (x * x + y * y);
+    let files = with_picture(&text, [80, 80], |x, y| 1.0 - share(x, y));
+    let stage = "motion = { driver = 'simulated-stage', z_up_um = 0, z_down_um = 1, sensitivity_v_nm = 0.0096, spring_n_m = 48 }";
+    for rig in ["", stage] {
+        let shop = Shop::with_files(rig, files.clone(), 1, Vec::new(), None);
+        let job = shop.machine_whole();
+        assert_eq!(job.end_reason, "completed", "{}", job.end_detail);
+        // The outer walls are no part of the bowl.
+        let map = shop
+            .sim
+            .true_surface(Extent::around([Point::new(radius_um, radius_um)]).padded(radius_um - 0.03));
+        let error_nm = |at: usize| {
+            let point = map.centre(at % map.columns, at / map.columns);
+            map.heights_nm[at] + depth_nm * share(point.x_um / radius_um - 1.0, point.y_um / radius_um - 1.0)
+        };
+        let rms_percent = 100.0 * rms((0..map.heights_nm.len()).map(error_nm)) / depth_nm;
+        println!("the bowl is {rms_percent:.1} % RMS from its picture, in {} cuts", job.cuts_done);
+        assert!(rms_percent < 10.0);
+    }
+}
+
+#[test]
+fn several_passes_reach_a_width_and_a_depth_that_one_cannot() {
+    for (wanted_nm, width_nm) in [(20.0, 80.0), (20.0, 200.0), (60.0, 150.0)] {
+        let target =
+            format!("target = {{ depth_nm = {wanted_nm}, width_nm = {width_nm}, multipass = true }}\n");
+        let shop = Shop::new("", &format!("{HEAD}{target}{}", line([1.0, 1.0], [1.6, 1.0])), 1, Vec::new());
+        let job = shop.machine_whole();
+        assert_eq!(job.end_reason, "completed", "{}", job.end_detail);
+        let map = shop.sim.true_surface(Extent::around([Point::new(1.3, 1.0)]).padded(0.16));
+        let section: Vec<f64> = (0..map.rows).map(|row| -map.heights_nm[row * map.columns]).collect();
+        let cut_nm = 1000.0 * map.pixel_um().y_um * section.iter().filter(|nm| **nm > 0.5).count() as f64;
+        let deepest_nm = section.iter().copied().fold(0.0, f64::max);
+        println!(
+            "{wanted_nm} × {width_nm} nm comes out as {deepest_nm:.1} × {cut_nm:.0}, in {} cuts",
+            job.cuts_done
+        );
+        assert!((deepest_nm / wanted_nm - 1.0).abs() < 0.1 && (cut_nm - width_nm).abs() <= 7.5);
+    }
 }

@@ -79,6 +79,25 @@ pub fn pattern_job(pattern: &str, seed: u64, turn_deg: f64) -> String {
     )
 }
 
+/// A job with one greyscale picture, "picture.png". `grey` takes x and y from -1 to 1.
+pub fn with_picture(job: &str, [columns, rows]: [u32; 2], grey: impl Fn(f64, f64) -> f64) -> JobFiles {
+    let place = |at: u32, count: u32| (2.0 * f64::from(at) + 1.0) / f64::from(count) - 1.0;
+    let pixel =
+        |at: u32| (255.0 * grey(place(at % columns, columns), -place(at / columns, rows))).round() as u8;
+    let mut picture = Vec::new();
+    let mut encoder = png::Encoder::new(&mut picture, columns, rows);
+    encoder.set_color(png::ColorType::Grayscale);
+    encoder
+        .write_header()
+        .unwrap()
+        .write_image_data(&Vec::from_iter((0..columns * rows).map(pixel)))
+        .unwrap();
+    JobFiles {
+        attachments: [("picture.png".into(), picture)].into(),
+        ..JobFiles::alone(Source::new("job", job))
+    }
+}
+
 pub struct Shop {
     pub service: Arc<Service>,
     pub sim: SimRig,
@@ -128,13 +147,21 @@ impl Shop {
         }
     }
 
+    pub fn submit(&self) -> i64 {
+        let submission = Submission { files: self.files.clone(), idempotency_key: None, learn: false };
+        self.service.submit(&submission, "test").unwrap().id
+    }
+
+    pub fn stopped(&self, id: i64) -> Job {
+        assert!(self.service.wait_stopped(Duration::from_secs(600)));
+        self.service.job(id).unwrap()
+    }
+
     /// Runs the job until it ends, and changes the tip whenever it is asked to.
     pub fn machine_whole(&self) -> Job {
-        let submission = Submission { files: self.files.clone(), idempotency_key: None, learn: false };
-        let id = self.service.submit(&submission, "test").unwrap().id;
+        let id = self.submit();
         loop {
-            assert!(self.service.wait_stopped(Duration::from_secs(600)));
-            let job = self.service.job(id).unwrap();
+            let job = self.stopped(id);
             if job.state() != JobState::WaitingForTip {
                 return job;
             }

@@ -34,6 +34,10 @@ impl Motion for Spy {
         self.0.prepare(veto)
     }
 
+    fn set_load(&mut self, setpoint_nn: f64) -> Result<(), DeviceError> {
+        self.0.set_load(setpoint_nn)
+    }
+
     fn arrived(&mut self) -> Result<bool, DeviceError> {
         self.0.arrived()
     }

@@ -94,7 +94,7 @@ fn files_from_ezdxf_are_read() {
     let layer = |name| read(binary, &on_layer(name, selection(DrawingFormat::Dxf, None)));
     assert_eq!(spelled(&layer("ticks").unwrap()), ["10,0 10,2", "10,5 10,7"]);
     assert_on_circle(only_path(&layer("disc").unwrap()), Point::new(3.0, 4.0), 2.0);
-    assert_refused(layer("0"), "HATCH entities are left out");
+    assert_eq!(spelled(&layer("0").unwrap()), ["EvenOdd 0,0 1,0 1,1"]);
     assert_refused(read(&binary[..5000], &in_um()), "ends early");
 
     let text = include_bytes!("files/ezdxf-r12.dxf");
@@ -103,6 +103,41 @@ fn files_from_ezdxf_are_read() {
     assert_on_circle(arc, Point::new(1.0, 0.0), 1.0);
     assert!(arc[1].y_um < 0.0);
     assert!((0..text.trim_ascii_end().len()).all(|length| read(&text[..length], &in_um()).is_err()));
+}
+
+#[test]
+fn a_hatch_is_an_area_whatever_bounds_it() {
+    let ring = |x: i32, side: i32| {
+        let far = x + side;
+        format!("92 2 72 0 73 1 93 4 10 {x} 20 {x} 10 {far} 20 {x} 10 {far} 20 {far} 10 {x} 20 {far} 97 0 ")
+    };
+    let holed =
+        dxf("", &format!("0 HATCH 10 0 20 0 2 SOLID 70 1 91 2 {}{} 75 0", ring(0, 3), ring(1, 1)), &in_um());
+    assert_eq!(spelled(&holed.unwrap()), ["EvenOdd 0,0 3,0 3,3 0,3 | 1,1 2,1 2,2 1,2"]);
+    let disc = dxf("", "0 HATCH 91 1 92 1 93 1 72 2 10 3 20 4 40 2 50 0 51 360 73 1 97 0", &in_um()).unwrap();
+    let [Shape::Area { rings, .. }] = &disc.shapes[..] else { panic!("{disc:?}") };
+    assert_on_circle(&rings[0], Point::new(3.0, 4.0), 2.0);
+}
+
+#[test]
+fn a_spline_passes_through_its_fit_points_and_a_weight_of_minus_one_is_none() {
+    let fitted = dxf("", "0 SPLINE 71 3 74 4 11 0 21 0 11 1 21 1 11 2 21 0 11 3 21 1", &in_um()).unwrap();
+    let curve = only_path(&fitted);
+    for fit in [[0.0, 0.0], [1.0, 1.0], [2.0, 0.0], [3.0, 1.0]].map(|[x, y]| Point::new(x, y)) {
+        assert!(curve.iter().any(|point| point.distance_um(fit) < 1e-6), "{fit:?}");
+    }
+    let cut = nanomill_models::planning::pattern::Cut::through(curve.into()).unwrap();
+    assert!(cut.bends_deg().all(|deg| deg < 15.0));
+
+    let cubic = |weight: &str| {
+        let points =
+            ["0 20 0", "1 20 2", "2 20 -2", "3 20 0"].map(|at| format!("10 {at} {weight} ")).concat();
+        spelled(
+            &dxf("", &format!("0 SPLINE 71 3 {}{} {points}", "40 0 ".repeat(4), "40 1 ".repeat(4)), &in_um())
+                .unwrap(),
+        )
+    };
+    assert_eq!(cubic("41 -1"), cubic(""));
 }
 
 #[test]

@@ -160,3 +160,11 @@ fn small_files_that_expand_hugely_are_refused() {
     let style = format!("<style>x {}line {{ fill: red }}</style>", "g ".repeat(20));
     assert_refused(svg(&(style + &deepest), &in_um()), "selector");
 }
+
+#[test]
+fn a_layer_is_found_by_the_name_that_illustrator_gives_it() {
+    let text = "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 10 10' fill='none' stroke='black'>\
+                <g id='Deep_cuts' data-name='Deep cuts'><path d='M1 9H3'/></g><g id='Other'><path d='M1 5H9'/></g></svg>";
+    let chosen = on_layer("Deep cuts", selection(DrawingFormat::Svg, Some(1.0)));
+    assert_eq!(spelled(&nanomill_formats::drawing::read(text.as_bytes(), &chosen).unwrap()), ["1,1 3,1"]);
+}

@@ -7,7 +7,7 @@ use nanomill_models::rig::wiring::StageWiring;
 /// A-B's level with the tip free is a mean over whole mains cycles, at both 50 and 60 Hz.
 const ZEROING_S: f64 = 0.1;
 /// The load must stay near the setpoint for this long before the tip counts as down.
-const SETTLE_S: f64 = 0.08;
+const SETTLE_S: f64 = 0.12;
 /// No stage's Z is slower than this.
 const DROP_UM_S: f64 = 80.0;
 const SETTLED_SHARE: f64 = 0.1;

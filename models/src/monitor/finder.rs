@@ -22,6 +22,8 @@ const FAINT_WHOLE: f64 = 0.055;
 /// The force may have been building for this long before it is noticed, so the baseline ends earlier.
 const ONSET_MS: f64 = 10.0;
 const LANDING_MS: f64 = 120.0;
+/// A tip that sinks in as it lands can seem to be down for up to this long, and then up again.
+const BOUNCE_MS: f64 = 35.0;
 /// An AFM that we do not command may take this long to slow down at a cut's end.
 const SLOWING_MS: f64 = 40.0;
 /// A cut that seems to last this many times its plan, with a dwell on top, has been lost track of.
@@ -236,12 +238,17 @@ impl Finder {
             }
             if let Some(landed) = self.landed.take_if(|_| !self.contact.down).filter(|_| self.gate.is_none())
             {
-                if outline.slight {
+                let down_s = self.seconds(landed, turn.samples.end);
+                let stayed = 1000.0 * down_s >= BOUNCE_MS;
+                if outline.slight && stayed {
                     return Ok(Some(self.end(turn.samples.end, CutStats::default())));
                 }
                 // Before a pattern starts, a person may land the tip for reasons of their own.
-                let down_s = self.seconds(landed, turn.samples.end);
-                if self.cuts_ended > 0 && !expectation.starts_pattern && down_s >= expectation.duration_s {
+                if stayed
+                    && self.cuts_ended > 0
+                    && !expectation.starts_pattern
+                    && down_s >= expectation.duration_s
+                {
                     return Err(Fault::new(
                         FaultKind::ForceLow,
                         "the tip landed, rubbed and lifted, but did not cut",
@@ -274,7 +281,9 @@ impl Finder {
             None => {
                 let (gone, lifted) =
                     (self.change.trips(!present) && !faint, self.seen_down && !self.contact.down);
-                let for_good = lifted || into_s >= outline.dips_until_s;
+                // A slight cut's chip comes and goes, and it would be counted each time. So it lasts until the lift.
+                let lingers = outline.slight && (self.contact.down || 1000.0 * into_s < LANDING_MS);
+                let for_good = lifted || (into_s >= outline.dips_until_s && !lingers);
                 if gone && for_good && !due && 1000.0 * into_s <= tuning.entry_ms {
                     (*watch, self.change) = (None, Streak::default());
                     return Ok(Some(Finding::FalseStart));

@@ -42,6 +42,11 @@ impl AdaptiveFeed {
         Self { planned_um_s, slowest_um_s, exponent: exponent.max(LEAST_EXPONENT) }
     }
 
+    /// Whether the tolerance leaves room for a change that is worth a command.
+    pub fn can_slow(&self) -> bool {
+        self.slowest_um_s < (1.0 - DEAD_BAND) * self.planned_um_s
+    }
+
     /// The feed to change to, given the force as a share of what it should be at the planned feed.
     pub fn revise(&self, feed_um_s: f64, force_ratio: f64) -> Option<f64> {
         let settled = (1.0 - DEAD_BAND / 2.0..1.0 + DEAD_BAND).contains(&force_ratio);

@@ -198,7 +198,7 @@ impl Plan {
 
     /// One repeat's cuts.
     pub fn pattern(&self) -> &[Cut] {
-        &self.cuts[..self.cuts_per_pattern]
+        &self.cuts[..self.cuts_per_pattern.min(self.cuts.len())]
     }
 
     /// The cuts of the pass that `index` is in, within its repeat.

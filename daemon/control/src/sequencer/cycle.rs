@@ -38,6 +38,7 @@ impl Run<'_> {
         self.set_amplitude(between_mv, 0);
         self.go(Phase::Travel, Move::Travel { to: cut.start() })?;
         self.wait_settled()?;
+        self.pause(self.devices.settings.dwell)?;
         self.approach(cut.setpoint_nn(0).unwrap_or(condition.setpoint_nn))?;
 
         self.phase = Phase::Baseline;

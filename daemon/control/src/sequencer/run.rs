@@ -40,6 +40,8 @@ pub(super) struct Run<'a> {
     pub a_b_v: f64,
     /// Set while the tip should be in the air, or on its way there: the load that it may still bear, as A-B's offset.
     pub leeway_v: Option<f64>,
+    /// A-B's offset, if the tip has touched the sample with Z fully up.
+    pub touched_v: Option<f64>,
     pub detail: String,
     /// A failure of the link that was already under way when something else tripped.
     pub silent_stage: Option<DeviceError>,
@@ -56,6 +58,7 @@ impl<'a> Run<'a> {
             devices,
             a_b_v: 0.0,
             leeway_v: None,
+            touched_v: None,
             session,
             latch,
             supervisor,
@@ -121,13 +124,14 @@ impl<'a> Run<'a> {
     }
 
     /// The force may fall away, and a tip that sticks may pull, but nothing may press harder than the leeway.
-    fn guard_against_contact(&self) -> Result<(), Tripped> {
+    fn guard_against_contact(&mut self) -> Result<(), Tripped> {
         let Some((leeway_v, free_air)) = self.leeway_v.zip(*self.devices.free_air) else { return Ok(()) };
         let band_v = free_air.band_v(self.devices.settings.contact_v, self.devices.clock.now());
         let offset_v = free_air.offset_v(self.a_b_v);
         let pressing_v = if leeway_v == 0.0 { offset_v.abs() } else { offset_v * leeway_v.signum() };
         if pressing_v > leeway_v.abs() + band_v {
             let cause = if leeway_v == 0.0 {
+                self.touched_v = Some(offset_v);
                 "the tip touched the sample with Z fully up"
             } else {
                 "the force rose during a lift"

@@ -59,6 +59,10 @@ impl Run<'_> {
         if lifted && outputs_zeroed && !closed.wedged {
             tip = measure(&mut self.devices).unwrap_or(tip);
         }
+        // A vibrating tip shows a touch that is too light to show once it is still. Nothing has moved since.
+        if let Some(offset_v) = self.touched_v.filter(|_| tip == TipPosition::Retracted) {
+            tip = TipPosition::Loaded { offset_v };
+        }
         Outcome {
             fault,
             sample: cause.and_then(|cause| cause.sample).map(|sample| sample - first_sample),

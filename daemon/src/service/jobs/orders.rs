@@ -206,6 +206,7 @@ impl<'a> Orders<'a> {
         let adaptive = rig.motion.min_feed_percent.filter(|_| cut.setpoint_nn(0).is_none()).map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
+        let adaptive = adaptive.filter(AdaptiveFeed::can_slow);
         let limits = if adaptive.is_some() { limits.under_adaptive_feed() } else { limits };
         let order = CutOrder {
             adaptive,

@@ -77,7 +77,7 @@ pub fn merge(areas: &[Area], width_um: f64) -> impl Iterator<Item = (Vec<usize>,
         let [x_um, y_um] = at.map(|um| (um * steps_per_um).round() / steps_per_um);
         Point::new(x_um, y_um)
     };
-    let grown = |polygons: Vec<Polygon>, by_um: f64| {
+    let grown = |polygons: &Vec<Polygon>, by_um: f64| {
         polygons.outline(&OutlineStyle::new(by_um).line_join(LineJoin::Miter(SHARPEST_RAD)))
     };
     groups(areas, 2.0 * sliver_um).into_iter().map(move |group| {
@@ -86,7 +86,10 @@ pub fn merge(areas: &[Area], width_um: f64) -> impl Iterator<Item = (Vec<usize>,
             [only] => areas[only].polygons(),
             _ => {
                 let rings: Polygon = group.iter().flat_map(|at| areas[*at].polygons()).flatten().collect();
-                grown(grown(rings.simplify_shape(Rule::NonZero), sliver_um), -sliver_um)
+                let united = rings.simplify_shape(Rule::NonZero);
+                // Shrinking can leave a notch where two points nearly coincide, so the union is laid over it again.
+                let closed = grown(&grown(&united, sliver_um), -sliver_um);
+                [closed, united].concat().simplify_shape(Rule::NonZero)
             }
         };
         let area = |rings: &Polygon| Area {
