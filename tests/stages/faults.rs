@@ -45,7 +45,7 @@ fn each_mishap_ends_in_its_named_fault(kind: Kind) {
 /// Aborts while the driver awaits the answer to the first command that is new to `tried`, which is the worst moment.
 fn abort_at_a_new_command(kind: Kind, tried: &Arc<Mutex<BTreeSet<(String, String)>>>) -> bool {
     // A baseline that is long enough for every driver to say something in it.
-    let edits = &[("\n[motion]", "\n[monitor]\nbaseline_ms = 100\n[motion]")];
+    let edits = &[("\n[monitor]", "\n[monitor]\nbaseline_ms = 100")];
     let shop = Workshop::new(kind, &Setup { stepped: true, edits, ..Setup::default() });
     let after: Arc<Mutex<Option<Vec<Effect>>>> = Arc::default();
     let (service, heard, tried) = (Arc::clone(&shop.service), Arc::clone(&after), Arc::clone(tried));

@@ -234,18 +234,24 @@ fn both_are_plotted_against_the_rub() {
 }
 
 #[test]
-fn a_companion_counts_each_dot_once() {
-    let job = "name = 'dots'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 20, width_nm = 60 }\n\
-               pattern = { kind = 'dots', x_um = 3, y_um = 3, array = { columns = 10, pitch_x_um = 0.3 } }";
-    let miscounted = each_in_parallel(0..size(12, 200), |seed| {
-        let shop = Shop::new(&rig_text(MODES[1], 0.4), job, seed, Vec::new());
-        let (job, dots) = (shop.machine_whole(), 10.0 * shop.sim.fed_s() / shop.plan.bill().cutting_s);
-        let story = format!(
-            "seed {seed}: {} after {} of {dots:.1} dots: {:?}",
-            job.end_reason, job.cuts_done, shop.effects
+fn a_companion_counts_each_dot_and_each_short_row_once() {
+    let wrong = each_in_parallel(0..size(16, 100), |seed| {
+        let kind = ["kind = 'dots'", "kind = 'circle', centre_um = [0, 0], radius_um = 0.05, fill = true"]
+            [seed as usize % 2];
+        let job = format!(
+            "name = 'dots'\nprofile = 'pmma-medium'\ntarget = {{ depth_nm = 20, width_nm = 60 }}\n\
+             pattern = {{ {kind}, x_um = 3, y_um = 3, array = {{ columns = 8, pitch_x_um = 0.3 }} }}"
         );
-        (job.end_reason != "completed" || dots < 9.5).then_some(story)
+        // Strong pickup can hide the rubbing by which a landing is known. Such a rig needs the gate.
+        let rig = rig_text(MODES[1], 0.4).replace("rub =", "pickup_mv = 0.3, rub =");
+        let shop = Shop::new(&rig, &job, seed, Vec::new());
+        let (job, share) = (shop.machine_whole(), shop.sim.fed_s() / shop.plan.bill().cutting_s);
+        let story = format!(
+            "seed {seed}: {} after {} cuts and {share:.2} of the feeding: {:?}",
+            job.end_detail, job.cuts_done, shop.effects
+        );
+        (job.end_reason != "completed" || share < 0.94).then_some(story)
     });
-    let miscounted: Vec<String> = miscounted.into_iter().flatten().collect();
-    assert!(miscounted.is_empty(), "{}", miscounted.join("\n"));
+    let wrong: Vec<String> = wrong.into_iter().flatten().collect();
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }

@@ -217,6 +217,7 @@ impl Finder {
             return Ok(None);
         };
         let (outline, was_down) = (self.outline(&expectation, given), self.contact.down);
+        let had_stayed = self.contact.turns_down >= self.acquisition.turns(BOUNCE_MS);
         self.contact.follow(turn, expectation.limits.scale());
         let (present, whole_v) = (turn.chip_share >= PRESENT, history.normal_chip_v(&expectation.limits));
         let faint = !present && trace && (self.contact.down || watch.is_some());
@@ -239,12 +240,11 @@ impl Finder {
             if let Some(landed) = self.landed.take_if(|_| !self.contact.down).filter(|_| self.gate.is_none())
             {
                 let down_s = self.seconds(landed, turn.samples.end);
-                let stayed = 1000.0 * down_s >= BOUNCE_MS;
-                if outline.slight && stayed {
+                if outline.slight && had_stayed {
                     return Ok(Some(self.end(turn.samples.end, CutStats::default())));
                 }
                 // Before a pattern starts, a person may land the tip for reasons of their own.
-                if stayed
+                if had_stayed
                     && self.cuts_ended > 0
                     && !expectation.starts_pattern
                     && down_s >= expectation.duration_s
@@ -278,12 +278,16 @@ impl Finder {
                 return Err(fault.with(into_s, expectation.duration_s, "s"));
             }
             Some(open) => !open,
+            // A slight cut's chip comes and goes, and would be counted each time. So it ends with its lift, if that shows.
+            None if outline.slight && !expectation.partly_cut => {
+                let gone = self.change.trips(!present) && !faint;
+                let overdue = 1000.0 * (into_s - expectation.duration_s) > LANDING_MS;
+                !self.contact.down && (had_stayed || (gone && overdue))
+            }
             None => {
                 let (gone, lifted) =
                     (self.change.trips(!present) && !faint, self.seen_down && !self.contact.down);
-                // A slight cut's chip comes and goes, and it would be counted each time. So it lasts until the lift.
-                let lingers = outline.slight && (self.contact.down || 1000.0 * into_s < LANDING_MS);
-                let for_good = lifted || (into_s >= outline.dips_until_s && !lingers);
+                let for_good = lifted || into_s >= outline.dips_until_s;
                 if gone && for_good && !due && 1000.0 * into_s <= tuning.entry_ms {
                     (*watch, self.change) = (None, Streak::default());
                     return Ok(Some(Finding::FalseStart));

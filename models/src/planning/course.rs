@@ -99,11 +99,13 @@ impl Course {
             let certain_s =
                 companion.certain_s((last_um - first_um - (vague_um - um(PLACE_S))).max(0.0) / feed_um_s);
             let in_grooves_um: f64 = grooves_um.iter().map(|um| um.end - um.start).sum();
+            // The landing itself takes most of a cut that is shorter than the tool is wide.
+            let slight_um = um(SLIGHT_S).max(terrain.width_um);
             outline = Some(Outline {
                 certain_s,
                 dips_until_s: last_dip_um.map_or(0.0, |at_um| (latest(at_um) - first_um) / feed_um_s),
                 in_grooves_s: in_grooves_um / feed_um_s,
-                slight: terrain.fresh_um.iter().all(|fresh| fresh.end - fresh.start < um(SLIGHT_S)),
+                slight: terrain.fresh_um.iter().all(|fresh| fresh.end - fresh.start < slight_um),
             });
             grooves_um.retain(|groove| groove.end - groove.start > um(BRIEF_GROOVE_S));
             for range in dips_um.iter_mut().chain(&mut grooves_um) {
