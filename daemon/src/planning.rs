@@ -25,7 +25,7 @@ pub fn image(
 ) -> Result<HeightMap, Unreadable> {
     let options =
         scan::Options { channel: channel.clone(), xy_unit: xy_unit.clone(), z_unit: z_unit.clone() };
-    scan::open(bytes, &options).map(|scan| scan.map).map_err(|error| {
+    scan::read_with(bytes, &options).map(|scan| scan.map).map_err(|error| {
         // The remedies name the command line's options.
         let remedy = error.remedy.replace("-unit", "_unit").replace("--", "image.");
         Unreadable { cause: format!("{}: {}", error.place, error.cause), remedy: remedy + "." }

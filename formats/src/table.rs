@@ -2,6 +2,7 @@
 
 pub mod calibration;
 mod column;
+pub mod filling;
 mod grid;
 mod header;
 mod rows;

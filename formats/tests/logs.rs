@@ -143,3 +143,73 @@ fn an_empty_stamp_does_not_cost_the_rate() {
     assert_eq!(log.channels()[0].rate_hz, Some(2.0));
     assert_eq!(read(&log).unwrap(), (vec![vec![1.0, 2.0, 3.0, 4.0, 5.0]], vec![]));
 }
+
+#[test]
+fn a_short_chunk_is_shared_by_its_writer_and_a_cut_one_loses_its_last_channels() {
+    let objects: [Object; 2] = [("/'g'/'a'", 4, &[]), ("/'g'/'b'", 4, &[])];
+    let whole = [1, 2, 3, 4, 11, 12, 13, 14];
+    let lengths = |log: &Log| {
+        log.summaries()
+            .unwrap()
+            .iter()
+            .map(|summary| (summary.samples, summary.range.unwrap().1))
+            .collect::<Vec<_>>()
+    };
+    let short =
+        [segment(0x06, &objects, &[&whole[..], &[5, 6, 15, 16]].concat()), segment(0, &[], &whole)].concat();
+    assert_eq!(
+        read(&open(short).unwrap()).unwrap().0[1],
+        [11.0, 12.0, 13.0, 14.0, 15.0, 16.0, 11.0, 12.0, 13.0, 14.0]
+    );
+    let cut = segment(0x06, &objects, &whole);
+    assert_eq!(lengths(&open(&cut[..cut.len() - 5]).unwrap()), [(4, 4.0), (1, 11.0)]);
+}
+
+#[test]
+fn a_channel_that_cannot_be_scaled_costs_only_itself() {
+    let objects: [Object; 2] =
+        [("/'g'/'hot'", 1, &[("NI_Scale[0]_Scale_Type", "RTD")]), ("/'g'/'a'", 1, &[])];
+    let log = open(segment(0x06, &objects, &[7, 8])).unwrap();
+    assert!(read(&log).unwrap().0 == [[8.0]] && log.notes()[0].contains("hot"));
+}
+
+#[test]
+fn the_headers_of_oscilloscopes_and_scripts_give_the_same_signals() {
+    let rows = |row: fn(f64, f64) -> String| {
+        (0..30).map(|at| row(f64::from(at), 0.25 + f64::from(at)) + "\n").collect::<String>()
+    };
+    let timed = rows(|at, a| format!("{:.6},{a},-{a}", at * 1e-5));
+    let (counted, bare) = (rows(|at, a| format!("{at},{a},-{a},")), rows(|_, a| format!("{a},-{a}")));
+    for text in [
+        format!("# made by a script\n# t a b\n{}", timed.replace(',', " ")),
+        format!("% time (s)  a (V)  b (V)\n{}", timed.replace(',', "  ")),
+        format!("#t,a,b\n{timed}"),
+        format!("x-axis,a,b\nsecond,Volt,Volt\n{timed}"),
+        format!("Second,a,b\n{timed}"),
+        format!(",a,b\n(s),(V),(V)\n{timed}"),
+        format!(
+            "Model,X\nRecord Length,30,30\nProbe Attenuation,10,10\nVertical Units,V,V\nTIME,a,b\n{timed}"
+        ),
+        format!("X,a,b,Start,Increment,\nSequence,Volt,Volt,-1.0e-03,1.000000e-05,\n{counted}"),
+        format!("X,a,b,Start,Increment,\n,Volt,Volt,-1.0e-03,1.000000e-05,\n{counted}"),
+        format!("a,b,t0 = -1.0e-3, tInc = 1.000e-05,\n{bare}"),
+        format!("Sample Interval,1.000e-05\nRecord Length,30\na,b\n{bare}"),
+        format!("# Sample rate: 100 kHz\na,b\n{bare}"),
+    ] {
+        let log = open(text.clone()).unwrap_or_else(|error| panic!("{error} in {text}"));
+        let channels: Vec<_> =
+            log.channels().iter().map(|channel| (channel.name.as_str(), channel.rate_hz)).collect();
+        assert_eq!(channels, [("a", Some(1e5)), ("b", Some(1e5))], "{text}");
+        assert_eq!(
+            read(&log).unwrap().0.iter().map(|values| (values.len(), values[29])).collect::<Vec<_>>(),
+            [(30, 29.25), (30, -29.25)]
+        );
+    }
+    for text in [
+        format!("time a signal b\n{}", timed.replace(',', " ")),
+        format!("row,t,a,b\n{timed}"),
+        format!("a,b\n{timed}"),
+    ] {
+        assert!(open(text.clone()).is_err(), "{text}");
+    }
+}

@@ -169,3 +169,40 @@ fn a_past_job_gives_the_force_level_and_the_tip_shows_its_depth() {
     daemon.ok("tip pull-off 60 61 900");
     assert!((9.0..12.0).contains(&depth_nm()));
 }
+
+#[test]
+fn widths_at_half_depth_are_taken_to_the_surface_and_slips_are_named() {
+    let lab = Lab::new();
+    let table = |slips: &[(usize, f64)]| {
+        let row = |at: usize| {
+            let (nn, mv, feed) =
+                (150.0 * (1 + at % 3) as f64, 30.0 + 20.0 * (at / 3 % 3) as f64, 1.0 + (at / 9) as f64);
+            let slip = slips.iter().find(|slip| slip.0 == at + 2).map_or(1.0, |slip| slip.1)
+                * (1.0 + 0.03 * (2.4 * at as f64).sin());
+            // A tip 40 nm across is √3/2 as wide at half its depth.
+            format!(
+                "{nn},{mv},{feed},{},{}\n",
+                slip * 0.01 * nn * mv.sqrt() / feed.powf(0.3),
+                0.5 * mv + 20.0 * 3f64.sqrt()
+            )
+        };
+        lab.write(
+            "t.csv",
+            &format!(
+                "setpoint_nN,amplitude_mV,feed_um_s,depth_nm,half_depth_width_nm\n{}",
+                (0..18).map(row).collect::<String>()
+            ),
+        );
+        lab.nanomill("calibrate dimensions t.csv --out lab.toml")
+    };
+    let twice = table(&[(4, 0.1), (12, 10.0)]);
+    assert!(twice.stderr.contains("row 4 has") && !lab.path("lab.toml").exists());
+    twice.refused(2, "row 12 has");
+    assert_eq!(table(&[(7, 1.5)]).expect(0)["outlying_rows"], serde_json::json!([7]));
+    let clean = table(&[]).expect(0);
+    assert!(
+        clean["outlying_rows"] == serde_json::json!([])
+            && (number(&clean["width"]["intercept"]) - 40.0).abs() < 1e-6,
+        "{clean}"
+    );
+}

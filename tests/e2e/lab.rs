@@ -18,6 +18,15 @@ pub const QUIET_RIG: &str = "name = 'quiet'\nsimulation.signals.preset = 'ideal'
 /// Only so that a broken test ends. No test passes by being quick.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 
+/// A file from other people's instruments or tools. They are not part of the project, so they may be absent.
+pub fn outside(name: &str) -> Option<PathBuf> {
+    let path = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared")).join(name);
+    path.exists().then(|| path.clone()).or_else(|| {
+        eprintln!("skipped: {} is absent", path.display());
+        None
+    })
+}
+
 pub struct Lab(TempDir);
 
 pub struct Answer {

@@ -161,6 +161,12 @@ impl JobFiles {
         Ok(Self { profile, attachments, job: job.clone() })
     }
 
+    /// The attachment that is the image which the job is placed on.
+    pub fn image_name(&self) -> Result<Option<String>> {
+        let document = Document::parse(&self.job)?;
+        Ok(wishes::image_section(&document.root(KEYS)?)?.get("file").text()?.value)
+    }
+
     /// The profile's text, shipped or not.
     pub fn profile_source(&self) -> Result<Source> {
         let document = Document::parse(&self.job)?;

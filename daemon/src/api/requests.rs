@@ -24,7 +24,7 @@ pub(super) fn job_files(files: Option<JobFiles>) -> Result<job::JobFiles> {
 
 pub(super) fn image(Image { name, content, channel, xy_unit, z_unit }: Image) -> Result<report::Image> {
     let title = views::file_name(&name, "the image");
-    let read = scan::open(&content, &scan::Options { channel, xy_unit, z_unit });
+    let read = scan::read_with(&content, &scan::Options { channel, xy_unit, z_unit });
     Ok(report::Image {
         map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
         title,

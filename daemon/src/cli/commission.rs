@@ -43,8 +43,10 @@ pub struct CommissionArgs {
 }
 
 pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit> {
-    let model =
-        args.job.as_deref().map_or_else(|| Ok(JobFiles::alone(shipped::JOBS[0].source())), JobFiles::read)?;
+    let model = args
+        .job
+        .as_deref()
+        .map_or_else(|| Ok(JobFiles::alone(shipped::JOBS[0].source())), super::job_file::read)?;
     let mut rig = common.rig_for(&model)?;
     rig.recording.raw = true;
     let model_plan = planning::plan(&model, &rig)?.plan;

@@ -12,6 +12,7 @@ mod doctor;
 mod export;
 mod failure;
 mod init;
+mod job_file;
 mod live;
 mod make_safe;
 mod measure;

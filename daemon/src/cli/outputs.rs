@@ -8,10 +8,11 @@ use clap::ArgMatches;
 use super::failure::{Failure, Result};
 
 /// Every other argument that is a path names something that is read.
-const OUTPUTS: [&str; 13] = [
+const OUTPUTS: [&str; 14] = [
     "bundle",
     "csv",
     "gcode",
+    "difference",
     "gsf",
     "map",
     "out",

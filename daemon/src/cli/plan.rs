@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use nanomill_config::job::{JobFiles, Style};
+use nanomill_config::job::Style;
 use nanomill_formats::{afm_export, charts, preview, table};
 use nanomill_models::metrology;
 use nanomill_models::planning::pattern::Point;
@@ -56,7 +56,7 @@ pub struct PlanArgs {
 }
 
 pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
-    let files = JobFiles::read(&args.job)?;
+    let files = super::job_file::read(&args.job)?;
     let rig = common.rig_for(&files)?;
     let (job, wishes) = planning::lay_out(&files, &rig, planning::style(&rig))?;
     if job.plan.external.is_some() && (args.preview.is_some() || args.export.is_some()) {

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use clap::Args;
-use nanomill_config::job::{JobFiles, Style};
+use nanomill_config::job::Style;
 use nanomill_config::rig::{self, Rig};
 use nanomill_formats::log::Log;
 use nanomill_models::monitor::fault::Trip;
@@ -50,7 +50,7 @@ fn millivolts(text: &str) -> std::result::Result<f64, &'static str> {
 }
 
 pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
-    let (mut rig, files) = (common.load_rig()?, JobFiles::read(&args.job)?);
+    let (mut rig, files) = (common.load_rig()?, super::job_file::read(&args.job)?);
     rig.monitor = rig::retune(rig.monitor, &args.limit)?;
     let plan_as = |style| {
         // A log of an external pattern can only have come from a companion rig.

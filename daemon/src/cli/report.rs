@@ -22,7 +22,7 @@ pub struct ReportArgs {
     /// The HTML file to write [default: job-ID.html]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// An image of what was cut: Park TIFF, .gsf or .gwy
+    /// An AFM image of what was cut
     #[arg(long, value_name = "FILE")]
     image: Option<PathBuf>,
     #[command(flatten)]

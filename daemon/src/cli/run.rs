@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::BufWriter;
 use std::path::PathBuf;
 
-use nanomill_config::job::JobFiles;
 use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
 use nanomill_models::monitor::free_air::TipPosition;
@@ -49,7 +48,7 @@ pub struct RunArgs {
 }
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
-    let files = JobFiles::read(&args.job)?;
+    let files = super::job_file::read(&args.job)?;
     let mut rig = common.rig_for(&files)?;
     rig.recording.raw |= args.raw;
     // Bad input is refused before the store or the rig is touched.

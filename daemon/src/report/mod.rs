@@ -118,7 +118,7 @@ fn cut_table(cuts: &[Cut]) -> Markup {
 fn measured(title: &str, found: &Measurement, plan: &Plan) -> Markup {
     let rows = (1..).zip(&found.trenches).map(|(number, trench)| {
         [
-            format!("{number}"),
+            format!("{number}{}", if trench.doubt.is_some() { " (doubtful)" } else { "" }),
             format!("{:.2} ± {:.2}", trench.depth_nm, trench.depth_spread_nm),
             format!("{:.1} ± {:.1}", trench.width_nm, trench.width_spread_nm),
             format!("{:.2}", trench.pile_up_nm),

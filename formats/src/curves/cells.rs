@@ -14,6 +14,10 @@ pub(super) fn is_comment(line: &str) -> bool {
     line.trim_start().trim_start_matches('"').starts_with(['#', '\\'])
 }
 
+fn is_missing(cell: &str) -> bool {
+    cell.eq_ignore_ascii_case("nan")
+}
+
 /// A space stands for any run of white space.
 pub(super) fn split(line: &str, separator: char) -> Vec<&str> {
     let mut quoted = false;
@@ -30,7 +34,7 @@ pub(super) fn separator(line: &str) -> Option<char> {
     let fits = |separator: &char| {
         let cells = split(line, *separator);
         let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
-        let numbers = cells.iter().filter(|cell| Number::read(cell).is_some()).count();
+        let numbers = cells.iter().filter(|cell| Number::read(cell).is_some() || is_missing(cell)).count();
         match separator {
             ' ' => numbers >= 2 && numbers == filled && !line.contains(", "),
             _ => numbers >= 2 && 2 * numbers > filled,
@@ -39,7 +43,7 @@ pub(super) fn separator(line: &str) -> Option<char> {
     ['\t', ';', ' ', ',', '|'].into_iter().find(fits).filter(|_| !is_comment(line))
 }
 
-/// Two columns' numbers. Both may be empty in a row, as where one half of a curve is the shorter.
+/// Two columns' numbers. Both may be empty in a row, as where one half of a curve is the shorter, and either may be NaN.
 pub(super) fn pairs(
     rows: &[Line],
     separator: char,
@@ -55,7 +59,7 @@ pub(super) fn pairs(
             let cause = || format!("{:?} is not a number", cell.chars().take(40).collect::<String>());
             Number::read(cell).ok_or_else(|| CurveError::at_line(line, cause(), "Correct or remove the row"))
         };
-        if !(z.is_empty() && force.is_empty()) {
+        if !((z.is_empty() && force.is_empty()) || is_missing(z) || is_missing(force)) {
             numbers.push((line, [number(z)?, number(force)?]));
         }
     }

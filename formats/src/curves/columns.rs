@@ -4,8 +4,8 @@ use super::cells::{self, Line};
 use super::units::Cantilever;
 use super::{Curve, CurveError, EXPORT_RETRACT, Options, Unit, sweep};
 
-const APPROACH: [&str; 6] = ["ex", "ext", "extend", "approach", "trace", "forward"];
-const RETRACT: [&str; 6] = ["rt", "ret", "retract", "retraction", "retrace", "backward"];
+const APPROACH: [&str; 7] = ["ex", "ext", "extend", "approach", "trace", "forward", "fwd"];
+const RETRACT: [&str; 7] = ["rt", "ret", "retract", "retraction", "retrace", "backward", "bwd"];
 const SIDEWAYS: [&str; 4] = ["lateral", "horizontal", "friction", "error"];
 const FORCE: [&str; 9] = ["force", "f", "defl", "deflection", "vdeflection", "vertical", "b", "load", "y"];
 /// Best first: Park's Z Detector can be constant.
@@ -37,7 +37,16 @@ impl Column {
         // Two words that could be units, as in `n N`, settle nothing.
         let mut units = words.iter().filter_map(unit);
         let unit = units.next().filter(|_| units.next().is_none());
-        Self { words: words.iter().flat_map(|word| word.split('/')).map(Into::into).collect(), unit }
+        // Asylum runs its words together, as in `Image0001ZSnsr_Ret`.
+        let after_number = name.rsplit_once(|c: char| c.is_ascii_digit()).map_or("", |(_, rest)| rest);
+        let joined = ["Force", "Defl", "Z"]
+            .into_iter()
+            .find(|word| after_number.starts_with(word))
+            .map(str::to_lowercase);
+        Self {
+            words: words.iter().flat_map(|word| word.split('/')).map(Into::into).chain(joined).collect(),
+            unit,
+        }
     }
 
     fn has(&self, words: &[&str]) -> bool {

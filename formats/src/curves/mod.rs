@@ -57,6 +57,11 @@ pub fn read(bytes: &[u8], options: &Options) -> Result<Vec<Curve>, CurveError> {
     if bytes.starts_with(b"II*\0") {
         return park::read(bytes, options);
     }
+    if bytes.starts_with(b"PK") && bytes.windows(17).any(|name| name == b"header.properties") {
+        let remedy =
+            "In JPK's Data Processing program, export the curve as text, with vDeflection and a height";
+        return Err(CurveError::new("content", "it is JPK's own packed format, which is not read", remedy));
+    }
     let text = crate::text::decode(bytes).map_err(|_| {
         let remedy = "Export the curve as text from the instrument's program";
         CurveError::new("content", "it is neither a Park TIFF nor whole text", remedy)

@@ -146,7 +146,10 @@ impl Field {
         heights_nm.iter_mut().for_each(|value| *value *= z_nm);
         let sound = |nm: &f64| nm.abs() <= LARGEST_NM;
         let gaps = heights_nm.iter().filter(|nm| !sound(nm)).count();
-        if gaps > heights_nm.len() / 2 {
+        // A scan that was stopped has whole lines with no heights.
+        let blank =
+            columns * heights_nm.chunks(columns).filter(|row| row.iter().all(|nm| nm.is_nan())).count();
+        if 2 * (gaps - blank) >= heights_nm.len() - blank {
             let cause = format!("{gaps} of its heights are not numbers, or are over a metre");
             return Err(self.refusal(cause, "Check the units, or export the file again"));
         }

@@ -1,19 +1,22 @@
-//! AFM height images: Park TIFF, and Gwyddion's `.gsf` and `.gwy`.
+//! AFM height images: Park TIFF, Gwyddion's `.gsf` and `.gwy`, text matrices, and the rest through Gwyddion.
 
 mod cursor;
 mod field;
 mod gsf;
 mod gwy;
+pub mod gwyddion;
+mod matrix;
 mod park;
 mod picture;
 
 use std::fmt;
+use std::path::Path;
 
 use nanomill_models::planning::surface::HeightMap;
 
 pub use field::nm_per_unit;
 pub use gsf::write_gsf;
-pub use picture::picture;
+pub use picture::{comparison_picture, picture};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scan {
@@ -60,24 +63,53 @@ pub fn read(bytes: &[u8]) -> Result<Scan, ScanError> {
     read_with(bytes, &Options::default())
 }
 
-pub fn open(bytes: &[u8], options: &Options) -> Result<Scan, ScanError> {
-    read_with(bytes, options)
-}
-
 /// The content decides the format.
 pub fn read_with(bytes: &[u8], options: &Options) -> Result<Scan, ScanError> {
-    let fields = if bytes.starts_with(gsf::MAGIC.as_bytes()) {
-        vec![gsf::read(bytes)?]
-    } else if bytes.starts_with(gwy::MAGIC) {
-        gwy::read(bytes)?
-    } else if bytes.starts_with(park::MAGIC) {
-        vec![park::read(bytes)?]
-    } else {
-        return Err(ScanError::new(
-            "byte 0",
-            "this is not a Park TIFF, a .gsf or a Gwyddion 2 .gwy file",
-            "Open it in Gwyddion and save it as .gsf",
-        ));
-    };
+    let fields = own_fields(bytes).unwrap_or_else(|| {
+        let cause = "this is not a Park TIFF, a .gsf, a Gwyddion 2 .gwy file or a text matrix";
+        Err(ScanError::new("byte 0", cause, "Open it in Gwyddion and save it as .gsf"))
+    })?;
     field::choose(fields, options)?.into_scan(options)
+}
+
+/// The bytes as they are if we can read them, and otherwise as Gwyddion converts them. It also says whether it did.
+pub fn made_readable(bytes: Vec<u8>, path: &Path) -> Result<(Vec<u8>, bool), ScanError> {
+    let is_ours = [gsf::MAGIC.as_bytes(), gwy::MAGIC].iter().any(|magic| bytes.starts_with(magic))
+        || park::is_ours(&bytes);
+    let own = if is_ours { return Ok((bytes, false)) } else { own_fields(&bytes) };
+    if own.as_ref().is_some_and(Result::is_ok) {
+        return Ok((bytes, false));
+    }
+    let converted = gwyddion::convert(&bytes, path, Path::new("gwyddion"), gwyddion::DEADLINE);
+    // Gwyddion opens a plain picture too, but that has no heights in it.
+    let is_picture = |converted: &[u8]| {
+        gwy::read(converted).is_ok_and(|fields| {
+            fields.iter().all(|field| field.z_unit.is_empty() && field.xy_unit.is_empty())
+        })
+    };
+    match (converted, own) {
+        (Ok(converted), _) if image::guess_format(&bytes).is_ok() && is_picture(&converted) => {
+            Err(ScanError::new(
+                "byte 0",
+                "this is a plain picture, with no heights in it",
+                "Use the file that the AFM saved, or a .gsf",
+            ))
+        }
+        (Err(_), Some(Err(ours))) if !bytes.starts_with(park::MAGIC) => Err(ours),
+        (converted, _) => converted.map(|converted| (converted, true)),
+    }
+}
+
+/// `None` for a format that is not one of ours.
+fn own_fields(bytes: &[u8]) -> Option<Result<Vec<field::Field>, ScanError>> {
+    let one = |field| vec![field];
+    Some(if bytes.starts_with(gsf::MAGIC.as_bytes()) {
+        gsf::read(bytes).map(one)
+    } else if bytes.starts_with(gwy::MAGIC) {
+        gwy::read(bytes)
+    } else if bytes.starts_with(park::MAGIC) {
+        park::read(bytes).map(one)
+    } else {
+        matrix::read(&crate::text::decode(bytes).ok()?)?.map(one)
+    })
 }

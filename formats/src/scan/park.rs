@@ -33,6 +33,11 @@ fn tag(file: Cursor<'_>, wanted: u16) -> Result<Option<Cursor<'_>>, ScanError> {
     Ok(None)
 }
 
+/// Other makers write TIFFs too. One that is too damaged to tell counts as Park's.
+pub(super) fn is_ours(bytes: &[u8]) -> bool {
+    bytes.starts_with(MAGIC) && !matches!(tag(Cursor::new(bytes), MAGIC_TAG), Ok(None))
+}
+
 pub(super) fn read(bytes: &[u8]) -> Result<Field, ScanError> {
     let file = Cursor::new(bytes);
     if tag(file, MAGIC_TAG)?.and_then(|mut magic| magic.count().ok()) != Some(PARK_MAGIC) {

@@ -1,9 +1,10 @@
-//! A measured image, with its trenches numbered.
+//! A measured image, with its trenches or features numbered.
 
 use std::fmt::Write;
 use std::io;
 
 use nanomill_models::metrology::Measurement;
+use nanomill_models::metrology::comparison::Comparison;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::surface::HeightMap;
 
@@ -11,6 +12,7 @@ use crate::picture::{FRAME_PX, Frame, colour_range_nm, sheet};
 
 /// Keeps the file small.
 const MOST_PIXELS: usize = 1024;
+const MOST_BADGES: usize = 200;
 
 fn thinned(map: &HeightMap) -> HeightMap {
     let (columns, rows) = (map.columns.min(MOST_PIXELS), map.rows.min(MOST_PIXELS));
@@ -34,11 +36,34 @@ pub fn picture(measurement: &Measurement, title: &str) -> io::Result<String> {
         });
         _ = write!(
             body,
-            "<path d='M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}' stroke='#5fd4ff' stroke-dasharray='4 4'/>\
-             <circle cx='{x:.1}' cy='{y:.1}' r='7.5' fill='white'/>\
-             <text x='{x:.1}' y='{:.1}' font-size='10' text-anchor='middle'>{number}</text>",
-            y + 3.5
+            "<path d='M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}' stroke='#5fd4ff' stroke-dasharray='4 4'/>{}",
+            badge((x, y), number)
         );
     }
     Ok(sheet(FRAME_PX + 190.0, frame.size_px().1.max(120.0) + 90.0, &body))
+}
+
+fn badge((x, y): (f64, f64), number: usize) -> String {
+    let circle = format!("<circle cx='{x:.1}' cy='{y:.1}' r='7.5' fill='white'/>");
+    format!("{circle}<text x='{x:.1}' y='{:.1}' font-size='10' text-anchor='middle'>{number}</text>", y + 3.5)
+}
+
+/// The levelled map with its features numbered, and beside it its difference from the plan, as SVG.
+pub fn comparison_picture(comparison: &Comparison, title: &str) -> io::Result<String> {
+    let (map, difference) = (thinned(&comparison.measurement.levelled), thinned(&comparison.difference));
+    let [left, right] = [70.0, FRAME_PX + 240.0].map(|x| Frame { extent: map.extent, corner_px: (x, 36.0) });
+    let [low_nm, high_nm] = colour_range_nm(&map);
+    let mut body = left.heights(&map, low_nm, high_nm)? + &left.axes(title);
+    body += &(right.heights(&difference, low_nm / 2.0, -low_nm / 2.0)?
+        + &right.axes("Measured less planned: light is too shallow"));
+    let places = (1..)
+        .zip(&comparison.features)
+        .map(|(number, feature)| (number, comparison.pose.to_image(feature.centre)));
+    body.extend(
+        places
+            .filter(|(_, at)| map.extent.holds(*at))
+            .take(MOST_BADGES)
+            .map(|(number, at)| badge(left.px(at), number)),
+    );
+    Ok(sheet(2.0 * FRAME_PX + 360.0, left.size_px().1.max(120.0) + 90.0, &body))
 }

@@ -1,19 +1,19 @@
 //! The tables that calibration reads: their columns, and their rows as measurements.
 
-use nanomill_models::calibration::dimensions::Run;
+use nanomill_models::calibration::dimensions::{Run, surface_width};
 use nanomill_models::calibration::force::Peaks;
 use nanomill_models::calibration::worn_tip::Reading;
 use nanomill_models::process::Condition;
 
 use super::{Column, Quantity, Role, Row, Table, TableError, TableFile};
 
-const SETPOINT: Column = Column {
+pub(super) const SETPOINT: Column = Column {
     names: &["Setpoint force", "Setpoint", "Force setpoint", "Load", "Normal load", "Force"],
     quantity: Quantity::Nanonewtons,
     role: Role::Factor,
     allowed: 0.1..=1e9,
 };
-const AMPLITUDE: Column = Column {
+pub(super) const AMPLITUDE: Column = Column {
     names: &[
         "XY amplitude",
         "Amplitude",
@@ -26,20 +26,22 @@ const AMPLITUDE: Column = Column {
     role: Role::Factor,
     allowed: 0.1..=1e4,
 };
-const FEED: Column = Column {
+pub(super) const FEED: Column = Column {
     names: &["Feed rate", "Feed", "Feed speed", "Speed", "Velocity", "Scan speed", "Machining speed"],
     quantity: Quantity::MicrometresPerSecond,
     role: Role::Factor,
     allowed: 0.001..=1e4,
 };
-const DEPTH: Column = Column {
+pub(super) const DEPTH: Column = Column {
     names: &["Depth", "Machining depth", "Depth of cut", "Cut depth", "Groove depth"],
     quantity: Quantity::Nanometres,
     role: Role::Measurement,
     allowed: 0.001..=1e6,
 };
-const WIDTH: Column =
+pub(super) const WIDTH: Column =
     Column { names: &["Width", "Machining width", "Groove width"], role: Role::Optional, ..DEPTH };
+const HALF_DEPTH_WIDTH: Column =
+    Column { names: &["Half-depth width", "Width at half depth", "FWHM"], ..WIDTH };
 const LATERAL: Column = Column {
     names: &[
         "Lateral peak",
@@ -88,9 +90,36 @@ const TIP: Column = Column {
 
 /// Trial cuts, with their depths and any widths.
 pub fn runs(file: &TableFile) -> Result<Table<Run>, TableError> {
-    read(file, &[SETPOINT, AMPLITUDE, FEED, DEPTH, WIDTH], |row| {
-        Some(Run { condition: condition(&row)?, depth_nm: row.values[3]?, width_nm: row.values[4] })
-    })
+    numbered_runs(file, 0.0)
+        .map(|Table { rows, notes }| Table { rows: rows.into_iter().map(|(_, run)| run).collect(), notes })
+}
+
+/// Each with its row's number. Widths at half depth are taken to the surface, for an orbit of `floor_nm_mv` if they do not give it.
+pub fn numbered_runs(file: &TableFile, floor_nm_mv: f64) -> Result<Table<(usize, Run)>, TableError> {
+    let Table { rows, mut notes } =
+        read(file, &[SETPOINT, AMPLITUDE, FEED, DEPTH, WIDTH, HALF_DEPTH_WIDTH], |row| {
+            Some((
+                row.number,
+                Run { condition: condition(&row)?, depth_nm: row.values[3]?, width_nm: row.values[4] },
+                row.values[5],
+            ))
+        })?;
+    let halves: Vec<(f64, f64)> =
+        rows.iter().filter_map(|(_, run, half_nm)| Some((run.condition.amplitude_mv, (*half_nm)?))).collect();
+    notes.extend((!halves.is_empty()).then(|| {
+        format!("{}: the widths at half depth are taken to the surface, as profiles give them", file.name)
+    }));
+    let to_surface = surface_width(&halves, floor_nm_mv);
+    let run = |(number, run, half_nm): (usize, Run, Option<f64>)| {
+        (
+            number,
+            Run {
+                width_nm: half_nm.map(|nm| to_surface(run.condition.amplitude_mv, nm)).or(run.width_nm),
+                ..run
+            },
+        )
+    };
+    Ok(Table { rows: rows.into_iter().map(run).collect(), notes })
 }
 
 pub fn peaks(file: &TableFile) -> Result<Table<Peaks>, TableError> {

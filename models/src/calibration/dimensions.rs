@@ -11,7 +11,7 @@ use crate::process::Orbital;
 use crate::process::contact::{Sphere, TIP_RADIUS_NM};
 use crate::process::dimensions::{DepthKind, WidthLine};
 use crate::process::profile::Profile;
-use crate::process::{Condition, Range};
+use crate::process::{Condition, Flank, Range, Trench};
 
 /// Four coefficients, one run to leave out, and one to judge the scatter by.
 pub const MIN_RUNS: usize = 6;
@@ -25,6 +25,22 @@ pub struct Run {
     pub condition: Condition,
     pub depth_nm: f64,
     pub width_nm: Option<f64>,
+}
+
+/// Takes a width at half depth to the surface, at an amplitude. Only the tip's flanks narrow, and the floor is the orbit.
+/// `halves` are amplitudes and such widths. They give the orbit's size if they can, and otherwise `floor_nm_mv` does.
+pub fn surface_width(halves: &[(f64, f64)], floor_nm_mv: f64) -> impl Fn(f64, f64) -> f64 + use<> {
+    let can_tell = halves.len() >= MIN_WIDTHS && varies(span(halves.iter().map(|half| half.0)));
+    let floor_nm_mv = if can_tell {
+        fit::linear(halves.iter().map(|(mv, nm)| ([1.0, *mv], *nm))).coefficients[1]
+    } else {
+        floor_nm_mv
+    };
+    let flank =
+        Trench { depth_nm: 1.0, width_nm: 1.0, floor_nm: 0.0, flank: Flank::Elliptic }.half_depth_width_nm();
+    move |amplitude_mv, half_nm| {
+        half_nm + (half_nm - floor_nm_mv * amplitude_mv).max(0.0) * (1.0 / flank - 1.0)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]

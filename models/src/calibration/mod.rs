@@ -1,11 +1,13 @@
 //! From a lab's measurements to the coefficients of a profile. `docs/calibration.md` gives the methods.
 
 pub mod anova;
+pub mod coefficients;
 pub mod correction;
 pub mod depth;
 pub mod design;
 pub mod dimensions;
 pub mod force;
+pub mod outliers;
 pub mod wear;
 pub mod wear_curves;
 pub mod worn_tip;

@@ -22,6 +22,11 @@ pub(super) fn middle(values: impl IntoIterator<Item = f64>) -> f64 {
     quantile(values, 0.5)
 }
 
+/// The standard deviation about zero that the bulk of `values` shows.
+pub(super) fn spread(values: impl IntoIterator<Item = f64>) -> f64 {
+    1.4826 * middle(values.into_iter().map(f64::abs))
+}
+
 /// The centre and standard deviation of the bulk, with outliers clipped away.
 pub(super) fn bulk(values: &[f64]) -> (f64, f64) {
     let (mut centre, mut sigma) = (0.0, f64::INFINITY);
@@ -29,7 +34,7 @@ pub(super) fn bulk(values: &[f64]) -> (f64, f64) {
         let (around, reach) = (centre, 3.0 * sigma);
         let kept = || values.iter().copied().filter(|value| (value - around).abs() <= reach);
         centre = middle(kept());
-        sigma = 1.4826 * middle(kept().map(|value| (value - centre).abs()));
+        sigma = spread(kept().map(|value| value - centre));
     }
     (centre, sigma)
 }
@@ -51,4 +56,24 @@ pub(super) fn steady_slope(values: &[f64]) -> f64 {
             .take_while(move |from| *from < to)
             .map(move |from| (values[to] - values[from]) / (to - from) as f64)
     }))
+}
+
+/// The level at which a `share` of `values` lie closest together, and the scatter about it.
+pub(super) fn commonest(values: &[f64], share: f64) -> [f64; 2] {
+    let mut sorted_nm: Vec<f64> = values.iter().copied().step_by(values.len() / 512 + 1).collect();
+    sorted_nm.sort_unstable_by(f64::total_cmp);
+    let windows = sorted_nm
+        .windows(((share * sorted_nm.len() as f64).ceil() as usize).max(1))
+        .map(|window| [window[0], window[window.len() - 1]]);
+    let [low_nm, high_nm] =
+        windows.min_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0]))).unwrap_or_default();
+    // That share of a normal scatter spans about 2.6 times as many standard deviations.
+    let near = || {
+        sorted_nm
+            .iter()
+            .copied()
+            .filter(|nm| (nm - (low_nm + high_nm) / 2.0).abs() <= 1.4 / share * (high_nm - low_nm))
+    };
+    let level_nm = middle(near());
+    [level_nm, spread(near().map(|nm| nm - level_nm))]
 }

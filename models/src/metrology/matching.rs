@@ -65,7 +65,7 @@ fn slopes(map: &HeightMap, most_nm: f64) -> Vec<Complex<f32>> {
 }
 
 /// Transforms along the rows and then the columns. It leaves them swapped, which a second call undoes.
-fn transform(
+pub(super) fn transform(
     mut values: Vec<Complex<f32>>,
     [columns, rows]: [usize; 2],
     forwards: bool,
@@ -166,7 +166,7 @@ pub(super) fn candidates(
 }
 
 /// The image, with each line's own offset, tilt and bow taken out.
-pub(super) struct Lines {
+struct Lines {
     image: HeightMap,
     /// Three orthonormal polynomials along a line.
     basis: [Vec<f64>; 3],
@@ -174,11 +174,11 @@ pub(super) struct Lines {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Fit {
-    pub shift: Point,
+struct Fit {
+    shift: Point,
     depth_share: f64,
     /// The sum of squares that the model accounts for.
-    pub explained_nm2: f64,
+    explained_nm2: f64,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -194,7 +194,7 @@ fn take_out(values: &mut [f64], basis: &[Vec<f64>]) {
 
 impl Lines {
     /// Nothing that stands out by more than twice `depth_nm` counts in full.
-    pub fn new(image: &HeightMap, width_um: f64, depth_nm: f64) -> Self {
+    fn new(image: &HeightMap, width_um: f64, depth_nm: f64) -> Self {
         let mut image = image.binned([image.columns, image.rows].map(|len| len.div_ceil(FINE_PIXELS)));
         let mut basis: [Vec<f64>; 3] =
             [0, 1, 2].map(|power| (0..image.columns).map(|at| (at as f64).powi(power)).collect());
@@ -213,7 +213,7 @@ impl Lines {
     }
 
     /// The model under the image, with room to move by `room_um`.
-    pub fn under(&self, model: Model<'_>, shift: Point, room_um: f64) -> HeightMap {
+    fn under(&self, model: Model<'_>, shift: Point, room_um: f64) -> HeightMap {
         let (extent, pixel) = (self.image.extent.shifted(shift).padded(room_um), self.image.pixel_um());
         let fine_um = pixel.x_um.min(pixel.y_um).min(self.width_um / 4.0);
         model(
@@ -234,7 +234,7 @@ impl Lines {
         }
     }
 
-    pub fn fit(&self, known: &HeightMap, shift: Point) -> Fit {
+    fn fit(&self, known: &HeightMap, shift: Point) -> Fit {
         let (mut both, mut own) = (0.0, 1e-9);
         self.each_row(known, shift, |seen, expected| {
             (both, own) = (both + dot(seen, expected), own + dot(expected, expected))
@@ -243,7 +243,7 @@ impl Lines {
     }
 
     /// Climbs from `shift` in steps that halve from `step_um` down to `finest_um`.
-    pub fn refine(&self, known: &HeightMap, shift: Point, mut step_um: f64, finest_um: f64) -> Fit {
+    fn refine(&self, known: &HeightMap, shift: Point, mut step_um: f64, finest_um: f64) -> Fit {
         let mut best = self.fit(known, shift);
         while step_um >= finest_um {
             for [x, y] in [[1.0, 0.0], [0.0, 1.0]] {

@@ -1,28 +1,43 @@
 //! Trenches and roughness, measured from a height image. `docs/measure-image.md` gives the method.
 
+pub mod comparison;
+mod doubt;
+mod feature;
 mod fit;
+mod guess;
 mod hollows;
 mod level;
+mod lines;
 pub mod matching;
+mod planned;
 pub mod pull_off;
+mod registration;
+mod roughness;
 mod section;
+mod shape;
 mod trench;
+
+pub use doubt::Doubt;
+pub use level::Repairs;
 
 use crate::planning::pattern::Point;
 use crate::planning::surface::HeightMap;
-
-/// The mask and the levelling each improve the other.
-const ROUNDS: usize = 2;
+use level::Levelling;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trench {
     /// From the ground beside it, not from the pile-up.
     pub depth_nm: f64,
+    /// The depth's standard error, from the ground's roughness and the levelling.
+    pub depth_error_nm: f64,
+    pub doubt: Option<Doubt>,
     /// The standard deviation along the trench.
     pub depth_spread_nm: f64,
     /// At half depth.
     pub width_nm: f64,
     pub width_spread_nm: f64,
+    /// As profiles give it. `None` where the walls cannot be followed so far up.
+    pub surface_width_nm: Option<f64>,
     /// The higher of its two banks.
     pub pile_up_nm: f64,
     /// Anticlockwise from +x, between -45 and 135, so that neither axis lies at the wrap.
@@ -39,28 +54,39 @@ pub struct Measurement {
     pub other_hollows: usize,
     /// Scan lines with no uncut ground, whose own offsets cannot be known.
     pub bridged_rows: usize,
+    pub repairs: Repairs,
     pub sa_nm: f64,
     pub sq_nm: f64,
     pub sz_nm: f64,
-    /// With the uncut ground at zero.
+    /// The part that was scanned, with the uncut ground at zero.
     pub levelled: HeightMap,
 }
 
 pub fn measure(map: &HeightMap) -> Measurement {
-    let mut levelled = map.clone();
-    let (mut trenches, mut other_hollows, mut bridged_rows) = (Vec::new(), 0, 0);
-    if !map.heights_nm.is_empty() {
-        level::roughly(&mut levelled);
-        let mut survey = hollows::survey(&levelled, None, &[]);
-        for _ in 0..ROUNDS {
-            levelled.heights_nm.copy_from_slice(&map.heights_nm);
-            let doubts_nm = level::on_ground(&mut levelled, &survey.ground);
-            bridged_rows = doubts_nm.iter().flatten().count();
-            survey = hollows::survey(&levelled, Some(&survey.ground), &doubts_nm);
-        }
-        trenches.extend(survey.hollows.iter().filter_map(|hollow| trench::gauge(&levelled, &survey, hollow)));
-        other_hollows = survey.hollows.len() - trenches.len();
+    if map.heights_nm.is_empty() {
+        let (levelled, trenches, repairs) = (map.clone(), Vec::new(), Repairs::default());
+        return Measurement {
+            trenches,
+            other_hollows: 0,
+            bridged_rows: 0,
+            repairs,
+            sa_nm: 0.0,
+            sq_nm: 0.0,
+            sz_nm: 0.0,
+            levelled,
+        };
     }
+    summarise(&Levelling::new(map))
+}
+
+fn summarise(levelling: &Levelling) -> Measurement {
+    let Levelling { survey, repairs, bridged, .. } = levelling;
+    let mut trenches: Vec<Trench> =
+        survey.hollows.iter().filter_map(|hollow| trench::gauge(levelling, hollow)).collect();
+    for trench in trenches.iter_mut().filter(|_| repairs.lines_run_down) {
+        (trench.centre, trench.angle_deg) = (lines::swapped(trench.centre), 90.0 - trench.angle_deg);
+    }
+    let levelled = levelling.upright(levelling.map.clone());
     let longest = trenches.iter().max_by(|a, b| a.length_um.total_cmp(&b.length_um));
     let (sin, cos) = longest.map_or(0.0, |trench| trench.angle_deg).to_radians().sin_cos();
     let sign = if sin > cos { -1.0 } else { 1.0 };
@@ -70,9 +96,10 @@ pub fn measure(map: &HeightMap) -> Measurement {
     let heights_nm = || levelled.heights_nm.iter().copied();
     let mean_nm = fit::mean(heights_nm());
     Measurement {
+        other_hollows: survey.hollows.len() - trenches.len(),
         trenches,
-        other_hollows,
-        bridged_rows,
+        bridged_rows: bridged.iter().filter(|bridged| **bridged).count(),
+        repairs: *repairs,
         sa_nm: fit::mean(heights_nm().map(|nm| (nm - mean_nm).abs())),
         sq_nm: fit::mean(heights_nm().map(|nm| (nm - mean_nm).powi(2))).sqrt(),
         sz_nm: heights_nm().fold(mean_nm, f64::max) - heights_nm().fold(mean_nm, f64::min),

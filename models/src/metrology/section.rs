@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fit::{line, mean};
+use super::fit::{bulk, line, mean};
 
 /// A pixel, placed by a trench's axis.
 #[derive(Clone, Copy)]
@@ -50,13 +50,29 @@ impl Section {
     }
 }
 
+/// Leaves out each stretch of a floor that dust has filled, or that another cut has deepened.
+pub(super) fn usual_floor(floor: &[Sample], stretch_nm: f64) -> Vec<Sample> {
+    let stretch = |sample: &Sample| (sample.along_nm / stretch_nm).floor();
+    let stretches: Vec<&[Sample]> = floor.chunk_by(|a, b| stretch(a) == stretch(b)).collect();
+    let levels_nm: Vec<f64> =
+        stretches.iter().map(|stretch| mean(stretch.iter().map(|sample| sample.height_nm))).collect();
+    let (usual_nm, sigma_nm) = bulk(&levels_nm);
+    let kept = stretches
+        .iter()
+        .zip(&levels_nm)
+        .filter(|(_, nm)| (*nm - usual_nm).abs() <= (3.5 * sigma_nm).max(0.02 * usual_nm.abs()));
+    kept.flat_map(|(stretch, _)| *stretch).copied().collect()
+}
+
 /// The depth at the axis, from the flat, round or V floor that fits best. The lowest pixel would
 /// add the noise, and a mean would miss the bottom of a V.
-pub(super) fn depth_nm(floor: &[Sample], half_nm: f64) -> f64 {
+/// Also gives how many times as uncertain that is as the floor's mean, which is `error_nm`.
+pub(super) fn depth_nm(floor: &[Sample], half_nm: f64, error_nm: f64) -> (f64, f64) {
     let floor = floor.iter().step_by((floor.len() >> 13) | 1);
     let flat_nm = mean(floor.clone().map(|sample| sample.height_nm));
     let mut best = (flat_nm, mean(floor.clone().map(|sample| (sample.height_nm - flat_nm).powi(2))));
-    // A sharper shape must do better than chance would.
+    // A sharper shape must do better than chance would, by noise or by the ground's own grain.
+    let (most_misfit, mut uncertainty) = (best.1 - 6.0 * error_nm * error_nm, 1.0);
     let gain = 1.0 - 4.0 / floor.len().max(8) as f64;
     for flat_share in [0.8, 0.6, 0.4, 0.2, 0.0] {
         for power in [2, 1] {
@@ -64,10 +80,12 @@ pub(super) fn depth_nm(floor: &[Sample], half_nm: f64) -> f64 {
             let points = floor.clone().map(|sample| (rise(sample), sample.height_nm));
             let (bottom_nm, slope) = line(points.clone());
             let misfit = mean(points.map(|(rise, nm)| (bottom_nm + slope * rise - nm).powi(2)));
-            if slope > 0.0 && misfit < gain * best.1 - 1e-12 {
-                best = (bottom_nm, misfit);
+            if slope > 0.0 && misfit < (gain * best.1 - 1e-12).min(most_misfit) {
+                let [rises, squares] =
+                    [1, 2].map(|power| mean(floor.clone().map(|sample| rise(sample).powi(power))));
+                (best, uncertainty) = ((bottom_nm, misfit), (squares / (squares - rises * rises)).sqrt());
             }
         }
     }
-    -best.0
+    (-best.0, uncertainty)
 }

@@ -2,10 +2,12 @@
 
 use std::f64::consts::{FRAC_PI_4, PI};
 
-use super::Trench;
+use super::doubt::FEWEST_ACROSS;
 use super::fit::{deviation, line, mean, middle};
-use super::hollows::Survey;
+use super::hollows::Ground;
+use super::level::Levelling;
 use super::section::{self, Sample, Section};
+use super::{Doubt, Trench};
 use crate::planning::pattern::Point;
 use crate::planning::surface::HeightMap;
 
@@ -13,7 +15,11 @@ use crate::planning::surface::HeightMap;
 const LEAST_ASPECT: f64 = 2.5;
 /// In standard deviations of the ground. The valleys of a rough surface stay under it.
 const LEAST_SIGMAS: f64 = 4.5;
+/// In standard errors of its depth. An image has many valleys, and the deepest of them passes a few.
+const LEAST_ERRORS: f64 = 7.0;
 const MOST_STRETCHES: usize = 16;
+/// The width at the surface is taken at this share of the depth, where the walls are still clear of the noise.
+const SURFACE_SHARE: f64 = 0.1;
 
 /// In nm from the centre of the first pixel.
 #[derive(Clone, Copy)]
@@ -57,7 +63,7 @@ impl Axis {
     }
 
     /// The pixels beside the axis between `ends_nm`, in order along it, measured from the ground there.
-    fn band(&self, map: &HeightMap, ground: &[bool], ends_nm: [f64; 2], reach_nm: f64) -> Vec<Sample> {
+    fn band(&self, map: &HeightMap, ground: &[Ground], ends_nm: [f64; 2], reach_nm: f64) -> Vec<Sample> {
         let corners = ends_nm.map(|end| [-reach_nm, reach_nm].map(|side| self.point_nm(end, side)));
         let cells = |side: usize, pixel_um: f64, count: usize| {
             let cells =
@@ -71,7 +77,7 @@ impl Axis {
                 if sample.across_nm.abs() <= reach_nm && (ends_nm[0]..=ends_nm[1]).contains(&sample.along_nm)
                 {
                     samples.push(sample);
-                    ground_nm.extend(ground[at].then_some(sample.height_nm));
+                    ground_nm.extend((ground[at] == Ground::Clear).then_some(sample.height_nm));
                 }
             }
         }
@@ -82,7 +88,8 @@ impl Axis {
     }
 }
 
-pub(super) fn gauge(map: &HeightMap, survey: &Survey, pixels: &[usize]) -> Option<Trench> {
+pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
+    let Levelling { map, survey, .. } = levelling;
     let (mut axis, pixel) = (Axis::principal(map, pixels), map.pixel_um());
     let bin_nm = 1e3 * (pixel.x_um * axis.sin).hypot(pixel.y_um * axis.cos);
     let step_nm = 1e3 * (pixel.x_um * axis.cos).hypot(pixel.y_um * axis.sin);
@@ -120,7 +127,9 @@ pub(super) fn gauge(map: &HeightMap, survey: &Survey, pixels: &[usize]) -> Optio
         samples.iter().filter(|sample| sample.across_nm.abs() <= half_nm).copied().collect()
     };
     let floor_mean_nm = |samples: &[Sample]| mean(floor(samples).iter().map(|sample| sample.height_nm));
-    let (depth_nm, usual_nm) = (section::depth_nm(&floor(&band), half_nm), floor_mean_nm(&band));
+    let (usual, error_nm) = (section::usual_floor(&floor(&band), 2.0 * step_nm), levelling.error_nm(pixels));
+    let ((depth_nm, uncertainty), usual_nm) =
+        (section::depth_nm(&usual, half_nm, error_nm), floor_mean_nm(&usual));
     let (depths_nm, widths_nm): (Vec<f64>, Vec<f64>) = (band.chunks(band.len().div_ceil(stretches)))
         .filter_map(|stretch| {
             let depth_nm = depth_nm + usual_nm - floor_mean_nm(stretch);
@@ -128,14 +137,37 @@ pub(super) fn gauge(map: &HeightMap, survey: &Survey, pixels: &[usize]) -> Optio
             Some((depth_nm, last - first))
         })
         .unzip();
-    if depth_nm < LEAST_SIGMAS * survey.sigma_nm || widths_nm.len() < stretches.div_ceil(2).max(2) {
+    let grain_nm = if error_nm.is_finite() { LEAST_ERRORS * error_nm } else { 0.0 };
+    if depth_nm < (LEAST_SIGMAS * survey.sigma_nm).max(grain_nm)
+        || widths_nm.len() < stretches.div_ceil(2).max(2)
+    {
         return None;
     }
     let [x_nm, y_nm] = axis.point_nm((start_nm + end_nm) / 2.0, 0.0);
+    let (width_nm, depth_error_nm) = (mean(widths_nm.iter().copied()), uncertainty * error_nm);
+    // Along the scan lines, so thin a mark cannot be told from a scar.
+    let (doubt, slant) = (Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm), axis.sin.abs());
+    let is_scar = slant < 0.1 && width_nm < FEWEST_ACROSS * bin_nm;
+    // Nor can a doubtful one be told from a shadow, where it shares its lines with tall dust.
+    let lines = pixels.iter().min().map_or(0, |at| at / map.columns)
+        ..pixels.iter().max().map_or(0, |at| at / map.columns + 1);
+    let is_dusty = || {
+        map.heights_nm[lines.start * map.columns..lines.end * map.columns]
+            .iter()
+            .any(|nm| *nm > 4.0 * depth_nm)
+    };
+    if is_scar || (slant < 0.3 && doubt.is_some() && is_dusty()) {
+        return None;
+    }
     Some(Trench {
         depth_nm,
+        depth_error_nm,
+        doubt,
+        surface_width_nm: whole
+            .walls_nm(near_nm, -SURFACE_SHARE * depth_nm)
+            .map(|[first, last]| last - first),
         depth_spread_nm: deviation(&depths_nm),
-        width_nm: mean(widths_nm.iter().copied()),
+        width_nm,
         width_spread_nm: deviation(&widths_nm),
         pile_up_nm: whole.highest_nm(2.0 * rough_nm),
         angle_deg: ((angle_rad + FRAC_PI_4).rem_euclid(PI) - FRAC_PI_4).to_degrees(),

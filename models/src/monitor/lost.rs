@@ -14,6 +14,8 @@ const LEAST_LIMIT: f64 = 0.2;
 /// The even part of C-D is believed only where it is this share of C-D's chip. In a one-sided pulse it is small,
 /// and friction can cancel it.
 const LEAST_EVEN_SHARE: f64 = 0.68;
+/// C-D is no witness where its chip is under this share of what A-B's leads one to expect. Rubbing then masks most of it.
+const LEAST_LATERAL: f64 = 0.35;
 
 const COLLAPSED: &str = "C-D has lost the chip's shape, as it does when one piezo stops";
 const WITNESSES: [(Measure, &str); 4] = [
@@ -62,7 +64,10 @@ fn lower_limit(measure: Measure, history: &History, low_ratio: f64) -> Option<(f
     let track = history.track(measure);
     let limit = low_ratio.min(1.0 - DEVIATIONS * track.jitter());
     let even_share = history.track(Measure::EvenShare).usual().filter(|share| *share >= LEAST_EVEN_SHARE);
+    let chips = history.track(Measure::LateralChip).usual().zip(history.track(Measure::NormalChip).usual());
+    let is_masked = chips.is_some_and(|(lateral, normal)| lateral < LEAST_LATERAL * normal.min(1.0));
     match measure {
+        _ if is_masked && measure != Measure::NormalChip => None,
         _ if limit < LEAST_LIMIT.min(low_ratio) => None,
         // The chip's shape holds from cut to cut, and when it breaks off. Its size does not.
         Measure::EvenShare => Some((even_share?, limit)),

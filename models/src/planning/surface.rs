@@ -75,6 +75,13 @@ impl HeightMap {
 
     /// Lowers each pixel whose centre is in `capsule` to `floor_nm` there, unless it is lower already.
     pub fn lower_within(&mut self, capsule: Capsule, floor_nm: impl Fn(Point) -> f64) {
+        let mut heights_nm = std::mem::take(&mut self.heights_nm);
+        self.each_within(capsule, |at, point| heights_nm[at] = heights_nm[at].min(floor_nm(point)));
+        self.heights_nm = heights_nm;
+    }
+
+    /// Visits the index and the centre of each pixel whose centre is in `capsule`.
+    pub fn each_within(&self, capsule: Capsule, mut visit: impl FnMut(usize, Point)) {
         let (origin, pixel, Capsule { from, to, radius_um }) = (self.extent.min, self.pixel_um(), capsule);
         let cells = |low_um: f64, high_um: f64, pixel_um: f64, count: usize| {
             ((low_um / pixel_um - 0.5).ceil() as usize).min(count)
@@ -86,8 +93,7 @@ impl HeightMap {
             let Some(span) = capsule.on_row(y_um) else { continue };
             for column in cells(span.start - origin.x_um, span.end - origin.x_um, pixel.x_um, self.columns) {
                 let point = Point::new(origin.x_um + (column as f64 + 0.5) * pixel.x_um, y_um);
-                let height_nm = &mut self.heights_nm[row * self.columns + column];
-                *height_nm = height_nm.min(floor_nm(point));
+                visit(row * self.columns + column, point);
             }
         }
     }

@@ -130,7 +130,7 @@ pub struct ImageArgs {
     pub job: PathBuf,
     #[command(flatten)]
     pub scan: ScanArgs,
-    /// Add a row for each pass to this CSV table, which `calibrate dimensions` can fit
+    /// Fill in this CSV table, such as the one from `calibrate design`, or add a row for each pass
     #[arg(long, value_name = "FILE")]
     pub table: Option<PathBuf>,
     /// Write the corrected profile here

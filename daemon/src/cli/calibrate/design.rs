@@ -65,7 +65,8 @@ pub(super) fn design(args: &DesignArgs, common: &Common) -> Result<Exit> {
         let cells = rows().map(|row| std::array::from_fn(|at| row[at].to_string()));
         let next = match &written[..] {
             [job, table] => format!(
-                "Wrote {job} and {table}.\nNext: nanomill run {job}, fill in the table, and nanomill calibrate dimensions {table}"
+                "Wrote {job} and {table}. Next:\n  nanomill run {job}\n  nanomill calibrate image {job} IMAGE --table {table}\n  \
+                 nanomill calibrate dimensions {table}\nTo fill in the table by hand, give widths at the surface, and not at half depth."
             ),
             _ => "Nothing was written. Add --out FILE for the job and its table.".into(),
         };

@@ -1,11 +1,13 @@
 //! `calibrate dimensions`: the depth models and the width line, side by side.
 
 use nanomill_formats::charts::calibration as charts;
-use nanomill_formats::table::calibration;
-use nanomill_models::calibration::HeldOut;
+use nanomill_formats::table::{Table, calibration};
 use nanomill_models::calibration::anova::Anova;
 use nanomill_models::calibration::depth::DepthFit;
-use nanomill_models::calibration::dimensions::{DimensionsFit, WidthFit};
+use nanomill_models::calibration::dimensions::{DimensionsFit, Run, WidthFit};
+use nanomill_models::calibration::outliers::{Outlier, outliers};
+use nanomill_models::calibration::{HeldOut, Unfit, coefficients};
+use nanomill_models::process::Bounds;
 use nanomill_models::process::dimensions::DepthKind;
 use serde_json::{Map, Value, json};
 
@@ -18,7 +20,23 @@ use crate::cli::show;
 
 pub(super) fn dimensions(args: &DimensionsArgs, common: &Common) -> Result<Exit> {
     let mut profile = args.profile.base("pmma-medium")?;
-    let table = calibration::runs(&open(&args.table, args.sheet.as_ref())?)?;
+    let file = open(&args.table, args.sheet.as_ref())?;
+    let Table { rows, notes } = calibration::numbered_runs(&file, profile.process.width.slope_nm_mv)?;
+    let (numbers, rows): (Vec<usize>, Vec<Run>) = rows.into_iter().unzip();
+    let mut table = Table { rows, notes };
+    let strays = outliers(&table.rows);
+    table.notes.extend(strays.iter().map(|stray| outlying(numbers[stray.index], stray)));
+    if strays.iter().any(Outlier::is_gross) {
+        let (cause, remedy) = (
+            "a fit with so large an error in it would be worthless",
+            "Correct that row, or put # at its start to leave it out.",
+        );
+        return Err(refusal(
+            args.table.display(),
+            &Unfit { cause: cause.into(), remedy: remedy.into() },
+            &table.notes,
+        ));
+    }
     let refuse = |unfit| refusal(args.table.display(), &unfit, &table.notes);
     let frequency_hz = common.load_rig()?.vibration.frequency_hz;
     let fit = DimensionsFit::new(&table.rows, profile.process.width, frequency_hz).map_err(refuse)?;
@@ -35,15 +53,30 @@ pub(super) fn dimensions(args: &DimensionsArgs, common: &Common) -> Result<Exit>
         );
     }
     let runs = table.rows.len();
+    let mut json = report(runs, &fit, chosen);
+    let bounds = |found: Vec<(&str, Bounds)>| {
+        found.into_iter().map(|(name, at)| (name.into(), json!([at.min, at.max]))).collect::<Map<_, _>>()
+    };
+    json["coefficient_intervals"] = json!({ "depth": bounds(coefficients::of_depth(&table.rows)), "width": bounds(coefficients::of_width(&table.rows)) });
+    json["outlying_rows"] = strays.iter().map(|stray| numbers[stray.index]).collect();
     let outcome = Outcome {
         profile,
         origin: format!("Dimensions: fitted to {runs} runs in {}", file_name(&args.table)),
         plots: vec![("dimensions", charts::dimensions(&table.rows, &fit, chosen))],
-        json: report(runs, &fit, chosen),
-        text: text(runs, &fit, chosen),
+        json,
+        text: text(&table.rows, &fit, chosen),
         notes,
     };
     args.profile.deliver(outcome, common)
+}
+
+fn outlying(row: usize, stray: &Outlier) -> String {
+    let Outlier { quantity, measured_nm, expected_nm, .. } = stray;
+    let way = if measured_nm > expected_nm { "large" } else { "small" };
+    format!(
+        "row {row} has a {quantity} of {measured_nm:.1} nm, where the other rows give {expected_nm:.1} nm. That is {:.1} times too {way}",
+        stray.ratio()
+    )
 }
 
 fn report(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> Value {
@@ -92,8 +125,8 @@ fn report(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> Value {
     })
 }
 
-fn text(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> String {
-    let range = fit.range;
+fn text(rows: &[Run], fit: &DimensionsFit, chosen: &DepthFit) -> String {
+    let (runs, range) = (rows.len(), fit.range);
     let mut text = format!(
         "{runs} runs, over {} nN, {} mV and {} µm/s.\n\n",
         range.setpoint_nn, range.amplitude_mv, range.feed_um_s
@@ -110,10 +143,24 @@ fn text(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> String {
     });
     text += &show::table(["DEPTH MODEL", "R²", "ERROR", "LEFT OUT", "95 % INTERVAL", "COVERED"], depths);
     text += &format!("\nThe {} model:\n", chosen.model.kind());
-    text += &show::facts(chosen.model.coefficients().into_iter().map(|(key, value)| (key, figures(value))));
+    let known =
+        if chosen.model.kind() == DepthKind::PowerLaw { coefficients::of_depth(rows) } else { Vec::new() };
+    let within = |key: &str| {
+        known
+            .iter()
+            .find(|(name, _)| *name == key)
+            .map(|(_, at)| format!(" (95 %: {} to {})", figures(at.min), figures(at.max)))
+    };
+    text += &show::facts(
+        chosen
+            .model
+            .coefficients()
+            .into_iter()
+            .map(|(key, value)| (key, figures(value) + &within(key).unwrap_or_default())),
+    );
     text += &match &fit.width {
         Some(width) => format!(
-            "\nWidth is {} nm + {} nm/mV. R² {:.3}, interval {}, {} covered.\n\n",
+            "\nWidth at the surface is {} nm + {} nm/mV. R² {:.3}, interval {}, {} covered.\n\n",
             figures(width.line.intercept_nm),
             figures(width.line.slope_nm_mv),
             width.r_squared,

@@ -1,55 +1,92 @@
 //! `calibrate image`: from a job and its image to table rows and a corrected profile.
 
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs;
 use std::path::Path;
 
-use nanomill_config::job::JobFiles;
 use nanomill_config::{profile, shipped};
-use nanomill_models::calibration::correction::{self, Comparison, Seen};
-use nanomill_models::metrology;
+use nanomill_formats::table::TableFile;
+use nanomill_formats::table::filling::{self, Filled, Measured};
+use nanomill_models::calibration::correction::{self, Comparison};
+use nanomill_models::calibration::dimensions::surface_width;
+use nanomill_models::maths::statistics::median;
+use nanomill_models::metrology::comparison::{self, Feature, Kind};
+use nanomill_models::planning::plan::Plan;
 use serde_json::json;
 
 use super::args::{ImageArgs, ProfileArgs};
-use super::output::Outcome;
-use super::shared::file_name;
+use super::output::{self, Outcome};
+use super::shared::{file_name, note_lines};
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
-use crate::cli::show;
+use crate::cli::measure::findings;
+use crate::cli::{job_file, show};
 use crate::planning;
 
-const HEADER: &str = "setpoint_nN,amplitude_mV,feed_um_s,depth_nm,width_nm\n";
+/// A cut that is out by more than this ratio is more likely another job's, or in other units.
+const MOST_RATIO: f64 = 4.0;
+
+/// The features that a profile may be corrected by. The error says why there are too few.
+fn trusted<'a>(
+    found: &'a comparison::Comparison,
+    plan: &Plan,
+) -> std::result::Result<Vec<&'a Feature>, &'static str> {
+    let paths: Vec<&Feature> = found.features.iter().filter(|feature| feature.kind == Kind::Path).collect();
+    let sure: Vec<&Feature> =
+        paths.iter().copied().filter(|path| path.doubt.is_none() && path.width_nm.is_some()).collect();
+    let ratio = median(sure.iter().map(|path| path.depth_nm / path.planned_depth_nm)).unwrap_or(1.0);
+    if paths.is_empty() {
+        Err(
+            "it shows none of the job's lines or curves, and a profile is not fitted to dots or fills. Calibrate from a job of trenches",
+        )
+    } else if 2 * sure.len() <= paths.len() {
+        Err("half or more of its cuts are in doubt")
+    } else if found.repeats && plan.passes.len() > 1 {
+        Err(
+            "it fits the job in more than one place, so its cuts cannot be told apart. Image more of the pattern, with one of its corners",
+        )
+    } else if ratio.max(1.0 / ratio) > MOST_RATIO {
+        Err(
+            "its cuts are more than four times as deep or as shallow as planned. Check the job and the image's units",
+        )
+    } else {
+        Ok(sure)
+    }
+}
 
 pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
-    let files = JobFiles::read(&args.job)?;
+    let files = job_file::read(&args.job)?;
     let plan = planning::plan(&files, &common.rig_for(&files)?)?.plan;
-    if plan.cuts.iter().any(|cut| cut.direction_deg().is_none() || cut.engaged < 1.0) {
-        return Err(Failure::bad_input(format!(
-            "{} has curves or fills. Calibrate from a job of straight trenches",
-            args.job.display()
-        )));
-    }
     let (scan, image) = (args.scan.read()?, args.scan.file.as_path());
-    let trenches = metrology::measure(&scan.map).trenches;
-    let seen: Vec<Seen> = trenches
-        .iter()
-        .map(|trench| Seen {
-            centre: trench.centre,
-            depth_nm: trench.depth_nm,
-            half_depth_width_nm: trench.width_nm,
-        })
-        .collect();
-    let refuse = |words: &str| Failure::bad_input(format!("{}: {words}", image.display()));
-    if seen.is_empty() {
-        return Err(refuse("no trench was found. Look at it with `nanomill measure image --picture`"));
-    }
-    let rows = correction::compare(&plan, &seen)
-        .ok_or_else(|| refuse("its trenches cannot be matched to the job's passes. Image the whole pattern, with the scan's x along the stage's"))?;
+    let refuse = |words: &str, notes: &[String]| {
+        Failure::bad_input(
+            format!("{}: {words}. Nothing was written.\n{}", image.display(), note_lines(notes)).trim_end(),
+        )
+    };
+    let found = comparison::compare(&scan.map, &plan)
+        .map_err(|cause| refuse(&format!("{cause}. {}", findings::NO_MATCH_REMEDY), &scan.notes))?;
+    let mut notes = [scan.notes, findings::comparison_notes(&found)].concat();
+    let sure = trusted(&found, &plan).map_err(|cause| refuse(cause, &notes))?;
 
-    let mut notes = scan.notes;
-    notes.extend((seen.len() != plan.cuts.len()).then(|| {
-        format!("the image shows {} trenches, and the job has {} cuts", seen.len(), plan.cuts.len())
-    }));
+    let condition = |path: &Feature| plan.operation(&plan.cuts[path.first_cut]).condition;
+    let halves: Vec<(f64, f64)> =
+        sure.iter().map(|path| (condition(path).amplitude_mv, path.width_nm.unwrap_or(0.0))).collect();
+    let first = plan.passes[0].operation;
+    let to_surface = surface_width(&halves, first.trench.floor_nm / first.condition.amplitude_mv.max(1e-9));
+    let measured = |(path, (amplitude_mv, half_nm)): (&&Feature, &(f64, f64))| Measured {
+        condition: condition(path),
+        start: plan.cuts[path.first_cut].start(),
+        depth_nm: path.depth_nm,
+        width_nm: to_surface(*amplitude_mv, *half_nm),
+    };
+    let measured: Vec<Measured> = sure.iter().zip(&halves).map(measured).collect();
+    let by_pass = plan.passes.iter().map(|pass| pass.operation).enumerate().filter_map(|(pass, planned)| {
+        let own = || measured.iter().filter(|cut| cut.condition == planned.condition);
+        let (depth_nm, width_nm) =
+            median(own().map(|cut| cut.depth_nm)).zip(median(own().map(|cut| cut.width_nm)))?;
+        Some(Comparison { pass, planned, trenches: own().count(), depth_nm, width_nm })
+    });
+    let rows: Vec<Comparison> = by_pass.collect();
+
     // A shipped profile's other models become loans, so that plans go on naming their source.
     let is_shipped =
         files.profile.is_none() && shipped::find(shipped::PROFILES, &plan.profile.name).is_some();
@@ -82,7 +119,13 @@ pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let mut text =
         show::table(["PASS", "TRENCHES", "DEPTH", "WIDTH AT THE SURFACE"], rows.iter().map(as_text));
     if let Some(path) = &args.table {
-        text += &format!("Added {} rows to {}\n", append(path, &rows)?, path.display());
+        let Filled { filled_rows, added_rows, kept_rows, .. } = fill(path, &measured)?;
+        text += &format!("Filled in {filled_rows} rows of {}, and added {added_rows}.\n", path.display());
+        notes.extend(
+            (!kept_rows.is_empty()).then(|| {
+                format!("rows {kept_rows:?} of {} had a depth already, and keep it", path.display())
+            }),
+        );
     }
     let outcome = Outcome {
         profile: correction::correct(&base, &rows),
@@ -95,39 +138,16 @@ pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     ProfileArgs { profile: None, out: args.out.clone(), name: None }.deliver(outcome, common)
 }
 
-/// Rows that are there already are not added again. Returns how many were.
-fn append(path: &Path, rows: &[Comparison]) -> Result<usize> {
-    let before = if path.exists() {
-        fs::read(path).map_err(|error| Failure::writing(path, &error))?
-    } else {
-        Vec::new()
-    };
-    let before = String::from_utf8_lossy(&before).replace('\r', "");
-    // Rows in our layout would silently spoil a table in any other.
-    if !before.is_empty() && !before.trim_start_matches('\u{feff}').starts_with(HEADER) {
-        return Err(Failure::bad_input(format!(
-            "{} does not start with {}. Give --table a new file, and copy its rows across",
-            path.display(),
-            HEADER.trim()
-        )));
+fn fill(path: &Path, measured: &[Measured]) -> Result<Filled> {
+    let file =
+        if path.exists() { TableFile::open(path)? } else { TableFile::new(path.display().to_string(), []) };
+    let filled = filling::fill(&file, measured)?;
+    if filled.filled_rows + filled.added_rows > 0 {
+        // Written beside it and then moved, so that a full disk cannot cost the rows that were there.
+        let fresh = path.with_added_extension(format!("{}.new", std::process::id()));
+        output::create(&fresh, filled.text.as_bytes())
+            .and_then(|()| fs::rename(&fresh, path))
+            .map_err(|error| Failure::writing(path, &error))?;
     }
-    let line = |Comparison { planned, depth_nm, width_nm, .. }: &Comparison| {
-        let condition = planned.condition;
-        format!(
-            "{:.2},{:.2},{:.4},{depth_nm:.2},{width_nm:.2}\n",
-            condition.setpoint_nn, condition.amplitude_mv, condition.feed_um_s
-        )
-    };
-    let lines: Vec<String> = rows.iter().map(line).filter(|line| !before.contains(line)).collect();
-    let opening = match before.chars().last() {
-        None => HEADER,
-        Some('\n') => "",
-        Some(_) => "\n",
-    };
-    let written = File::options()
-        .create(true)
-        .append(true)
-        .open(path)
-        .and_then(|mut file| file.write_all((opening.to_owned() + &lines.concat()).as_bytes()));
-    written.map(|()| lines.len()).map_err(|error| Failure::writing(path, &error))
+    Ok(filled)
 }

@@ -5,33 +5,44 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use nanomill_formats::scan::{self, Options, Scan};
-use nanomill_models::metrology::{self, Measurement, Trench};
+use nanomill_formats::text;
+use nanomill_models::metrology::{self, comparison};
 use nanomill_proto::v1::Image;
 use serde_json::{Value, json};
 
+use super::findings;
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
-use crate::cli::show;
 use crate::cli::values::svg_path;
+use crate::cli::{job_file, show};
+use crate::planning;
+
+const MAX_IMAGE_BYTES: usize = 1 << 30;
 
 #[derive(Debug, Args)]
 pub struct ImageArgs {
     #[command(flatten)]
     scan: ScanArgs,
-    /// Draw the levelled image, with its trenches numbered
+    /// The job that was cut. The image is laid on its plan, and every feature is measured against that
+    #[arg(long, value_name = "FILE")]
+    job: Option<PathBuf>,
+    /// Write the image less the plan's surface, as a Gwyddion .gsf
+    #[arg(long, value_name = "FILE.gsf", requires = "job")]
+    difference: Option<PathBuf>,
+    /// Draw the levelled image, with its trenches or features numbered
     #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     picture: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]
 pub struct ScanArgs {
-    /// A Park TIFF, .gsf or .gwy height image
+    /// A height image: Park TIFF, .gsf, .gwy or a text matrix, or any other that Gwyddion opens, if it is installed
     pub file: PathBuf,
     #[command(flatten)]
     options: ScanOptions,
 }
 
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 pub struct ScanOptions {
     /// A channel's number or title [default: the first height channel]
     #[arg(long)]
@@ -46,23 +57,28 @@ pub struct ScanOptions {
 
 impl ScanOptions {
     pub fn attach(&self, path: &Path) -> Result<Image> {
-        let unreadable =
-            |error| Failure::bad_input(format!("{} cannot be read: {error}. Check the path", path.display()));
-        Ok(Image {
-            name: path.file_name().unwrap_or_default().display().to_string(),
-            content: fs::read(path).map_err(unreadable)?,
-            channel: self.channel.clone(),
-            xy_unit: self.xy_unit.clone(),
-            z_unit: self.z_unit.clone(),
-        })
+        self.load(path).map(|(image, _)| image)
+    }
+
+    /// And whether Gwyddion had to convert it.
+    fn load(&self, path: &Path) -> Result<(Image, bool)> {
+        let bytes = text::read_bytes(path, MAX_IMAGE_BYTES)
+            .map_err(|error| Failure::bad_input(format!("{} {error}. {}", path.display(), error.remedy())))?;
+        let (content, converted) = scan::made_readable(bytes, path)
+            .map_err(|error| Failure::bad_input(format!("{}, {error}", path.display())))?;
+        let (name, Self { channel, xy_unit, z_unit }) =
+            (path.file_name().unwrap_or_default().display().to_string(), self.clone());
+        Ok((Image { name, content, channel, xy_unit, z_unit }, converted))
     }
 }
 
 impl ScanArgs {
     pub fn read(&self) -> Result<Scan> {
-        let Image { content, channel, xy_unit, z_unit, .. } = self.options.attach(&self.file)?;
-        scan::read_with(&content, &Options { channel, xy_unit, z_unit })
-            .map_err(|error| Failure::bad_input(format!("{}, {error}", self.file.display())))
+        let (Image { content, channel, xy_unit, z_unit, .. }, converted) = self.options.load(&self.file)?;
+        let mut scan = scan::read_with(&content, &Options { channel, xy_unit, z_unit })
+            .map_err(|error| Failure::bad_input(format!("{}, {error}", self.file.display())))?;
+        scan.notes.extend(converted.then(|| "The file was read through Gwyddion".into()));
+        Ok(scan)
     }
 }
 
@@ -72,22 +88,44 @@ fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
 
 pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
-    let found = metrology::measure(&map);
-    notes.extend(caveats(&found));
+    let compare = |path: &PathBuf| {
+        let files = job_file::read(path)?;
+        let plan = planning::plan(&files, &common.rig_for(&files)?)?.plan;
+        comparison::compare(&map, &plan)
+            .map_err(|cause| Failure::bad_input(format!("{name}: {cause}. {}", findings::NO_MATCH_REMEDY)))
+    };
+    let compared = args.job.as_ref().map(compare).transpose()?;
+    let found =
+        compared.as_ref().map_or_else(|| metrology::measure(&map), |compared| compared.measurement.clone());
+    notes
+        .extend(compared.as_ref().map_or_else(|| findings::trench_notes(&found), findings::comparison_notes));
+    let title = format!("{}, levelled", args.scan.file.file_name().unwrap_or_default().display());
     if let Some(path) = &args.picture {
-        let title = format!("{}, levelled", args.scan.file.file_name().unwrap_or_default().display());
-        (scan::picture(&found, &title).and_then(|svg| fs::write(path, svg)))
-            .map_err(|error| Failure::writing(path, &error))?;
+        let svg = compared.as_ref().map_or_else(
+            || scan::picture(&found, &title),
+            |compared| scan::comparison_picture(compared, &title),
+        );
+        svg.and_then(|svg| fs::write(path, svg)).map_err(|error| Failure::writing(path, &error))?;
     }
+    if let Some((path, compared)) = args.difference.as_ref().zip(compared.as_ref()) {
+        let written = fs::File::create(path)
+            .and_then(|file| scan::write_gsf(&compared.difference, "Measured less planned", file));
+        written.map_err(|error| Failure::writing(path, &error))?;
+    }
+    let doubtful = match &compared {
+        Some(compared) => compared.features.iter().any(|feature| feature.doubt.is_some()),
+        None => found.trenches.iter().any(|trench| trench.doubt.is_some()),
+    };
     let [min_nm, max_nm] =
         [f64::min, f64::max].map(|pick| map.heights_nm.iter().copied().fold(f64::NAN, pick));
     let (width_um, height_um) = (map.extent.width_um(), map.extent.height_um());
-    let value = json!({
+    let mut value = json!({
         "columns": map.columns, "rows": map.rows, "width_um": width_um, "height_um": height_um,
         "min_nm": min_nm, "max_nm": max_nm, "sa_nm": found.sa_nm, "sq_nm": found.sq_nm, "sz_nm": found.sz_nm,
-        "trenches": found.trenches.iter().map(trench_json).collect::<Value>(),
-        "other_hollows": found.other_hollows, "notes": notes,
+        "trenches": found.trenches.iter().map(findings::trench_json).collect::<Value>(),
+        "other_hollows": found.other_hollows, "doubtful": doubtful, "notes": notes,
     });
+    compared.iter().for_each(|compared| findings::add_comparison(&mut value, compared));
     Ok(common.answer(&value, || {
         let facts = show::facts([
             ("Size", format!("{} × {} pixels, {width_um:.3} × {height_um:.3} µm", map.columns, map.rows)),
@@ -97,46 +135,11 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
                 format!("Sa {:.3} nm, Sq {:.3} nm, Sz {:.3} nm", found.sa_nm, found.sq_nm, found.sz_nm),
             ),
         ]);
-        let mut text = format!("{name}\n{facts}{}", trench_table(&found.trenches));
+        let table = compared
+            .as_ref()
+            .map_or_else(|| findings::trench_table(&found.trenches), findings::feature_table);
+        let mut text = format!("{name}\n{facts}{table}");
         text.extend(notes.iter().map(|note| format!("Note: {note}.\n")));
         text
     }))
-}
-
-fn caveats(found: &Measurement) -> impl Iterator<Item = String> {
-    [
-        (found.other_hollows, "Hollows that were not measured, being pits, curves, crossings or cut off by the edge"),
-        (found.bridged_rows, "Scan lines that have no uncut ground, and so keep their own offsets (scan across the trenches to avoid this)"),
-    ]
-    .into_iter()
-    .filter(|(count, _)| *count > 0)
-    .map(|(count, what)| format!("{what}: {count}"))
-}
-
-fn trench_json(trench: &Trench) -> Value {
-    json!({
-        "depth_nm": trench.depth_nm, "depth_spread_nm": trench.depth_spread_nm,
-        "width_nm": trench.width_nm, "width_spread_nm": trench.width_spread_nm,
-        "pile_up_nm": trench.pile_up_nm, "angle_deg": trench.angle_deg, "length_um": trench.length_um,
-        "x_um": trench.centre.x_um, "y_um": trench.centre.y_um,
-    })
-}
-
-fn trench_table(trenches: &[Trench]) -> String {
-    if trenches.is_empty() {
-        return "No straight trench stands out from the roughness.\n".into();
-    }
-    let rows = (1..).zip(trenches).map(|(number, trench)| {
-        [
-            format!("  {number}"),
-            format!("{:.2} ± {:.2} nm", trench.depth_nm, trench.depth_spread_nm),
-            format!("{:.1} ± {:.1} nm", trench.width_nm, trench.width_spread_nm),
-            format!("{:.2} nm", trench.pile_up_nm),
-            format!("{:.1}°", trench.angle_deg),
-            format!("{:.3} µm", trench.length_um),
-            format!("{:.3}, {:.3} µm", trench.centre.x_um, trench.centre.y_um),
-        ]
-    });
-    show::table(["  TRENCH", "DEPTH", "WIDTH", "PILE-UP", "ANGLE", "LENGTH", "CENTRE"], rows)
-        + "Width is at half depth. ± is the standard deviation along the trench.\n"
 }

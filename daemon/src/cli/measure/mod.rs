@@ -1,5 +1,6 @@
 //! `measure`: figures from a lab's own files.
 
+pub mod findings;
 pub mod image;
 pub mod log;
 mod pull_off;
@@ -13,7 +14,7 @@ use super::failure::{Exit, Result};
 pub enum Measure {
     /// List the channels of a signal log
     Log(log::LogArgs),
-    /// Measure trenches and roughness in an AFM image
+    /// Measure an AFM image: its straight trenches, or with --job any pattern
     Image(image::ImageArgs),
     /// Find the pull-off force in force curves
     PullOff(pull_off::PullOffArgs),

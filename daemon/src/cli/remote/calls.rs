@@ -105,7 +105,7 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
 }
 
 fn submission(args: SubmitArgs) -> Result<SubmitJobRequest> {
-    let job::JobFiles { job, profile, attachments } = job::JobFiles::read(&args.job)?;
+    let job::JobFiles { job, profile, attachments } = crate::cli::job_file::read(&args.job)?;
     let file = |source: Source| File { name: source.name, text: source.text };
     let files = JobFiles {
         job: Some(file(job)),

@@ -15,7 +15,7 @@ pub struct Run {
 }
 
 /// Raw data repeat one chunk. Sums saturate, so an absurd claim is larger than any file.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Layout {
     pub runs: Vec<Run>,
     pub chunk_bytes: u64,
@@ -43,6 +43,29 @@ impl Layout {
             layout.runs.iter_mut().for_each(|run| run.stride = layout.chunk_bytes);
         }
         Ok(layout)
+    }
+
+    /// A last chunk of only `bytes`. A writer shortens every channel alike, and a file that is `cut_off` loses the last ones.
+    pub fn shortened(&self, bytes: u64, cut_off: bool) -> Self {
+        let (mut short, mut offset) = (Self { chunk_bytes: bytes, ..Self::default() }, 0);
+        for run in self.runs.iter().filter(|run| !self.rows && run.stride > 0) {
+            short.runs.push(if cut_off || run.scaler.is_some() {
+                let row_start = run.offset - if run.scaler.is_some() { run.offset % run.stride } else { 0 };
+                Run { count: run.count.min(bytes.saturating_sub(row_start) / run.stride), ..*run }
+            } else {
+                let count = (u128::from(run.count) * u128::from(bytes) / u128::from(self.chunk_bytes)) as u64;
+                offset += count * run.stride;
+                Run { count, offset: offset - count * run.stride, ..*run }
+            });
+        }
+        // Where text takes part in the shortening, nothing says where the next channel starts.
+        let has_text = !cut_off && self.runs.iter().any(|run| run.stride == 0);
+        short.runs.retain(|run| {
+            !has_text
+                && run.count > 0
+                && run.offset + (run.count - 1) * run.stride + run.kind.bytes() <= bytes
+        });
+        short
     }
 
     /// Buffers follow one another, and each is interleaved in itself.

@@ -53,9 +53,12 @@ pub fn open(source: Source) -> Result<Log> {
             ));
         }
         notes.push(format!(
-            "The file is unfinished from byte {at}: it was read up to its last whole segment of data."
+            "The file is unfinished from byte {at}. It was read up to its last whole value, so its channels may differ in length."
         ));
     }
+    notes.extend(walker.uneven_at.map(|at| {
+        format!("The segment at byte {at} ends in a short chunk, which was shared evenly among its channels.")
+    }));
     let paths: Vec<_> = walker.objects.iter().map(|object| names(&object.path)).collect();
     let by_path: HashMap<_, _> = properties.iter().map(|(object, own)| (&paths[*object][..], own)).collect();
     let (mut channels, mut signals, none) = (Vec::new(), Vec::new(), Properties::default());
@@ -65,7 +68,9 @@ pub fn open(source: Source) -> Result<Log> {
             _ if group.contains("Decimated Data") => continue,
             Some(Storage::Daqmx { scalers, .. }) => scalers.iter().map(|scaler| scaler.id).collect(),
             Some(Storage::Plain { kind, .. }) if !kind.numeric() => {
-                notes.push(format!("The channel {name:?} holds no real numbers, and was left out."));
+                notes.push(format!(
+                    "The channel {name:?} holds no plain integers or floats, and was left out."
+                ));
                 continue;
             }
             _ => Vec::new(),
@@ -83,6 +88,13 @@ pub fn open(source: Source) -> Result<Log> {
             rate_hz: own.number("wf_increment").and_then(rate_hz),
             start_s: own.number("wf_start_offset").filter(|start| start.is_finite()).unwrap_or(0.0),
         });
+    }
+    // One channel that cannot be scaled must not cost the others.
+    if signals.iter().any(|signal| signal.scaling.is_ok() && signal.samples > 0) {
+        let faults = signals.iter().filter_map(|signal| signal.scaling.as_ref().err());
+        notes.extend(faults.map(|fault| format!("The {} was left out: {}.", fault.place, fault.cause)));
+        (channels, signals) =
+            channels.into_iter().zip(signals).filter(|(_, signal)| signal.scaling.is_ok()).unzip();
     }
     Ok(Log { channels, notes, format: Format::Tdms(Tdms { source, signals, objects: paths.len() }) })
 }

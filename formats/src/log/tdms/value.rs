@@ -15,7 +15,7 @@ pub enum Kind {
     /// One digital line of a byte.
     Bit(u8),
     Text,
-    /// No signal, as a time stamp or a complex number is, with its size in bytes.
+    /// A time stamp, or a complex, extended or fixed-point number. None is read, so only its size in bytes matters.
     Other(u8),
 }
 
@@ -29,8 +29,8 @@ impl Kind {
             10 | 0x1a => F64,
             0x20 => Text,
             0x21 => U8,
-            0x44 | 0x10_000d => Other(16),
-            0x08_000c => Other(8),
+            0x0b | 0x1b | 0x44 | 0x10_000d => Other(16),
+            0x4f | 0x08_000c => Other(8),
             _ => return None,
         })
     }

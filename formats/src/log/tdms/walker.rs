@@ -40,6 +40,11 @@ pub struct Walker {
     pub layout: Layout,
     /// Where a segment starts that the file does not hold in full.
     pub unfinished_at: Option<u64>,
+    /// Where the first segment starts whose last chunk is short.
+    pub uneven_at: Option<u64>,
+    /// Such a chunk is given as a segment of its own, and the layout of whole ones is put aside meanwhile.
+    short_chunk: Option<(Segment, Layout)>,
+    whole_layout: Option<Layout>,
     numbers: HashMap<String, usize>,
     list: Vec<usize>,
     interleaved: bool,
@@ -53,6 +58,9 @@ impl Walker {
             objects: Vec::new(),
             layout: Layout::default(),
             unfinished_at: None,
+            uneven_at: None,
+            short_chunk: None,
+            whole_layout: None,
             numbers: HashMap::new(),
             list: Vec::new(),
             interleaved: false,
@@ -61,6 +69,13 @@ impl Walker {
     }
 
     pub fn next(&mut self, properties: &mut Properties) -> Result<Option<Segment>> {
+        if let Some((segment, layout)) = self.short_chunk.take() {
+            self.whole_layout = Some(std::mem::replace(&mut self.layout, layout));
+            return Ok(Some(segment));
+        }
+        if let Some(layout) = self.whole_layout.take() {
+            self.layout = layout;
+        }
         let (start, length) = (self.at, self.window.source.length);
         if start == length {
             return Ok(None);
@@ -77,12 +92,11 @@ impl Walker {
         let (body, big_endian) = (start + LEAD_IN_BYTES, flags & BIG_ENDIAN != 0);
         let mut lead_in = Fields { window: &mut self.window, at: start + 12, end: body, big_endian };
         let (claimed, metadata_bytes) = (lead_in.u64()?, lead_in.u64()?);
-        let open_ended = claimed == u64::MAX;
-        let body_bytes = if open_ended { length - body } else { claimed };
+        let (cut_off, body_bytes) = (claimed > length - body, claimed.min(length - body));
         if metadata_bytes > claimed {
             return Err(damaged(start, "the metadata claim to be larger than their segment"));
         }
-        if body_bytes.max(metadata_bytes) > length - body {
+        if metadata_bytes > body_bytes {
             return Ok(self.stop());
         }
         let data_at = body + metadata_bytes;
@@ -101,12 +115,18 @@ impl Walker {
         let data_bytes = if flags & RAW_DATA == 0 { 0 } else { body_bytes - metadata_bytes };
         let chunk_bytes = self.layout.chunk_bytes;
         let chunks = data_bytes.checked_div(chunk_bytes).unwrap_or(0);
-        if open_ended {
+        let left_bytes = data_bytes - chunks * chunk_bytes;
+        if cut_off {
             self.unfinished_at = Some(start);
-        } else if chunks * chunk_bytes != data_bytes {
+        } else if left_bytes > 0 && chunks == 0 {
             let cause =
                 format!("a segment has {data_bytes} bytes of data, but claims blocks of {chunk_bytes}");
             return Err(damaged(start, cause));
+        }
+        if left_bytes > 0 && chunk_bytes > 0 {
+            let segment = Segment { data_at: data_at + chunks * chunk_bytes, chunks: 1, big_endian };
+            self.short_chunk = Some((segment, self.layout.shortened(left_bytes, cut_off)));
+            self.uneven_at = self.uneven_at.or((!cut_off).then_some(start));
         }
         self.at = body + body_bytes;
         Ok(Some(Segment { data_at, chunks, big_endian }))

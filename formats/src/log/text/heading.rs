@@ -29,7 +29,7 @@ pub fn name_and_unit(heading: &str) -> (String, String) {
 
 pub fn is_time(name: &str) -> bool {
     let name: String = name.to_lowercase().chars().filter(|letter| letter.is_alphabetic()).collect();
-    let names = "t time times timestamp elapsed elapsedtime timeelapsed relativetime xvalue seconds zeit temps tiempo";
+    let names = "t time times timestamp elapsed elapsedtime timeelapsed relativetime xvalue second seconds zeit temps tiempo";
     names.split(' ').any(|known| known == name)
 }
 

@@ -6,6 +6,7 @@ mod heading;
 mod lines;
 mod lvm;
 mod rows;
+mod settings;
 
 use std::collections::BTreeMap;
 

@@ -78,7 +78,7 @@ impl<'a> Rows<'a> {
 const SEGMENT_KEYS: [&str; 6] = ["Channels", "Notes", "Test_", "UUT_", "Samples", "LabVIEW Measurement"];
 
 /// A row that starts with a spreadsheet's error is still a sample.
-fn is_comment(line: &str) -> bool {
+pub(super) fn is_comment(line: &str) -> bool {
     let errors = ["#N/A", "#DIV/", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#####"];
     line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
 }

@@ -110,13 +110,11 @@ impl Cut {
         self.setpoints_nn.as_ref()?.get(leg).copied()
     }
 
-    /// Goes on through `link` and then along `next`, without lifting.
-    pub(crate) fn append(&mut self, link: &[Point], next: &Self) {
-        let before = self.points.len();
-        self.points.extend(link.iter().chain(&next.points));
+    /// Steps straight to the start of `next` and goes on along it, without lifting.
+    pub(crate) fn append(&mut self, next: &Self) {
+        self.points.extend(&next.points);
         if let Some((ours, theirs)) = self.setpoints_nn.as_mut().zip(next.setpoints_nn.as_ref()) {
-            let across = std::iter::repeat_n(theirs[0], self.points.len() - before - theirs.len());
-            *ours = ours.iter().copied().chain(across).chain(theirs.iter().copied()).collect();
+            *ours = [ours, &theirs[..1], theirs].concat().into();
         }
     }
 

@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use super::{Cut, Placement, Point};
 
-/// The tip goes back along a row for up to this many widths to reach the next. Any further, and a lift is quicker.
-const MAX_RETRACE_WIDTHS: f64 = 3.0;
+/// The step to the next row is at most this many widths long. It never runs back along a row, which would dig a pit.
+const MAX_STEP_WIDTHS: f64 = 1.5;
 
 struct Span {
     cut: Option<Cut>,
@@ -39,27 +39,24 @@ impl Rows {
             ..first + row.partition_point(|span| span.along_um.start <= along_um.end + self.width_um)
     }
 
-    /// The span to go on to from the end of `at`, the points on the way there, and whether it runs backwards.
-    fn next(&self, at: usize, end: Point) -> Option<(usize, Vec<Point>, bool)> {
+    /// The span to go on to from the end of `at`, and whether it runs backwards.
+    fn next(&self, at: usize, end: Point) -> Option<(usize, bool)> {
         let (ours, end) = (&self.spans[at], self.to_rows.of(end));
         let backwards = end.x_um > (ours.along_um.start + ours.along_um.end) / 2.0;
-        self.beside(at, true).find_map(|next| {
-            let theirs = self.spans.get(next).filter(|span| span.cut.is_some())?;
-            let start_um = if backwards { theirs.along_um.end } else { theirs.along_um.start };
-            let gap_um = (start_um - end.x_um).abs();
-            // A slanted step could cut the corner of what is to be left.
-            let link = match gap_um <= 1.001 * (theirs.level_um - ours.level_um) {
-                true => None,
-                false if gap_um > MAX_RETRACE_WIDTHS * self.width_um => return None,
-                false if ours.along_um.contains(&start_um) => Some(Point::new(start_um, ours.level_um)),
-                false if theirs.along_um.contains(&end.x_um) => Some(Point::new(end.x_um, theirs.level_um)),
-                false => return None,
-            };
-            let ready = self.beside(next, false).all(|under| self.spans[under].cut.is_none());
-            ready.then(|| {
-                (next, link.into_iter().map(|point| self.to_rows.inverse().of(point)).collect(), backwards)
-            })
-        })
+        let side_um =
+            |at: usize| if backwards { self.spans[at].along_um.end } else { self.spans[at].along_um.start };
+        let can_step_to = |next: &usize| {
+            let (gap_um, rise_um) = (side_um(*next) - end.x_um, self.spans[*next].level_um - ours.level_um);
+            // A slanted step could cut the corner of what is to be left, unless the edge goes on the same way.
+            let before = self.beside(at, false).map(|under| end.x_um - side_um(under));
+            let after = self.beside(*next, true).map(|over| side_um(over) - side_um(*next));
+            let is_straight = before.chain(after).any(|um| (um - gap_um).abs() < rise_um / 2.0);
+            self.spans[*next].cut.is_some()
+                && (gap_um.abs() <= 1.001 * rise_um
+                    || (is_straight && gap_um.hypot(rise_um) <= MAX_STEP_WIDTHS * self.width_um))
+                && self.beside(*next, false).all(|under| self.spans[under].cut.is_none())
+        };
+        self.beside(at, true).find(can_step_to).map(|next| (next, backwards))
     }
 }
 
@@ -91,20 +88,18 @@ pub fn join_rows(cuts: Vec<Cut>, width_um: f64, max_um: f64) -> Vec<Cut> {
     for mut at in 0..rows.spans.len() {
         let Some(mut cut) = rows.spans[at].cut.take() else { continue };
         let mut length_um = cut.length_um();
-        while let Some((next, link, backwards)) = rows.next(at, cut.end()) {
+        while let Some((next, backwards)) = rows.next(at, cut.end()) {
             let Some(mut row) = rows.spans[next]
                 .cut
-                .take_if(|row| length_um + row.length_um() + (MAX_RETRACE_WIDTHS + 1.0) * width_um <= max_um)
+                .take_if(|row| length_um + row.length_um() + MAX_STEP_WIDTHS * width_um <= max_um)
             else {
                 break;
             };
             if (to_rows.of(row.end()).x_um < to_rows.of(row.start()).x_um) != backwards {
                 row.reverse();
             }
-            let way = [&[cut.end()], &link[..], &[row.start()]].concat();
-            length_um +=
-                row.length_um() + way.array_windows().map(|[from, to]| from.distance_um(*to)).sum::<f64>();
-            cut.append(&link, &row);
+            length_um += cut.end().distance_um(row.start()) + row.length_um();
+            cut.append(&row);
             at = next;
         }
         joined.push(cut);

@@ -1,0 +1,76 @@
+//! Measures an image against the plan that cut it, feature by feature. The plan tells the ground from the cuts.
+
+use super::feature::Site;
+pub use super::feature::{Feature, Kind};
+use super::fit::mean;
+use super::level::Levelling;
+use super::lines::swapped;
+use super::planned::{NOBODY, Planned};
+pub use super::registration::Pose;
+use super::registration::{Registration, register};
+use super::{Doubt, Measurement, summarise};
+use crate::planning::plan::Plan;
+use crate::planning::surface::HeightMap;
+
+/// The plan must explain this share of the image, once that is levelled and rid of dust.
+const LEAST_EXPLAINED: f64 = 0.25;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Comparison {
+    /// Levelled on the plan's ground.
+    pub measurement: Measurement,
+    /// The image less the plan's surface, so positive where it is too shallow.
+    pub difference: HeightMap,
+    /// Its root mean square where the plan cuts.
+    pub rms_nm: f64,
+    pub pose: Pose,
+    /// Whether another place or turn fits as well, so that the features may have each other's numbers.
+    pub repeats: bool,
+    /// Those that the image shows, in the order of cutting.
+    pub features: Vec<Feature>,
+    pub unseen_features: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("nothing in the image looks like the job's pattern")]
+pub struct NoMatch;
+
+pub fn compare(image: &HeightMap, plan: &Plan) -> Result<Comparison, NoMatch> {
+    if image.heights_nm.is_empty() || plan.external.is_some() {
+        return Err(NoMatch);
+    }
+    let mut levelling = Levelling::new(image);
+    let Registration { pose, explained, repeats } =
+        register(&levelling.upright(levelling.map.clone()), plan).ok_or(NoMatch)?;
+    let in_lines = if levelling.repairs.lines_run_down { swapped } else { std::convert::identity };
+    let planned = Planned::new(plan, &levelling.map, |point| in_lines(pose.to_image(point)));
+    levelling.follow(&planned.ground());
+
+    let mut pixels = vec![Vec::new(); planned.features.len()];
+    for (at, near) in planned.nearest.iter().enumerate().filter(|(_, near)| near.feature != NOBODY) {
+        pixels[near.feature as usize].push(at);
+    }
+    let gauge = |(number, pixels): (usize, &Vec<usize>)| {
+        let site = Site { plan, levelling: &levelling, planned: &planned, number, pixels };
+        site.gauge(|step| pose.step_in_plan(in_lines(step)))
+    };
+    let features: Vec<Feature> = pixels.iter().enumerate().filter_map(gauge).collect();
+    if explained < LEAST_EXPLAINED || features.iter().all(|feature| feature.doubt == Some(Doubt::Missing)) {
+        return Err(NoMatch);
+    }
+    let pairs = || levelling.map.heights_nm.iter().zip(&planned.surface.heights_nm);
+    let difference =
+        HeightMap { heights_nm: pairs().map(|(seen, wanted)| seen - wanted).collect(), ..planned.surface };
+    Ok(Comparison {
+        measurement: summarise(&levelling),
+        difference: levelling.upright(difference),
+        rms_nm: mean(
+            pairs().filter(|(_, wanted)| **wanted < 0.0).map(|(seen, wanted)| (seen - wanted).powi(2)),
+        )
+        .sqrt(),
+        pose,
+        repeats,
+        unseen_features: planned.features.len() - features.len(),
+        features,
+    })
+}
