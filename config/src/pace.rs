@@ -10,7 +10,9 @@ const SIMULATED_TRAVEL_UM_S: f64 = 100.0;
 const SIMULATED_LANDING_S: f64 = 0.07;
 /// An AFM's own program usually waits 200 ms before each feed and after it.
 const COMPANION_LANDING_S: f64 = 0.47;
+/// The simulated operator takes this long to start a pattern, and to enter another pass. A person takes longer.
 const OPERATOR_S: f64 = 0.4;
+const NEW_PASS_S: f64 = 1.0;
 /// On a stage that we command: taking A-B's zero, settling at the load, and the lift.
 const STAGE_LANDING_S: f64 = 0.33;
 /// How far above the sample an approach starts, with the cantilever's deflection.
@@ -48,6 +50,7 @@ impl Rig {
                     travel_um_s,
                     per_cut_s,
                     per_leg_s: 0.0,
+                    per_pass_s: NEW_PASS_S,
                     retune_s,
                     per_run_s: OPERATOR_S,
                     pull_off: None,
@@ -63,6 +66,7 @@ impl Rig {
             travel_um_s,
             per_cut_s: landing_s + baseline_s,
             per_leg_s: LOOK_S,
+            per_pass_s: 0.0,
             retune_s: if self.motion.land_still { 0.0 } else { retune_s },
             per_run_s: opening_s + retune_s,
             pull_off: self.motion.reference.map(|at| (at, PULL_OFFS * (landing_s + pulling_s))),

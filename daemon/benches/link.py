@@ -33,6 +33,5 @@ for link_ms in (0, 15):
     trips = [trip_ms(link_ms, 0.3 + 0.0137 * index) for index in range(TRIPS)]
     for event in ("line 0 low", "output stopped", "wrote [0.0, 0.0]"):
         times_ms = [trip[event] for trip in trips]
-        print(
-            f"{link_ms} ms a call, {event}: median {statistics.median(times_ms):.0f} ms, worst {max(times_ms):.0f}"
-        )
+        median_ms = statistics.median(times_ms)
+        print(f"{link_ms} ms a call, {event}: median {median_ms:.0f} ms, worst {max(times_ms):.0f}")

@@ -1,7 +1,8 @@
 """Plays NI's gRPC device server, with NI's own generated stubs, over the stand-in library.
 
-Usage: ni_server.py PORT [CERTIFICATE KEY [CA]]. It prints its port once it is ready. Like the real one, it listens
-on IPv6's loopback. STANDIN_LINK_MS delays every call by that much, and by a jitter with a mean of 2 ms.
+Usage: ni_server.py PORT [CERTIFICATE KEY [CA]]. It prints its port once it is ready. Like the real one, it
+listens on IPv6's loopback. STANDIN_LINK_MS delays every call by that much, and by a jitter with a mean
+of 2 ms.
 """
 
 import ctypes as c

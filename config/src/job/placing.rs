@@ -125,9 +125,10 @@ fn check_travel(
         return Ok(());
     }
     let own = reach(section, feature)?;
-    let axes: [(&str, &str, fn(Point) -> f64); 2] =
-        [("x", "x_um", |point| point.x_um), ("y", "y_um", |point| point.y_um)];
-    for ((name, offset_key, um), size_key) in axes.into_iter().zip(feature.size_keys) {
+    for (axis, ((name, offset_key), size_key)) in
+        [("x", "x_um"), ("y", "y_um")].into_iter().zip(feature.size_keys).enumerate()
+    {
+        let um = |point: Point| [point.x_um, point.y_um][axis];
         let (low_um, high_um, travel_um) =
             (um(own.min) + um(spread.min), um(own.max) + um(spread.max), um(travel));
         let (from_um, to_um) = (low_um + um(origin), high_um + um(origin));

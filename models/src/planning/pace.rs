@@ -11,6 +11,8 @@ pub struct Pace {
     pub per_cut_s: f64,
     /// Between two legs of one cut.
     pub per_leg_s: f64,
+    /// For an operator to enter the next pass in the AFM's program.
+    pub per_pass_s: f64,
     /// For a change of amplitude to reach the piezos.
     pub retune_s: f64,
     /// To open the rig, and to close it.
@@ -38,6 +40,7 @@ impl Pace {
         reach_s(from.distance_um(cut.start()), playing_mv != amplitude_mv(index))
             + self.per_cut_s
             + self.per_leg_s * (cut.points().len() - 1) as f64
+            + if index > 0 && plan.cuts[index - 1].pass != cut.pass { self.per_pass_s } else { 0.0 }
             + pull_off_s
     }
 

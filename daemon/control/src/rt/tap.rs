@@ -17,6 +17,7 @@ const LATE_MS: f64 = 300.0;
 const NOTES: usize = 1024;
 
 #[derive(Debug, Clone)]
+#[allow(clippy::large_enum_variant, reason = "a real-time thread makes these, and it must not allocate")]
 pub enum Note {
     /// And the count of the first sample that it bears on.
     Command(u64, Command),

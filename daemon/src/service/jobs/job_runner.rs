@@ -135,16 +135,20 @@ impl JobRunner<'_> {
         if std::mem::take(&mut self.pull_off_due) {
             return Order::MeasurePullOff(PULL_OFF_CURVES);
         }
-        match self.orders.prepare().unwrap_or_else(|error| Err(Stop::Storage(error.to_string()))) {
-            Ok(issued) => {
+        match self.orders.prepare() {
+            Ok(Ok(issued)) => {
                 let order = self.issued.insert(issued).order.clone();
                 match self.orders.assignment.plan.external {
                     Some(external) => Order::Overhear { order, due: external.cuts.is_some() },
                     None => Order::Cut(order),
                 }
             }
-            Err(stop) => {
+            Ok(Err(stop)) => {
                 self.stop = Some(stop);
+                Order::Finish
+            }
+            Err(error) => {
+                self.stop = Some(Stop::Storage(error.to_string()));
                 Order::Finish
             }
         }
