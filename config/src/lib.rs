@@ -5,6 +5,7 @@ mod error;
 pub mod job;
 mod motion;
 mod pace;
+mod probe;
 pub mod profile;
 pub mod rig;
 mod section;

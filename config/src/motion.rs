@@ -7,7 +7,8 @@ use nanomill_models::rig::wiring::{Controller, Port, StageWiring};
 
 use crate::section::{Result, Section};
 
-const ADAPTIVE_KEYS: &[&str] = &["driver", "adaptive_feed", "min_feed_percent", "land_still"];
+pub const SCAN_LOAD_NN: std::ops::RangeInclusive<f64> = 1.0..=1e6;
+const ADAPTIVE_KEYS: &[&str] = &["driver", "adaptive_feed", "min_feed_percent", "land_still", "scan_load_nn"];
 const STAGE_KEYS: &[&str] = &["deadline_ms", "travel_um_s", "on_target_um", "sensitivity_v_nm", "spring_n_m"];
 const LOOP_KEYS: &[&str] = &[
     "z_up_um",
@@ -38,6 +39,7 @@ pub struct Motion {
     pub reference: Option<Point>,
     /// The slowest that an adaptive feed may go. `None` for a fixed feed.
     pub min_feed_percent: Option<f64>,
+    pub scan_load_nn: f64,
 }
 
 #[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumIter)]
@@ -113,6 +115,7 @@ pub(crate) fn read(root: &Section<'_>, simulated_daq: bool, bounds: Bounds) -> R
             Name::Companion => MotionDriver::Companion(companion(&section)?),
             _ => MotionDriver::Stage(Box::new(stage(&section, name, bounds)?)),
         },
+        scan_load_nn: section.get("scan_load_nn").number(SCAN_LOAD_NN)?.or(100.0).min(bounds.max_setpoint_nn),
         land_still: section.get("land_still").flag()?.or(false),
         reference: reference.or((name == Name::Simulated).then(Point::default)),
         min_feed_percent: section.get("adaptive_feed").flag()?.or(false).then_some(min_feed_percent),

@@ -15,7 +15,7 @@ use crate::daq;
 pub use crate::daq::DaqDriver;
 use crate::error::ConfigError;
 use crate::motion;
-pub use crate::motion::{Motion, MotionDriver};
+pub use crate::motion::{Motion, MotionDriver, SCAN_LOAD_NN};
 use crate::profile::{self, AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::section::{Document, Result, Section};
 use crate::shipped;
@@ -150,7 +150,7 @@ pub fn parse(source: &Source) -> Result<Rig> {
             .get("drift_percent")
             .number(1.0..=90.0)?
             .or(6.0),
-        simulation: simulation(&root)?,
+        simulation: simulation(&root, source.folder())?,
     })
 }
 
@@ -292,7 +292,7 @@ fn monitor(root: &Section<'_>, default: Tuning) -> Result<Tuning> {
     })
 }
 
-fn simulation(root: &Section<'_>) -> Result<Simulation> {
+fn simulation(root: &Section<'_>, folder: &Path) -> Result<Simulation> {
     let section = root.section(
         "simulation",
         &[
@@ -313,11 +313,12 @@ fn simulation(root: &Section<'_>) -> Result<Simulation> {
     )?;
     let material = section.get("material").text()?.value.map(|name| {
         let unknown = || {
-            section
-                .get("material")
-                .error(format!("no shipped profile is called {name}"), "Name one, as in \"pmma-heavy\".")
+            let cause = format!("{name} is neither a shipped profile nor a file beside the rig file");
+            section.get("material").error(cause, "Name one, as in \"pmma-heavy\".")
         };
-        profile::parse(&shipped::find(shipped::PROFILES, &name).ok_or_else(unknown)?)
+        let own = Some(folder.join(&name)).filter(|path| path.is_file());
+        let source = shipped::find(shipped::PROFILES, &name).map(Ok).or(own.map(|path| Source::read(&path)));
+        profile::parse(&source.ok_or_else(unknown)??)
     });
     let usual = Head::default();
     let head = Head {

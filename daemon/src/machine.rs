@@ -14,6 +14,7 @@ use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
 use nanomill_hal::stage::Stage;
 use nanomill_models::planning::pattern::{self, Cut, Point};
 use nanomill_models::planning::plan::{External, Plan};
+use nanomill_models::process::Condition;
 
 pub use nanomill_control::instrument::Pulse;
 use nanomill_control::instrument::{Devices, Settings};
@@ -119,30 +120,37 @@ impl Machine {
             if cuts_done == 0 {
                 sim.move_to_fresh_sample();
             }
-            load(sim, &self.rig, plan, cuts_done, Point::default());
+            load(sim, &self.rig, plan, cuts_done, Point::default(), |index| {
+                plan.operation(&plan.cuts[index]).condition
+            });
         }
     }
 }
 
-/// Tells the simulated rig how a job's sample cuts, and puts the job's remaining cuts into a companion AFM's program.
-pub(crate) fn load(sim: &SimRig, rig: &Rig, plan: &Plan, cuts_done: usize, tip_offset: Point) {
+/// Tells the simulated rig how a job's sample cuts, and puts the job's remaining cuts into a companion AFM's program,
+/// each at the condition that is `entered` for it.
+pub(crate) fn load(
+    sim: &SimRig,
+    rig: &Rig,
+    plan: &Plan,
+    cuts_done: usize,
+    tip_offset: Point,
+    entered: impl Fn(usize) -> Condition,
+) {
     sim.mount(rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
     if rig.companion().is_none() {
         return;
     }
     let mut left = Vec::new();
     if let Some(external) = plan.external {
-        left.extend(
-            drawn_by_hand(external).skip(cuts_done).map(|cut| (cut, plan.passes[0].operation.condition)),
-        );
+        left.extend(drawn_by_hand(external).skip(cuts_done).map(|cut| (cut, entered(0))));
     }
     // The simulated operator takes a moment over each new pass, and each part is one to them.
     for (number, part) in plan.parts().into_iter().enumerate().filter(|_| plan.external.is_none()) {
         for mut cut in plan.cuts[part.start.max(cuts_done).min(part.end)..part.end].iter().cloned() {
-            let condition = plan.operation(&cut).condition;
             cut.pass = number;
             cut.shift(Point::default().minus(tip_offset));
-            left.push((cut, condition));
+            left.push((cut, entered(part.start)));
         }
     }
     sim.load_pattern(left);

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use nanomill_models::metrology::trace::Touch;
 use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_models::planning::pattern::Point;
 
@@ -72,6 +73,14 @@ pub trait Motion: Send {
     fn set_load(&mut self, _setpoint_nn: f64) -> Result<(), DeviceError> {
         Err(Fault::new(FaultKind::MotionFailed, "this stage cannot change the load during a cut").into())
     }
+
+    /// Where a tip that is down feels the surface. `None` if A-B has not been read since the last call.
+    fn touch(&mut self) -> Result<Option<Touch>, DeviceError> {
+        Err(Fault::new(FaultKind::MotionFailed, "this stage cannot say where Z is").into())
+    }
+
+    /// Says that the tip is this far below the uncut surface, so that the next approach starts clear of that.
+    fn sunk_by(&mut self, _depth_um: f64) {}
 
     /// Whether the last move has ended where it should.
     fn arrived(&mut self) -> Result<bool, DeviceError>;

@@ -22,6 +22,7 @@ mod recordings;
 mod released;
 mod run;
 mod samples;
+mod scans;
 mod stops;
 mod streams;
 mod tips;

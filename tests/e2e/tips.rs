@@ -14,7 +14,7 @@ fn four_case_studies_wait_for_a_new_tip_by_377_um_and_cut_each_trench_once() {
     assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind"), ["tip_change", "tip_wear"]);
     let tip = daemon.ok("tip")["tip"].take();
     assert_eq!(each(&tip["pull_offs"], "cut_um"), [160.0, 320.0]);
-    assert!(number(&tip["life_left_um"]) < 5.0 && tip["stage"] == "initial", "{tip}");
+    assert!(number(&tip["life_left_um"]) < 5.0 && tip["stage"] == "transition", "{tip}");
 
     daemon.ok("resume");
     assert_eq!(daemon.stopped(1)["job"]["cut_um"], 375.0, "resuming does not get round the limit");

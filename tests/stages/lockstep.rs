@@ -6,6 +6,7 @@ use std::time::Duration;
 use nanomill_hal::DeviceError;
 use nanomill_hal::motion::{Motion, Move, Veto};
 use nanomill_hal::sim::{Pose, SimRig};
+use nanomill_models::metrology::trace::Touch;
 use nanomill_models::planning::pattern::Point;
 
 use crate::emulator::Panel;
@@ -50,6 +51,14 @@ impl Motion for Lockstep {
 
     fn set_load(&mut self, setpoint_nn: f64) -> Result<(), DeviceError> {
         self.driver.set_load(setpoint_nn)
+    }
+
+    fn touch(&mut self) -> Result<Option<Touch>, DeviceError> {
+        self.driver.touch()
+    }
+
+    fn sunk_by(&mut self, depth_um: f64) {
+        self.driver.sunk_by(depth_um);
     }
 
     fn arrived(&mut self) -> Result<bool, DeviceError> {

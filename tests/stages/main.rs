@@ -11,6 +11,7 @@ mod stage_drivers {
     mod faults;
     mod fidelity;
     mod generator;
+    mod holding;
     mod jobs;
     mod quirks;
 }

@@ -29,6 +29,8 @@ pub struct Setup<'a> {
     pub echo: bool,
     pub quirk: Quirk,
     pub tilt_um_mm: f64,
+    /// The share of the profile's depth that the rig falls short by.
+    pub shallow: f64,
     /// Replacements in the shipped rig file.
     pub edits: &'a [(&'a str, &'a str)],
     pub faults: &'a [&'a str],
@@ -75,6 +77,7 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
 
     let settings = SimSettings {
         seed: 7,
+        depth_ratio: 1.0 - setup.shallow,
         tilt_um_mm: setup.tilt_um_mm,
         injections: setup.faults.iter().map(|fault| fault.parse().unwrap()).collect(),
         ..SimSettings::default()

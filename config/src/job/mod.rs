@@ -205,7 +205,7 @@ impl JobFiles {
             Recipes::read(&root, &profile, rig, costs(&root)?)?,
             feature::Files { attachments: &self.attachments, importers },
         );
-        let wishes = Wishes::read(&root, files, images, recipes.counts_overhead)?;
+        let wishes = Wishes::read(&root, files, images, &recipes)?;
         Ok((Job { name, plan: layout::lay_out(&root, &recipes, files, &wishes, style)? }, wishes))
     }
 }

@@ -51,13 +51,13 @@ impl<'a> Recipes<'a> {
             "target",
             &[
                 &TARGET_KEYS[..],
-                &["optimize", "multipass", "stop_criterion_percent", "depth_tolerance_percent"],
+                &["optimize", "multipass", "hold_depth", "stop_criterion_percent", "depth_tolerance_percent"],
             ]
             .concat(),
         )?;
         let process = root.section(
             "process",
-            &[&PROCESS_KEYS[..], &["stop_criterion_percent", "depth_tolerance_percent"]].concat(),
+            &[&PROCESS_KEYS[..], &["wear_out", "stop_criterion_percent", "depth_tolerance_percent"]].concat(),
         )?;
         let by_target = target.exists();
         if by_target == process.exists() {

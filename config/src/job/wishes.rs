@@ -5,6 +5,7 @@ use nanomill_models::planning::pattern::{Extent, Placement, Point};
 use super::Unreadable;
 use super::feature::Files;
 use super::placing::{self, Frame};
+use super::recipe::Recipes;
 use crate::section::{Result, Section};
 
 const IMAGE_KEYS: &[&str] = &["file", "corner_um", "rotate_deg", "mirror", "channel", "xy_unit", "z_unit"];
@@ -19,6 +20,10 @@ pub struct Wishes {
     pub mark: Option<Mark>,
     /// Whether its time and cost count what happens between the feeds.
     pub counts_overhead: bool,
+    /// Whether the setpoint and feed are corrected to keep the planned depth.
+    pub hold_depth: bool,
+    /// Whether the tip is to cut on past its life, in order to measure that.
+    pub wear_out: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,8 +63,16 @@ impl Wishes {
         root: &Section<'_>,
         files: Files<'_>,
         reader: ImageReader,
-        counts_overhead: bool,
+        recipes: &Recipes<'_>,
     ) -> Result<Self> {
+        let hold_depth = recipes.job.get("hold_depth").flag()?.or(false);
+        if hold_depth && !recipes.profile.process.vibrates() {
+            let cause = format!(
+                "{} cuts with a fixed tool, which cannot measure its own groove",
+                recipes.profile.name
+            );
+            return Err(recipes.job.get("hold_depth").error(cause, "Remove it."));
+        }
         let (section, mark) = (image_section(root)?, root.get("alignment_mark"));
         let next_free = root.get("place").choice()?.value == Some(Place::NextFree);
         if next_free && (section.exists() || mark.is_list()) {
@@ -75,7 +88,9 @@ impl Wishes {
             } else {
                 mark.flag()?.or(false).then_some(Mark::Beside)
             },
-            counts_overhead,
+            counts_overhead: recipes.counts_overhead,
+            hold_depth,
+            wear_out: recipes.job.get("wear_out").flag()?.or(false),
         })
     }
 

@@ -158,3 +158,46 @@ fn shipped_intervals_follow_from_the_published_tables() {
     // The printed law was not fitted to these lives, so it costs them no degree of freedom.
     assert_eq!(heavy.intervals.life_percent, fit::interval_percent(&logs, 0).map(f64::round));
 }
+
+/// Each pattern's depth is foretold from those before it. That error is what a perfect correction would have left.
+#[test]
+fn readings_foretell_the_next_patterns_depth_on_tips_that_were_left_out() {
+    use nanomill_models::process::depth_law::{self, DepthLaw, Moment};
+    let (all, mut errors) = (tips(), [Vec::new(), Vec::new(), Vec::new()]);
+    for (left_out, tip) in all.iter().enumerate() {
+        let others = [&all[..left_out], &all[left_out + 1..]].concat();
+        let fit = WearFit::new(&others).unwrap();
+        let (wear, model_nm) = (fit.model(10.0), fit.worn_depth.new_depth_nm.at(tip.condition));
+        let (mut readings, usable_um) = (Vec::new(), 0.7 * wear.transition_um.at(tip.condition));
+        for &(cut_um, depth_nm) in tip.depth_nm.iter().filter(|(um, _)| *um <= usable_um) {
+            let usage = vec![Usage { wear: wear.clone(), condition: tip.condition, cut_um }];
+            let moment = Moment {
+                tip_id: 1,
+                job_id: 1,
+                modelled_loss: TipHistory { usage, pull_off_nn: vec![] }.modelled_loss(),
+            };
+            let foretold_nm = [
+                model_nm,
+                DepthLaw::at(moment, &[]).depth_nm(model_nm),
+                DepthLaw::at(moment, &readings).depth_nm(model_nm),
+            ];
+            for (errors, nm) in errors.iter_mut().zip(foretold_nm).filter(|_| !readings.is_empty()) {
+                errors.push(depth_nm / nm - 1.0);
+            }
+            // The print gives no error. This is about the scatter from one of its patterns to the next.
+            readings.push(depth_law::Reading { moment, model_nm, depth_nm, error_nm: 1.0 });
+        }
+    }
+    let rms = |errors: &Vec<f64>| 100.0 * fit::rms(errors.iter().copied());
+    for (name, errors) in ["no correction", "the wear model", "readings too"].iter().zip(&errors) {
+        let within = errors.iter().filter(|error| error.abs() <= 0.05).count();
+        let usual = 100.0
+            * nanomill_models::maths::statistics::median(errors.iter().map(|error| error.abs())).unwrap();
+        println!(
+            "{name}: median {usual:.1} %, RMS {:.1} %, and {within} of {} within 5 %",
+            rms(errors),
+            errors.len()
+        );
+    }
+    assert!(rms(&errors[2]) < rms(&errors[1]) && rms(&errors[1]) < rms(&errors[0]));
+}

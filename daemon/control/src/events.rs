@@ -8,6 +8,7 @@ use std::thread::{self, Thread};
 
 use crossbeam::channel::{self, Receiver, Sender};
 use crossbeam::queue::ArrayQueue;
+use nanomill_models::metrology::trace::Touch;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::Fault;
 use nanomill_models::planning::course::Terrain;
@@ -36,6 +37,7 @@ pub enum Event {
     Tripped(Fault),
     CutEnded(CutReport),
     PullOffMeasured(Vec<f64>),
+    Traced(Vec<Touch>),
     /// The last event of every run.
     Ended(Outcome),
 }
@@ -143,6 +145,10 @@ impl Supervisor for Reporter {
 
     fn pull_off_measured(&mut self, readings_nn: &[f64]) {
         self.send(Event::PullOffMeasured(readings_nn.to_vec()));
+    }
+
+    fn traced(&mut self, touches: Vec<Touch>) {
+        self.send(Event::Traced(touches));
     }
 
     fn tripped(&mut self, fault: Fault) {

@@ -32,6 +32,14 @@ pub enum AtCutEnd {
     Cancel,
 }
 
+/// A scan holds the rig as a job does, under this id.
+pub const SCAN: i64 = 0;
+
+/// What holds the rig, in words.
+pub fn holder(job_id: i64) -> String {
+    if job_id == SCAN { "a scan".into() } else { format!("job {job_id}") }
+}
+
 /// The job that holds the rig.
 #[derive(Clone)]
 pub struct Active {
@@ -115,7 +123,7 @@ pub enum Refusal {
     DaqNotZeroed(String),
     #[error("the rig tripped on {0}. Look it over, then run `nanomill reset`")]
     Tripped(FaultKind),
-    #[error("job {0} is running. Pause it first")]
+    #[error("{} is running. Pause it first", holder(*.0))]
     Busy(i64),
     #[error("the tip is being lifted. Try again in a moment")]
     Lifting,

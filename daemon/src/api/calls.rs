@@ -17,6 +17,7 @@ impl From<ServiceError> for Status {
             ServiceError::QueueFull(_) | ServiceError::NoRoom(..) | ServiceError::Store(StoreError::Full) => {
                 Code::ResourceExhausted
             }
+            ServiceError::ScanStopped(_) => Code::Aborted,
             ServiceError::Stopping => Code::Unavailable,
             ServiceError::Store(_) | ServiceError::Thread(_) => Code::Internal,
         };

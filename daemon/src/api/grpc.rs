@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nanomill_config::service::Role::{self, Operator, Viewer};
+use nanomill_control::state::SCAN;
 use nanomill_proto::v1::nanomill_service_server::NanomillService;
 use nanomill_proto::v1::*;
 use tonic::{Request, Response, Status};
@@ -153,7 +154,8 @@ impl NanomillService for Api {
     async fn abort(&self, request: Request<AbortRequest>) -> Reply<AbortResponse> {
         let actor = self.access.check(&request, Operator)?;
         // On this very thread: the pool for blocking work may be full of callers who wait for the disk.
-        Ok(Response::new(AbortResponse { job_id: self.service.abort(&actor).unwrap_or(0) }))
+        let stopped = self.service.abort(&actor);
+        Ok(Response::new(AbortResponse { job_id: stopped.unwrap_or(0), scan: stopped == Some(SCAN) }))
     }
 
     async fn lift(&self, request: Request<LiftRequest>) -> Reply<LiftResponse> {
@@ -275,7 +277,7 @@ impl NanomillService for Api {
             service::Alignment::Unknown => {
                 Err(ServiceError::BadArgument("give the tip's offset, or an image".into()))
             }
-            given => Ok(AlignTipResponse { aligned: Some(service.jobs.align_tip(&given, &caller.name)?) }),
+            given => Ok(AlignTipResponse { aligned: Some(service.jobs.align_tip(&given, caller)?) }),
         })
         .await
     }
@@ -313,6 +315,10 @@ impl NanomillService for Api {
             Ok(AddToSampleResponse { sample: service.samples.add(&query.note, image, &caller.name)? })
         })
         .await
+    }
+
+    async fn scan(&self, request: Request<ScanRequest>) -> Reply<ScanResponse> {
+        self.call(request, Operator, |service, query, caller| service.scans.image(&query, caller)).await
     }
 
     async fn get_sample_image(

@@ -32,13 +32,18 @@ pub(super) fn image(Image { name, content, channel, xy_unit, z_unit }: Image) ->
 }
 
 pub(super) fn alignment(given: Option<v1::Alignment>) -> Result<Alignment> {
-    let v1::Alignment { offset_x_um, offset_y_um, image: attached, corner_x_um, corner_y_um } =
+    let v1::Alignment { offset_x_um, offset_y_um, image: attached, corner_x_um, corner_y_um, scan_reach_um } =
         given.unwrap_or_default();
     let point = |x_um: Option<f64>, y_um: Option<f64>| {
         x_um.or(y_um).map(|_| Point::new(x_um.unwrap_or(0.0), y_um.unwrap_or(0.0)))
     };
     match (point(offset_x_um, offset_y_um), attached, point(corner_x_um, corner_y_um)) {
-        (None, None, None) => Ok(Alignment::Unknown),
+        (None, None, None) => {
+            Ok(scan_reach_um.map_or(Alignment::Unknown, |reach_um| Alignment::Scan { reach_um }))
+        }
+        _ if scan_reach_um.is_some() => {
+            Err(ServiceError::BadArgument("an alignment that scans takes no offset, image or corner".into()))
+        }
         (Some(offset), None, None) => Ok(Alignment::Offset(offset)),
         (None, Some(attached), corner)
             if corner.is_none_or(|corner| corner.distance_um(Point::default()) <= 1e9) =>

@@ -39,6 +39,32 @@ impl Attended {
         record: Option<PathBuf>,
         common: &Common,
     ) -> Result<Self> {
+        let mut attendant = Attendant::open(machine, record, common)?;
+        let job = attendant.attend(submission, from_start, common)?;
+        let (service, alerts) = (Arc::clone(&attendant.service), std::mem::take(&mut attendant.alerts));
+        Ok(Self { job, alerts, service, state_dir: attendant.state_dir.take() })
+    }
+}
+
+/// A service of this terminal's own, which shuts down when this is dropped.
+pub(super) struct Attendant {
+    pub service: Arc<Service>,
+    pub caller: Caller,
+    /// Whether a job that waits for a new tip is given one.
+    pub changes_tips: bool,
+    interrupted: Arc<AtomicBool>,
+    alerts: Vec<Alert>,
+    state_dir: Option<PathBuf>,
+}
+
+impl Drop for Attendant {
+    fn drop(&mut self) {
+        self.service.shut_down();
+    }
+}
+
+impl Attendant {
+    pub fn open(machine: Machine, record: Option<PathBuf>, common: &Common) -> Result<Self> {
         let caught = signals::catch()?;
         let simulated = machine.sim.is_some();
         let state_dir = (common.state_dir.is_some() || !simulated)
@@ -48,25 +74,12 @@ impl Attended {
         let here = machine.rig.recording.raw.then(|| RECORDINGS.into());
         let recordings = record.or(state_dir.as_ref().map(|folder| folder.join(RECORDINGS))).or(here);
         let service = Service::start(machine, store, Options { recordings, ..Options::default() })?;
-        // One ticket serves the whole job, so that nothing starts after a signal.
+        // One ticket serves the whole command, so that nothing starts after a signal.
         let caller = service.caller(ACTOR);
         let interrupted = signals::answer(caught, Arc::clone(&service), ACTOR)?;
-        let mut attendant =
-            Attendant { service: &service, caller, interrupted: &interrupted, alerts: Vec::new() };
-        let ended = attendant.attend(submission, from_start, common);
-        service.shut_down();
-        Ok(Self { job: ended?, alerts: attendant.alerts, service, state_dir })
+        Ok(Self { service, caller, changes_tips: true, interrupted, alerts: Vec::new(), state_dir })
     }
-}
 
-struct Attendant<'a> {
-    service: &'a Service,
-    caller: Caller,
-    interrupted: &'a AtomicBool,
-    alerts: Vec<Alert>,
-}
-
-impl Attendant<'_> {
     fn start(&self, submission: &Submission, from_start: bool) -> Result<Job> {
         let jobs = &self.service.jobs;
         let unfinished = jobs.unfinished(&submission.files)?;
@@ -95,8 +108,8 @@ impl Attendant<'_> {
         }
     }
 
-    fn attend(&mut self, submission: &Submission, from_start: bool, common: &Common) -> Result<Job> {
-        let service = self.service;
+    pub fn attend(&mut self, submission: &Submission, from_start: bool, common: &Common) -> Result<Job> {
+        let service = Arc::clone(&self.service);
         service.ready()?;
         let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
         let job = self.start(submission, from_start)?;
@@ -133,7 +146,10 @@ impl Attendant<'_> {
             }
             if stopped {
                 let job = service.jobs.get(job.id)?;
-                if job.state() != JobState::WaitingForTip || !self.new_tip_mounted(&live) {
+                if job.state() != JobState::WaitingForTip
+                    || !self.changes_tips
+                    || !self.new_tip_mounted(&live)
+                {
                     return Ok(job);
                 }
                 live.say(&service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note);

@@ -20,6 +20,7 @@ const SYSTEM_SOCKET: &str = "/run/nanomill/nanomill.sock";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For each answer. A stream is timed only up to its start.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+const SCAN_TIMEOUT: Duration = Duration::from_secs(60 * 3600);
 
 /// A report holds its pictures.
 const MAX_ANSWER_BYTES: usize = 256 << 20;
@@ -81,13 +82,22 @@ pub(super) fn find(remote: &Remote, common: &Common) -> Option<String> {
 
 /// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.
 pub(super) async fn connect(remote: &Remote, common: &Common, records: bool) -> Result<Client> {
+    connect_for(remote, common, records, ANSWER_TIMEOUT).await
+}
+
+/// For a call that is answered only when a scan has ended.
+pub(super) async fn connect_patiently(remote: &Remote, common: &Common) -> Result<Client> {
+    connect_for(remote, common, false, SCAN_TIMEOUT).await
+}
+
+async fn connect_for(remote: &Remote, common: &Common, records: bool, timeout: Duration) -> Result<Client> {
     let address = match (find(remote, common), &common.state_dir) {
         (Some(address), _) => address,
         (None, Some(folder)) if records => unix(&serve_records(folder, common)?),
         (None, Some(folder)) => unix(&folder.join(api::SOCKET_NAME)),
         (None, None) => api::DEFAULT_ADDRESS.into(),
     };
-    let channel = endpoint(&address, remote)?.connect().await.map_err(|error| {
+    let channel = endpoint(&address, remote)?.timeout(timeout).connect().await.map_err(|error| {
         let cause =
             std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source()).last();
         let cause = cause.map(ToString::to_string).unwrap_or_default();
@@ -131,10 +141,7 @@ fn endpoint(address: &str, remote: &Remote) -> Result<Endpoint> {
             "--server {address} cannot be used ({error}). Give HOST:PORT, and check --ca"
         ))
     };
-    let endpoint = Endpoint::from_shared(url.clone())
-        .map_err(bad)?
-        .connect_timeout(CONNECT_TIMEOUT)
-        .timeout(ANSWER_TIMEOUT);
+    let endpoint = Endpoint::from_shared(url.clone()).map_err(bad)?.connect_timeout(CONNECT_TIMEOUT);
     if !url.starts_with("https:") {
         return Ok(endpoint);
     }

@@ -46,6 +46,8 @@ pub enum Command {
     Run(RunArgs),
     /// Make the first cuts on a rig, learn its signals, and say which faults they can reveal. Stay and watch
     Commission(super::commission::CommissionArgs),
+    /// Image a line or an area with the mounted tip, on a rig under full control
+    Scan(super::scan::ScanArgs),
     /// Run the monitor over a recorded log, to see what would have tripped
     Replay(super::replay::ReplayArgs),
     /// Run the daemon, with its web console

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::failure::{Exit, Failure, Result};
 use crate::machine::SimOptions;
 
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
     /// Print one JSON value, for scripts

@@ -51,6 +51,7 @@ impl From<tonic::Status> for Failure {
             Code::InvalidArgument | Code::NotFound | Code::AlreadyExists | Code::OutOfRange => {
                 Self::bad_input(status.message())
             }
+            Code::Aborted => Self { exit: Exit::Aborted, message: status.message().into() },
             _ if std::error::Error::source(&status).is_some() => Self::failed(format!(
                 "the link to the daemon failed ({}). Check that it runs, and give --ca if it uses TLS",
                 status.message()

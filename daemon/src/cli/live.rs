@@ -56,7 +56,7 @@ impl Live {
             }
         }
         let cut = format!("cut {}/{}", (job.cuts_done + 1).min(job.cuts), job.cuts);
-        self.bar.set_position((job.cut_um / job.planned_um * BAR_STEPS as f64) as u64);
+        self.bar.set_position((job.cut_um / job.planned_um.max(1e-9) * BAR_STEPS as f64) as u64);
         self.bar.set_prefix(format!("{cut}, {} of cutting left", duration(job.cutting_left_s)));
         self.bar.set_message(format!("{:<9}{}", job.phase, self.force));
 

@@ -23,6 +23,7 @@ mod remote;
 mod replay;
 mod report;
 mod run;
+mod scan;
 mod serve;
 mod show;
 mod signals;
@@ -72,6 +73,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Calibrate(command) => calibrate::calibrate(command, common),
         Command::Run(args) => run::run(&args, common),
         Command::Commission(args) => commission::commission(&args, common),
+        Command::Scan(args) => scan::scan(&args, common),
         Command::Replay(args) => replay::replay(&args, common),
         Command::Serve(args) => serve::serve(&args, common),
         Command::Remote(command) => client::block_on(remote::send(command, common)),

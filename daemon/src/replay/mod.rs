@@ -95,7 +95,8 @@ impl Player<'_> {
                 Command::Stretch(stretch) if self.script.setup.companion.is_none() => {
                     self.tally.feed(&stretch.samples)
                 }
-                Command::Lift { sample } => {
+                // A scan lifts too, but has fed nothing.
+                Command::Lift { sample } if !self.tally.feeding.is_empty() => {
                     self.tally.end_feed(*sample, self.script);
                     self.tally.cuts += 1;
                 }

@@ -34,6 +34,34 @@ pub(super) fn force(cuts: &[Cut]) -> Chart {
     Chart::new("Force, cut by cut", "Cut", "Lateral peak, mV", series)
 }
 
+/// `None` for cuts that were stored with no depths.
+pub(super) fn depth(cuts: &[Cut]) -> Option<Chart> {
+    let points = |nm: fn(&Cut) -> Option<f64>| {
+        let all: Vec<_> = cuts.iter().filter_map(|cut| Some((f64::from(cut.index + 1), nm(cut)?))).collect();
+        all.iter().copied().step_by(all.len().div_ceil(MAX_CUTS).max(1)).collect::<Vec<_>>()
+    };
+    let series = vec![
+        Series::new("Measured", Mark::Dots, points(|cut| cut.measured_depth_nm)),
+        Series::new("Planned", Mark::Dashed, points(|cut| cut.planned_depth_nm)),
+        Series::new("Expected of this tip", Mark::Line, points(|cut| cut.expected_depth_nm)),
+        Series::new("", Mark::Line, [(1.0, 0.0)]),
+    ];
+    cuts.iter()
+        .any(|cut| cut.planned_depth_nm.is_some())
+        .then(|| Chart::new("Depth, cut by cut", "Cut", "Depth, nm", series))
+}
+
+/// `None` where it never changed.
+pub(super) fn setpoint(cuts: &[Cut]) -> Option<Chart> {
+    let points = cuts
+        .iter()
+        .step_by(cuts.len().div_ceil(MAX_CUTS).max(1))
+        .map(|cut| (f64::from(cut.index + 1), cut.setpoint_nn));
+    let series = vec![Series::new("", Mark::Dots, points), Series::new("", Mark::Line, [(1.0, 0.0)])];
+    let varies = cuts.iter().any(|cut| cut.setpoint_nn != cuts[0].setpoint_nn);
+    varies.then(|| Chart::new("Setpoint, cut by cut", "Cut", "Setpoint, nN", series))
+}
+
 pub(super) fn pull_off(tip: &Tip) -> Option<Chart> {
     let medians = tip.pull_offs.iter().map(|set| (set.cut_um, set.median_nn));
     let cut_off = tip.cut_off_nn.into_iter().flat_map(|nn| [(0.0, nn), (tip.cut_um, nn)]);

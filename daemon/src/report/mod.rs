@@ -47,6 +47,10 @@ pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
                 @if cuts.is_empty() { p { "No cut was made." } } @else {
                     div.pair { (chart(charts::force(cuts))) div.tall { (cut_table(cuts)) } }
                 }
+                @if let Some(depth) = charts::depth(cuts) {
+                    h2 { "Depth" }
+                    div.pair { (chart(depth)) @if let Some(setpoint) = charts::setpoint(cuts) { (chart(setpoint)) } }
+                }
                 @if let Some(image) = image { (measured(&image.title, &metrology::measure(&image.map), &plan)) }
                 h2 { "Plan" }
                 (facts(text::plan_facts(&plan)))

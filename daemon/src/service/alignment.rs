@@ -8,8 +8,10 @@ use nanomill_proto::v1::Aligned;
 use rusqlite::Connection;
 
 use super::error::{Result, ServiceError};
+use super::jobs::Caller;
 use super::records::Records;
 use super::samples::{self, Which};
+use super::scans::Scans;
 use crate::store::{self, actions};
 
 /// An image is looked for within this distance of where the last tip would have taken it.
@@ -26,13 +28,26 @@ pub enum Alignment {
         name: String,
         map: HeightMap,
     },
+    /// The tip looks for the sample's alignment mark, up to this far from where it should be.
+    Scan {
+        reach_um: f64,
+    },
 }
 
 impl Alignment {
+    /// Makes the scan, if that is what it asks for.
+    pub(super) fn scanned(&self, scans: &Scans, caller: &Caller) -> Result<Self> {
+        let Self::Scan { reach_um } = self else { return Ok(self.clone()) };
+        Ok(Self::Image {
+            name: "the scan of the alignment mark".into(),
+            map: scans.image_of_mark(*reach_um, caller)?,
+        })
+    }
+
     /// A match takes a second or so, and the store is not held meanwhile.
     pub(super) fn find(&self, records: &Records) -> Result<Aligned> {
         let (Point { x_um, y_um }, note) = match self {
-            Self::Unknown => {
+            Self::Unknown | Self::Scan { .. } => {
                 let warning = "The new tip's offset is not known, so it is taken to land where the last one did. A real one lands \
                                micrometres away. If later cuts must meet earlier ones, pause and run `nanomill tip align`.";
                 (Point::default(), warning.into())
@@ -61,8 +76,8 @@ impl Alignment {
         let Aligned { offset_x_um, offset_y_um, .. } = *found;
         store::samples::add_tip_offset(db, Point::new(offset_x_um, offset_y_um))?;
         match self {
-            Self::Unknown => return Ok(()),
-            Self::Image { name, map } => samples::keep_image(db, name, map)?,
+            Self::Unknown | Self::Scan { .. } => return Ok(()),
+            Self::Image { name, map } => _ = samples::keep_image(db, name, map)?,
             Self::Offset(_) => {}
         }
         actions::record(

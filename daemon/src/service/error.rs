@@ -20,6 +20,8 @@ pub enum ServiceError {
     KeyReused(i64),
     #[error("{0}")]
     WrongState(String),
+    #[error("the scan was stopped. {0}")]
+    ScanStopped(String),
     #[error("the queue already holds {0} jobs. Run or cancel some first")]
     QueueFull(usize),
     #[error("job {0} cannot start: {1}")]

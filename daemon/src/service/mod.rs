@@ -6,9 +6,11 @@
 mod alerts;
 mod alignment;
 mod error;
+mod imaged_depths;
 mod jobs;
 mod records;
 mod samples;
+mod scans;
 mod status;
 mod tips;
 pub mod toolpath;
@@ -32,6 +34,7 @@ pub use alignment::Alignment;
 pub use error::{Result, ServiceError};
 pub use jobs::{Caller, JobRecord, JobRecord as Dossier, Jobs, Options, Submission};
 pub use samples::Samples;
+pub use scans::Scans;
 pub use tips::Tips;
 
 use crate::machine::{Machine, Pulse};
@@ -51,6 +54,7 @@ pub struct Service {
     pub jobs: Jobs,
     pub tips: Tips,
     pub samples: Samples,
+    pub scans: Scans,
     pub alerts: Alerts,
     context: Arc<Context>,
     pulse: Pulse,
@@ -140,7 +144,6 @@ impl Service {
         };
         let live =
             Live::new(&alerts.sender, rig.companion().is_some(), control.clone(), records.queue.subscribe());
-        let samples = Samples { records: Arc::clone(&records), control: control.clone() };
         let context = Arc::new(Context {
             rig,
             sim,
@@ -152,7 +155,18 @@ impl Service {
             live,
         });
         let jobs = Jobs { context: Arc::clone(&context), runner };
-        Self { jobs, tips, samples, alerts, context, pulse: Pulse::default(), threads: Mutex::default() }
+        let (samples, scans) =
+            (Samples { context: Arc::clone(&context) }, Scans { context: Arc::clone(&context) });
+        Self {
+            jobs,
+            tips,
+            samples,
+            scans,
+            alerts,
+            context,
+            pulse: Pulse::default(),
+            threads: Mutex::default(),
+        }
     }
 
     pub fn rig(&self) -> &Rig {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nanomill_control::Control;
+use nanomill_control::state::holder;
 use nanomill_formats::scan;
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::sample_map::Groove;
@@ -11,8 +11,8 @@ use nanomill_proto::v1::{JobState, Sample};
 use rusqlite::Connection;
 
 use super::error::{Result, ServiceError, one_line};
-use super::records::Records;
-use super::toolpath;
+use super::jobs::Context;
+use super::{imaged_depths, toolpath};
 use crate::store::samples::{self, Tenant};
 use crate::store::{self, Page, actions};
 
@@ -62,14 +62,15 @@ pub(super) fn tip_offset(sample: &Sample) -> Point {
     Point::new(sample.tip_offset_x_um, sample.tip_offset_y_um)
 }
 
-/// `map` is in the stage's coordinates, as the mounted tip saw it.
-pub(super) fn keep_image(db: &Connection, name: &str, map: &HeightMap) -> store::Result<()> {
-    let Some(sample) = samples::mounted(db)? else { return Ok(()) };
+/// `map` is in the stage's coordinates, as the mounted tip saw it. Gives its id, if a sample is mounted.
+pub(super) fn keep_image(db: &Connection, name: &str, map: &HeightMap) -> store::Result<Option<i64>> {
+    let Some(sample) = samples::mounted(db)? else { return Ok(None) };
     let (map, mut gsf) =
         (HeightMap { extent: map.extent.shifted(tip_offset(&sample)), ..map.clone() }, Vec::new());
     // Memory takes every write.
     _ = scan::write_gsf(&map, name, &mut gsf);
-    samples::add_image(db, name, toolpath::extent(map.extent), &gsf)
+    samples::add_image(db, name, toolpath::extent(map.extent), &gsf)?;
+    Ok(Some(db.last_insert_rowid()))
 }
 
 pub(super) fn none_mounted() -> ServiceError {
@@ -102,14 +103,13 @@ fn describe(db: &Connection, sample: Sample, with_toolpaths: bool) -> store::Res
 
 #[derive(Clone)]
 pub struct Samples {
-    pub(super) records: Arc<Records>,
-    pub(super) control: Control,
+    pub(super) context: Arc<Context>,
 }
 
 impl Samples {
     /// An empty name is for the mounted one, and gives `None` if there is none.
     pub fn get(&self, name: &str, with_toolpaths: bool) -> Result<Option<Sample>> {
-        let store = self.records.hold();
+        let store = self.context.records.hold();
         let sample = match name.trim() {
             "" => samples::mounted(store.db())?,
             name => Some(samples::called(store.db(), name)?.ok_or_else(|| unknown(name))?),
@@ -118,7 +118,7 @@ impl Samples {
     }
 
     pub fn list(&self, page: Page) -> Result<Vec<Sample>> {
-        self.records.read(|db| {
+        self.context.records.read(|db| {
             samples::list(db, page)?.into_iter().map(|sample| describe(db, sample, false)).collect()
         })
     }
@@ -127,11 +127,11 @@ impl Samples {
     pub fn mount(&self, name: &str, new: bool, note: &str, actor: &str) -> Result<Option<Sample>> {
         let name = name.trim();
         one_line("a sample's name", name).and(check_note(note))?;
-        let mut store = self.records.hold();
-        if let Some(job) = self.control.now().active() {
+        let mut store = self.context.records.hold();
+        if let Some(job) = self.context.control.now().active() {
             return Err(ServiceError::WrongState(format!(
-                "job {} is cutting the mounted sample. Pause it first",
-                job.job_id
+                "{} is working on the mounted sample. Pause it first",
+                holder(job.job_id)
             )));
         }
         match samples::called(store.db(), name)? {
@@ -150,7 +150,7 @@ impl Samples {
         }
         let action =
             if name.is_empty() { "took the sample off".into() } else { format!("mounted sample {name}") };
-        self.records.commit(&mut store, |db| {
+        self.context.records.commit(&mut store, |db| {
             samples::mount(db, name)?;
             samples::add_note(db, note)?;
             actions::record(db, actor, &action)
@@ -161,12 +161,16 @@ impl Samples {
 
     pub fn add(&self, note: &str, image: Option<(&str, &HeightMap)>, actor: &str) -> Result<Option<Sample>> {
         check_note(note)?;
-        let mut store = self.records.hold();
+        let depths = image.map(|(_, map)| imaged_depths::find(&self.context, map)).transpose()?.flatten();
+        let mut store = self.context.records.hold();
         let sample = samples::mounted(store.db())?.ok_or_else(none_mounted)?;
         store.ensure_reserve()?;
-        self.records.commit(&mut store, |db| {
+        self.context.records.commit(&mut store, |db| {
             samples::add_note(db, note)?;
-            image.map_or(Ok(()), |(name, map)| keep_image(db, name, map))?;
+            if let Some((name, map)) = image {
+                keep_image(db, name, map)?;
+                depths.iter().try_for_each(|depths| depths.save(db, name))?;
+            }
             actions::record(db, actor, &format!("added to the record of sample {}", sample.name))
         })?;
         drop(store);
@@ -174,6 +178,6 @@ impl Samples {
     }
 
     pub fn image(&self, id: i64) -> Result<Vec<u8>> {
-        self.records.read(|db| samples::image(db, id))?.ok_or(ServiceError::NotFound("image", id))
+        self.context.records.read(|db| samples::image(db, id))?.ok_or(ServiceError::NotFound("image", id))
     }
 }

@@ -3,8 +3,11 @@
 use std::sync::Arc;
 
 use nanomill_control::Control;
+use nanomill_control::state::holder;
 use nanomill_hal::sim::SimRig;
 use nanomill_models::process::Bounds;
+use nanomill_models::process::depth_law::{DepthLaw, Moment};
+use nanomill_models::process::profile::Profile;
 use nanomill_models::process::tip::{MIN_PULL_OFF_REPEATS, TipHealth, TipHistory, WearStage};
 use nanomill_proto::v1::{PullOff, Tip};
 use rusqlite::Connection;
@@ -13,7 +16,7 @@ use super::alerts::{self, AlertKind, Alerts, messages};
 use super::error::{Result, ServiceError, one_line};
 use super::records::Records;
 use crate::store::tips::{self, WearLaws};
-use crate::store::{self, Page, Store, actions};
+use crate::store::{self, Page, Store, actions, depths};
 
 const MAX_READINGS: usize = 100;
 /// Anything less is in another unit.
@@ -38,6 +41,15 @@ fn no_tip() -> ServiceError {
     ServiceError::WrongState("no tip is mounted. Run `nanomill tip change` first".into())
 }
 
+/// The one account of a tip's wear, from which its life, its stage and its depth all follow.
+struct Standing {
+    health: TipHealth,
+    cut_um: f64,
+    depth_nm: f64,
+    new_depth_nm: f64,
+    basis: String,
+}
+
 #[derive(Clone)]
 pub struct Tips {
     pub(super) records: Arc<Records>,
@@ -54,28 +66,58 @@ impl Tips {
         Ok(TipHistory { usage, pull_off_nn: trusted_readings(&tips::pull_offs(db, tip_id)?).0 })
     }
 
-    /// At the condition and stop criterion of the tip's last cut, which are given too. `None` until it has cut.
-    fn last_health(&self, db: &Connection, tip_id: i64) -> store::Result<Option<(TipHealth, String)>> {
-        let Some((last, criterion_percent)) = self.wear_laws.usage(db, tip_id)?.pop() else {
+    /// How deep the tip cuts at `moment`. `setup` names the rig and `profile`, as a cut's record does.
+    pub(super) fn depth_law(
+        &self,
+        db: &Connection,
+        moment: Moment,
+        setup: &str,
+        profile: &Profile,
+    ) -> store::Result<DepthLaw> {
+        let model_nm = |condition| profile.process.depth_nm(condition, self.frequency_hz);
+        Ok(DepthLaw::at(moment, &depths::readings(db, setup, moment.tip_id, model_nm)?))
+    }
+
+    /// At the condition and stop criterion of the tip's last cut. `None` until it has cut.
+    fn standing(&self, db: &Connection, tip_id: i64) -> store::Result<Option<Standing>> {
+        let last = self.wear_laws.usage(db, tip_id)?.pop();
+        let Some(((last, criterion_percent), profile)) = last.zip(tips::last_profile(db, tip_id)?) else {
             return Ok(None);
         };
-        let health = self.history(db, tip_id)?.health(&last.wear, last.condition, criterion_percent);
-        Ok(Some((health, format!("{} and a stop criterion of {criterion_percent} %", last.condition))))
+        let ((setup, job_id), history) =
+            (depths::last_setup(db, tip_id)?.unwrap_or_default(), self.history(db, tip_id)?);
+        let moment = Moment { tip_id, job_id, modelled_loss: history.modelled_loss() };
+        let law = self.depth_law(db, moment, &setup, &profile)?;
+        let health = history.health_under(&law, &last.wear, last.condition, criterion_percent);
+        let new_depth_nm =
+            law.depth_nm(profile.process.depth_nm(last.condition, self.frequency_hz)) / law.share_left();
+        // Below the cut-off, pull-off scatters too much to say how much depth is lost.
+        let read_at_um = trusted_readings(&tips::pull_offs(db, tip_id)?).1;
+        let blunt =
+            health.past_cut_off().and_then(|_| history.depth_share(&last.wear, last.condition, read_at_um));
+        let at = format!("{} and a stop criterion of {criterion_percent} %", last.condition);
+        let basis = match (health.past_cut_off(), law.of_tip) {
+            (Some(_), _) => format!("Its pull-off force has reached the cut-off for {at}."),
+            (None, 0) => format!("The life model gives a new tip {:.0} µm at {at}.", health.life_um),
+            (None, readings) => {
+                format!("Its loss of depth rests on {readings} measurements of its cuts, at {at}.")
+            }
+        };
+        let depth_nm = new_depth_nm * law.share_left().min(blunt.unwrap_or(1.0));
+        Ok(Some(Standing { health, cut_um: history.cut_um(), depth_nm, new_depth_nm, basis }))
     }
 
     fn describe(&self, db: &Connection, tip: Tip) -> store::Result<Tip> {
         let pull_offs = tips::pull_offs(db, tip.id)?;
-        let Some((health, at)) = self.last_health(db, tip.id)? else {
+        let Some(Standing { health, cut_um, depth_nm, new_depth_nm, mut basis }) =
+            self.standing(db, tip.id)?
+        else {
             return Ok(Tip {
                 stage: WearStage::Initial.to_string(),
                 basis: "It has not cut yet.".into(),
                 pull_offs,
                 ..tip
             });
-        };
-        let mut basis = match health.past_cut_off() {
-            Some(_) => format!("Its pull-off force has reached the cut-off for {at}."),
-            None => format!("The life model gives a new tip {:.0} µm at {at}.", health.life_um),
         };
         if pull_offs
             .last()
@@ -86,23 +128,14 @@ impl Tips {
                 " The last pull-off was outside {PUBLISHED_HUMIDITY_PERCENT} % humidity, where the published cut-off holds."
             );
         }
-        let history = self.history(db, tip.id)?;
-        let last = history.usage.last();
-        let profile = tips::last_profile(db, tip.id)?;
-        let new_depth_nm = profile
-            .zip(last)
-            .map(|(profile, last)| profile.process.depth_nm(last.condition, self.frequency_hz));
-        let read_at_um = trusted_readings(&pull_offs).1;
-        let share = last.and_then(|last| history.depth_share(&last.wear, last.condition, read_at_um));
-        let [transition_um, failure_um] =
-            health.to_stages_um.map(|um| Some((history.cut_um() + um).max(0.0)));
+        let [transition_um, failure_um] = health.to_stages_um.map(|um| Some((cut_um + um).max(0.0)));
         Ok(Tip {
             transition_um,
             failure_um,
-            cut_um: history.cut_um(),
-            depth_nm: new_depth_nm.zip(share).map(|(nm, share)| nm * share),
-            new_depth_nm,
-            life_used_percent: health.life_used * 100.0,
+            cut_um,
+            depth_nm: Some(depth_nm),
+            new_depth_nm: Some(new_depth_nm),
+            life_used_percent: 100.0 * health.life_used.max(f64::from(health.past_cut_off().is_some())),
             life_left_um: Some(health.life_left_um()),
             cut_off_nn: Some(health.cut_off_nn).filter(|nn| nn.is_finite()),
             stage: health.stage.to_string(),
@@ -122,9 +155,10 @@ impl Tips {
 
     pub(super) fn not_cutting(&self) -> Result<()> {
         match self.control.now().active() {
-            Some(job) => {
-                Err(ServiceError::WrongState(format!("job {} is using the tip. Pause it first", job.job_id)))
-            }
+            Some(job) => Err(ServiceError::WrongState(format!(
+                "{} is using the tip. Pause it first",
+                holder(job.job_id)
+            ))),
             None => Ok(()),
         }
     }
@@ -185,9 +219,9 @@ impl Tips {
         self.records.commit(&mut store, |db| {
             tips::add_pull_off(db, tip.id, readings_nn, humidity_percent, actor)?;
             actions::record(db, actor, &format!("entered pull-off readings for tip {}", tip.id))?;
-            let Some((health, _)) = self.last_health(db, tip.id)? else { return Ok(()) };
+            let Some(Standing { health, .. }) = self.standing(db, tip.id)? else { return Ok(()) };
             match health.past_cut_off() {
-                Some(spent) => self.alerts.raise_once(db, &messages::tip_spent(spent), None),
+                Some(spent) => self.alerts.raise_once(db, &messages::tip_spent(spent, false), None),
                 None if health.deserves_warning() => {
                     self.alerts.raise_once(db, &messages::tip_wear(&health), None)
                 }

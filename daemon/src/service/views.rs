@@ -9,6 +9,7 @@ use nanomill_models::monitor::{CutLimits, Features};
 use nanomill_models::planning::course::LOW_GUARDED_PERCENT;
 use nanomill_models::planning::pattern;
 use nanomill_models::planning::plan::{Operation, Pass, Plan};
+use nanomill_models::planning::probing::Survey;
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::profile::Intervals;
 use nanomill_proto::v1;
@@ -20,6 +21,7 @@ use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::free_air::TipPosition;
 
 use super::error::{Result, ServiceError};
+use super::jobs::reach;
 use super::toolpath;
 use crate::text;
 
@@ -50,12 +52,35 @@ pub fn plan_for(rig: &Rig, plan: &Plan, wishes: &Wishes, earlier: &SampleMap) ->
         );
         add("unguarded", message);
     }
+    if wishes.hold_depth {
+        add("depth", holding(rig, plan, earlier));
+    }
     if wishes.mark.is_none() && !plan.tip_changes().is_empty() {
         let message = "this job needs more than one tip, and a new tip lands micrometres from the last. A regular pattern cannot \
                        show by how much. With alignment_mark = true, a mark is cut first that `tip change --image` can find";
         add("alignment", message.into());
     }
     view
+}
+
+/// How a job that is to hold its depth will do that.
+fn holding(rig: &Rig, plan: &Plan, earlier: &SampleMap) -> String {
+    const TRIED_CUTS: usize = 200;
+    let by_model = "The setpoint follows the wear model, and the depths in images that are given to `nanomill sample add-image`";
+    if let Err(cause) = rig.probe() {
+        return format!("this rig cannot measure its cuts, because {cause}. {by_model}");
+    }
+    let survey = Survey::new(plan, reach(rig, pattern::Point::default()));
+    let can_measure = |index: usize| survey.traverse(plan, earlier, [index, index + 1], 0).is_some();
+    if (0..plan.cuts.len() - 1).take(TRIED_CUTS).any(can_measure) {
+        "the tip will measure some of its cuts. That adds up to 15 % to the time on the clock, or a few seconds to a short job, \
+         and the tip may last longer than is planned here"
+            .into()
+    } else {
+        format!(
+            "the tip cannot measure this job's first cuts in time, as that needs an earlier cut of one depth with uncut ground beside it. {by_model}"
+        )
+    }
 }
 
 pub fn plan(plan: &Plan) -> v1::Plan {

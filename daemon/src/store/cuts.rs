@@ -117,7 +117,9 @@ fn stats(row: &Row<'_>) -> rusqlite::Result<CutStats> {
 
 /// Each with its row id, oldest first.
 pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>> {
-    let sql = "SELECT * FROM cuts WHERE job_id = ? AND id > ? ORDER BY id LIMIT ?";
+    let sql =
+        "SELECT *, (SELECT depth_nm FROM depths WHERE cut_id = cuts.id ORDER BY id DESC) AS measured_depth_nm
+               FROM cuts WHERE job_id = ? AND id > ? ORDER BY id LIMIT ?";
     all(db, sql, (job_id, page.after.unwrap_or(0), page.size), |row| {
         let stats = stats(row)?;
         let cut = Cut {
@@ -139,6 +141,9 @@ pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>>
             setpoint_nn: row.get("setpoint_nn")?,
             amplitude_mv: row.get("amplitude_mv")?,
             feed_um_s: row.get("feed_um_s")?,
+            planned_depth_nm: row.get("planned_depth_nm")?,
+            expected_depth_nm: row.get("expected_depth_nm")?,
+            measured_depth_nm: row.get("measured_depth_nm")?,
             exemplary: row.get::<_, u8>("grade")? == Grade::GoodAndFresh as u8,
         };
         Ok((row.get("id")?, cut))

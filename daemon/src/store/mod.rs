@@ -7,6 +7,7 @@ pub mod actions;
 pub mod alerts;
 pub mod backup;
 pub mod cuts;
+pub mod depths;
 mod folder;
 pub mod held_trip;
 pub mod jobs;

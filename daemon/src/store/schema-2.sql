@@ -45,3 +45,18 @@ CREATE TABLE toolpaths (
     job_id   INTEGER PRIMARY KEY REFERENCES jobs,
     toolpath BLOB NOT NULL -- nanomill.v1.Toolpath
 ) STRICT;
+
+-- The share of its depth that the tip had lost by the wear model, the depth wanted, and the depth expected of that tip.
+ALTER TABLE cuts ADD COLUMN modelled_loss REAL NOT NULL DEFAULT 0;
+ALTER TABLE cuts ADD COLUMN planned_depth_nm REAL;
+ALTER TABLE cuts ADD COLUMN expected_depth_nm REAL;
+
+-- Each measurement of a cut's depth, by the cutting tip or from an image.
+CREATE TABLE depths (
+    id       INTEGER PRIMARY KEY,
+    cut_id   INTEGER NOT NULL REFERENCES cuts,
+    depth_nm REAL NOT NULL,
+    error_nm REAL NOT NULL,
+    source   TEXT NOT NULL
+) STRICT;
+CREATE INDEX depths_by_cut ON depths (cut_id);

@@ -12,6 +12,7 @@ use nanomill::store::{Store, alerts};
 use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_config::rig::{self, Rig};
+use nanomill_hal::clock::Clock;
 use nanomill_hal::sim::{Injection, SimRig};
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::rig::effects::Effects;
@@ -101,6 +102,7 @@ pub fn with_picture(job: &str, [columns, rows]: [u32; 2], grey: impl Fn(f64, f64
 pub struct Shop {
     pub service: Arc<Service>,
     pub sim: SimRig,
+    pub clock: Clock,
     pub rig: Rig,
     pub effects: Effects,
     pub plan: Plan,
@@ -139,6 +141,7 @@ impl Shop {
         let options = Options { recordings, ..Options::default() };
         Self {
             sim: machine.sim.clone().unwrap(),
+            clock: machine.clock.clone(),
             service: Service::start(machine, Store::in_memory().unwrap(), options).unwrap(),
             effects: rig.simulation.signals.effects(seed),
             plan: nanomill::planning::plan(&files, &rig).unwrap().plan,

@@ -28,7 +28,8 @@ impl World {
     /// Negative when the tip is short of the surface.
     pub(super) fn compression_nn(&self, z_um: f64, at: Point) -> f64 {
         let head = self.settings.head;
-        head.cantilever.spring_n_m * (1000.0 * (z_um - head.gap_um) + self.form().height_nm(at))
+        head.cantilever.spring_n_m
+            * (1000.0 * (z_um - head.gap_um) + self.form().height_nm(at) + self.relief_nm.load())
     }
 }
 
@@ -44,16 +45,20 @@ impl Spring {
         Self { stroke, next: None, stuck: false }
     }
 
-    /// `None` unless Z is commanded directly. A tip that has touched holds on until it is pulled off.
-    pub fn load_nn(&mut self, world: &World, now: Duration, at: Point, tip: &Tip) -> Option<f64> {
+    /// `None` unless Z is commanded directly.
+    pub fn z_um(&mut self, world: &World, now: Duration) -> Option<f64> {
         loop {
             self.next = self.next.or_else(|| world.z_strokes.pop());
             let Some(stroke) = self.next.take_if(|next| next.start <= now) else { break };
             self.stroke = Some(stroke);
         }
-        let load_nn = world.compression_nn(self.stroke?.at_um(now), at);
-        self.stuck = load_nn > 0.0 || (self.stuck && load_nn > -tip.adhesion_nn());
-        Some(if self.stuck { load_nn } else { 0.0 })
+        Some(self.stroke?.at_um(now))
+    }
+
+    /// A tip that has touched holds on until it is pulled off.
+    pub fn load_nn(&mut self, compression_nn: f64, tip: &Tip) -> f64 {
+        self.stuck = compression_nn > 0.0 || (self.stuck && compression_nn > -tip.adhesion_nn());
+        if self.stuck { compression_nn } else { 0.0 }
     }
 }
 

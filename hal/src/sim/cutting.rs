@@ -8,6 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use nanomill_models::maths::search;
 use nanomill_models::monitor::Acquisition;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::force::Forces;
 use nanomill_models::process::profile::Profile;
 use nanomill_models::process::{AnyProcess, Condition, Exponents, Trench};
@@ -22,6 +23,7 @@ use super::orbit::{Bearing, Orbit};
 use super::sample::Sweep;
 use super::scatter::Scatter;
 use super::stage::Pose;
+use super::stylus::Stylus;
 use super::tip::Tip;
 use super::tool::{Lanes, Tool, section_nm2};
 
@@ -32,7 +34,7 @@ const MIN_ORBIT_NM: f64 = 0.1;
 /// The tip's flank meets the chip before its outermost point does.
 const CHIP_LEAD_RAD: f64 = 0.15;
 /// The AFM's Z feedback trails a slope by this long.
-const FEEDBACK_LAG_S: f64 = 0.02;
+pub(super) const FEEDBACK_LAG_S: f64 = 0.02;
 /// With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
 const BARE_SPRING_HZ: f64 = 50.0;
 /// Friction is scaled for this feed, until the tip has fed.
@@ -41,6 +43,7 @@ const FIRST_FEED_UM_S: f64 = 1.5;
 /// How the true process differs from its profile.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Truth {
+    pub seed: u64,
     pub force_ratio: f64,
     pub depth_ratio: f64,
     pub form: Form,
@@ -72,6 +75,9 @@ pub(super) struct Cutting {
     sample_s: f64,
     pub orbit: Orbit,
     pub tool: Tool,
+    stylus: Option<Stylus>,
+    /// Whether the tip has come near the sample with no vibration, and so feels it.
+    pub sliding: bool,
     scatter: Scatter,
     /// The last feed, and the share of it that the chip has reached.
     feed_um_s: f64,
@@ -133,6 +139,8 @@ impl Cutting {
             sample_s: 1.0 / rate_hz,
             orbit: Orbit::new(rate_hz, truth.head.resonance_hz),
             tool,
+            stylus: Stylus::new(&material, drive_hz, truth.seed),
+            sliding: false,
             scatter: Scatter::new(truth.effects),
             feed_um_s: material.range.feed_um_s.clamp(FIRST_FEED_UM_S),
             speed_share: 0.0,
@@ -182,8 +190,14 @@ impl Cutting {
             // Z's feedback acts through the sample, so it leaves no trace on a tip that is in the air.
             self.held_v = 0.0;
         }
-        if load_nn <= 0.0 || self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * amplitude_mv < MIN_ORBIT_NM) {
+        if load_nn <= 0.0 || self.is_still() || (self.sliding && self.stylus.is_some()) {
             (self.down_s, self.speed_share) = (None, 0.0);
+            let dragged = self.stylus.as_ref().filter(|_| self.sliding && pose.speed_um_s > 0.0);
+            if let Some(mark) = dragged.and_then(|stylus| stylus.mark(load_nn)) {
+                let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s: pose.speed_um_s };
+                tip.wear(&self.material.wear, condition, pose.speed_um_s * step_s);
+                return self.tool.feed(pose.at, pose.heading, mark);
+            }
             self.tool.lift();
             return self.stop_sweep();
         }
@@ -236,6 +250,22 @@ impl Cutting {
     /// Ends the groove where the tool last cut.
     pub fn stop_sweep(&mut self) -> Option<Sweep> {
         self.tool.end_sweep(self.tool.reached()?)
+    }
+
+    fn is_still(&self) -> bool {
+        self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * self.orbit.amplitude_mv() < MIN_ORBIT_NM)
+    }
+
+    /// At this instant. The orbit's mean size takes a while to forget a vibration that has stopped.
+    pub fn is_swinging(&self) -> bool {
+        let [x_v, y_v] = self.orbit.swing_v();
+        self.orbit_nm_mv.is_some_and(|nm_mv| nm_mv * 1000.0 * x_v.hypot(y_v) >= 10.0 * MIN_ORBIT_NM)
+    }
+
+    /// The height of the sample under a sliding tip, from its form.
+    pub fn feel_nm(&mut self, at: Point, tip: &Tip, now_s: f64) -> Option<f64> {
+        let (stylus, depth_share) = (self.stylus.as_mut()?, tip.depth_factor() * self.truth.depth_ratio);
+        self.sliding.then(|| stylus.height_nm(&mut self.tool.sample, at, depth_share, now_s))
     }
 
     pub fn vibrating(&self) -> bool {

@@ -13,6 +13,7 @@ mod sample;
 mod scatter;
 mod sensor;
 mod stage;
+mod stylus;
 mod surface;
 mod tip;
 mod tone;
@@ -23,6 +24,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use std::time::Duration;
 
+use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::ArrayQueue;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::planning::pattern::{Cut, Point};
@@ -138,6 +140,7 @@ impl SimRig {
             sweeps: ArrayQueue::new(4096),
             jammed_at_ns: AtomicU64::new(0),
             output_bits: Default::default(),
+            relief_nm: AtomicCell::default(),
         };
         Self { world: Arc::new(world) }
     }
@@ -147,7 +150,7 @@ impl SimRig {
     }
 
     pub fn stage(&self) -> SimStage {
-        SimStage { world: Arc::clone(&self.world) }
+        SimStage { world: Arc::clone(&self.world), a_b_v: None, zero_v: 0.0 }
     }
 
     /// Takes effect when the DAQ is next opened, as does [`Self::change_tip`].
@@ -248,6 +251,8 @@ struct World {
     /// 0 while the stage is free.
     jammed_at_ns: AtomicU64,
     output_bits: [AtomicU64; 2],
+    /// What a still tip feels of the sample, from its form. Under the AFM's own feedback, as far as Z has followed it.
+    relief_nm: AtomicCell<f64>,
 }
 
 impl World {

@@ -7,10 +7,11 @@ use std::time::Duration;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::waveform::Drive;
+use nanomill_models::rig::wiring::Head;
 use rand::{RngExt, SeedableRng};
 
 use super::axes::Spring;
-use super::cutting::{Cutting, Truth};
+use super::cutting::{Cutting, FEEDBACK_LAG_S, Truth};
 use super::fault::{Injection, SimFault};
 use super::noise::Rng;
 use super::operator::Operator;
@@ -24,6 +25,8 @@ use super::{Progress, World};
 
 /// Pose, depth, wear and slow noise move on at about this interval.
 const SLOW_STEP_S: f64 = 250e-6;
+/// No roughness or drift reaches a tip that is further than this above the sample's form.
+const NEAR_NM: f64 = 15.0;
 const OUTPUT_RANGE_V: f64 = 5.0;
 const HARD_SPOT_FACTOR: f64 = 2.5;
 const FAST_WEAR_FACTOR: f64 = 10.0;
@@ -44,6 +47,7 @@ pub struct Physics {
     tone: Option<Tone>,
     pose: Pose,
     feeding: bool,
+    has_vibrated: bool,
     /// The count of the stroke's last sample, which may fall between two slow steps.
     stroke_ends: u64,
     cutting_s: f64,
@@ -68,6 +72,7 @@ impl Physics {
         let mut rng = Rng::seed_from_u64(bench.rng.random());
         let settings = &world.settings;
         let truth = Truth {
+            seed: settings.seed,
             force_ratio: world.force_ratio,
             depth_ratio: settings.depth_ratio,
             form: world.form(),
@@ -95,6 +100,7 @@ impl Physics {
             tone: bench.tone,
             pose: Pose::default(),
             feeding: false,
+            has_vibrated: false,
             stroke_ends: 0,
             cutting_s: bench.cutting_s,
             injections,
@@ -174,15 +180,37 @@ impl Physics {
         if self.world.jammed_at_ns.load(Ordering::Acquire) != 0 {
             pose.speed_um_s = 0.0;
         }
-        if let Some(load_nn) = self.spring.load_nn(&self.world, now, pose.at, &self.tip) {
-            (pose.load_nn, self.cutting.bare_z) = (load_nn, true);
-        }
+        pose.load_nn = self.load_nn(pose, now, step_s);
         self.pose = Pose { at: pose.at.shifted(self.tip_offset), ..pose };
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
         self.stroke_ends =
             (self.stroke.end.saturating_sub(self.started).as_secs_f64() * self.rate_hz).round() as u64;
         self.cut(step_s);
         self.sensor.advance(step_s, &mut self.rng);
+    }
+
+    /// What the tip bears. From the time that it vibrates until it is next clear of the sample, it feels no relief.
+    fn load_nn(&mut self, pose: Pose, now: Duration, step_s: f64) -> f64 {
+        let (z_um, world) = (self.spring.z_um(&self.world, now), &self.world);
+        let (Head { cantilever, gap_um, .. }, followed_nm) = (world.settings.head, world.relief_nm.load());
+        let is_near = z_um.map_or(pose.load_nn > 0.0, |z_um| {
+            1000.0 * (z_um - gap_um) + world.form().height_nm(pose.at) > -NEAR_NM
+        });
+        let was_sliding = self.cutting.sliding;
+        self.has_vibrated = is_near && (self.has_vibrated || self.cutting.is_swinging());
+        (self.cutting.bare_z, self.cutting.sliding) = (z_um.is_some(), is_near && !self.has_vibrated);
+        let felt_nm = self.cutting.feel_nm(pose.at.shifted(self.tip_offset), &self.tip, now.as_secs_f64());
+        let mut load_nn = pose.load_nn;
+        world.relief_nm.store(match felt_nm {
+            Some(felt_nm) if z_um.is_none() && was_sliding => {
+                load_nn = (load_nn + cantilever.spring_n_m * (felt_nm - followed_nm)).max(0.0);
+                followed_nm + (load_nn - pose.load_nn) / cantilever.spring_n_m * step_s / FEEDBACK_LAG_S
+            }
+            Some(felt_nm) => felt_nm,
+            None if is_near => followed_nm,
+            None => 0.0,
+        });
+        z_um.map_or(load_nn, |z_um| self.spring.load_nn(world.compression_nn(z_um, pose.at), &self.tip))
     }
 
     fn cut(&mut self, step_s: f64) {

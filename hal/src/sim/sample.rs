@@ -47,9 +47,9 @@ impl Sweep {
 pub(super) struct Sample {
     sweeps: Vec<Sweep>,
     forgotten: usize,
-    /// Those around `listed_at`, and of them those that the tool can touch just now.
+    /// Those around `listed_at` for a tool of that width, and of them those that the tool can touch just now.
     nearby: Vec<Sweep>,
-    listed_at: Option<Point>,
+    listed_at: Option<(Point, f64)>,
     in_reach: Vec<Sweep>,
 }
 
@@ -76,11 +76,11 @@ impl Sample {
     /// Readies [`Self::height_nm`] for points within one width of `centre`.
     pub fn look_around(&mut self, centre: Point, width_um: f64) {
         let within = |widths: f64| move |sweep: &&Sweep| sweep.clearance_um(centre) < widths * width_um;
-        let range_um = (NEARBY_WIDTHS - 2.0 * REACH_WIDTHS) * width_um;
-        if self.listed_at.is_none_or(|at| at.distance_um(centre) > range_um) {
+        let range_um = |listed_um: f64| NEARBY_WIDTHS * listed_um - 2.0 * REACH_WIDTHS * width_um;
+        if self.listed_at.is_none_or(|(at, listed_um)| at.distance_um(centre) > range_um(listed_um)) {
             self.nearby.clear();
             self.nearby.extend(self.sweeps.iter().rev().filter(within(NEARBY_WIDTHS)).take(MAX_NEARBY / 2));
-            self.listed_at = Some(centre);
+            self.listed_at = Some((centre, width_um));
         }
         self.in_reach.clear();
         self.in_reach.extend(self.nearby.iter().filter(within(REACH_WIDTHS)));

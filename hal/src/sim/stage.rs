@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use nanomill_models::metrology::trace::Touch;
 use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_models::planning::pattern::Point;
 
@@ -75,6 +76,9 @@ impl Stroke {
 
 pub struct SimStage {
     pub(super) world: Arc<World>,
+    /// A-B's latest mean, until it is taken, and its level when the tip was last up.
+    pub(super) a_b_v: Option<f64>,
+    pub(super) zero_v: f64,
 }
 
 impl World {
@@ -101,8 +105,24 @@ impl Motion for SimStage {
     fn identify(&mut self) -> Result<String, DeviceError> {
         Ok("a simulated stage with its own Z feedback".into())
     }
+
+    fn tick(&mut self, a_b_v: Option<f64>) -> Result<(), DeviceError> {
+        self.a_b_v = a_b_v.or(self.a_b_v);
+        Ok(())
+    }
+
+    fn touch(&mut self) -> Result<Option<Touch>, DeviceError> {
+        let (at, cantilever) = (self.world.pose().at, self.world.settings.head.cantilever);
+        let z_nm = self.world.form().height_nm(at) + self.world.relief_nm.load();
+        Ok(self.a_b_v.take().map(|a_b_v| {
+            let load_nn = cantilever.load_nn((a_b_v - self.zero_v) / self.world.settings.signal_gain);
+            Touch { at, height_nm: z_nm + 1000.0 * cantilever.deflection_um(load_nn), load_nn }
+        }))
+    }
+
     fn start(&mut self, step: Move) -> Result<Duration, DeviceError> {
         let from = self.world.pose();
+        self.zero_v = self.a_b_v.filter(|_| from.load_nn == 0.0).unwrap_or(self.zero_v);
         if matches!(step, Move::Travel { .. }) && from.load_nn > 0.0 {
             return Err(Fault::new(FaultKind::MotionFailed, "travel was ordered with the tip down").into());
         }

@@ -1,6 +1,6 @@
 //! An image of what the simulated tip has really cut.
 
-use nanomill_models::planning::pattern::Extent;
+use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::sample_map::Groove;
 use nanomill_models::planning::surface::HeightMap;
 
@@ -49,6 +49,12 @@ impl SimRig {
         let sweeps = &self.world.bench().sweeps;
         let margin_um = 3.0 * sweeps.first()?.capsule().radius_um;
         Some(Extent::around(sweeps.iter().flat_map(|sweep| [sweep.from, sweep.to])).padded(margin_um))
+    }
+
+    /// How far one point truly lies below the uncut surface.
+    pub fn true_depth_nm(&self, point: Point) -> f64 {
+        self.collect_grooves();
+        -self.world.bench().sweeps.iter().map(|sweep| sweep.height_nm(point)).fold(0.0, f64::min)
     }
 
     /// How far each point truly lies below the uncut surface, with no fault of an image.

@@ -51,7 +51,7 @@ impl Lanes {
 
 #[derive(Debug)]
 pub(super) struct Tool {
-    sample: Sample,
+    pub sample: Sample,
     /// `None` while the tip is up.
     probed_at: Option<Point>,
     ground_nm: f64,

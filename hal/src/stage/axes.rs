@@ -48,6 +48,11 @@ pub(super) trait Axes: Send {
     /// Where Z is. `None` where the controller itself knows which way is up.
     fn z_um(&mut self) -> Result<Option<f64>>;
 
+    /// Where X and Y are, and Z by its sensor. A controller that knows which way is up counts Z upwards.
+    fn sense(&mut self) -> Result<(Point, f64)> {
+        Err(refused("it has no sensor on Z".into()))
+    }
+
     /// Stops X and Y, and leaves Z where it is.
     fn halt(&mut self) -> Result<()>;
 

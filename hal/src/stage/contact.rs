@@ -1,6 +1,7 @@
 //! The tip's dealings with the surface: a guarded approach, a held load, and a slow pull-off.
 
 use nanomill_models::monitor::fault::{Fault, FaultKind};
+use nanomill_models::planning::probing::guard_nn;
 use nanomill_models::rig::load_loop::LoadLoop;
 use nanomill_models::rig::wiring::StageWiring;
 
@@ -12,9 +13,6 @@ const SETTLE_S: f64 = 0.12;
 const DROP_UM_S: f64 = 80.0;
 const SETTLED_SHARE: f64 = 0.1;
 const NOISE_NN: f64 = 20.0;
-/// More than this share of the setpoint, plus `OVERLOAD_NN` for the overshoot on landing, retracts.
-const OVERLOAD_SHARE: f64 = 1.5;
-const OVERLOAD_NN: f64 = 250.0;
 /// How long a controller's own feedback may take to find the surface.
 const OWN_APPROACH_S: f64 = 10.0;
 /// With less room than this under the tip, it was touching when its zero was taken.
@@ -70,6 +68,8 @@ pub(super) struct Contact {
     zero_v: f64,
     control: LoadLoop,
     pub own_feedback: bool,
+    /// The latest load, until it is taken.
+    pub load_nn: Option<f64>,
 }
 
 impl Contact {
@@ -85,6 +85,7 @@ impl Contact {
             zero_v: 0.0,
             control,
             own_feedback: false,
+            load_nn: None,
         }
     }
 
@@ -130,10 +131,11 @@ impl Contact {
         self.state_s += step_s;
         let (cantilever, setpoint_nn) = (self.wiring.cantilever, self.setpoint_nn);
         let load_nn = cantilever.load_nn(a_b_v - self.zero_v);
+        self.load_nn = Some(load_nn);
         let um = |nn: f64| cantilever.deflection_um(nn);
         // Either way, so that a sensitivity with the wrong sign cannot drive the tip into the sample.
         let pressing = matches!(self.state, State::Dropping | State::Landing { .. } | State::Holding);
-        if pressing && load_nn.abs() > OVERLOAD_SHARE * self.heaviest_nn + OVERLOAD_NN {
+        if pressing && load_nn.abs() > guard_nn(self.heaviest_nn) {
             return Err(Fault::new(FaultKind::ForceHigh, "the load on the tip passed its guard").with(
                 load_nn,
                 setpoint_nn,

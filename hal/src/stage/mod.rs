@@ -15,6 +15,7 @@ mod thorlabs;
 use std::sync::Arc;
 use std::time::Duration;
 
+use nanomill_models::metrology::trace::Touch;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::rig::wiring::{Controller, StageWiring};
 
@@ -52,6 +53,9 @@ pub struct Stage {
     contact: Option<Contact>,
     /// Where the tip last touched, and Z's extension there.
     surface: Option<(Point, f64)>,
+    /// How far the tip is known to be below the highest ground around it, and the highest that a scan has felt.
+    sunk_um: f64,
+    highest_nm: f64,
     target: Point,
     ticked: Duration,
     checked: Duration,
@@ -84,6 +88,8 @@ impl Stage {
             top_is_safe: false,
             contact: None,
             surface: None,
+            sunk_um: 0.0,
+            highest_nm: f64::NEG_INFINITY,
             target: Point::default(),
             ticked: now,
             checked: now,
@@ -98,7 +104,10 @@ impl Stage {
     /// Gives how long it may take, and the soonest that it can end.
     fn lift(&mut self) -> Result<(Duration, Duration)> {
         let touched = self.contact.take().and_then(|contact| contact.surface_um());
-        self.surface = touched.map(|um| (self.target, um)).or(self.surface);
+        // Half of the clearance is there for a shallow groove already.
+        let above_um = (std::mem::take(&mut self.sunk_um) - CLEARANCE_UM / 2.0).max(0.0);
+        self.surface = touched.map(|um| (self.target, um - above_um)).or(self.surface);
+        self.highest_nm = f64::NEG_INFINITY;
         let stopping = self.veto.check().is_err();
         self.axes.link().and_then(|link| link.hurry.take_if(|_| stopping));
         if let Some(FirstLift { from_um, .. }) = self.first_lift.as_ref().filter(|lift| lift.wrong_way) {
@@ -208,6 +217,24 @@ impl Motion for Stage {
             Some(setpoint_nn) => self.axes.engage(setpoint_nn, &self.veto).map(drop),
             None => Ok(()),
         }
+    }
+
+    fn touch(&mut self) -> Result<Option<Touch>> {
+        let Some((load_nn, counts_up)) =
+            self.contact.as_mut().and_then(|contact| Some((contact.load_nn.take()?, contact.own_feedback)))
+        else {
+            return Ok(None);
+        };
+        let (at, z_um) = self.axes.sense()?;
+        let up = if counts_up { 1.0 } else { (self.wiring.z_up_um - self.wiring.z_down_um).signum() };
+        let height_nm = 1000.0 * (up * z_um + self.wiring.cantilever.deflection_um(load_nn));
+        self.highest_nm = self.highest_nm.max(height_nm);
+        self.sunk_um = (self.highest_nm - height_nm) / 1000.0;
+        Ok(Some(Touch { at, height_nm, load_nn }))
+    }
+
+    fn sunk_by(&mut self, depth_um: f64) {
+        self.sunk_um = depth_um;
     }
 
     fn arrived(&mut self) -> Result<bool> {

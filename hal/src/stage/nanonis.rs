@@ -216,6 +216,14 @@ impl Axes for Nanonis {
         Ok(None)
     }
 
+    fn sense(&mut self) -> Result<(Point, f64)> {
+        let bytes = call(&mut self.link, "ZCtrl.ZPosGet", &[])?;
+        match f64::from(f32::from_be_bytes(bytes)) * 1e6 {
+            z_um if z_um.is_finite() => Ok((self.position()?, z_um)),
+            _ => Err(self.link.garbled(&bytes)),
+        }
+    }
+
     fn halt(&mut self) -> Result<()> {
         call::<0>(&mut self.stop_link, "FolMe.Stop", &[]).map(drop)
     }

@@ -143,6 +143,10 @@ impl Axes for Pi {
         Ok(Some(self.query("POS?")?[2]))
     }
 
+    fn sense(&mut self) -> Result<(Point, f64)> {
+        self.query("POS?").map(|[x_um, y_um, z_um]| (Point::new(x_um, y_um), z_um))
+    }
+
     fn halt(&mut self) -> Result<()> {
         // By a move to where they are, because `STP` would also cut short a move of Z.
         let (at, [x, y, _]) = (self.position()?, self.axes.clone());

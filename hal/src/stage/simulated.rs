@@ -38,6 +38,10 @@ impl Axes for BareAxes {
         Ok(self.sim.z_um().or(Some(0.0)))
     }
 
+    fn sense(&mut self) -> Result<(Point, f64)> {
+        Ok((self.position()?, self.sim.z_um().unwrap_or(0.0)))
+    }
+
     fn halt(&mut self) -> Result<()> {
         self.sim.glide(self.sim.pose().at, 1.0);
         Ok(())

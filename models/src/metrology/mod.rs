@@ -15,6 +15,8 @@ mod registration;
 mod roughness;
 mod section;
 mod shape;
+pub mod sighting;
+pub mod trace;
 mod trench;
 
 pub use doubt::Doubt;

@@ -30,6 +30,8 @@ pub struct Terrain {
     /// Where at least one side of it has material ahead.
     pub cutting_um: Vec<Range<f64>>,
     pub width_um: f64,
+    /// How far its floor lies below the uncut surface.
+    pub floor_um: f64,
 }
 
 impl Terrain {

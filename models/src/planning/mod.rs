@@ -2,12 +2,14 @@
 
 pub mod adaptive;
 pub mod course;
+pub mod depth_hold;
 pub mod drawing;
 pub mod economy;
 pub mod multipass;
 pub mod pace;
 pub mod pattern;
 pub mod plan;
+pub mod probing;
 pub mod sample_map;
 pub mod solve;
 pub mod surface;

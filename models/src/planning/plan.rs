@@ -234,7 +234,9 @@ impl Plan {
             )
         });
         let cutting_um = subtract(whole(), subtract(whole(), [left, right, fresh_um.clone()].concat()));
-        Terrain { fresh_um, cutting_um, width_um }
+        let floor_um =
+            f64::from(self.passes[cut.pass].layer + 1) * self.operation(cut).trench.depth_nm / 1000.0;
+        Terrain { fresh_um, cutting_um, width_um, floor_um }
     }
 
     fn share_a_layer(&self, cut: &Cut, other: &Cut) -> bool {

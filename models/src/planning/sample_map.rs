@@ -51,6 +51,18 @@ impl SampleMap {
         (!self.grooves.is_empty()).then(|| Extent::around(corners))
     }
 
+    /// The grooves whose edges come within `margin_um` of `point`.
+    pub fn near(&self, point: Point, margin_um: f64) -> impl Iterator<Item = &Groove> {
+        let boxes =
+            self.boxes.locate_in_envelope_intersecting(Extent::around([point]).padded(margin_um).envelope());
+        boxes.map(|found| &self.grooves[found.data as usize]).filter(
+            move |Groove { ends: [from, to], trench, .. }| {
+                Capsule { from: *from, to: *to, radius_um: 0.0 }.distance_um(point)
+                    < trench.width_nm / 2000.0 + margin_um
+            },
+        )
+    }
+
     /// Each groove that a tool of `width_um` meets along `cut`, and the distances along it between which it does.
     fn met<'a>(
         &'a self,

@@ -2,6 +2,7 @@
 
 mod condition;
 pub mod contact;
+pub mod depth_law;
 pub mod dimensions;
 pub mod force;
 pub mod groove;

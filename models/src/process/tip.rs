@@ -1,7 +1,9 @@
 //! What is left of a tip, and when it must be changed.
 
+use crate::maths::search;
 use crate::maths::statistics::median;
 use crate::process::Condition;
+use crate::process::depth_law::DepthLaw;
 use crate::process::wear::WearModel;
 
 /// A median of fewer readings does not survive one wild one.
@@ -10,6 +12,8 @@ pub const MIN_PULL_OFF_REPEATS: usize = 3;
 pub const WARN_SHARE: f64 = 0.8;
 /// The published tips begin to lose depth quickly at about this share of the distance to their cross-point.
 const TRANSITION_SHARE: f64 = 0.7;
+/// However well a tip has kept its depth so far, it is expected to go on wearing at this share of the modelled rate.
+const LEAST_WEAR_RATE: f64 = 0.5;
 
 /// Distance cut at one condition.
 #[derive(Debug, Clone, PartialEq)]
@@ -67,8 +71,26 @@ impl TipHistory {
         self.usage.iter().fold(0.0, |sum, usage| sum + usage.cut_um)
     }
 
-    /// The share of a new tip's depth that this one would cut at `condition`, where `wear` models it.
-    /// The pull-off readings were taken when it had cut `read_at_um`.
+    /// The share of its depth that the tip has lost by the life table: the criterion at which it would just be spent.
+    /// Beyond the table's ends, the loss is in proportion to the distance.
+    pub fn modelled_loss(&self) -> f64 {
+        let Some(criteria) = self.usage.last().map(|usage| usage.wear.criteria_percent()) else { return 0.0 };
+        let used = |percent| self.used(|usage| usage.wear.life_um(usage.condition, percent));
+        let percent = match (used(criteria.min), used(criteria.max)) {
+            (share, _) if share <= 1.0 => share * criteria.min,
+            (_, share) if share >= 1.0 => share * criteria.max,
+            _ => search::boundary(criteria.min, criteria.max, |percent| used(percent) >= 1.0),
+        };
+        (percent / 100.0).min(1.0)
+    }
+
+    /// Each condition uses up its own share of a life, and the shares add (Miner's rule).
+    fn used(&self, life_um: impl Fn(&Usage) -> f64) -> f64 {
+        self.usage.iter().fold(0.0, |sum, usage| sum + usage.cut_um / life_um(usage).max(1.0))
+    }
+
+    /// The share of a new tip's depth that this one would cut at `condition`, by the pull-off force, where `wear` models
+    /// that. The readings were taken when it had cut `read_at_um`.
     pub fn depth_share(&self, wear: &WearModel, condition: Condition, read_at_um: f64) -> Option<f64> {
         let loss = wear.depth_loss?;
         let by_distance =
@@ -83,30 +105,55 @@ impl TipHistory {
         median(self.pull_off_nn.iter().copied()).filter(|_| self.pull_off_nn.len() >= MIN_PULL_OFF_REPEATS)
     }
 
-    /// Each condition uses up its own share of the life, and the shares add (Miner's rule).
+    /// By the life table.
     pub fn health(&self, wear: &WearModel, condition: Condition, stop_criterion_percent: f64) -> TipHealth {
-        let used = |life_um: &dyn Fn(&Usage) -> f64| {
-            self.usage.iter().fold(0.0, |sum, usage| sum + usage.cut_um / life_um(usage).max(1.0))
-        };
-        let to_transition = used(&|usage| usage.wear.transition_um.at(usage.condition));
-        let pull_off_nn = self.median_pull_off_nn();
-        let cut_off_nn = wear.cut_off_nn.at(condition);
-        let stage = if to_transition >= 1.0 || pull_off_nn.is_some_and(|nn| nn >= cut_off_nn) {
+        let life_used = self.used(|usage| usage.wear.life_um(usage.condition, stop_criterion_percent));
+        self.health_at(wear, condition, life_used, wear.life_um(condition, stop_criterion_percent))
+    }
+
+    /// By the depth that the tip was measured to have lost, once it has been measured. However well it has kept its
+    /// depth, its life ends where the published tips began to collapse.
+    pub fn health_under(
+        &self,
+        law: &DepthLaw,
+        wear: &WearModel,
+        condition: Condition,
+        stop_criterion_percent: f64,
+    ) -> TipHealth {
+        if law.of_tip == 0 {
+            return self.health(wear, condition, stop_criterion_percent);
+        }
+        let tabled_percent = wear.criteria_percent().clamp(stop_criterion_percent);
+        let modelled_um = wear.life_um(condition, tabled_percent) * stop_criterion_percent / tabled_percent;
+        let by_depth = (
+            100.0 * (1.0 - law.share_left()) / stop_criterion_percent,
+            modelled_um / law.wear_rate().max(LEAST_WEAR_RATE),
+        );
+        let by_collapse =
+            (self.to_collapse() / TRANSITION_SHARE, TRANSITION_SHARE * wear.transition_um.at(condition));
+        let left_um = |(used, life_um): (f64, f64)| (1.0 - used) * life_um;
+        let (life_used, life_um) =
+            if left_um(by_depth) < left_um(by_collapse) { by_depth } else { by_collapse };
+        self.health_at(wear, condition, life_used, life_um)
+    }
+
+    fn to_collapse(&self) -> f64 {
+        self.used(|usage| usage.wear.transition_um.at(usage.condition))
+    }
+
+    fn health_at(&self, wear: &WearModel, condition: Condition, life_used: f64, life_um: f64) -> TipHealth {
+        let (pull_off_nn, cut_off_nn) = (self.median_pull_off_nn(), wear.cut_off_nn.at(condition));
+        let [to_transition_um, to_failure_um] = [TRANSITION_SHARE, 1.0]
+            .map(|share| (share - self.to_collapse()) * wear.transition_um.at(condition));
+        let stage = if self.to_collapse() >= 1.0 || pull_off_nn.is_some_and(|nn| nn >= cut_off_nn) {
             WearStage::Failure
-        } else if to_transition >= TRANSITION_SHARE {
+        } else if self.to_collapse() >= TRANSITION_SHARE || life_used >= WARN_SHARE {
             WearStage::Transition
         } else {
             WearStage::Initial
         };
-        TipHealth {
-            life_used: used(&|usage| usage.wear.life_um(usage.condition, stop_criterion_percent)),
-            life_um: wear.life_um(condition, stop_criterion_percent),
-            pull_off_nn,
-            cut_off_nn,
-            stage,
-            to_stages_um: [TRANSITION_SHARE, 1.0]
-                .map(|share| (share - to_transition) * wear.transition_um.at(condition)),
-        }
+        let to_stages_um = [to_transition_um.min((WARN_SHARE - life_used) * life_um), to_failure_um];
+        TipHealth { life_used, life_um, pull_off_nn, cut_off_nn, stage, to_stages_um }
     }
 }
 

@@ -1,3 +1,4 @@
+mod depth_law;
 mod fit;
 mod flycut;
 mod lathe;

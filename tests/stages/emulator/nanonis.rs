@@ -50,6 +50,7 @@ impl Nanonis {
         let um = |axis: usize| f64::from_be_bytes(body.as_chunks().0[axis]) * 1e6 + CENTRE_UM;
         match (name, body.len()) {
             ("FolMe.XYPosGet", 4)
+            | ("ZCtrl.ZPosGet", 0)
             | ("ZCtrl.StatusGet" | "ZCtrl.CtrlListGet" | "ZCtrl.WithdrawRateGet" | "Piezo.RangeGet", 0) => {}
             ("FolMe.SpeedSet", 8) if body[7] == 1 => self.speed_um_s = single() * 1e6,
             ("FolMe.XYPosSet", 20)
@@ -90,6 +91,7 @@ impl Nanonis {
         match name {
             "FolMe.XYPosGet" => [at.x_um, at.y_um].map(|um| ((um - CENTRE_UM) * 1e-6).to_be_bytes()).concat(),
             "ZCtrl.StatusGet" => status.to_be_bytes().to_vec(),
+            "ZCtrl.ZPosGet" => metres(Z_RANGE_UM / 2.0 - self.sim.z_um().unwrap()).to_vec(),
             "ZCtrl.WithdrawRateGet" => metres(self.withdraw_um_s()).to_vec(),
             "Piezo.RangeGet" => [2.0 * CENTRE_UM, 2.0 * CENTRE_UM, Z_RANGE_UM].map(metres).concat(),
             "ZCtrl.CtrlListGet" => {

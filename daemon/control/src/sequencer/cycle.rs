@@ -31,6 +31,7 @@ impl Run<'_> {
 
     pub(super) fn cut(&mut self, order: &CutOrder) -> Result<(), Tripped> {
         let (CutOrder { cut, condition, limits, .. }, course) = (order, self.course(order));
+        let floor_um = self.supervisor.terrain(order).floor_um;
         self.tracker = Some(CutTracker::new(order, self.session.acquisition().rate_hz));
         // A change of amplitude takes a whole lead to reach the piezos, so the vibration is left on between cuts.
         let landed_ms = self.devices.settings.landed_baseline_ms;
@@ -41,6 +42,7 @@ impl Run<'_> {
         self.pause(self.devices.settings.dwell)?;
         self.approach(cut.setpoint_nn(0).unwrap_or(condition.setpoint_nn))?;
 
+        self.devices.motion.iter_mut().for_each(|motion| motion.sunk_by(floor_um));
         self.phase = Phase::Baseline;
         let (acquisition, mut limits) = (self.session.acquisition(), *limits);
         limits.tuning.baseline_ms = landed_ms.filter(|_| !limits.steady).unwrap_or(limits.tuning.baseline_ms);

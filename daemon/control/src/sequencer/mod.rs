@@ -10,11 +10,12 @@ mod cycle;
 mod in_air;
 mod orders;
 mod run;
+mod trace;
 mod way_out;
 
 use std::sync::Arc;
 
-pub use orders::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, View};
+pub use orders::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, TraceOrder, View};
 
 use crate::rt::{self, Instrument, Latch, Session};
 use run::{Run, Tripped};
@@ -70,6 +71,7 @@ fn obey(run: &mut Run<'_>) -> Result<(), Tripped> {
             Order::Cut(order) => run.cut(&order)?,
             Order::Overhear { order, due } => run.overhear(&order, due)?,
             Order::MeasurePullOff(curves) => run.measure_pull_off(curves)?,
+            Order::Trace(order) => run.trace(&order)?,
             Order::Finish => return run.park(),
         }
     }

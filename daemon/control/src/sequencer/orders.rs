@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use nanomill_models::monitor::fault::Fault;
+use nanomill_models::metrology::trace::Touch;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 use nanomill_models::monitor::free_air::TipPosition;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
-use nanomill_models::planning::pattern::Cut;
+use nanomill_models::planning::pattern::{Cut, Point};
 use nanomill_models::process::Condition;
 use nanomill_models::process::force::Forces;
 
@@ -25,6 +26,8 @@ pub enum Phase {
     Baseline,
     Cut,
     Lift,
+    /// Sliding lightly, with no vibration, to feel the surface.
+    Scan,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -44,11 +47,32 @@ pub struct CutOrder {
 impl CutOrder {
     /// As far as the order itself can tell.
     pub fn terrain(&self) -> Terrain {
-        Terrain { fresh_um: self.fresh_um.clone(), cutting_um: self.fresh_um.clone(), width_um: 0.0 }
+        Terrain {
+            fresh_um: self.fresh_um.clone(),
+            cutting_um: self.fresh_um.clone(),
+            width_um: 0.0,
+            floor_um: 0.0,
+        }
     }
 
     pub fn meets_a_groove(&self) -> bool {
         self.fresh_um.iter().map(|fresh| fresh.end - fresh.start).sum::<f64>() < self.cut.length_um() - 1e-6
+    }
+}
+
+/// One landing, a slide through `path`, and a lift.
+#[derive(Debug, Clone, PartialEq)]
+pub struct TraceOrder {
+    pub path: Vec<Point>,
+    pub load_nn: f64,
+    pub speed_um_s: f64,
+    /// Only their hard limits apply.
+    pub limits: CutLimits,
+}
+
+impl TraceOrder {
+    pub fn sliding_s(&self) -> f64 {
+        self.path.windows(2).map(|leg| leg[0].distance_um(leg[1])).sum::<f64>() / self.speed_um_s
     }
 }
 
@@ -63,6 +87,7 @@ pub enum Order {
     },
     /// Take this many pull-off curves, if the rig can.
     MeasurePullOff(usize),
+    Trace(TraceOrder),
     Finish,
 }
 
@@ -108,6 +133,9 @@ pub trait Supervisor {
 
     fn pull_off_measured(&mut self, readings_nn: &[f64]);
 
+    /// Comes after the lift of each [`Order::Trace`] that was not stopped.
+    fn traced(&mut self, _touches: Vec<Touch>) {}
+
     /// Comes as soon as a trip is seen, before the lift, so it must not block.
     fn tripped(&mut self, _fault: Fault) {}
 
@@ -134,4 +162,12 @@ pub struct Outcome {
     pub samples_lost: u64,
     /// The most by which the monitor was behind the DAQ.
     pub lag_max_ms: f64,
+}
+
+impl Outcome {
+    /// A run that could not stop its outputs has failed, whatever else it did.
+    pub fn unsafe_end(&self) -> Option<Fault> {
+        let fault = Fault::new(FaultKind::InternalError, "the outputs could not be stopped at the end");
+        (!self.outputs_zeroed || self.wedged).then_some(fault)
+    }
 }

@@ -197,14 +197,16 @@ impl<'a> Run<'a> {
             if let Some(value) = meanwhile(&run.session) {
                 return Ok(Some(Some(value)));
             }
-            // Read first: a pause after the question must not count against the stage.
-            let late = run.devices.clock.now() > deadline;
-            run.ask(|motion| match motion.arrived()? {
-                false if late => {
-                    Err(Fault::new(FaultKind::MotionFailed, "a move did not arrive in time").into())
-                }
-                arrived => Ok(arrived.then_some(None)),
-            })
+            Ok(run.has_arrived(deadline)?.then_some(None))
+        })
+    }
+
+    pub fn has_arrived(&mut self, deadline: Duration) -> Result<bool, Tripped> {
+        // Read first: a pause after the question must not count against the stage.
+        let late = self.devices.clock.now() > deadline;
+        self.ask(|motion| match motion.arrived()? {
+            false if late => Err(Fault::new(FaultKind::MotionFailed, "a move did not arrive in time").into()),
+            arrived => Ok(arrived),
         })
     }
 

@@ -8,11 +8,14 @@ use nanomill_config::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use nanomill_models::process::dimensions::DepthKind;
 
 use crate::cli::client::Remote;
+use crate::cli::common::SimArgs;
 use crate::cli::measure::ScanArgs;
 use crate::cli::values::within;
 
 #[derive(Debug, Subcommand)]
 pub enum Calibrate {
+    /// Cut a trial, measure it with the cutting tip and write the profile, with no operator
+    Auto(AutoArgs),
     /// Lay out a factorial of trial cuts: a job to run, and a table to fill in
     Design(DesignArgs),
     /// Fit depth and width to a table of trial cuts
@@ -33,15 +36,8 @@ pub struct DesignArgs {
     /// Write the job here, and the table beside it as CSV. Neither may exist
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
-    /// Levels, such as 150,300,450 [default: the ends and the middle of the profile's range]
-    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(SETPOINT_NN))]
-    pub setpoint_nn: Vec<f64>,
-    /// Likewise
-    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(AMPLITUDE_MV))]
-    pub amplitude_mv: Vec<f64>,
-    /// Likewise
-    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(FEED_UM_S))]
-    pub feed_um_s: Vec<f64>,
+    #[command(flatten)]
+    pub levels: Levels,
     /// How many times to cut the whole factorial
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u16).range(1..=100))]
     pub replicates: u16,
@@ -60,6 +56,36 @@ pub struct DesignArgs {
     /// Picks the order of the runs
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub seed: u64,
+}
+
+#[derive(Debug, Args)]
+pub struct Levels {
+    /// Levels, such as 150,300,450 [default: the ends and the middle of the profile's range]
+    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(SETPOINT_NN))]
+    pub setpoint_nn: Vec<f64>,
+    /// Likewise
+    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(AMPLITUDE_MV))]
+    pub amplitude_mv: Vec<f64>,
+    /// Likewise
+    #[arg(long, value_name = "LEVELS", value_delimiter = ',', value_parser = within(FEED_UM_S))]
+    pub feed_um_s: Vec<f64>,
+}
+
+#[derive(Debug, Args)]
+#[command(mut_arg("out", |out| out.required(true)))]
+pub struct AutoArgs {
+    /// The lower left corner of a spare patch of the sample. A real stage needs it
+    #[arg(long, num_args = 2, value_names = ["X", "Y"], value_parser = within(0.0..=1e6))]
+    pub at_um: Option<Vec<f64>>,
+    /// Then cut on until the tip is ruined, and fit its life and pull-off limits too
+    #[arg(long)]
+    pub wear_out: bool,
+    #[command(flatten)]
+    pub levels: Levels,
+    #[command(flatten)]
+    pub profile: ProfileArgs,
+    #[command(flatten)]
+    pub sim: SimArgs,
 }
 
 /// What every fit starts from, and where it goes.

@@ -9,10 +9,11 @@ use nanomill_config::shipped;
 use nanomill_formats::table;
 use nanomill_models::calibration::design::{Design, Trial};
 use nanomill_models::calibration::span;
-use nanomill_models::process::{Bounds, Condition};
+use nanomill_models::process::profile::Profile;
+use nanomill_models::process::{Bounds, Condition, Orbital};
 use serde_json::json;
 
-use super::args::DesignArgs;
+use super::args::{DesignArgs, Levels};
 use super::output;
 use super::shared::{file_name, note_lines, object};
 use crate::cli::common::Common;
@@ -26,23 +27,14 @@ const HEADER: [&str; 8] =
 
 pub(super) fn design(args: &DesignArgs, common: &Common) -> Result<Exit> {
     let base = profile::base(&args.profile)?;
-    let amplitudes_mv = levels(&args.amplitude_mv, base.range.amplitude_mv);
-    let widest_nm = base.process.width.width_nm(span(amplitudes_mv.iter().copied()).max);
     let design = Design {
-        setpoints_nn: levels(&args.setpoint_nn, base.range.setpoint_nn),
-        amplitudes_mv,
-        feeds_um_s: levels(&args.feed_um_s, base.range.feed_um_s),
         replicates: args.replicates.into(),
         trenches: args.trenches,
         length_um: args.length_um,
-        pitch_um: (PITCH_WIDTHS * widest_nm / 50.0).ceil() / 20.0,
         seed: args.seed,
+        ..args.levels.design(&base)
     };
-    let mut trials = design.trials().map_err(Failure::bad_input)?;
-    for trial in &mut trials {
-        (trial.x_um, trial.y_um) = (tidy(trial.x_um + args.x_um), tidy(trial.y_um + args.y_um));
-    }
-    check(&design, &trials, &common.load_rig()?)?;
+    let trials = placed(&design, [args.x_um, args.y_um], &common.load_rig()?)?;
 
     let run_um = f64::from(design.trenches) * design.length_um;
     let criterion = base.wear.criteria_percent().clamp(10.0);
@@ -78,6 +70,33 @@ pub(super) fn design(args: &DesignArgs, common: &Common) -> Result<Exit> {
             note_lines(&notes)
         )
     }))
+}
+
+impl Levels {
+    /// One short trench for each run.
+    pub(super) fn design(&self, base: &Profile<Orbital>) -> Design {
+        let amplitudes_mv = levels(&self.amplitude_mv, base.range.amplitude_mv);
+        let widest_nm = base.process.width.width_nm(span(amplitudes_mv.iter().copied()).max);
+        Design {
+            setpoints_nn: levels(&self.setpoint_nn, base.range.setpoint_nn),
+            amplitudes_mv,
+            feeds_um_s: levels(&self.feed_um_s, base.range.feed_um_s),
+            replicates: 1,
+            trenches: 1,
+            length_um: 1.0,
+            pitch_um: (PITCH_WIDTHS * widest_nm / 50.0).ceil() / 20.0,
+            seed: 1,
+        }
+    }
+}
+
+/// From that corner, and checked against the rig.
+pub(super) fn placed(design: &Design, [x_um, y_um]: [f64; 2], rig: &Rig) -> Result<Vec<Trial>> {
+    let mut trials = design.trials().map_err(Failure::bad_input)?;
+    for trial in &mut trials {
+        (trial.x_um, trial.y_um) = (tidy(trial.x_um + x_um), tidy(trial.y_um + y_um));
+    }
+    check(design, &trials, rig).map(|()| trials)
 }
 
 fn tidy(value: f64) -> f64 {
@@ -168,7 +187,7 @@ fn reference(profile: &Path, out: &Path) -> Result<String> {
     })
 }
 
-fn job(name: &str, profile: &str, design: &Design, trials: &[Trial]) -> String {
+pub(super) fn job(name: &str, profile: &str, design: &Design, trials: &[Trial]) -> String {
     let process = |Condition { setpoint_nn, amplitude_mv, feed_um_s }| {
         format!("setpoint_nn = {setpoint_nn}\namplitude_mv = {amplitude_mv}\nfeed_um_s = {feed_um_s}\n")
     };

@@ -79,7 +79,7 @@ fn outlying(row: usize, stray: &Outlier) -> String {
     )
 }
 
-fn report(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> Value {
+pub(super) fn report(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> Value {
     let depth = |fit: &DepthFit| {
         let mut value = object(fit.model.coefficients().into_iter().chain([
             ("r_squared", fit.r_squared),
@@ -125,7 +125,7 @@ fn report(runs: usize, fit: &DimensionsFit, chosen: &DepthFit) -> Value {
     })
 }
 
-fn text(rows: &[Run], fit: &DimensionsFit, chosen: &DepthFit) -> String {
+pub(super) fn text(rows: &[Run], fit: &DimensionsFit, chosen: &DepthFit) -> String {
     let (runs, range) = (rows.len(), fit.range);
     let mut text = format!(
         "{runs} runs, over {} nN, {} mV and {} µm/s.\n\n",

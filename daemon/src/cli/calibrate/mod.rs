@@ -1,6 +1,7 @@
 //! `calibrate`: from a lab's own measurements to its own profile.
 
 mod args;
+mod auto;
 mod design;
 mod dimensions;
 mod force;
@@ -9,6 +10,7 @@ mod output;
 mod past_jobs;
 mod shared;
 mod wear;
+mod wear_out;
 
 pub use args::Calibrate;
 
@@ -17,6 +19,7 @@ use super::failure::{Exit, Result};
 
 pub(super) fn calibrate(command: Calibrate, common: &Common) -> Result<Exit> {
     match command {
+        Calibrate::Auto(args) => auto::auto(&args, common),
         Calibrate::Design(args) => design::design(&args, common),
         Calibrate::Dimensions(args) => dimensions::dimensions(&args, common),
         Calibrate::Force(args) => force::force(&args, common),

@@ -56,14 +56,7 @@ impl ProfileArgs {
     fn files(&self, out: &Path, outcome: &mut Outcome) -> Result<Vec<(PathBuf, String)>> {
         let stem = out.file_stem().unwrap_or_default().to_string_lossy();
         let mut profile = outcome.profile.clone();
-        if out.exists() {
-            let there = out.is_file().then(|| profile::parse(&Source::read(out).ok()?).ok()).flatten();
-            let there = there.ok_or_else(|| {
-                Failure::bad_input(format!(
-                    "{} exists, and is not a profile. Give --out another name",
-                    out.display()
-                ))
-            })?;
+        if let Some(there) = replaced(out)? {
             let lost =
                 profile.loans.iter().filter(|loan| there.loans.iter().all(|old| old.model != loan.model));
             outcome.notes.extend(lost.map(|loan| {
@@ -99,6 +92,18 @@ impl ProfileArgs {
         }
         Ok(files)
     }
+}
+
+/// The profile that is at `out` now. It is an error if anything else is.
+pub(super) fn replaced(out: &Path) -> Result<Option<Profile>> {
+    let there = out.is_file().then(|| profile::parse(&Source::read(out).ok()?).ok()).flatten();
+    if out.exists() && there.is_none() {
+        return Err(Failure::bad_input(format!(
+            "{} exists, and is not a profile. Give --out another name",
+            out.display()
+        )));
+    }
+    Ok(there)
 }
 
 pub(super) fn create(path: &Path, bytes: &[u8]) -> io::Result<()> {

@@ -53,7 +53,7 @@ fn laws(fit: &WearFit, criterion_percent: f64) -> [(&'static str, &'static str, 
     ]
 }
 
-fn report(tips: &[WornTip], fit: &WearFit, criterion_percent: f64) -> Value {
+pub(super) fn report(tips: &[WornTip], fit: &WearFit, criterion_percent: f64) -> Value {
     let laws = laws(fit, criterion_percent);
     let tip = |tip: &WornTip| {
         let condition = [("setpoint_nn", tip.condition.setpoint_nn), ("feed_um_s", tip.condition.feed_um_s)];
@@ -74,7 +74,7 @@ fn report(tips: &[WornTip], fit: &WearFit, criterion_percent: f64) -> Value {
     })
 }
 
-fn text(tips: &[WornTip], fit: &WearFit, criterion_percent: f64) -> String {
+pub(super) fn text(tips: &[WornTip], fit: &WearFit, criterion_percent: f64) -> String {
     let life_um = fit.decay.life_um(criterion_percent);
     let rows = tips.iter().map(|tip| {
         let [crossing, cut_off, life] =

@@ -164,6 +164,12 @@ pub struct AlignmentArgs {
     #[arg(long, num_args = 2, value_names = ["X", "Y"], allow_negative_numbers = true, requires = "image")]
     #[arg(value_parser = within(-1e9..=1e9))]
     pub corner_um: Option<Vec<f64>>,
+    /// Or have the tip itself scan for the sample's alignment mark. It takes some minutes
+    #[arg(long, conflicts_with_all = ["image", "offset_um"])]
+    pub scan: bool,
+    /// How far from its expected place to look for the mark
+    #[arg(long, value_name = "UM", default_value_t = 3.0, requires = "scan")]
+    pub reach_um: f64,
     #[command(flatten)]
     pub options: ScanOptions,
 }

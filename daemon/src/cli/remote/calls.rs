@@ -56,6 +56,9 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
         RemoteCommand::Abort(remote) => {
             let answer = daemon(&remote).await?.abort(AbortRequest {}).await?.into_inner();
             common.answer(&answer, || match answer.job_id {
+                0 if answer.scan => {
+                    "The scan is stopped. Look the rig over, then run `nanomill reset`.".into()
+                }
                 0 => "No job was running.".into(),
                 id => format!("Job {id} is stopped. Look the rig over, then run `nanomill reset`."),
             })
@@ -65,7 +68,12 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
         }
         RemoteCommand::Pause(remote) => {
             let job = daemon(&remote).await?.pause_job(PauseJobRequest {}).await?.into_inner().job;
-            answer_job(job, "It pauses at the end of its cut.")
+            match job {
+                Some(scan) if scan.id == 0 => {
+                    common.answer(&scan, || "The scan ends after its present line.".into())
+                }
+                job => answer_job(job, "It pauses at the end of its cut."),
+            }
         }
         RemoteCommand::Resume(To { args, remote }) => answer_job(
             daemon(&remote)
@@ -87,7 +95,15 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
             answer_job(records(&remote).await?.move_job(request).await?.into_inner().job, "")
         }
         RemoteCommand::Tip(To { args, remote }) => {
-            tip(records(&remote).await?, args.command.unwrap_or(TipCommand::Status), common).await?
+            let client = match &args.command {
+                Some(TipCommand::Change { alignment, .. } | TipCommand::Align(alignment))
+                    if alignment.scan =>
+                {
+                    client::connect_patiently(&remote, common).await?
+                }
+                _ => records(&remote).await?,
+            };
+            tip(client, args.command.unwrap_or(TipCommand::Status), common).await?
         }
         RemoteCommand::Sample(To { args, remote }) => {
             if let Some(folder) = common.state_dir.as_ref().filter(|_| args.starts_a_record()) {
@@ -138,11 +154,20 @@ async fn jobs(mut client: Client, JobsArgs { id, csv, paging }: JobsArgs, common
     Ok(common.answer(&value, || show::job(&job, &cuts) + &show::more(&next_page_token)))
 }
 
-fn aligning(AlignmentArgs { offset_um, image, corner_um, options }: AlignmentArgs) -> Result<Alignment> {
+fn aligning(
+    AlignmentArgs { offset_um, image, corner_um, scan, reach_um, options }: AlignmentArgs,
+) -> Result<Alignment> {
     let [[offset_x_um, offset_y_um], [corner_x_um, corner_y_um]] =
         [offset_um, corner_um].map(|pair| [0, 1].map(|at| pair.as_ref().map(|pair| pair[at])));
     let image = image.map(|path| options.attach(&path)).transpose()?;
-    Ok(Alignment { offset_x_um, offset_y_um, image, corner_x_um, corner_y_um })
+    Ok(Alignment {
+        offset_x_um,
+        offset_y_um,
+        image,
+        corner_x_um,
+        corner_y_um,
+        scan_reach_um: scan.then_some(reach_um),
+    })
 }
 
 async fn tip(mut client: Client, command: TipCommand, common: &Common) -> Result<Exit> {

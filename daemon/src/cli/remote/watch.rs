@@ -35,7 +35,7 @@ pub(super) async fn watch(mut client: Client, args: &WatchArgs, common: &Common)
                 }
                 live.show(&frame);
                 let status = frame.status.unwrap_or_default();
-                let running = status.progress.as_ref().map(|progress| progress.job_id);
+                let running = status.progress.as_ref().map(|progress| progress.job_id).filter(|id| *id != 0);
                 watched = watched.or(running);
                 match watched {
                     _ if args.follow => {}

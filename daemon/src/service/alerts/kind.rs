@@ -11,6 +11,7 @@ use nanomill_models::monitor::fault::FaultKind;
 pub enum Notice {
     TipChange,
     TipWear,
+    DepthNotHeld,
     NotLearned,
     ForceUnusual,
     NotStarted,
@@ -35,7 +36,13 @@ impl AlertKind {
     pub fn is_cleared_by_a_new_tip(self) -> bool {
         matches!(
             self,
-            Self::Notice(Notice::TipChange | Notice::TipWear | Notice::NotLearned | Notice::ForceUnusual)
+            Self::Notice(
+                Notice::TipChange
+                    | Notice::TipWear
+                    | Notice::DepthNotHeld
+                    | Notice::NotLearned
+                    | Notice::ForceUnusual
+            )
         )
     }
 

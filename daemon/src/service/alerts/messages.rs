@@ -111,11 +111,15 @@ pub fn trip(fault: Fault, outcome: &Outcome) -> NewAlert {
     if ours { alert } else { beside_afm(alert) }
 }
 
-pub fn tip_spent(spent: Spent) -> NewAlert {
+/// A tip whose depth `is_held` lasts for as long as its wear can be made up.
+pub fn tip_spent(spent: Spent, is_held: bool) -> NewAlert {
     let change = |message: &str| alert(Notice::TipChange, Severity::Critical, message.into(), CHANGE_THE_TIP);
     match spent {
         Spent::Life { after_cut_um, life_um } => with(
-            change("Going on would take the tip past its life for the job's stop criterion."),
+            change(match is_held {
+                true => "The tip is too worn to hold the depth any further.",
+                false => "Going on would take the tip past its life for the job's stop criterion.",
+            }),
             after_cut_um,
             life_um,
             "µm",
@@ -159,6 +163,18 @@ pub fn tip_wear(health: &TipHealth) -> NewAlert {
         health.life_used * 100.0,
         100.0,
         "% of life",
+    )
+}
+
+pub fn depth_not_held(expected_nm: f64, planned_nm: f64) -> NewAlert {
+    let message = "No setpoint and feed within the profile's range and the rig's limits give the planned depth with this tip. \
+                   The job goes on as near to it as it can.";
+    let remedy = "If that is too far out, pause the job. `nanomill calibrate auto` can fit a profile over a wider range.";
+    with(
+        alert(Notice::DepthNotHeld, Severity::Warning, message.into(), remedy),
+        expected_nm,
+        planned_nm,
+        "nm",
     )
 }
 

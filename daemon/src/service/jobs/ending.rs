@@ -37,7 +37,7 @@ pub(super) struct Ending {
 }
 
 /// A restart holds the queue by itself, so an orderly shutdown needs no reset.
-pub(super) fn latches(fault: &Fault) -> bool {
+pub(in crate::service) fn latches(fault: &Fault) -> bool {
     fault.kind != FaultKind::Shutdown
 }
 
@@ -49,11 +49,8 @@ impl Ending {
         aborted_by: Option<String>,
         all_cut: bool,
     ) -> Self {
-        let unsafe_end = Fault::new(FaultKind::InternalError, "the outputs could not be stopped at the end");
         // An abort that was accepted counts, even if the run ended by itself in the same instant.
-        let fault = (outcome.fault)
-            .or(aborted_by.as_ref().map(|_| Control::ABORT))
-            .or((!outcome.outputs_zeroed || outcome.wedged).then_some(unsafe_end));
+        let fault = (outcome.fault).or(aborted_by.as_ref().map(|_| Control::ABORT)).or(outcome.unsafe_end());
         let (state, alert) = match (fault, stop) {
             (Some(fault), _) => {
                 let stopped =

@@ -10,7 +10,7 @@ use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
 use crate::service::views;
-use crate::store::{Page, alerts, cuts, jobs, samples};
+use crate::store::{Page, alerts, cuts, jobs};
 
 /// The store is let go between pages, so that a running job never waits long for it.
 const PAGE: u32 = 500;
@@ -30,13 +30,7 @@ pub struct JobRecord {
 
 impl Jobs {
     pub fn stored_plan(&self, id: i64) -> Result<Plan> {
-        let (stored, site) =
-            self.context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?)))?;
-        let (files, digest) = (
-            stored.ok_or(ServiceError::NotFound("job", id))?.files,
-            self.get(id)?.plan.map(|plan| plan.toolpath_digest),
-        );
-        siting::replan(&files, &self.context.rig, site, digest.as_deref()).map(|(plan, _)| plan)
+        siting::stored_layout(&self.context, id).map(|(plan, _)| plan)
     }
 
     pub fn trip_signal(&self, alert: &Alert) -> Result<Option<TripSignal>> {

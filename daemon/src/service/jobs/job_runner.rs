@@ -1,20 +1,23 @@
 //! Stands between a job and the sequencer. It answers each request for an order, and writes down what came of it.
 
 use nanomill_control::rt::{self, Snapshot};
-use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase};
+use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase, TraceOrder};
 use nanomill_control::state::HeldTrip;
 use nanomill_control::{Event, Events};
+use nanomill_models::metrology::trace::{self, Touch};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::Fault;
 use nanomill_models::monitor::learning::{self, Level};
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Pass;
+use nanomill_models::planning::probing::Traverse;
 use nanomill_models::rig::wiring::Coarse;
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::ending::{self, Ending, Stop};
 use super::forecast::Forecast;
+use super::holding::{Gauging, Made};
 use super::orders::{Issued, Orders, is_even};
 use super::recordings;
 use super::start::Assignment;
@@ -23,7 +26,7 @@ use crate::service::samples::{self, Which};
 use crate::service::views;
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Place};
-use crate::store::{self, held_trip, tips};
+use crate::store::{self, depths, held_trip, tips};
 use crate::{machine, text};
 
 /// As in the dissertation.
@@ -38,12 +41,16 @@ struct JobRunner<'a> {
     stopped_at: Option<Point>,
     issued: Option<Issued>,
     pull_off_due: bool,
+    gauging: Option<Gauging>,
+    /// The line that the tip is measuring.
+    traverse: Option<Traverse>,
     stop: Option<Stop>,
 }
 
 /// Returns when the sequencer has let go of the job.
 pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
-    let Assignment { job, plan, job_text, site, .. } = &assignment;
+    let orders = Orders::new(context, assignment);
+    let Assignment { job, plan, job_text, site, latch, .. } = &orders.assignment;
     if let Some(sim) = &context.sim {
         let cuts_done = job.place.cuts_done as usize;
         match site.sample_id {
@@ -53,14 +60,15 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
             None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
             None => {}
         }
-        machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset);
+        machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset, |index| orders.entered(index));
     }
     let (recording, stop) = match recordings::open(context, job, job_text) {
         Ok(recording) => (recording, None),
         Err(error) => (None, Some(Stop::Storage(error.to_string()))),
     };
     let forecast = Forecast::new(context.rig.pace(), plan, job.place.cuts_done as usize, job.place.cutting_s);
-    let (latch, orders) = (assignment.latch.clone(), Orders::new(context, assignment));
+    let (latch, gauging) =
+        (latch.clone(), Gauging::new(&context.rig, &orders.assignment, forecast.left_s(0.0)[1]));
     let mut runner = JobRunner {
         context,
         orders,
@@ -69,6 +77,8 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         stopped_at: None,
         issued: None,
         pull_off_due: false,
+        gauging,
+        traverse: None,
         stop,
     };
 
@@ -93,6 +103,7 @@ impl JobRunner<'_> {
             Event::Tripped(fault) => self.tripped(fault),
             Event::CutEnded(report) => self.cut_ended(report),
             Event::PullOffMeasured(readings_nn) => self.pull_off_measured(&readings_nn),
+            Event::Traced(touches) => self.traced(&touches),
             Event::Ended(_) => {}
         }
     }
@@ -132,6 +143,9 @@ impl JobRunner<'_> {
         if self.stop.is_some() {
             return Order::Finish;
         }
+        if let Some(order) = self.measurement() {
+            return Order::Trace(order);
+        }
         if std::mem::take(&mut self.pull_off_due) {
             return Order::MeasurePullOff(PULL_OFF_CURVES);
         }
@@ -154,6 +168,29 @@ impl JobRunner<'_> {
         }
     }
 
+    /// A line across the last cut, if one is due. A pause does not wait for it.
+    fn measurement(&mut self) -> Option<TraceOrder> {
+        let (context, gauging) =
+            (self.context, self.gauging.as_mut().filter(|gauging| gauging.last.is_some())?);
+        if context.control.now().active()?.at_cut_end.is_some() {
+            return None;
+        }
+        let (law, model_nm) = context.records.read(|db| self.orders.outlook(db)).ok()??;
+        let (line, order) = gauging.order(&context.rig, &self.orders.assignment, &law, model_nm)?;
+        self.traverse = Some(line);
+        Some(order)
+    }
+
+    fn traced(&mut self, touches: &[Touch]) {
+        let Some((line, gauging)) = self.traverse.take().zip(self.gauging.as_mut()) else { return };
+        match trace::section(&line, touches, gauging.probe.load_nn).zip(gauging.last) {
+            Some((found, made)) => {
+                self.write(|_, db| depths::add(db, made.cut_id, found.depth_nm, found.error_nm, "tip"))
+            }
+            None => gauging.missed_the_floor(),
+        }
+    }
+
     /// The cause goes on disk while the tip is still being lifted, in case the process dies before the run has ended.
     fn tripped(&mut self, fault: Fault) {
         if ending::latches(&fault) {
@@ -172,6 +209,12 @@ impl JobRunner<'_> {
         match self.context.rig.companion() {
             Some(_) => place.recut |= report.cut_um > 0.0 && planned,
             None => place.resume_um += report.cut_um,
+        }
+        if let Some(gauging) = &mut self.gauging {
+            let is_plain = report.complete && !report.slowed && !issued.order.limits.recut;
+            let in_one_go = issued.order.cut.length_um() >= plan.cuts[issued.index].length_um() - 1e-6;
+            gauging.last =
+                (is_plain && in_one_go).then_some(Made { cut_id: issued.id, index: issued.index, tries: 0 });
         }
         if report.complete {
             self.forecast.strike_off(plan, issued.index, report.cutting_s);
@@ -196,7 +239,7 @@ impl JobRunner<'_> {
         // A supervised run is the operator's word that the tip is fit to learn from.
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || job.learn;
         let even = is_even(&plan.cuts[issued.index]);
-        let grade = match (good && !report.slowed, even, fresh) {
+        let grade = match (good && !report.slowed && issued.typical, even, fresh) {
             (true, true, true) => Grade::GoodAndFresh,
             (true, true, false) => Grade::Good,
             (true, false, true) => Grade::UnevenAndFresh,

@@ -3,6 +3,7 @@
 mod context;
 mod ending;
 mod forecast;
+mod holding;
 mod job_record;
 mod job_runner;
 mod live;
@@ -15,8 +16,10 @@ mod worker;
 
 pub(super) use context::Context;
 pub use context::Options;
-pub(super) use ending::recover;
+pub(super) use ending::{latches, recover};
+pub(super) use holding::reach;
 pub use job_record::JobRecord;
 pub(super) use live::Live;
 pub use queue::{Caller, Jobs, Submission};
+pub(super) use siting::stored_layout;
 pub(super) use worker::{Task, work};

@@ -1,31 +1,42 @@
 //! Readies the next cut: whether the tip may make it, and under which limits.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use nanomill_control::sequencer::CutOrder;
 use nanomill_control::state::AtCutEnd;
 use nanomill_models::monitor::CutLimits;
-use nanomill_models::monitor::learning;
+use nanomill_models::monitor::learning::{self, Knowledge};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
 use nanomill_models::planning::pattern::{Crossings, Cut, Point};
+use nanomill_models::planning::plan::Operation;
 use nanomill_models::process::Condition;
-use nanomill_models::process::tip::TipHealth;
+use nanomill_models::process::depth_law::{DepthLaw, Moment};
+use nanomill_models::process::force::Forces;
+use nanomill_models::process::tip::{TipHealth, TipHistory, Usage};
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::ending::Stop;
+use super::holding::leeway;
 use super::start::Assignment;
 use crate::service::alerts::messages::{self, NewAlert};
 use crate::service::error::Result;
-use crate::store;
 use crate::store::cuts::{self, LevelKey, NewCut};
 use crate::store::jobs::{self, Place};
 use crate::store::tips::{self, Account};
+use crate::store::{self, depths};
 use crate::text::quantity;
 
 /// Cuts within this angle of each other twist the cantilever alike.
 const DIRECTION_STEP_DEG: f64 = 15.0;
+/// In one run. Each takes a person to start it.
+const MAX_CORRECTED_PARTS: usize = 100;
+/// A depth that is expected to be further than this share from the plan's is not held.
+const HELD: f64 = 0.05;
+/// A tip that is being worn out may show as little as this share of a new one's force.
+const WORN_OUT_FORCE: f64 = 0.5;
 
 /// Whether a cut is straight and at its full width. Any other's force varies, so no level is learned from it.
 pub(super) fn is_even(cut: &Cut) -> bool {
@@ -42,6 +53,8 @@ pub(super) struct Issued {
     pub key: LevelKey,
     pub account: Account,
     pub health: TipHealth,
+    /// Whether its force may be learned from. A depth that is held, but not yet measured, may be far out.
+    pub typical: bool,
 }
 
 pub(super) struct Orders<'a> {
@@ -53,6 +66,8 @@ pub(super) struct Orders<'a> {
     first_cut: u32,
     /// On a companion rig, what the AFM runs in one go.
     parts: Vec<Range<usize>>,
+    /// For a job that holds its depth there, the setpoint of each part that this tip can come to, by its first cut.
+    part_setpoints_nn: BTreeMap<usize, f64>,
 }
 
 impl<'a> Orders<'a> {
@@ -60,29 +75,96 @@ impl<'a> Orders<'a> {
         let (crossings, first_cut) =
             (Crossings::new(assignment.plan.pattern()), assignment.job.place.cuts_done);
         let parts = context.rig.companion().map(|_| assignment.plan.parts()).unwrap_or_default();
-        Self { context, assignment, crossings, first_cut, parts }
+        let mut orders =
+            Self { context, assignment, crossings, first_cut, parts, part_setpoints_nn: BTreeMap::new() };
+        if orders.assignment.wishes.hold_depth {
+            orders.part_setpoints_nn =
+                context.records.read(|db| orders.correct_parts(db)).unwrap_or_default();
+        }
+        orders
     }
 
-    fn key(&self, cut: &Cut) -> LevelKey {
-        let (rig, condition) = (&self.context.rig, self.assignment.plan.operation(cut).condition);
+    /// The rig and the profile, as cuts are stored under them.
+    fn setup(&self) -> String {
         // Each seed is another simulated rig, with its own true force.
         let seed = self.context.sim.as_ref().map(|sim| format!(" (seed {})", sim.seed())).unwrap_or_default();
+        let (rig, profile) = (&self.context.rig, &self.assignment.plan.profile);
+        format!("{}{seed}, {} Hz, {}", rig.name, rig.vibration.frequency_hz, profile.name)
+    }
+
+    /// A held depth gives the same chip at any setpoint, so its cuts are all compared under the planned one.
+    fn key(&self, cut: &Cut, feed_um_s: f64) -> LevelKey {
+        let Condition { setpoint_nn, amplitude_mv, .. } = self.assignment.plan.operation(cut).condition;
         let direction = match cut.direction_deg() {
             Some(degrees) if is_even(cut) => {
                 format!("{}°", (degrees / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0)
             }
             _ => "uneven".into(),
         };
+        let held = if self.assignment.wishes.hold_depth { ", held" } else { "" };
         LevelKey {
-            setup: format!(
-                "{}{seed}, {} Hz, {}",
-                rig.name, rig.vibration.frequency_hz, self.assignment.plan.profile.name
-            ),
+            setup: self.setup(),
             condition: format!(
-                "{:.1} nN, {:.1} mV, {:.3} µm/s, {direction}",
-                condition.setpoint_nn, condition.amplitude_mv, condition.feed_um_s
+                "{setpoint_nn:.1} nN, {amplitude_mv:.1} mV, {feed_um_s:.3} µm/s, {direction}{held}"
             ),
         }
+    }
+
+    fn law_after(&self, db: &Connection, tip_id: i64, history: &TipHistory) -> store::Result<DepthLaw> {
+        let moment =
+            Moment { tip_id, job_id: self.assignment.job.id, modelled_loss: history.modelled_loss() };
+        self.context.tips.depth_law(db, moment, &self.setup(), &self.assignment.plan.profile)
+    }
+
+    /// The mounted tip's law, and what the profile gives at the condition that the next cut would have.
+    pub(super) fn outlook(&self, db: &Connection) -> store::Result<Option<(DepthLaw, f64)>> {
+        let Assignment { plan, job, .. } = &self.assignment;
+        let Some((tip, (index, _))) = tips::mounted(db)?.zip(plan.next_cut(job.place.cuts_done)) else {
+            return Ok(None);
+        };
+        let law = self.law_after(db, tip.id, &self.context.tips.history(db, tip.id)?)?;
+        let model_nm = self.operation(index, &law).trench.depth_nm;
+        Ok(Some((law, model_nm)))
+    }
+
+    /// An operator enters one setpoint for a whole part, so each is right for the tip as it will be halfway through.
+    fn correct_parts(&self, db: &Connection) -> store::Result<BTreeMap<usize, f64>> {
+        let (plan, mut setpoints_nn) = (&self.assignment.plan, BTreeMap::new());
+        let tip_id = tips::latest(db)?.map_or(1, |tip| tip.id);
+        let mut history = self.context.tips.history(db, tip_id)?;
+        let first = plan.next_cut(self.first_cut).map_or(usize::MAX, |(index, _)| index);
+        for part in self.parts.iter().filter(|part| part.end > first).take(MAX_CORRECTED_PARTS) {
+            let planned = *plan.operation(&plan.cuts[part.start]);
+            let own_um = plan.cuts[part.start.max(first)..part.end].iter().map(Cut::length_um).sum();
+            let cut_um = plan.external.and_then(|external| external.length_um).unwrap_or(own_um);
+            let half =
+                Usage { wear: plan.profile.wear.clone(), condition: planned.condition, cut_um: cut_um / 2.0 };
+            history.usage.push(half.clone());
+            let law = self.law_after(db, tip_id, &history)?;
+            setpoints_nn
+                .insert(part.start, leeway(&self.context.rig, plan, planned).condition(&law).setpoint_nn);
+            history.usage.push(half);
+        }
+        Ok(setpoints_nn)
+    }
+
+    /// As a companion AFM is to make cut `index`.
+    pub(super) fn entered(&self, index: usize) -> Condition {
+        let planned = self.assignment.plan.operation(&self.assignment.plan.cuts[index]).condition;
+        let corrected = self.part_around(index).and_then(|part| self.part_setpoints_nn.get(&part.start));
+        Condition { setpoint_nn: corrected.copied().unwrap_or(planned.setpoint_nn), ..planned }
+    }
+
+    /// Cut `index` as it is to be made. Its depth and force are the profile's at that condition.
+    fn operation(&self, index: usize, law: &DepthLaw) -> Operation {
+        let (Assignment { plan, wishes, .. }, rig) = (&self.assignment, &self.context.rig);
+        let planned = *plan.operation(&plan.cuts[index]);
+        let condition = match rig.companion() {
+            _ if !wishes.hold_depth => return planned,
+            Some(_) => self.entered(index),
+            None => leeway(rig, plan, planned).condition(law),
+        };
+        Operation::new(&plan.profile, condition, plan.stop_criterion_percent, planned.frequency_hz)
     }
 
     fn part_around(&self, index: usize) -> Option<&Range<usize>> {
@@ -119,15 +201,14 @@ impl<'a> Orders<'a> {
             None => {}
         }
         let cut = whole.after(place.resume_um).unwrap_or_else(|| whole.clone());
-        let key = self.key(whole);
 
         let mut store = self.context.records.hold();
         store.ensure_reserve()?;
         self.context.records.commit(&mut store, |db| {
             if job.learn && place.cuts_done == 0 {
-                cuts::forget(db, &key.setup)?;
+                cuts::forget(db, &self.setup())?;
             }
-            self.issue(db, index, cut.clone(), key.clone())
+            self.issue(db, index, cut.clone())
         })
     }
 
@@ -136,47 +217,78 @@ impl<'a> Orders<'a> {
         db: &Connection,
         index: usize,
         mut cut: Cut,
-        key: LevelKey,
     ) -> store::Result<std::result::Result<Issued, Stop>> {
-        let Assignment { plan, job, profile_id, site, surroundings, .. } = &self.assignment;
-        let place = job.place;
-        let (rig, operation, stop_criterion_percent) =
-            (&self.context.rig, *plan.operation(&cut), plan.stop_criterion_percent);
+        let Assignment { plan, wishes, job, profile_id, site, surroundings, .. } = &self.assignment;
+        let (rig, place, planned) = (&self.context.rig, job.place, *plan.operation(&cut));
         let wait_for = |alert: NewAlert| Ok(Err(Stop::TipChange(alert)));
 
         if tips::latest(db)?.is_none() {
             tips::install(db, "the first tip")?;
         }
         let Some(tip) = tips::mounted(db)? else { return wait_for(messages::no_tip()) };
-        let health = self.context.tips.history(db, tip.id)?.health(
-            &plan.profile.wear,
-            operation.condition,
-            stop_criterion_percent,
-        );
-        if let Some(spent) = health.spent_before(self.committed_um(index, health.life_um)) {
-            return wait_for(messages::tip_spent(spent));
+        let history = self.context.tips.history(db, tip.id)?;
+        let law = self.law_after(db, tip.id, &history)?;
+        let (operation, leeway) = (self.operation(index, &law), leeway(rig, plan, planned));
+        // A tip whose depth is measured goes on for as long as its wear can be made up.
+        let is_gauged = wishes.hold_depth && rig.probe().is_ok();
+        let stop_criterion_percent = if is_gauged && law.of_tip > 0 {
+            leeway.criterion_percent(&law)
+        } else {
+            plan.stop_criterion_percent
+        };
+        let health =
+            history.health_under(&law, &plan.profile.wear, operation.condition, stop_criterion_percent);
+        if let Some(spent) =
+            health.spent_before(self.committed_um(index, health.life_um)).filter(|_| !wishes.wear_out)
+        {
+            return wait_for(messages::tip_spent(spent, is_gauged && law.of_tip > 0));
         }
+        let key = self.key(&plan.cuts[index], operation.condition.feed_um_s);
         let predict = |condition, _| plan.profile.process.peak(condition, operation.frequency_hz);
-        let knowledge = cuts::knowledge_under(db, tip.id, &key, predict)?;
-        let wear_factor = learning::wear_factor(
-            health.life_used,
-            stop_criterion_percent,
-            plan.profile.process.exponents().lateral,
-        );
+        let mut knowledge = cuts::knowledge_under(db, tip.id, &key, predict)?;
+        if wishes.wear_out {
+            knowledge = Knowledge { tip: None, rig: None, ..knowledge };
+        }
+        let exponent = plan.profile.process.exponents().lateral;
+        let worn = learning::wear_factor(health.life_used, stop_criterion_percent, exponent);
+        // The model's force falls with the wear either way. A level that was learned at a held depth does not.
+        let (model_factor, wear_factor) = if wishes.hold_depth { (worn, 1.0) } else { (1.0, worn) };
         let last_cuts = cuts::last_good(db, tip.id, &key)?;
         if let Some(ratio) =
             knowledge.tip.and_then(|level| level.drift(&last_cuts, wear_factor, rig.drift_percent / 100.0))
         {
             return wait_for(messages::tip_drifted(ratio, wear_factor));
         }
-        if health.deserves_warning() {
+        if health.deserves_warning() && !wishes.wear_out {
             self.context.alerts.raise_once(db, &messages::tip_wear(&health), Some(job))?;
         }
+        let (planned_nm, expected_nm) = (planned.trench.depth_nm, law.depth_nm(operation.trench.depth_nm));
+        let is_on_target = (expected_nm / planned_nm - 1.0).abs() <= HELD;
+        if wishes.hold_depth && !is_on_target && rig.companion().is_none_or(|_| self.starts_pattern()) {
+            self.context.alerts.raise_once(
+                db,
+                &messages::depth_not_held(expected_nm, planned_nm),
+                Some(job),
+            )?;
+        }
 
-        let model = CutLimits { recut: place.recut, ..operation.limits(rig.limits.ceiling, rig.monitor) };
+        let peak = Forces { lateral_v: model_factor * operation.peak.lateral_v, ..operation.peak };
+        let model = Operation { peak, ..operation }.limits(rig.limits.ceiling, rig.monitor);
         let supervised = job.learn && place.cuts_done < learning::MAX_SUPERVISED_CUTS;
-        let (limits, basis) = knowledge.tighten(model, wear_factor, supervised);
-        let limits = limits.allowing_down_to(plan.least_force(&cut));
+        let (limits, basis) =
+            knowledge.tighten(CutLimits { recut: place.recut, ..model }, wear_factor, supervised);
+        let limits = limits
+            .allowing_down_to(plan.least_force(&cut) * if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 });
+        if wishes.hold_depth {
+            let leg_nm = |setpoint_nn| {
+                plan.profile
+                    .process
+                    .depth_nm(Condition { setpoint_nn, ..planned.condition }, planned.frequency_hz)
+            };
+            cut.map_setpoints(|setpoint_nn| {
+                leeway.setpoint_nn(&law, leg_nm(setpoint_nn), operation.condition.feed_um_s)
+            });
+        }
         let new = NewCut {
             job_id: job.id,
             index: place.cuts_done,
@@ -189,6 +301,7 @@ impl<'a> Orders<'a> {
             basis,
         };
         let id = cuts::begin(db, &new)?;
+        depths::expect(db, id, history.modelled_loss(), planned_nm, expected_nm)?;
         let account = Account {
             tip_id: tip.id,
             profile_id: *profile_id,
@@ -217,7 +330,9 @@ impl<'a> Orders<'a> {
             predicted,
             starts_pattern: self.starts_pattern(),
         };
-        Ok(Ok(Issued { id, index, order, terrain, key, account, health }))
+        let typical =
+            !wishes.hold_depth || (is_on_target && (!is_gauged || law.of_job > 0 || place.cuts_done > 0));
+        Ok(Ok(Issued { id, index, order, terrain, key, account, health, typical }))
     }
 
     /// What to do in a companion AFM's own program.
@@ -246,7 +361,7 @@ impl<'a> Orders<'a> {
         if (x_um, y_um) != (0.0, 0.0) {
             what += &format!(", moved by ({x_um:.3}, {y_um:.3}) µm from where it was exported");
         }
-        let Condition { setpoint_nn, feed_um_s, .. } = plan.operation(cut).condition;
+        let Condition { setpoint_nn, feed_um_s, .. } = self.entered(index);
         format!(
             "Armed. In the AFM's program, enter a setpoint of {setpoint_nn:.1} nN and a feed of {}, and start {what}.",
             quantity(feed_um_s, "µm/s")

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crossbeam::channel::Sender;
 use nanomill_config::job::{self, JobFiles};
 use nanomill_control::rt::Latch;
-use nanomill_control::state::Ticket;
+use nanomill_control::state::{SCAN, Ticket, holder};
 use nanomill_proto::v1::{Aligned, Job, JobState, Plan, Tip};
 use rusqlite::Connection;
 
@@ -18,7 +18,7 @@ use super::{recordings, siting, start};
 use crate::planning;
 use crate::service::alerts::messages;
 use crate::service::error::{Result, ServiceError, one_line};
-use crate::service::{Alignment, status, toolpath};
+use crate::service::{Alignment, Scans, status, toolpath};
 use crate::store::jobs::{self, Entry, NewJob, State};
 use crate::store::{self, Page, Store, actions, samples};
 
@@ -175,10 +175,15 @@ impl Jobs {
     }
 
     /// Says where the mounted tip lands.
-    pub fn align_tip(&self, alignment: &Alignment, actor: &str) -> Result<Aligned> {
+    pub fn align_tip(&self, alignment: &Alignment, caller: &Caller) -> Result<Aligned> {
+        let alignment = alignment.scanned(&self.scans(), caller)?;
         let (found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
         self.context.tips.not_cutting()?;
-        self.context.records.commit(&mut store, |db| alignment.save(db, &found, actor)).map(|()| found)
+        self.context.records.commit(&mut store, |db| alignment.save(db, &found, &caller.name)).map(|()| found)
+    }
+
+    fn scans(&self) -> Scans {
+        Scans { context: Arc::clone(&self.context) }
     }
 
     /// Records a new tip. Returns it, where it lands, and the job that was waiting for it if that could go on.
@@ -188,11 +193,31 @@ impl Jobs {
         alignment: &Alignment,
         caller: &Caller,
     ) -> Result<(Tip, Aligned, Option<i64>)> {
-        let (found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
+        if let Alignment::Scan { reach_um } = alignment {
+            self.context.control.now().ready()?;
+            self.context.rig.probe().map_err(|cause| {
+                ServiceError::WrongState(format!(
+                    "this rig cannot scan, because {cause}. Give --image or --offset-um"
+                ))
+            })?;
+            self.scans().mark(*reach_um)?;
+        }
+        let (mut found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
         let tip = self
             .context
             .tips
             .change(&mut store, label, &caller.name, |db| alignment.save(db, &found, &caller.name))?;
+        // It is the new tip that scans, so it goes on record first.
+        if matches!(alignment, Alignment::Scan { .. }) {
+            drop(store);
+            found = self.align_tip(alignment, caller).map_err(|error| {
+                let remedy = "Run `nanomill tip align`, and then `nanomill resume`";
+                ServiceError::WrongState(format!(
+                    "the new tip is recorded, but its offset was not found: {error}. {remedy}"
+                ))
+            })?;
+            store = self.context.records.hold();
+        }
         let Some(job) = jobs::next_entry(store.db())?.filter(|job| job.state == State::WaitingForTip) else {
             return Ok((tip, found, None));
         };
@@ -215,7 +240,12 @@ impl Jobs {
     pub fn pause(&self, actor: &str) -> Result<Job> {
         let nothing = || ServiceError::WrongState("no job is running, so there is nothing to pause".into());
         let id = self.context.control.pause().ok_or_else(nothing)?;
-        self.context.records.write(|db| actions::record(db, actor, &format!("asked job {id} to pause")))?;
+        self.context
+            .records
+            .write(|db| actions::record(db, actor, &format!("asked {} to pause", holder(id))))?;
+        if id == SCAN {
+            return Ok(Job { name: "scan".into(), state: JobState::Running.into(), ..Job::default() });
+        }
         self.get(id)
     }
 

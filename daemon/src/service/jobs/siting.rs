@@ -8,10 +8,12 @@ use nanomill_models::planning::sample_map::{self, SampleMap};
 use nanomill_proto::v1;
 use rusqlite::Connection;
 
+use super::context::Context;
 use crate::planning;
 use crate::service::error::{Result, ServiceError};
 use crate::service::samples::{Which, grooves, tip_offset};
 use crate::service::{toolpath, views};
+use crate::store::jobs;
 use crate::store::samples::{self, Site};
 
 /// Between a job that is given the next free place and any other, unless its trenches call for more.
@@ -111,6 +113,14 @@ pub(super) fn replan(
     };
     let now = in_style(planning::style(rig));
     if is_same(&now) { now } else { Some(in_style(Style::First)).filter(is_same).unwrap_or(now) }
+}
+
+/// Job `id` where it lies on its sample.
+pub(in crate::service) fn stored_layout(context: &Context, id: i64) -> Result<(Plan, Wishes)> {
+    let (stored, site, job) =
+        context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?, jobs::get(db, id)?)))?;
+    let digest = job.and_then(|job| job.plan).map(|plan| plan.toolpath_digest);
+    replan(&stored.ok_or(ServiceError::NotFound("job", id))?.files, &context.rig, site, digest.as_deref())
 }
 
 /// The grooves of other jobs that a job may meet. It fails unless its sample is mounted, and the stage can reach it.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nanomill_config::job::Wishes;
 use nanomill_control::rt::Latch;
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::sample_map::SampleMap;
@@ -21,6 +22,7 @@ pub(in crate::service) struct Assignment {
     pub job: Entry,
     pub job_text: String,
     pub plan: Plan,
+    pub wishes: Wishes,
     pub profile_id: i64,
     pub site: Site,
     /// What other jobs have cut near it.
@@ -105,6 +107,7 @@ fn check_and_record(
         job,
         job_text: stored.files.job.text,
         plan,
+        wishes,
         profile_id: stored.profile_id,
         site,
         surroundings,

@@ -110,6 +110,11 @@ impl Cut {
         self.setpoints_nn.as_ref()?.get(leg).copied()
     }
 
+    /// Changes each leg's own setpoint, where it has one.
+    pub fn map_setpoints(&mut self, each: impl Fn(f64) -> f64) {
+        self.setpoints_nn.iter_mut().flatten().for_each(|setpoint_nn| *setpoint_nn = each(*setpoint_nn));
+    }
+
     /// Steps straight to the start of `next` and goes on along it, without lifting.
     pub(crate) fn append(&mut self, next: &Self) {
         self.points.extend(&next.points);
