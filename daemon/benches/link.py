@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path += [str(ROOT / "tests/python"), str(ROOT / "target/python/stubs")]
+sys.path += [str(ROOT / "tests/python"), str(ROOT / "target/python/site")]
 harness, routes = import_module("harness"), import_module("routes")
 TRIPS = 20
 

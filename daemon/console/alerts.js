@@ -3,6 +3,7 @@
 import { call, rpc } from "./api.js";
 import { attempt, button, byId, el, facts, fill } from "./dom.js";
 import { quantity, when, words } from "./format.js";
+import { plain } from "./plain.js";
 import { draw } from "./plot.js";
 
 /** @type {Record<string, string>} */
@@ -22,9 +23,9 @@ function drawSignal(parent, signal) {
   }
 }
 
-/** @param {Alert} alert */
-function signalPanel({ id, count }) {
-  const [key, plots] = [`${id}-${count}`, el("div.plots")];
+/** @param {Alert} alert @param {string} view Each has its own panel. */
+export function signalPanel({ id, count }, view) {
+  const [key, plots] = [`${view}-${id}-${count}`, el("div.plots")];
   const panel = /** @type {HTMLDetailsElement} */ (el("details", el("summary", "The signal around it"), plots));
   panel.ontoggle = () => {
     if (!panel.open) return opened.delete(key);
@@ -35,6 +36,9 @@ function signalPanel({ id, count }) {
 }
 
 /** @param {Alert} alert */
+export const place = ({ x_um, y_um }) => x_um !== null && y_um !== null && `x ${x_um.toFixed(3)} µm, y ${y_um.toFixed(3)} µm`;
+
+/** @param {Alert} alert */
 function card(alert) {
   const { id, measured, expected, unit, acknowledged_by: seenBy } = alert;
   const failed = alert.deliveries.filter((delivery) => delivery.last_error && delivery.state !== "delivered");
@@ -43,16 +47,17 @@ function card(alert) {
       el("h2", el(`span.${alert.severity}`, `${SIGNS[alert.severity]} ${words(alert.severity)}`), ` · ${words(alert.kind)}`, alert.count > 1 && ` (${alert.count} times)`),
       !seenBy && button(".primary.control", "Acknowledge", `alert ${id}`, () => rpc("acknowledge_alert", { id })),
       !alert.clear_time && button(".control", "Cause is gone", `alert ${id}`, () => rpc("clear_alert", { id }))),
-    el("p", alert.message),
+    el("p", plain(alert.message)),
     facts([
       ["Measured", measured !== null && expected !== null && `${quantity(measured, unit)}, against ${quantity(expected, unit)}`],
-      ["What to do", alert.remedy],
+      ["Where", place(alert)],
+      ["What to do", plain(alert.remedy)],
       ["Job", alert.job_id > 0 && `${alert.job_id}. ${alert.job_name}`],
       ["When", when(alert.last_time)],
       ["State", `${seenBy ? `Acknowledged by ${seenBy}` : "Not acknowledged"}, and ${alert.clear_time ? "cleared" : "active"}`],
       ["▲ Not sent", failed.map((delivery) => `${delivery.destination}: ${delivery.last_error}`).join("; ")],
     ]),
-    alert.job_id > 0 && !alert.kind.startsWith("tip_") && signalPanel(alert));
+    alert.job_id > 0 && !alert.kind.startsWith("tip_") && signalPanel(alert, "alerts"));
 }
 
 /** @param {Records} records @param {() => Promise<unknown>} showMore */
@@ -65,10 +70,10 @@ export function showAlerts({ alerts, moreAlerts }, showMore) {
 /** Shown above every view. @param {Records} records */
 export function showConditions({ status, jobs }) {
   const note = (/** @type {string} */ title, /** @type {string} */ text, /** @type {HTMLElement | null} */ act) =>
-    el("div.card.attention.row", el("div", el("h2.bad", `◆ ${title}`), el("p", text)), act);
+    el("div.card.attention.row", el("div", el("h2.bad", `◆ ${title}`), el("p", plain(text))), act);
   const reset = button(".primary.control", "Reset the trip", "", () => rpc("reset").then(() => "The rig is reset. Nothing moves until a job is resumed."));
   const lift = button(".control", "Lift the tip", "", () => rpc("lift").then((answer) => answer.detail));
-  const waiting = jobs.find((job) => job.state === "waiting_for_tip");
+  const waiting = status.state === "waiting_for_tip" && jobs.find((job) => job.state === "waiting_for_tip");
   fill(byId("conditions"),
     status.state === "tripped" && note(`Tripped: ${words(status.trip_kind).toLowerCase()}`, `${status.trip_detail} Look the rig over before you reset it.`, status.companion ? reset : el("div.row", lift, reset)),
     waiting ? note("Change the tip", `Job ${waiting.id} is waiting for a new one.`, button("", "Go to Tips", "", async () => void (location.hash = "tips"))) : null,

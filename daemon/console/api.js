@@ -1,6 +1,11 @@
 // Calls to the daemon.
 
+import { plain } from "./plain.js";
+
 const PATIENCE_MS = 60_000;
+/** A scan is answered only when it has ended. */
+export const SCAN_PATIENCE_MS = 24 * 3_600_000;
+const MAX_UPLOAD_MIB = 128;
 
 export class Refusal extends Error {
   /** @param {string} message @param {number} status @param {string | null} key */
@@ -25,7 +30,7 @@ export async function send(path, body, patienceMs = PATIENCE_MS) {
     .catch(() => Promise.reject(new Refusal("The daemon did not answer.", 0, null)));
   if (response.ok) return response;
   const { error, key } = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Refusal(error, response.status, key);
+  throw new Refusal(plain(error), response.status, key);
 }
 
 /** @param {string} path @param {object} [body] @param {number} [patienceMs] */
@@ -47,3 +52,19 @@ export async function list(name, count) {
   } while (page_token && rows.length < count);
   return { rows, more: page_token !== "" };
 }
+
+/** Files as the daemon takes them. Too much is refused before any is read. @param {File[]} files @returns {Promise<Upload[]>} */
+export async function uploads(...files) {
+  if (files.reduce((sum, file) => sum + file.size, 0) > MAX_UPLOAD_MIB << 20) {
+    throw new Error(`That is more than ${MAX_UPLOAD_MIB} MiB. Choose a smaller file, or split the job.`);
+  }
+  return Promise.all(files.map((file) => new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve({ name: file.name, base64: String(reader.result).split(",")[1] ?? "" });
+    reader.onerror = () => reject(new Error(`${file.name} cannot be read. If it has changed, choose it again.`));
+    reader.readAsDataURL(file);
+  })));
+}
+
+/** With it, a second press, or a retry after a lost answer, gives the same job. */
+export const freshKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");

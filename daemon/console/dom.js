@@ -24,12 +24,63 @@ export function el(spec, ...children) {
   return element;
 }
 
-/** Replaces what `parent` holds, and keeps the keyboard on the same button. @param {HTMLElement} parent @param {Child[]} children */
+/**
+ * Replaces what `parent` holds. The keyboard stays on the same button, or else on another about the same thing.
+ * @param {HTMLElement} parent @param {Child[]} children
+ */
 export function fill(parent, ...children) {
-  const focused = parent.contains(document.activeElement) && document.activeElement?.getAttribute("aria-label");
+  const focused = parent.contains(document.activeElement) ? /** @type {HTMLElement} */ (document.activeElement) : null;
   parent.replaceChildren(...present(children));
-  [...parent.querySelectorAll("button")].find((button) => button.getAttribute("aria-label") === focused)?.focus();
+  if (!focused) return;
+  if (focused.isConnected) return focused.focus({ preventScroll: true });
+  const twins = [...parent.querySelectorAll("button")].filter((button) => button.dataset.about === focused.dataset.about);
+  const next = twins.find((button) => button.textContent === focused.textContent) ?? twins[0] ?? parent;
+  if (next === parent) parent.tabIndex = -1;
+  next.focus({ preventScroll: true });
 }
+
+/** What Esc puts away in place of stopping the rig. Each says whether it had anything open. @type {(() => boolean)[]} */
+export const dismissals = [];
+
+/** Shows only the parts of a form whose `data-when` holds. @param {HTMLElement} form */
+export function showChosen(form) {
+  for (const part of /** @type {NodeListOf<HTMLElement>} */ (form.querySelectorAll("[data-when]"))) {
+    const [name, value] = String(part.dataset.when).split("=");
+    part.hidden = field(form, name).value !== value;
+  }
+}
+
+/** One press at a time. @param {string} id @param {(form: HTMLFormElement) => Promise<unknown>} act */
+export function onSubmit(id, act) {
+  const form = /** @type {HTMLFormElement} */ (byId(id));
+  let busy = false;
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    busy = true;
+    await attempt(() => act(form));
+    busy = false;
+  };
+}
+
+/** Calls `act` with each file that is chosen. @param {string} id @param {(file: File) => Promise<unknown>} act */
+export function onFile(id, act) {
+  const input = /** @type {HTMLInputElement} */ (byId(id));
+  input.onchange = async () => {
+    const [file] = input.files ?? [];
+    if (file) await attempt(() => act(file));
+    input.value = "";
+  };
+}
+
+/** As an image, so that nothing in it can run. @param {string} svg @param {string} alt */
+export function picture(svg, alt) {
+  const src = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
+  return scroller(alt, Object.assign(el("img"), { src, alt, onload: () => URL.revokeObjectURL(src) }));
+}
+
+/** A box that scrolls sideways, by the keyboard too. @param {string} name @param {HTMLElement} child */
+const scroller = (name, child) => Object.assign(el("div.scroll", child), { tabIndex: 0, role: "group", ariaLabel: name });
 
 /** Leaves unchanged text alone, so that a screen reader does not repeat it. @param {string} id @param {string} text */
 export function write(id, text) {
@@ -62,6 +113,7 @@ export function button(classes, text, about, act) {
   const element = el(`button${classes}`, text);
   element.setAttribute("type", "button");
   element.setAttribute("aria-label", `${text} ${about}`.trim());
+  element.dataset.about = about;
   let busy = false;
   element.onclick = async () => {
     if (busy) return;
@@ -78,7 +130,7 @@ export const facts = (rows) => el("dl", ...rows.flatMap(([name, value]) => (valu
 /** @param {string[]} header @param {string[][]} rows */
 export function table(header, rows) {
   const line = (/** @type {string} */ tag, /** @type {string[]} */ cells) => el("tr", ...cells.map((cell) => el(tag, cell)));
-  return el("div.scroll", el("table", line("th", header), ...rows.map((row) => line("td", row))));
+  return scroller(header.join(", "), el("table", line("th", header), ...rows.map((row) => line("td", row))));
 }
 
 /** @param {string} name @param {Blob} blob */

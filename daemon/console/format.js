@@ -30,3 +30,14 @@ export function number(typed) {
   if (!/^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?$/i.test(text)) throw new Error(`"${text}" is not a number. Leave out any unit.`);
   return Number(text.replace(",", "."));
 }
+
+/** Two numbers with a space or a semicolon between them, or nothing. @param {string} typed @returns {XY | null} */
+export function optionalPoint(typed) {
+  if (!typed.trim()) return null;
+  const [x, y, ...more] = numbers(typed);
+  if (y === undefined || more.length) throw new Error(`"${typed}" is not a point. Give x and then y, with a space between them.`);
+  return [x, y];
+}
+
+/** @param {string} typed */
+export const numbers = (typed) => typed.trim().split(/[,;]?\s+|;/).map(number);

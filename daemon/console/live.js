@@ -1,7 +1,8 @@
 // The live view. It keeps one minute of history, however long the night.
 
+import { place, signalPanel } from "./alerts.js";
 import { call } from "./api.js";
-import { byId, write } from "./dom.js";
+import { byId, el, facts, fill, write } from "./dom.js";
 import { duration, quantity, words } from "./format.js";
 import { drawPattern } from "./pattern.js";
 import { draw } from "./plot.js";
@@ -55,8 +56,8 @@ function drawTurn(force, shape) {
   });
 }
 
-/** @param {number} nowS @param {boolean} running */
-function drawHistory(nowS, running) {
+/** @param {number} nowS @param {boolean} running @param {boolean} tripped Whether the last point is the turn that tripped. */
+function drawHistory(nowS, running, tripped) {
   // After a stop, the minute before it stays in view.
   const endS = running ? nowS : lastPointS();
   const shown = history.filter((point) => point.time_s > endS - WINDOW_S);
@@ -77,19 +78,20 @@ function drawHistory(nowS, running) {
       { style: "measured", name: "Measured", lines: lines((point) => (point.steady ? point.chip_percent : 0)) },
       { style: "predicted", name: "Usual", lines: lines(() => 100) },
       { style: "limit", name: "Trip limits", lines: [...lines((point) => point.high_percent), ...lines((point) => (point.steady ? point.low_percent : 0))] },
+      ...(tripped ? [{ style: "tripped", name: "The turn that tripped", lines: shown.slice(-1).map((point) => [/** @type {XY} */ ([point.time_s - endS, point.chip_percent])]) }] : []),
     ],
   });
 }
 
 /** @param {Live} live @param {Records | null} records */
-export function showLive({ status: { progress }, force, time_s }, records) {
+export function showLive({ status: { progress, trip_kind }, force, time_s }, records) {
   const last = records?.jobs.find((job) => job.cut_um > 0) ?? null;
   const steady = force?.stage === "steady" ? force : null;
   const tip = records?.tips.find((each) => !each.retire_time);
   const lifeUm = progress?.tip_life_left_um || (tip?.life_left_um ?? null);
   const [made, cuts] = progress ? [progress.cuts_done, progress.cuts] : [last?.cuts_done, last?.plan.cuts];
 
-  write("job-name", progress ? `Job ${progress.job_id}: ${progress.job_name}` : last ? `Last job: ${last.name} (${words(last.state).toLowerCase()})` : "No job has run yet");
+  write("job-name", progress ? (progress.job_id ? `Job ${progress.job_id}: ${progress.job_name}` : "A scan") : last ? `Last job: ${last.name} (${words(last.state).toLowerCase()})` : "No job has run yet");
   write("peak", steady ? quantity(steady.lateral_peak_v, "V") : "–");
   write("peak-note", steady?.expected_lateral_v ? `${Math.round((100 * steady.lateral_peak_v) / steady.expected_lateral_v)} % of predicted` : steady ? "Learning" : "Not cutting");
   write("cuts", cuts ? `${made} of ${cuts}` : "–");
@@ -102,5 +104,20 @@ export function showLive({ status: { progress }, force, time_s }, records) {
   const toolpath = toolpathOf(progress?.job_id ?? last?.id ?? 0);
   drawTurn(force, toolpath?.shape ?? []);
   drawPattern(byId("pattern-plot"), toolpath, progress?.cut_um ?? last?.cut_um ?? 0);
-  drawHistory(time_s, progress !== null);
+  drawHistory(time_s, progress !== null, trip_kind.startsWith("force_"));
+}
+
+/** @param {Records} records */
+export function showTrip({ status, alerts, jobs }) {
+  const alert = alerts.find(({ kind, job_id }) => kind === status.trip_kind && kind !== "restart" && job_id > 0);
+  byId("trip").hidden = !alert;
+  if (!alert) return;
+  const [job, panel] = [jobs.find(({ id }) => id === alert.job_id), signalPanel(alert, "live")];
+  const { measured, expected, unit } = alert;
+  fill(byId("trip"), el("h2.bad", "◆ Where it tripped"), facts([
+    ["Cut", job ? `${job.cuts_done + 1} of job ${job.id}` : false],
+    ["Place", place(alert)],
+    ["Measured", measured !== null && expected !== null && `${quantity(measured, unit)}, against ${quantity(expected, unit)}`],
+  ]), panel);
+  panel.setAttribute("open", "");
 }

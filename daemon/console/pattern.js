@@ -1,6 +1,27 @@
 // A toolpath, filled in as far as it has been cut.
 
-import { draw } from "./plot.js";
+import { call } from "./api.js";
+import { draw, svg } from "./plot.js";
+
+/** @type {Map<string, Element>} */
+const thumbnails = new Map();
+/** They are fetched one at a time, to leave the browser's connections free for Stop. */
+let fetching = Promise.resolve();
+
+/** @param {Job} job */
+export function thumbnail({ id, plan: { extent, toolpath_digest } }) {
+  const key = `${id} ${toolpath_digest}`;
+  if (extent && !thumbnails.has(key)) {
+    const sideUm = 1.1 * Math.max(extent.max_x_um - extent.min_x_um, extent.max_y_um - extent.min_y_um, 0.01);
+    const [x, y] = [extent.min_x_um + extent.max_x_um, extent.min_y_um + extent.max_y_um].map((twice) => twice / 2);
+    const [path, px] = [svg("path", { class: "fine" }), (/** @type {number} */ um) => ((64 * um) / sideUm).toFixed(1)];
+    thumbnails.set(key, svg("svg", { class: "thumbnail", viewBox: "-32 -32 64 64", role: "img", "aria-label": `The pattern of job ${id}` }, path));
+    fetching = fetching.then(() => call(`jobs/${id}/toolpath`)).then((/** @type {Toolpath} */ { cuts }) => {
+      path.setAttribute("d", cuts.map((cut) => `M${cut.points_um.map((um) => `${px(um[0] - x)} ${px(y - um[1])}`).join(" ")}h.3`).join(""));
+    }, () => void thumbnails.delete(key));
+  }
+  return thumbnails.get(key) ?? null;
+}
 
 /** The first `share` of a line's length. @param {XY[]} line @param {number} share */
 function part(line, share) {

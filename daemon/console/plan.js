@@ -2,6 +2,7 @@
 
 import { el, facts, table } from "./dom.js";
 import { duration, quantity, words } from "./format.js";
+import { plain } from "./plain.js";
 
 /** @param {number} nm @param {Interval | null} interval */
 const size = (nm, interval) => quantity(nm, "nm") + (interval ? ` (95 %: ${interval.low.toFixed(1)} to ${interval.high.toFixed(1)})` : "");
@@ -24,9 +25,10 @@ export function planFigures(plan) {
     facts([
       ...single,
       ["Pattern", `${plan.cuts} cuts, ${quantity(plan.cut_um, "µm")}`],
-      ["Time", `${duration(plan.cutting_s)} cutting; ${duration(plan.time_s)} with its share of tip changes`],
+      ["Time", `${duration(plan.wall_s ?? plan.cutting_s)} on the clock, of which ${duration(plan.cutting_s)} is cutting`],
+      ["Unguarded", plan.guarded_percent !== null && `${(100 - plan.guarded_percent).toFixed(0)} % of its length`],
       ["Tips", `${plan.tips.toFixed(2)} used up, and ${plan.tip_changes} changes if the first is new`],
       ["Cost", plan.cost.toFixed(2)],
     ]),
-    ...plan.caveats.map(({ kind, message }) => el("p.warning", `▲ ${words(kind)}: ${message}.`)));
+    ...plan.caveats.map(({ kind, message }) => el("p.warning", `▲ ${words(kind)}: ${plain(message)}.`)));
 }

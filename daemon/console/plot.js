@@ -21,7 +21,7 @@ export function redraw() {
 }
 
 /** @param {string} tag @param {Record<string, string | number>} attributes @param {(Node | string)[]} children */
-function svg(tag, attributes, ...children) {
+export function svg(tag, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   Object.entries(attributes).forEach(([name, value]) => element.setAttribute(name, String(value)));
   element.append(...children);
@@ -80,6 +80,6 @@ export function draw(parent, plot) {
     ]),
     ...plot.series.map(({ style, lines }) => svg("path", { class: style, d: lines.filter((line) => line.length).map(path).join("") })));
   const key = (/** @type {Series} */ { style, name = "" }) =>
-    el("span", svg("svg", { "aria-hidden": "true" }, svg("path", { class: style, d: ["dots", "specks", "tip"].includes(style) ? "M13 5h0" : "M0 5h26" })), name);
+    el("span", svg("svg", { "aria-hidden": "true" }, svg("path", { class: style, d: ["dots", "specks", "tip", "tripped"].includes(style) ? "M13 5h0" : "M0 5h26" })), name);
   parent.replaceChildren(el("figure", picture, el("figcaption", ...plot.series.filter((series) => series.name).map(key))));
 }

@@ -1,9 +1,11 @@
 // Tips: their wear, a guided change, and pull-off readings.
 
-import { rpc } from "./api.js";
-import { attempt, button, byId, el, facts, field, fill, table, write } from "./dom.js";
-import { number, quantity, when, words } from "./format.js";
+import { call, rpc, SCAN_PATIENCE_MS, uploads } from "./api.js";
+import { button, byId, el, facts, field, fill, notify, onSubmit, showChosen, table, write } from "./dom.js";
+import { number, numbers, optionalPoint, quantity, when, words } from "./format.js";
+import { plain } from "./plain.js";
 import { draw } from "./plot.js";
+import { choices } from "./profiles.js";
 
 /** @param {HTMLElement} parent @param {Tip} tip */
 function drawWear(parent, tip) {
@@ -40,7 +42,7 @@ function figures(tip) {
 }
 
 /** @param {Records} records */
-export function showTips({ tips, jobs, status }) {
+export function showTips({ tips, jobs, status, sample }) {
   const [tip, wear] = [tips.find((each) => !each.retire_time), el("div")];
   const row = (/** @type {Tip} */ each) =>
     [`${each.id}`, each.label, quantity(each.cut_um, "µm"), `${each.life_used_percent.toFixed(0)} %`, when(each.retire_time ?? 0)];
@@ -55,31 +57,44 @@ export function showTips({ tips, jobs, status }) {
   fill(byId("tip-step-stop"), ...(status.progress
     ? ["A job is using the tip. ", button(".control", "Pause", "for a tip change", () => rpc("pause_job").then(() => "It pauses at the end of its cut."))]
     : [stopped]));
+  byId("by-image").hidden = !sample;
+  byId("by-scan").hidden = !sample || !choices.can_scan;
+  byId("tip-align").toggleAttribute("disabled", status.progress !== null);
   byId("tip-confirm").toggleAttribute("disabled", status.progress !== null);
   write("tip-confirm", waiting ? `Confirm, and resume job ${waiting.id} now` : "Confirm the new tip");
 }
 
-/** @param {string} id @param {(form: HTMLFormElement) => Promise<string>} act */
-function onSubmit(id, act) {
-  const form = /** @type {HTMLFormElement} */ (byId(id));
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    // Emptied first, so that a second press sends nothing.
-    attempt(() => {
-      const done = act(form);
-      form.reset();
-      return done;
-    });
-  };
+/** Says where the tip lands. With a label, it is a new tip. @param {HTMLFormElement} form @param {string | null} label */
+async function align(form, label) {
+  const how = field(form, "how").value;
+  if (how === "image") {
+    const [file] = await uploads(...(field(form, "image").files ?? []));
+    if (!file) throw new Error("Choose the image that this tip took.");
+    return call("tips/align", { file, corner_um: optionalPoint(field(form, "corner").value), new_tip_label: label });
+  }
+  const offset = how === "offset" ? optionalPoint(field(form, "offset").value) : null;
+  if (how === "offset" && !offset) throw new Error("Give the offset, as x and then y.");
+  const alignment = how === "scan" ? { scan_reach_um: number(field(form, "reach").value) } : { offset_x_um: offset?.[0], offset_y_um: offset?.[1] };
+  if (how === "scan") notify("The tip is looking for the mark. That takes some minutes, and Stop ends it.");
+  return label === null ? call("rpc/align_tip", { alignment }, SCAN_PATIENCE_MS) : call("rpc/change_tip", { label, alignment }, SCAN_PATIENCE_MS);
 }
 
+const change = /** @type {HTMLFormElement} */ (byId("tip-change"));
+change.oninput = () => showChosen(change);
+showChosen(change);
+byId("tip-align").replaceWith(Object.assign(button(".control", "Only align the mounted tip", "", async () => plain((await align(change, null)).aligned.note)), { id: "tip-align" }));
+
 onSubmit("tip-change", async (form) => {
-  const { tip, resumed_job_id } = await rpc("change_tip", { label: field(form, "label").value });
-  return `Tip ${tip.id} is on record.${resumed_job_id ? ` Job ${resumed_job_id} goes on.` : ""}`;
+  const { tip, aligned, resumed_job_id } = await align(form, field(form, "label").value);
+  form.reset();
+  showChosen(form);
+  return `Tip ${tip.id} is on record. ${plain(aligned.note)}${resumed_job_id ? ` Job ${resumed_job_id} goes on.` : ""}`;
 });
 
-onSubmit("pull-off", (form) => {
-  const [readings, humidity] = ["readings", "humidity"].map((name) => field(form, name).value.trim());
-  const request = { readings_nn: readings.split(/[,;]?\s+|;/).map(number), humidity_percent: humidity ? number(humidity) : null };
-  return rpc("add_pull_off", request).then(() => `Added ${request.readings_nn.join(", ")} nN.`);
+onSubmit("pull-off", async (form) => {
+  const humidity = field(form, "humidity").value.trim();
+  const request = { readings_nn: numbers(field(form, "readings").value), humidity_percent: humidity ? number(humidity) : null };
+  await rpc("add_pull_off", request);
+  form.reset();
+  return `Added ${request.readings_nn.join(", ")} nN.`;
 });

@@ -84,6 +84,18 @@ pub fn write(folder: &Path, plan: &Plan) -> io::Result<()> {
     )
 }
 
+/// The same files, in one zip archive.
+pub fn zipped(plan: &Plan) -> io::Result<Vec<u8>> {
+    let (folder, mut archive) = (tempfile::tempdir()?, zip::ZipWriter::new(io::Cursor::new(Vec::new())));
+    write(folder.path(), plan)?;
+    for entry in fs::read_dir(folder.path())? {
+        let entry = entry?;
+        archive.start_file(entry.file_name().to_string_lossy(), zip::write::SimpleFileOptions::default())?;
+        io::copy(&mut File::open(entry.path())?, &mut archive)?;
+    }
+    Ok(archive.finish()?.into_inner())
+}
+
 /// Igor text for an Asylum MFP-3D: the path in metres, with a row that is no number between two cuts.
 fn igor_waves(cuts: &[Cut]) -> String {
     let stroke = |cut: &Cut| -> String {

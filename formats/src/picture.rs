@@ -139,9 +139,7 @@ impl Frame {
 
     /// The map in colour, with its scale to the right.
     pub fn heights(&self, map: &HeightMap, low_nm: f64, high_nm: f64) -> io::Result<String> {
-        let png = encode(map, ImageFormat::Png, |height_nm| {
-            colour((height_nm - low_nm) / (high_nm - low_nm).max(1e-12))
-        })?;
+        let png = heights_png(map, low_nm, high_nm)?;
         let ((left, top), (width, height)) = (self.corner_px, self.size_px());
         let (bar_x, bar_px) = (left + width + 14.0, height.max(120.0));
         let mut svg = format!(
@@ -163,4 +161,8 @@ impl Frame {
         }
         Ok(svg)
     }
+}
+
+pub(crate) fn heights_png(map: &HeightMap, low_nm: f64, high_nm: f64) -> io::Result<Vec<u8>> {
+    encode(map, ImageFormat::Png, |height_nm| colour((height_nm - low_nm) / (high_nm - low_nm).max(1e-12)))
 }

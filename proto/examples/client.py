@@ -1,10 +1,9 @@
 """Submits a job to a nanomill daemon, and follows its force and alerts until it stops.
 
-First generate the stubs. PROTO is proto/ in the source, or /usr/share/nanomill/proto once installed.
+It uses gRPC directly, as a client in any language would. The `nanomill` package has the stubs, and a simpler way.
 
-    pip install grpcio grpcio-tools
-    python -m grpc_tools.protoc -I PROTO --python_out=. --grpc_python_out=. PROTO/nanomill/v1/*.proto
-    PYTHONPATH=. python client.py case-study.toml
+    pip install path/to/nanomill
+    python client.py case-study.toml
 
 A token is read from NANOMILL_TOKEN. Leaving the client does not stop the job.
 Exit status: 0 if the job completed, 1 if a call failed, 2 for bad input, 3 if the job stopped short.

@@ -4,9 +4,11 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
-pytest.register_assert_rewrite("harness", "routes")
+pytest.register_assert_rewrite("browser", "harness", "routes")
 
+import browser  # noqa: E402
 from harness import BINARY, Daemon, job_text  # noqa: E402
 
 
@@ -69,3 +71,18 @@ def connect(folder):
 def job(folder):
     (folder / "job.toml").write_text(job_text(count=2, length_um=1.5))
     return folder / "job.toml"
+
+
+@pytest.fixture(scope="module")
+def playwright():
+    with sync_playwright() as driver:
+        yield driver
+
+
+@pytest.fixture
+def page(playwright, request):
+    """In Chromium, unless the test gives this fixture another browser's name."""
+    program = browser.launch(playwright, getattr(request, "param", "chromium"))
+    with browser.watched_page(program) as page:
+        yield page
+    program.close()

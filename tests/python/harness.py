@@ -33,7 +33,7 @@ def run(*command, env=None, cwd=None, status=0):
 
 
 def example_client(*args, env=None, status=0):
-    env = {"PYTHONPATH": ROOT / "target/python/stubs"} | (env or {})
+    env = {"PYTHONPATH": ROOT / "target/python/site"} | (env or {})
     return run(sys.executable, ROOT / "proto/examples/client.py", *args, env=env, status=status)
 
 

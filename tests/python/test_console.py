@@ -3,71 +3,23 @@
 import csv
 import io
 import json
-import os
 import re
 import shutil
 from http.client import HTTPConnection
 from pathlib import Path
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browser import look, press, visit
 from harness import BINARY, PATIENCE_S, ROOT, job_text, run, wait_for
 from test_access import OPERATOR, TOKENS, VIEWER, make_certificate
 
 NAME = """=1+1 <img src=x onerror="document.title='run'"> & 'Zoë' </title><script>"""
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-expect.set_options(timeout=1000 * PATIENCE_S)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1280, "height": 960}, ignore_https_errors=True)
-    page.set_default_timeout(1000 * PATIENCE_S)
-    troubles = []
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("console", lambda line: "Security Policy" in line.text and troubles.append(line.text))
-    page.on(
-        "request",
-        lambda request: re.match(r"https?://(?!127\.0\.0\.1)", request.url) and troubles.append(request),
-    )
-    yield page
-    page.close()
-    assert not troubles
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
-
-
-def visit(page, view):
-    page.get_by_role("navigation").get_by_role("link", name=view).click()
-
-
-def look(page, name):
-    """Stop is in view and nothing spills sideways, at a desk or on a phone. NANOMILL_SHOTS keeps pictures."""
-    for width, height, scheme in [(375, 760, "dark"), (1280, 960, "light")]:
-        page.set_viewport_size({"width": width, "height": height})
-        page.emulate_media(color_scheme=scheme)
-        if shots := os.environ.get("NANOMILL_SHOTS"):
-            page.evaluate("scrollTo(0, 0)")
-            page.wait_for_timeout(300)
-            page.screenshot(path=Path(shots) / f"{name}-{width}.png", full_page=True)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        if not page.url.startswith("file:"):
-            page.evaluate("scrollTo(0, 1e5)")
-            expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
 
 
 def queue(page, **fields):
     visit(page, "New job")
-    expect(page.get_by_label("Profile", exact=False).last).to_have_value("pmma-heavy")
+    expect(page.locator("#draft [name=profile]")).to_have_value("pmma-heavy")
     for name, value in fields.items():
         page.locator(f"[name$={name}]:visible").fill(value)
     press(page, "Plan")
@@ -81,7 +33,7 @@ def test_an_operators_evening(serve, page):
     expect(page.locator("#simulated")).to_be_visible()
 
     visit(page, "New job")
-    depth = page.get_by_label("Depth, nm")
+    depth = page.locator("#draft").get_by_label("Depth, nm")
     for typed, words in [("900", "nearest"), ("1,500", "could be 1500 or 1.500"), ("15 nm", "not a number")]:
         depth.fill(typed)
         press(page, "Plan")
@@ -101,15 +53,22 @@ def test_an_operators_evening(serve, page):
         expect(line).not_to_have_attribute("d", line.get_attribute("d"))
 
     expect(page.locator("#conditions")).to_contain_text("Tripped: force high")
+    expect(page.locator("#trip")).to_contain_text(re.compile(r"Cut3 of job 1Placex \d"))
+    expect(page.locator("#trip figure")).to_have_count(4)
+    spike, limit = (
+        page.locator(f"#history-plot figure > svg .{name}").bounding_box() for name in ["tripped", "limit"]
+    )
+    assert spike["y"] + spike["height"] / 2 < limit["y"] + 2, "the turn that tripped is above the upper limit"
+    look(page, "tripped")
     visit(page, "Alerts")
-    page.get_by_text("The signal around it").click()
+    page.locator("#view-alerts").get_by_text("The signal around it").click()
     expect(page.locator("#view-alerts figure")).to_have_count(4)
     look(page, "alerts")
     press(page, "Acknowledge")
     expect(page.locator("#view-alerts")).to_contain_text("Acknowledged by local")
     expect(page.locator("#state")).to_have_text("◆ Tripped")
     press(page, "Reset the trip")
-    expect(page.locator("#state")).to_have_text("○ Idle")
+    expect(page.locator("#state")).to_have_text("▲ Job interrupted")
 
     visit(page, "Tips")
     page.get_by_label("Five readings").fill("21 19,5 22; 20, 23")
@@ -152,6 +111,7 @@ def test_an_operators_evening(serve, page):
     look(page, "stale")
     serve(listen=daemon.address)
     expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#notice")).to_contain_text("The daemon is back")
 
     report.value.save_as(daemon.log_path.parent / "report.html")
     page.goto((daemon.log_path.parent / "report.html").as_uri())
@@ -172,7 +132,7 @@ def test_an_upload_brings_its_profile_and_drawing_in_any_encoding(serve, page, f
     )
     daemon = serve("--fast")
     page.goto(f"http://{daemon.address}/#new")
-    page.get_by_label("Upload").check()
+    page.get_by_label("Upload", exact=True).check()
     page.get_by_label("Job file").set_input_files(folder / "job.toml")
     press(page, "Plan")
     expect(page.get_by_label("Job file")).to_have_accessible_description(
@@ -227,7 +187,7 @@ def test_run_leaves_a_whole_report_and_report_adds_an_image(page, folder):
             page.evaluate(
                 "[...document.images].map(image => image.src.startsWith('data:') && image.naturalWidth > 0)"
             )
-            == [True] * 4
+            == [True] * 5
         )
     look(page, "report-image")
     assert "Report: " in run(BINARY, "run", "job.toml", "--fast", cwd=folder).stdout
@@ -276,7 +236,19 @@ def test_a_viewer_looks_but_cannot_control(serve):
     draft = json.dumps({"job": {"name": "job", "base64": ""}})
     controls = "abort reset move_job cancel_job pause_job resume_job change_tip add_pull_off"
     controls += " acknowledge_alert clear_alert"
-    for path, body in [("submit", draft), *((f"rpc/{name}", "{}") for name in controls.split())]:
+    file = {"name": "file", "base64": ""}
+    uploads = [
+        ("profiles", json.dumps(file)),
+        *((path, json.dumps({"file": file})) for path in ["images", "tips/align"]),
+    ]
+    controls += " scan"
+    for path, body in [
+        ("submit", draft),
+        ("commission", draft),
+        ("jobs/1/again", "{}"),
+        *uploads,
+        *((f"rpc/{name}", "{}") for name in controls.split()),
+    ]:
         assert post(daemon, path, body) == 401
         assert post(daemon, path, body, Authorization=f"Bearer {VIEWER}") == 403
         assert post(daemon, path, body, Authorization=f"Bearer {OPERATOR}") not in (401, 403)

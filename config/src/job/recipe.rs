@@ -57,7 +57,8 @@ impl<'a> Recipes<'a> {
         )?;
         let process = root.section(
             "process",
-            &[&PROCESS_KEYS[..], &["wear_out", "stop_criterion_percent", "depth_tolerance_percent"]].concat(),
+            &[&PROCESS_KEYS[..], &["trial", "wear_out", "stop_criterion_percent", "depth_tolerance_percent"]]
+                .concat(),
         )?;
         let by_target = target.exists();
         if by_target == process.exists() {

@@ -24,6 +24,8 @@ pub struct Wishes {
     pub hold_depth: bool,
     /// Whether the tip is to cut on past its life, in order to measure that.
     pub wear_out: bool,
+    /// Whether it is a commissioning trial, which rubs in place before each feed and records every sample.
+    pub trial: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -90,6 +92,7 @@ impl Wishes {
             },
             counts_overhead: recipes.counts_overhead,
             hold_depth,
+            trial: recipes.job.get("trial").flag()?.or(false),
             wear_out: recipes.job.get("wear_out").flag()?.or(false),
         })
     }

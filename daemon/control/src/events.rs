@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 use std::thread::{self, Thread};
+use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
 use crossbeam::queue::ArrayQueue;
@@ -60,6 +61,7 @@ pub(crate) struct Reporter {
     replies: Receiver<Reply>,
     lockstep: bool,
     recording: Option<RecordingRequest>,
+    dwell: Duration,
     terrain: Option<Terrain>,
 }
 
@@ -67,6 +69,7 @@ pub(crate) struct Reporter {
 pub(crate) fn pair(
     state: Arc<SharedState>,
     recording: Option<RecordingRequest>,
+    dwell: Duration,
     lockstep: bool,
 ) -> (Events, Reporter) {
     let (queue, (send, receive)) = (Arc::new(ArrayQueue::new(2 * VIEWS)), channel::bounded(1));
@@ -80,6 +83,7 @@ pub(crate) fn pair(
             replies: receive,
             lockstep,
             recording,
+            dwell,
             terrain: None,
         },
     )
@@ -123,6 +127,10 @@ impl Reporter {
 impl Supervisor for Reporter {
     fn recording(&mut self) -> Option<RecordingRequest> {
         self.recording.take()
+    }
+
+    fn dwell(&self) -> Duration {
+        self.dwell
     }
 
     fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {

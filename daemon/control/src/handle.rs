@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use crossbeam::channel::{self, Sender};
 use nanomill_hal::DeviceError;
@@ -71,8 +72,8 @@ impl Control {
     }
 
     /// Sets the sequencer going. The events are for the calling thread. It must not be called after [`Self::quit`].
-    pub fn run(&self, latch: Arc<Latch>, recording: Option<RecordingRequest>) -> Events {
-        let (events, reporter) = events::pair(Arc::clone(&self.state), recording, self.stepped);
+    pub fn run(&self, latch: Arc<Latch>, recording: Option<RecordingRequest>, dwell: Duration) -> Events {
+        let (events, reporter) = events::pair(Arc::clone(&self.state), recording, dwell, self.stepped);
         _ = self.work.send(Work::Run(latch, Box::new(reporter)));
         events
     }

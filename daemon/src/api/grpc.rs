@@ -11,7 +11,7 @@ use tonic::{Request, Response, Status};
 
 use super::access::Access;
 use super::calls::blocking;
-use super::requests::{alignment, image, job_files};
+use super::requests::{alignment, image, job_files, stored_image};
 use super::streams::{Replies, Streams};
 use crate::report;
 use crate::service::{self, Caller, Service, ServiceError, Submission, views};
@@ -117,6 +117,26 @@ impl NanomillService for Api {
         self.call(request, Viewer, |service, query, _| {
             let image = query.image.map(image).transpose()?;
             Ok(GetReportResponse { html: report::html(&service.jobs.record(query.job_id)?, image.as_ref()) })
+        })
+        .await
+    }
+
+    async fn measure_job(&self, request: Request<MeasureJobRequest>) -> Reply<MeasureJobResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let given = match query.image {
+                Some(given) => image(given)?,
+                None => stored_image(service, query.image_id)?,
+            };
+            service.jobs.measure(query.job_id, &given.title, &given.map)
+        })
+        .await
+    }
+
+    async fn read_recording(&self, request: Request<ReadRecordingRequest>) -> Reply<ReadRecordingResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            Ok(ReadRecordingResponse {
+                content: service.jobs.read_recording(query.job_id, query.number, query.offset)?,
+            })
         })
         .await
     }

@@ -6,7 +6,7 @@ use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::{self, File, Image, JobFiles};
 
 use crate::report;
-use crate::service::{Alignment, Result, ServiceError, views};
+use crate::service::{Alignment, Result, Service, ServiceError, views};
 
 pub(super) fn job_files(files: Option<JobFiles>) -> Result<job::JobFiles> {
     let source = |file: File, otherwise: &str| {
@@ -29,6 +29,10 @@ pub(super) fn image(Image { name, content, channel, xy_unit, z_unit }: Image) ->
         map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
         title,
     })
+}
+
+pub(super) fn stored_image(service: &Service, id: i64) -> Result<report::Image> {
+    image(Image { name: format!("image {id}"), content: service.samples.image(id)?, ..Image::default() })
 }
 
 pub(super) fn alignment(given: Option<v1::Alignment>) -> Result<Alignment> {

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use nanomill_config::job::JobFiles;
 use nanomill_config::shipped;
@@ -50,16 +49,7 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
     let mut rig = common.rig_for(&model)?;
     rig.recording.raw = true;
     let model_plan = planning::plan(&model, &rig)?.plan;
-    if !model_plan.profile.process.vibrates() {
-        return Err(Failure::bad_input(
-            "this job's tool does not vibrate, so there is no rubbing to tell from a chip. Use `run --learn` for its first run",
-        ));
-    }
-    if rig.generator.is_some() {
-        return Err(Failure::bad_input(
-            "commissioning averages turns against the drive's phase, and a function generator's drifts. Use `run --learn` for this rig's first run",
-        ));
-    }
+    commission::check(&rig, &model_plan).map_err(Failure::bad_input)?;
     let at = match args.at_um.as_deref() {
         Some([x_um, y_um]) => Point::new(*x_um, *y_um),
         _ if rig.simulated() || rig.companion().is_some() => Point::default(),
@@ -79,8 +69,7 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
         return Ok(common.answer(&json!({ "job": path }), || format!("Wrote {}.", path.display())));
     }
 
-    let mut machine = Machine::new(rig.clone(), &args.sim.options())?;
-    machine.dwell = Duration::from_secs_f64(commission::DWELL_S);
+    let machine = Machine::new(rig.clone(), &args.sim.options())?;
     let run = Attended::run(
         machine,
         &Submission { files: files.clone(), idempotency_key: None, learn: true },

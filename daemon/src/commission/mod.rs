@@ -29,6 +29,21 @@ const CUTS_PER_AXIS: u32 = 6;
 const PITCH_WIDTHS: f64 = 4.0;
 const LEAST_WIDTHS: f64 = 8.0;
 
+/// The error says why this rig or process cannot be commissioned.
+pub fn check(rig: &Rig, plan: &Plan) -> Result<(), &'static str> {
+    if !plan.profile.process.vibrates() {
+        Err(
+            "this job's tool does not vibrate, so there is no rubbing to tell from a chip. Use `run --learn` for its first run",
+        )
+    } else if rig.generator.is_some() {
+        Err(
+            "commissioning averages turns against the drive's phase, and a function generator's drifts. Use `run --learn` for this rig's first run",
+        )
+    } else {
+        Ok(())
+    }
+}
+
 /// The trial's job, at the first condition of `model` and with its lower left corner `at`.
 pub fn job(model: &JobFiles, plan: &Plan, at: Point) -> JobFiles {
     let operation = plan.passes[0].operation;
@@ -37,7 +52,7 @@ pub fn job(model: &JobFiles, plan: &Plan, at: Point) -> JobFiles {
         ((CUT_S * condition.feed_um_s).max(LEAST_WIDTHS * width_um), PITCH_WIDTHS * width_um);
     let profile = model.profile.as_ref().map_or(&plan.profile.name, |own| &own.name);
     let mut text = format!(
-        "format = 1\nname = \"commission\"\nprofile = {}\n\n[process]\nsetpoint_nn = {}\namplitude_mv = {}\nfeed_um_s = {}\n",
+        "format = 1\nname = \"commission\"\nprofile = {}\n\n[process]\nsetpoint_nn = {}\namplitude_mv = {}\nfeed_um_s = {}\ntrial = true\n",
         serde_json::json!(profile),
         condition.setpoint_nn,
         condition.amplitude_mv,

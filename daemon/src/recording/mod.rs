@@ -1,6 +1,7 @@
 //! Records a run as TDMS, away from the real-time threads. `docs/recording.md` describes the file.
 
 mod folder;
+mod numbering;
 pub mod trip;
 mod writer;
 

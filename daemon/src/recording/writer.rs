@@ -10,6 +10,8 @@ use serde_json::json;
 
 use nanomill_control::rt::{Cause, Note, RecordingRequest as Request, Shortfall, Tapped};
 
+use super::numbering::Numbering;
+
 /// The version of the layout below.
 pub const FORMAT: u32 = 1;
 const EXCERPT_PIECE: usize = 1 << 15;
@@ -26,6 +28,7 @@ pub mod names {
     pub const SETUP: &str = "monitor_setup";
     pub const START_TIME: &str = "start_time";
     pub const JOB_FILE: &str = "job_file";
+    pub const FIRST_CUT: &str = "first_cut";
     pub const CUT_ENDED: &str = "last_cut_ended";
 }
 
@@ -47,8 +50,8 @@ const COLUMNS: [Column; 14] = [
     ("lateral_chip", "V", |turn, _| turn.chip.lateral_v),
     ("normal_chip", "V", |turn, _| turn.chip.normal_v),
 ];
-/// Those, the time and the stage.
-pub(super) const TURN_BYTES: f64 = 4.0 * COLUMNS.len() as f64 + 9.0;
+/// Those, the time, the stage and the cut.
+pub(super) const TURN_BYTES: f64 = 4.0 * COLUMNS.len() as f64 + 13.0;
 
 pub struct Writer {
     request: Request,
@@ -58,6 +61,7 @@ pub struct Writer {
     notes: u64,
     gaps: u64,
     last_cut_ended: u64,
+    numbering: Numbering,
     /// Set once the routine data have stopped. The trip's excerpt is still tried.
     full: bool,
     /// After a failed write the file ends in a torn segment, and nothing more can follow it.
@@ -66,7 +70,9 @@ pub struct Writer {
 
 impl Writer {
     pub(super) fn new(request: Request, setup: Setup, tapped: Tapped) -> Self {
+        let cuts_done = request.properties.iter().find(|(name, _)| *name == names::FIRST_CUT);
         Self {
+            numbering: Numbering::after(cuts_done.and_then(|(_, count)| count.parse().ok()).unwrap_or(0)),
             request,
             last_cut_ended: setup.first_sample,
             setup,
@@ -146,6 +152,9 @@ impl Writer {
             let times_s = turns.iter().map(|turn| self.seconds(turn.samples.end));
             segment.channel([names::TURNS, "time"], times_s, &[("unit_string", Text("s"))]);
             segment.channel([names::TURNS, "stage"], turns.iter().map(|turn| turn.stage as u8), &[]);
+            let cuts: Vec<f32> =
+                turns.iter().map(|turn| self.numbering.at(turn.samples.end) as f32).collect();
+            segment.channel([names::TURNS, "cut"], cuts.into_iter(), &[]);
             for (name, unit, value) in COLUMNS {
                 let values = turns.iter().map(|turn| value(turn, &self.setup.acquisition) as f32);
                 segment.channel([names::TURNS, name], values, &[("unit_string", Text(unit))]);
@@ -160,6 +169,7 @@ impl Writer {
             self.notes += 1;
             let (group, samples) = match note {
                 Note::Command(sample, command) => {
+                    self.numbering.hear(sample, &command);
                     commands.push((self.notes.to_string(), json!((sample, command)).to_string()));
                     continue;
                 }

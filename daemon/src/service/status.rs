@@ -2,6 +2,7 @@
 
 use nanomill_control::sequencer::Phase;
 use nanomill_control::state::{DaqHealth, HeldTrip, StateMachine};
+use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::{self, RigState, Status};
 use prost_types::Timestamp;
 
@@ -21,6 +22,7 @@ pub(super) struct Progress {
     pub left_s: f64,
     pub tip_life_left_um: f64,
     pub lag_ms: f64,
+    pub tip: Option<Point>,
     /// What the operator must do now in a companion AFM's program.
     pub instruction: Option<String>,
 }
@@ -57,7 +59,8 @@ pub(super) fn of(
         DaqHealth::NotZeroed(why) => why.clone(),
         DaqHealth::Hung => "the DAQ's driver has hung. Restart nanomill".into(),
     };
-    let waiting = next_job.filter(|_| active.is_none()).map(waiting).unwrap_or_default();
+    let held = next_job.filter(|_| active.is_none()).map(|job| (waiting(job), job.state.to_string()));
+    let (waiting, waiting_state) = held.unwrap_or_default();
     let queue_finish_time = progress.as_ref().map(|progress| in_s(progress.left_s + queued_s));
     Status {
         queue_finish_time,
@@ -67,6 +70,7 @@ pub(super) fn of(
         progress,
         device_error,
         waiting,
+        waiting_state,
         ..rest
     }
 }
@@ -99,6 +103,8 @@ fn view(progress: Progress) -> v1::Progress {
         cutting_left_s: progress.cutting_left_s,
         tip_life_left_um: progress.tip_life_left_um,
         lag_ms: progress.lag_ms,
+        tip_x_um: progress.tip.map(|at| at.x_um),
+        tip_y_um: progress.tip.map(|at| at.y_um),
         left_s: progress.left_s,
         finish_time: Some(in_s(progress.left_s)),
         instruction: progress.instruction.unwrap_or_default(),

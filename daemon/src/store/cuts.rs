@@ -2,6 +2,7 @@
 
 use nanomill_models::monitor::CutStats;
 use nanomill_models::monitor::learning::{self, Basis, CUTS, GAIN_CUTS, Knowledge, Level, SCATTER_CUTS};
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::Condition;
 use nanomill_models::process::force::Forces;
 use nanomill_proto::v1::Cut;
@@ -64,6 +65,11 @@ pub fn begin(db: &Connection, new: &NewCut<'_>) -> Result<i64> {
         ],
     )?;
     Ok(db.last_insert_rowid())
+}
+
+pub fn place(db: &Connection, id: i64, start: Point, end: Point) -> Result<()> {
+    let sql = "UPDATE cuts SET start_x_um = ?, start_y_um = ?, end_x_um = ?, end_y_um = ? WHERE id = ?";
+    execute(db, sql, (start.x_um, start.y_um, end.x_um, end.y_um, id))
 }
 
 /// For a cut that was looked for, and never came.
@@ -144,6 +150,10 @@ pub fn list(db: &Connection, job_id: i64, page: Page) -> Result<Vec<(i64, Cut)>>
             planned_depth_nm: row.get("planned_depth_nm")?,
             expected_depth_nm: row.get("expected_depth_nm")?,
             measured_depth_nm: row.get("measured_depth_nm")?,
+            start_x_um: row.get("start_x_um")?,
+            start_y_um: row.get("start_y_um")?,
+            end_x_um: row.get("end_x_um")?,
+            end_y_um: row.get("end_y_um")?,
             exemplary: row.get::<_, u8>("grade")? == Grade::GoodAndFresh as u8,
         };
         Ok((row.get("id")?, cut))

@@ -177,8 +177,17 @@ pub fn queued_s(db: &Connection, count: u32) -> Result<f64> {
     Ok(first(db, sql, [count], |row| row.get(0))?.unwrap_or(0.0))
 }
 
+pub fn add_profile(db: &Connection, text: &str) -> Result<()> {
+    execute(db, "INSERT OR IGNORE INTO profiles (text) VALUES (?)", [text])
+}
+
+/// The text of each that was uploaded or that a job has used, newest first.
+pub fn profiles(db: &Connection, count: u32) -> Result<Vec<String>> {
+    all(db, "SELECT text FROM profiles ORDER BY id DESC LIMIT ?", [count], |row| row.get(0))
+}
+
 pub fn insert(db: &Connection, new: &NewJob<'_>) -> Result<i64> {
-    execute(db, "INSERT OR IGNORE INTO profiles (text) VALUES (?)", [new.profile_text])?;
+    add_profile(db, new.profile_text)?;
     execute(
         db,
         "INSERT INTO jobs (idempotency_key, name, file_name, file_text, profile_id, plan, learn, simulated, state,

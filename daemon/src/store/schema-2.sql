@@ -60,3 +60,9 @@ CREATE TABLE depths (
     source   TEXT NOT NULL
 ) STRICT;
 CREATE INDEX depths_by_cut ON depths (cut_id);
+
+-- On the sample: where each pass began, and where its cut ends.
+ALTER TABLE cuts ADD COLUMN start_x_um REAL;
+ALTER TABLE cuts ADD COLUMN start_y_um REAL;
+ALTER TABLE cuts ADD COLUMN end_x_um REAL;
+ALTER TABLE cuts ADD COLUMN end_y_um REAL;

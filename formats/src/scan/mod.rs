@@ -16,7 +16,7 @@ use nanomill_models::planning::surface::HeightMap;
 
 pub use field::nm_per_unit;
 pub use gsf::write_gsf;
-pub use picture::{comparison_picture, picture};
+pub use picture::{comparison_picture, picture, png};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scan {

@@ -8,7 +8,7 @@ use nanomill_models::metrology::comparison::Comparison;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::surface::HeightMap;
 
-use crate::picture::{FRAME_PX, Frame, colour_range_nm, sheet};
+use crate::picture::{FRAME_PX, Frame, colour_range_nm, heights_png, sheet};
 
 /// Keeps the file small.
 const MOST_PIXELS: usize = 1024;
@@ -66,4 +66,11 @@ pub fn comparison_picture(comparison: &Comparison, title: &str) -> io::Result<St
             .map(|(number, at)| badge(left.px(at), number)),
     );
     Ok(sheet(2.0 * FRAME_PX + 360.0, left.size_px().1.max(120.0) + 90.0, &body))
+}
+
+/// The heights alone, with no frame, for a page to draw over.
+pub fn png(map: &HeightMap) -> io::Result<Vec<u8>> {
+    let map = thinned(map);
+    let [low_nm, high_nm] = colour_range_nm(&map);
+    heights_png(&map, low_nm, high_nm)
 }

@@ -100,6 +100,15 @@ impl CutLimits {
         }
     }
 
+    /// For a tip that slides without cutting. Nothing is predicted, and only `ceiling` applies.
+    pub fn for_a_scan(ceiling: Forces, tuning: Tuning) -> Self {
+        Self { expected: None, ..Self::around(ceiling, ceiling, tuning) }
+    }
+
+    pub fn is_for_a_scan(&self) -> bool {
+        *self == Self::for_a_scan(self.ceiling, self.tuning)
+    }
+
     /// The forces that measures are taken as shares of. Limits from an early recording have no prediction.
     pub(super) fn scale(&self) -> Forces {
         if self.predicted.lateral_v > 0.0 { self.predicted } else { self.expected.unwrap_or(self.ceiling) }

@@ -33,6 +33,7 @@ pub(super) struct Digest {
     chip_sum: f64,
     lateral_max_v: f64,
     lag_ms: f64,
+    last: Turn,
 }
 
 impl Digest {
@@ -46,6 +47,7 @@ impl Digest {
             chip_sum: 0.0,
             lateral_max_v: 0.0,
             lag_ms: 0.0,
+            last: Turn::default(),
         }
     }
 
@@ -64,12 +66,31 @@ impl Digest {
                 ..Self::new(self.acquisition)
             };
         }
+        self.last.clone_from(turn);
         self.turns += 1;
         self.chip_sum += turn.chip_share;
         self.sum.lateral_v += turn.force.lateral_v;
         self.sum.normal_v += turn.force.normal_v;
         self.lateral_max_v = self.lateral_max_v.max(turn.force.lateral_v);
         (turn.samples.end >= self.next_sample).then(|| self.finish(view))
+    }
+
+    /// The last turn by itself, for when it has tripped. In a mean over the interval it would look healthy.
+    #[cold]
+    pub fn last_turn(&self) -> Snapshot {
+        let (turn, (a_b_phase_rad, c_d_phase_rad)) =
+            (self.last.clone(), self.acquisition.phases_rad(&self.last));
+        Snapshot {
+            a_b_phase_rad,
+            c_d_phase_rad,
+            a_b_wave_v: [0.0; WAVE_POINTS],
+            c_d_wave_v: [0.0; WAVE_POINTS],
+            mean: turn.force,
+            lateral_max_v: turn.force.lateral_v,
+            chip_share: turn.chip_share,
+            lag_ms: self.lag_ms,
+            turn,
+        }
     }
 
     #[cold]
@@ -96,7 +117,7 @@ impl Digest {
             chip_share: self.chip_sum / turns,
         };
         let next_sample = turn.samples.end + self.acquisition.samples(INTERVAL_MS);
-        *self = Self { next_sample, stage: turn.stage, ..Self::new(self.acquisition) };
+        *self = Self { next_sample, stage: turn.stage, last: turn.clone(), ..Self::new(self.acquisition) };
         snapshot
     }
 }

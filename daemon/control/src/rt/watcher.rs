@@ -124,6 +124,7 @@ impl Watcher {
             });
             if let Err(trip) = verdict {
                 self.shared.latch.trip(trip.fault, Some(trip.sample));
+                self.shared.snapshots.force_push(self.digest.last_turn());
             }
         }
         if let Some(tap) = self.tap.as_mut().filter(|_| len > 0) {

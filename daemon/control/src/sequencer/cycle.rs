@@ -31,6 +31,7 @@ impl Run<'_> {
 
     pub(super) fn cut(&mut self, order: &CutOrder) -> Result<(), Tripped> {
         let (CutOrder { cut, condition, limits, .. }, course) = (order, self.course(order));
+        let dwell = self.devices.settings.dwell.max(self.supervisor.dwell());
         let floor_um = self.supervisor.terrain(order).floor_um;
         self.tracker = Some(CutTracker::new(order, self.session.acquisition().rate_hz));
         // A change of amplitude takes a whole lead to reach the piezos, so the vibration is left on between cuts.
@@ -39,7 +40,7 @@ impl Run<'_> {
         self.set_amplitude(between_mv, 0);
         self.go(Phase::Travel, Move::Travel { to: cut.start() })?;
         self.wait_settled()?;
-        self.pause(self.devices.settings.dwell)?;
+        self.pause(dwell)?;
         self.approach(cut.setpoint_nn(0).unwrap_or(condition.setpoint_nn))?;
 
         self.devices.motion.iter_mut().for_each(|motion| motion.sunk_by(floor_um));
@@ -55,7 +56,7 @@ impl Run<'_> {
         self.set_amplitude(condition.amplitude_mv, baseline_end);
         self.wait(|run| Ok((run.session.sample_now() >= baseline_end).then_some(())))?;
         self.wait_settled()?;
-        self.pause(self.devices.settings.dwell)?;
+        self.pause(dwell)?;
 
         self.phase = Phase::Cut;
         let (mut done_um, mut feed_um_s) = (0.0, condition.feed_um_s);

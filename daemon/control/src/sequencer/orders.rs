@@ -1,6 +1,7 @@
 //! What the sequencer is told to do, and what it tells in return.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use nanomill_models::metrology::trace::Touch;
 use nanomill_models::monitor::fault::{Fault, FaultKind};
@@ -116,6 +117,11 @@ pub trait Supervisor {
     /// Where to record the run, if anywhere.
     fn recording(&mut self) -> Option<RecordingRequest> {
         None
+    }
+
+    /// How long the tip waits before each landing and each feed, at the least.
+    fn dwell(&self) -> Duration {
+        Duration::ZERO
     }
 
     /// Says what the DAQ made of its settings, before the first order.

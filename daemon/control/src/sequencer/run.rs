@@ -141,7 +141,7 @@ impl<'a> Run<'a> {
         self.check()
     }
 
-    fn collect(&mut self) {
+    pub fn collect(&mut self) {
         self.collect_answers();
         while let Some(snapshot) = self.session.snapshot() {
             let cut_um = self
@@ -152,7 +152,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub fn collect_answers(&mut self) {
+    fn collect_answers(&mut self) {
         while let Some(event) = self.session.event() {
             match event {
                 Answer::Settles { sample } => self.settles = Some(sample),

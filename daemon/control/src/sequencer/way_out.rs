@@ -41,7 +41,7 @@ impl Run<'_> {
         let first_sample = std::mem::replace(self.devices.sample_count, self.session.monitored());
         // The device may be back under another name, or on a server that has restarted.
         let outputs_zeroed = closed.outputs_zeroed || (!closed.wedged && zero_again(&mut self.devices));
-        self.collect_answers();
+        self.collect();
         self.catch_up();
         let lifted = cause.is_some() && tip == TipPosition::Retracted;
         let cause = self.latch.cause();

@@ -1,30 +1,26 @@
-//! Jobs that a browser uploads. They come as bytes, so that every encoding is read as on the command line.
+//! Jobs that a browser plans, queues and exports.
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use nanomill_config::job::JobFiles;
+use axum::response::Response;
+use nanomill_config::Source;
+use nanomill_config::job::{JobFiles, Style};
 use nanomill_config::service::Role;
-use nanomill_config::{Source, shipped};
-use nanomill_formats::preview;
+use nanomill_formats::{afm_export, preview};
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Answer, Api, blocking};
-use crate::service::{self, Service, ServiceError, Submission, views};
+use super::answer::{self, Answer, unmade};
+use super::uploads::{Upload, WithFiles};
+use crate::api::grpc::Api;
+use crate::service::{self, ServiceError, Submission};
+use crate::{commission, planning};
 
 /// A larger toolpath is thinned to about this many points.
 const MAX_POINTS: usize = 20_000;
 const SHAPE_POINTS: u32 = 72;
-
-#[derive(Deserialize)]
-struct Upload {
-    name: String,
-    base64: String,
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -36,49 +32,80 @@ pub(super) struct Draft {
     #[serde(default)]
     learn: bool,
     idempotency_key: Option<String>,
+    /// Leaves out the preview, which is slow to draw.
+    #[serde(default)]
+    brief: bool,
+    /// Where a commissioning trial goes.
+    #[serde(default)]
+    at_um: [f64; 2],
 }
 
 impl Draft {
     fn files(&self) -> service::Result<JobFiles> {
-        let decode = |Upload { name, base64 }: &Upload| {
-            let name = views::file_name(name, "the job");
-            let bytes = STANDARD
-                .decode(base64)
-                .map_err(|error| ServiceError::BadArgument(format!("{name}: {error}")))?;
-            Ok::<_, ServiceError>((name, bytes))
-        };
         let ((name, bytes), others) =
-            (decode(&self.job)?, self.others.iter().map(decode).collect::<Result<Vec<_>, _>>()?);
+            (self.job.decode()?, self.others.iter().map(Upload::decode).collect::<Result<Vec<_>, _>>()?);
         Ok(JobFiles::uploaded(Source::decode(name, &bytes)?, &others)?)
     }
 }
 
-/// Keeps a bad file's key, which a gRPC status would lose.
-async fn keyed(api: &Api, work: impl FnOnce(&Service) -> service::Result<Value> + Send + 'static) -> Answer {
-    Ok(Json(blocking(&api.service, |service| Ok(work(service))).await??))
-}
-
-pub(super) async fn choices() -> Json<Value> {
-    Json(json!({ "profiles": shipped::PROFILES.iter().map(|profile| profile.name).collect::<Vec<_>>() }))
-}
-
-pub(super) async fn plan(State(api): State<Api>, Json(draft): Json<Draft>) -> Answer {
-    keyed(&api, move |service| {
+pub(super) async fn plan(State(api): State<Api>, WithFiles(draft): WithFiles<Draft>) -> Answer {
+    answer::json(&api, move |service| {
         let (job, view) = service.jobs.lay_out(&draft.files()?)?;
-        let preview = preview::svg(&job.name, &job.plan, preview::SCREEN_PIXELS).ok();
+        let preview = (!draft.brief).then(|| preview::svg(&job.name, &job.plan, preview::SCREEN_PIXELS).ok());
         Ok(json!({ "name": job.name, "plan": view, "toolpath": toolpath(&job.plan), "preview_svg": preview }))
     })
     .await
 }
 
-pub(super) async fn submit(State(api): State<Api>, headers: HeaderMap, Json(draft): Json<Draft>) -> Answer {
+pub(super) async fn submit(
+    State(api): State<Api>,
+    headers: HeaderMap,
+    WithFiles(draft): WithFiles<Draft>,
+) -> Answer {
     let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
-    keyed(&api, move |service| {
+    answer::json(&api, move |service| {
         let submission =
             Submission { files: draft.files()?, learn: draft.learn, idempotency_key: draft.idempotency_key };
         Ok(json!({ "job": service.jobs.submit(&submission, &caller)? }))
     })
     .await
+}
+
+/// Queues the commissioning trial, at the draft's first condition.
+pub(super) async fn commission(
+    State(api): State<Api>,
+    headers: HeaderMap,
+    WithFiles(draft): WithFiles<Draft>,
+) -> Answer {
+    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
+    answer::json(&api, move |service| {
+        let (model, [x_um, y_um]) = (draft.files()?, draft.at_um);
+        let plan = planning::plan(&model, service.rig())?.plan;
+        commission::check(service.rig(), &plan).map_err(|cause| ServiceError::BadArgument(cause.into()))?;
+        let files = commission::job(&model, &plan, Point::new(x_um, y_um));
+        let submission = Submission { files, learn: true, idempotency_key: draft.idempotency_key };
+        Ok(json!({ "job": service.jobs.submit(&submission, &caller)? }))
+    })
+    .await
+}
+
+pub(super) async fn export(State(api): State<Api>, WithFiles(draft): WithFiles<Draft>) -> Answer<Response> {
+    // An AFM's own program makes its own moves between rows.
+    answer::file(&api, ZIP, move |service| {
+        zipped(&planning::lay_out(&draft.files()?, service.rig(), Style::Merged)?.0.plan)
+    })
+    .await
+}
+
+pub(super) const ZIP: &str = "application/zip";
+
+pub(super) fn zipped(plan: &Plan) -> service::Result<Vec<u8>> {
+    if plan.external.is_some() {
+        return Err(ServiceError::BadArgument(
+            "an external pattern is not known to nanomill, so it cannot be exported".into(),
+        ));
+    }
+    afm_export::zipped(plan).map_err(unmade)
 }
 
 /// The cuts, each with the distance at which it starts, and the lateral force through a turn as a share of its peak.

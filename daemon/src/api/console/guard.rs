@@ -11,7 +11,8 @@ use axum::response::Response;
 use nanomill_config::service::Role;
 use tonic::Status;
 
-use super::{Answer, Api};
+use super::answer::Answer;
+use crate::api::grpc::Api;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (

@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use tonic::metadata::MetadataMap;
 use tonic::{Extensions, Request, Status};
 
-use super::{Answer, Api};
+use super::answer::Answer;
+use crate::api::grpc::Api;
 
 fn request<T: DeserializeOwned>(mut headers: HeaderMap, body: Value) -> Result<Request<T>, Status> {
     // The guard has seen that it is our own.
@@ -36,6 +37,6 @@ pub(super) async fn call(
     Ok(Json(dispatch! {
         abort lift reset get_job get_report list_jobs move_job cancel_job pause_job resume_job
         list_alerts acknowledge_alert clear_alert list_tips change_tip align_tip add_pull_off
-        mount_sample get_sample list_samples add_to_sample
+        mount_sample get_sample list_samples add_to_sample measure_job scan
     }))
 }

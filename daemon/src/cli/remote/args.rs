@@ -79,8 +79,8 @@ pub struct Paging {
 pub struct JobsArgs {
     /// The job to show
     pub id: Option<i64>,
-    /// Print the list as CSV
-    #[arg(long, conflicts_with_all = ["id", "json"])]
+    /// Print the list as CSV, or all of one job's cuts
+    #[arg(long, conflicts_with = "json")]
     pub csv: bool,
     #[command(flatten)]
     pub paging: Paging,

@@ -148,6 +148,18 @@ async fn jobs(mut client: Client, JobsArgs { id, csv, paging }: JobsArgs, common
         return Ok(common.answer(&list, || show::jobs(&list.jobs) + &show::more(&list.next_page_token)));
     };
     let job = client.get_job(GetJobRequest { id }).await?.into_inner().job.unwrap_or_default();
+    if csv {
+        let (mut cuts, mut page_token) = (Vec::new(), Some(String::new()));
+        while let Some(token) = page_token {
+            let page = client
+                .list_cuts(ListCutsRequest { job_id: id, page_size: u32::MAX, page_token: token })
+                .await?
+                .into_inner();
+            cuts.extend(page.cuts);
+            page_token = Some(page.next_page_token).filter(|token| !token.is_empty());
+        }
+        return Ok(common.answer(&cuts, || crate::report::csv::cuts(&cuts, job.simulated)));
+    }
     let request = ListCutsRequest { job_id: id, page_size: paging.limit, page_token: paging.page };
     let ListCutsResponse { cuts, next_page_token } = client.list_cuts(request).await?.into_inner();
     let value = json!({ "job": job, "cuts": cuts, "next_page_token": next_page_token });

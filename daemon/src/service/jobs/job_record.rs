@@ -1,8 +1,15 @@
 //! Everything on record about one job, gathered for its report.
 
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use nanomill_config::job::{JobFiles, Mark};
+use nanomill_formats::scan;
+use nanomill_models::metrology::comparison;
 use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::planning::plan::Plan;
-use nanomill_proto::v1::{Alert, AlertChange, Cut, Job, Tip};
+use nanomill_models::planning::surface::HeightMap;
+use nanomill_proto::v1::{Alert, AlertChange, Cut, Feature, Job, MeasureJobResponse, Tip};
 
 use super::queue::Jobs;
 use super::siting;
@@ -10,10 +17,12 @@ use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
 use crate::service::views;
-use crate::store::{Page, alerts, cuts, jobs};
+use crate::store::{Page, alerts, cuts, jobs, samples};
 
 /// The store is let go between pages, so that a running job never waits long for it.
 const PAGE: u32 = 500;
+/// Well within gRPC's usual limit on a message.
+const RECORDING_PIECE_BYTES: usize = 2 << 20;
 
 pub struct JobRecord {
     pub job: Job,
@@ -33,6 +42,68 @@ impl Jobs {
         siting::stored_layout(&self.context, id).map(|(plan, _)| plan)
     }
 
+    pub fn files(&self, id: i64) -> Result<JobFiles> {
+        Ok(self
+            .context
+            .records
+            .read(|db| jobs::stored(db, id))?
+            .ok_or(ServiceError::NotFound("job", id))?
+            .files)
+    }
+
+    /// The same job, for the next free place if it lay on a named sample and may be moved.
+    pub fn files_to_repeat(&self, id: i64) -> Result<JobFiles> {
+        let (mut files, (plan, wishes)) = (self.files(id)?, siting::stored_layout(&self.context, id)?);
+        let is_pinned =
+            wishes.image.is_some() || matches!(wishes.mark, Some(Mark::At(_))) || plan.external.is_some();
+        if self.context.records.read(samples::mounted)?.is_some()
+            && !(is_pinned || wishes.next_free || wishes.overcut)
+        {
+            files.job.text.insert_str(0, "place = \"next_free\"\n");
+        }
+        Ok(files)
+    }
+
+    /// As far as the job has been cut.
+    pub fn measure(&self, id: i64, title: &str, image: &HeightMap) -> Result<MeasureJobResponse> {
+        let mut plan = self.stored_plan(id)?;
+        plan.cuts.truncate(self.get(id)?.cuts_done as usize);
+        if plan.cuts.is_empty() {
+            return Err(ServiceError::WrongState(format!("job {id} has cut nothing yet")));
+        }
+        let found = comparison::compare(image, &plan).map_err(|cause| {
+            ServiceError::BadArgument(format!("{title}: {cause}. Check that it is an image of job {id}"))
+        })?;
+        let feature = |feature: &comparison::Feature| Feature {
+            first_cut: feature.first_cut as u32,
+            kind: feature.kind.to_string(),
+            x_um: feature.centre.x_um,
+            y_um: feature.centre.y_um,
+            depth_nm: feature.depth_nm,
+            planned_depth_nm: feature.planned_depth_nm,
+            width_nm: feature.width_nm,
+            planned_width_nm: feature.planned_width_nm,
+            doubt: feature.doubt.map(|doubt| doubt.to_string()).unwrap_or_default(),
+        };
+        Ok(MeasureJobResponse {
+            features: found.features.iter().map(feature).collect(),
+            difference_rms_nm: found.rms_nm,
+            ambiguous: found.repeats,
+            picture_svg: scan::comparison_picture(&found, title).unwrap_or_default(),
+        })
+    }
+
+    /// Only a file that is on the job's own record can be read.
+    pub fn read_recording(&self, id: i64, number: u32, offset: u64) -> Result<Vec<u8>> {
+        let gone = || ServiceError::NotFound("recording", number.into());
+        let file = File::open(self.get(id)?.recordings.get(number as usize).ok_or_else(gone)?)
+            .map_err(|_| gone())?;
+        let mut piece = vec![0; RECORDING_PIECE_BYTES];
+        let read = file.read_at(&mut piece, offset).map_err(|_| gone())?;
+        piece.truncate(read);
+        Ok(piece)
+    }
+
     pub fn trip_signal(&self, alert: &Alert) -> Result<Option<TripSignal>> {
         let time = alert.last_time.and_then(|time| jiff::Timestamp::new(time.seconds, time.nanos).ok());
         let Some(time) = time.filter(|_| alert.job_id != 0 && matches!(AlertKind::named(&alert.kind), Some(AlertKind::Fault(kind)) if kind != FaultKind::Restart)) else {
@@ -43,12 +114,7 @@ impl Jobs {
 
     pub fn record(&self, id: i64) -> Result<JobRecord> {
         let job = self.get(id)?;
-        let files = self
-            .context
-            .records
-            .read(|db| jobs::stored(db, id))?
-            .ok_or(ServiceError::NotFound("job", id))?
-            .files;
+        let files = self.files(id)?;
         let digest = job.plan.as_ref().map(|plan| plan.toolpath_digest.clone());
         let plan = self
             .stored_plan(id)

@@ -1,5 +1,7 @@
 //! Stands between a job and the sequencer. It answers each request for an order, and writes down what came of it.
 
+use std::time::Duration;
+
 use nanomill_control::rt::{self, Snapshot};
 use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase, TraceOrder};
 use nanomill_control::state::HeldTrip;
@@ -21,6 +23,7 @@ use super::holding::{Gauging, Made};
 use super::orders::{Issued, Orders, is_even};
 use super::recordings;
 use super::start::Assignment;
+use crate::commission::DWELL_S;
 use crate::service::alerts::{self, AlertKind, Notice, messages};
 use crate::service::samples::{self, Which};
 use crate::service::views;
@@ -50,7 +53,7 @@ struct JobRunner<'a> {
 /// Returns when the sequencer has let go of the job.
 pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
     let orders = Orders::new(context, assignment);
-    let Assignment { job, plan, job_text, site, latch, .. } = &orders.assignment;
+    let Assignment { job, plan, job_text, site, latch, wishes, .. } = &orders.assignment;
     if let Some(sim) = &context.sim {
         let cuts_done = job.place.cuts_done as usize;
         match site.sample_id {
@@ -62,11 +65,12 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         }
         machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset, |index| orders.entered(index));
     }
-    let (recording, stop) = match recordings::open(context, job, job_text) {
+    let (recording, stop) = match recordings::open(context, job, job_text, wishes.trial) {
         Ok(recording) => (recording, None),
         Err(error) => (None, Some(Stop::Storage(error.to_string()))),
     };
     let forecast = Forecast::new(context.rig.pace(), plan, job.place.cuts_done as usize, job.place.cutting_s);
+    let dwell = Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 });
     let (latch, gauging) =
         (latch.clone(), Gauging::new(&context.rig, &orders.assignment, forecast.left_s(0.0)[1]));
     let mut runner = JobRunner {
@@ -82,7 +86,7 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         stop,
     };
 
-    let mut events = context.control.run(latch.clone(), recording);
+    let mut events = context.control.run(latch.clone(), recording, dwell);
     loop {
         match events.wait() {
             Event::Ended(outcome) => return runner.ending(outcome),
@@ -289,6 +293,9 @@ impl JobRunner<'_> {
                 self.forecast.follow(snapshot.turn.samples.end as f64 / self.rate_hz, fed_s);
             }
             [progress.cutting_left_s, progress.left_s] = self.forecast.left_s(fed_s);
+            let Assignment { plan, site, .. } = &self.orders.assignment;
+            progress.tip =
+                plan.external.is_none().then(|| order.cut.point_at(cut_um).shifted(site.tip_offset));
             progress.tip_life_left_um = health.life_left_um() - cut_um;
             let waiting = phase == Phase::Armed && order.starts_pattern;
             progress.instruction = waiting.then(|| self.orders.start_pattern(*index));

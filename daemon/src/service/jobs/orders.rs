@@ -301,6 +301,9 @@ impl<'a> Orders<'a> {
             basis,
         };
         let id = cuts::begin(db, &new)?;
+        if plan.external.is_none() {
+            cuts::place(db, id, cut.start(), cut.end())?;
+        }
         depths::expect(db, id, history.modelled_loss(), planned_nm, expected_nm)?;
         let account = Account {
             tip_id: tip.id,

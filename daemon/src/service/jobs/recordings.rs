@@ -35,7 +35,13 @@ pub(super) fn make_room(context: &Context, job: &Entry, plan: &Plan) -> Result<(
         .map_err(|words| ServiceError::NoRoom(job.id, words))
 }
 
-pub(super) fn open(context: &Context, job: &Entry, job_text: &str) -> Result<Option<RecordingRequest>> {
+/// A commissioning `trial` keeps every sample, whatever the rig file says.
+pub(super) fn open(
+    context: &Context,
+    job: &Entry,
+    job_text: &str,
+    trial: bool,
+) -> Result<Option<RecordingRequest>> {
     let Some(folder) = folder(context) else { return Ok(None) };
     let failed = |error| ServiceError::NoRoom(job.id, format!("its recording failed: {error}"));
     let (path, file, max_bytes) = folder.create(job.id).map_err(failed)?;
@@ -52,9 +58,14 @@ pub(super) fn open(context: &Context, job: &Entry, job_text: &str) -> Result<Opt
         ("rig", context.rig.name.clone()),
         ("simulated", context.sim.is_some().to_string()),
         (names::START_TIME, jiff::Timestamp::now().to_string()),
-        ("first_cut", job.place.cuts_done.to_string()),
+        (names::FIRST_CUT, job.place.cuts_done.to_string()),
         ("plan", json!(plan).to_string()),
         (names::JOB_FILE, job_text.into()),
     ];
-    Ok(Some(RecordingRequest { file: Box::new(file), raw: context.rig.recording.raw, max_bytes, properties }))
+    Ok(Some(RecordingRequest {
+        file: Box::new(file),
+        raw: context.rig.recording.raw || trial,
+        max_bytes,
+        properties,
+    }))
 }

@@ -39,7 +39,7 @@ pub(super) fn trace_order(rig: &Rig, probe: &Probe, path: Vec<Point>, speed_um_s
     let headroom_v = (probing::guard_nn(probe.load_nn) - probe.load_nn) / probe.cantilever.load_nn(1.0).abs();
     let ceiling = Forces { normal_v: headroom_v.min(rig.limits.ceiling.normal_v), ..rig.limits.ceiling };
     let tuning = Tuning { baseline_ms: rig.landed_baseline_ms, ..rig.monitor };
-    let limits = CutLimits { expected: None, ..CutLimits::around(ceiling, ceiling, tuning) };
+    let limits = CutLimits::for_a_scan(ceiling, tuning);
     TraceOrder { path, load_nn: probe.load_nn, speed_um_s: speed_um_s.min(rig.limits.max_feed_um_s), limits }
 }
 

@@ -1,5 +1,7 @@
 //! One hold on the rig for scanning. It is stopped, tripped and remembered after a crash just as a job is.
 
+use std::time::Duration;
+
 use nanomill_control::sequencer::{Order, Outcome, TraceOrder};
 use nanomill_control::state::{HeldTrip, SCAN};
 use nanomill_control::{Control, Event, Events, rt};
@@ -45,7 +47,7 @@ pub(super) fn run(
         left_s,
         ..Progress::default()
     };
-    let (mut events, mut done) = (context.control.run(latch.clone(), None), 0);
+    let (mut events, mut done) = (context.control.run(latch.clone(), None, Duration::ZERO), 0);
     drop(store);
 
     let mut handle = |event: Event, events: &mut Events| match event {

@@ -1,0 +1,70 @@
+"""Pans the console's map over 100,000 cuts, and over none. Run it with target/venv/bin/python after `tests/setup`."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from statistics import median, quantiles
+
+from playwright.sync_api import Page, sync_playwright
+
+BINARY = os.environ.get("NANOMILL_BIN", str(Path(__file__).parents[2] / "target/debug/nanomill"))
+JOB = """name = "dots"
+profile = "pmma-heavy"
+target = { depth_nm = 15, width_nm = 60 }
+pattern = { kind = "dots", x_um = 5, y_um = 5, array = { columns = 400, rows = 250, pitch_x_um = 0.2, pitch_y_um = 0.3 } }
+"""
+FRAMES = """async () => {
+    const map = await import("./map.js"), next = () => new Promise(requestAnimationFrame), times = [];
+    let last = await next();
+    for (let frame = 0; frame < 240; frame += 1) {
+        map.pan([4 * Math.cos(frame / 20), 4 * Math.sin(frame / 20)]);
+        const now = await next();
+        times.push(now - last);
+        last = now;
+    }
+    const began = performance.now();
+    map.drawScene();
+    map.paint();
+    map.canvas.getContext("2d").getImageData(0, 0, 1, 1);
+    return [times, performance.now() - began, map.scene.jobs.reduce((sum, job) => sum + job.strokes.length, 0)];
+}"""
+
+
+def pan(page: Page, words: str) -> float:
+    page.get_by_text(words).wait_for()
+    page.wait_for_timeout(8000)
+    frames_ms, whole_ms, cuts = page.evaluate(FRAMES)
+    slow_ms = float(quantiles(frames_ms, n=20)[-1])
+    print(
+        f"{cuts} cuts: frames take {median(frames_ms):.1f} ms, 95 % under {slow_ms:.1f} ms; a whole redraw {whole_ms:.0f} ms"
+    )
+    return slow_ms
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        state = ["--state-dir", folder, "--json"]
+        with subprocess.Popen(
+            [BINARY, "serve", "--listen", "127.0.0.1:0", *state], stdout=subprocess.PIPE
+        ) as daemon:
+            try:
+                page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+                page.goto(
+                    f"http://{json.loads(daemon.stdout.readline() if daemon.stdout else '')['listen']}/#sample"
+                )
+                bare_ms = pan(page, "No sample is named")
+                Path(folder, "job.toml").write_text(JOB)
+                for words in (["sample", "new", "full"], ["submit", f"{folder}/job.toml"], ["pause"]):
+                    subprocess.run([BINARY, *words, *state], check=True, capture_output=True)
+                print(
+                    f"The slow frames take {pan(page, 'Jobs: 1') / bare_ms:.2f} times as long as on a bare map."
+                )
+            finally:
+                daemon.terminate()
+
+
+if __name__ == "__main__":
+    main()

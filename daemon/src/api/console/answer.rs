@@ -1,0 +1,68 @@
+//! How the console's calls are answered, or refused.
+
+use axum::Json;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::{Value, json};
+use tonic::{Code, Status};
+
+use crate::api::calls::blocking;
+use crate::api::grpc::Api;
+use crate::service::{self, Service, ServiceError};
+
+pub(super) type Answer<T = Json<Value>> = Result<T, Refusal>;
+
+/// A gRPC status as HTTP, with the key of the job file that it is about.
+pub(super) struct Refusal {
+    status: Status,
+    key: Option<String>,
+}
+
+impl From<Status> for Refusal {
+    fn from(status: Status) -> Self {
+        Self { status, key: None }
+    }
+}
+
+impl From<ServiceError> for Refusal {
+    fn from(error: ServiceError) -> Self {
+        let key = if let ServiceError::BadFile(error) = &error { error.key.clone() } else { None };
+        Self { status: error.into(), key }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let code = match self.status.code() {
+            Code::InvalidArgument | Code::OutOfRange => StatusCode::BAD_REQUEST,
+            Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Code::PermissionDenied => StatusCode::FORBIDDEN,
+            Code::NotFound => StatusCode::NOT_FOUND,
+            Code::Aborted | Code::AlreadyExists | Code::FailedPrecondition => StatusCode::CONFLICT,
+            Code::ResourceExhausted | Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        (code, Json(json!({ "error": self.status.message(), "key": self.key }))).into_response()
+    }
+}
+
+/// Keeps a bad file's key, which a gRPC status would lose.
+pub(super) async fn json(
+    api: &Api,
+    work: impl FnOnce(&Service) -> service::Result<Value> + Send + 'static,
+) -> Answer {
+    Ok(Json(blocking(&api.service, |service| Ok(work(service))).await??))
+}
+
+pub(super) async fn file(
+    api: &Api,
+    kind: &'static str,
+    work: impl FnOnce(&Service) -> service::Result<Vec<u8>> + Send + 'static,
+) -> Answer<Response> {
+    Ok(([(header::CONTENT_TYPE, kind)], blocking(&api.service, work).await?).into_response())
+}
+
+/// For a picture or an archive that is made in memory.
+pub(super) fn unmade(error: impl std::fmt::Display) -> ServiceError {
+    ServiceError::WrongState(format!("it could not be made: {error}"))
+}

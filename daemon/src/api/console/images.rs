@@ -1,0 +1,95 @@
+//! AFM images that a browser sends or shows.
+
+use axum::extract::{Path, State};
+use axum::http::HeaderMap;
+use axum::response::Response;
+use nanomill_config::service::Role;
+use nanomill_formats::scan;
+use nanomill_models::metrology;
+use nanomill_proto::v1;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::answer::{self, Answer, unmade};
+use super::uploads::{Upload, WithFiles};
+use crate::api::grpc::Api;
+use crate::api::requests;
+use crate::service::{self, Alignment};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Scan {
+    file: Upload,
+    /// Where the stage was at its lower left corner, if the file does not say.
+    corner_um: Option<[f64; 2]>,
+    /// Set where the image is of a tip that is still to be recorded.
+    new_tip_label: Option<String>,
+}
+
+impl Scan {
+    fn image(&self) -> service::Result<v1::Image> {
+        let (name, content) = self.file.decode()?;
+        Ok(v1::Image { name, content, ..v1::Image::default() })
+    }
+
+    fn placed(&self) -> service::Result<Alignment> {
+        let [corner_x_um, corner_y_um] = [0, 1].map(|axis| self.corner_um.map(|corner_um| corner_um[axis]));
+        requests::alignment(Some(v1::Alignment {
+            image: Some(self.image()?),
+            corner_x_um,
+            corner_y_um,
+            ..Default::default()
+        }))
+    }
+}
+
+pub(super) async fn add(
+    State(api): State<Api>,
+    headers: HeaderMap,
+    WithFiles(scan): WithFiles<Scan>,
+) -> Answer {
+    let actor = api.access.check_headers(&headers, Role::Operator)?;
+    answer::json(&api, move |service| {
+        let placed = scan.placed()?;
+        let image =
+            if let Alignment::Image { name, map } = &placed { Some((name.as_str(), map)) } else { None };
+        Ok(json!({ "sample": service.samples.add("", image, &actor)? }))
+    })
+    .await
+}
+
+pub(super) async fn align(
+    State(api): State<Api>,
+    headers: HeaderMap,
+    WithFiles(scan): WithFiles<Scan>,
+) -> Answer {
+    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
+    answer::json(&api, move |service| {
+        let Some(label) = &scan.new_tip_label else {
+            return Ok(json!({ "aligned": service.jobs.align_tip(&scan.placed()?, &caller)? }));
+        };
+        let (tip, aligned, resumed) = service.jobs.go_on_with_new_tip(label, &scan.placed()?, &caller)?;
+        Ok(json!({ "tip": tip, "aligned": aligned, "resumed_job_id": resumed }))
+    })
+    .await
+}
+
+pub(super) async fn measure(
+    State(api): State<Api>,
+    Path(id): Path<i64>,
+    WithFiles(scan): WithFiles<Scan>,
+) -> Answer {
+    answer::json(&api, move |service| {
+        let image = requests::image(scan.image()?)?;
+        Ok(json!(service.jobs.measure(id, &image.title, &image.map)?))
+    })
+    .await
+}
+
+/// Levelled, as a PNG.
+pub(super) async fn picture(State(api): State<Api>, Path(id): Path<i64>) -> Answer<Response> {
+    answer::file(&api, "image/png", move |service| {
+        scan::png(&metrology::measure(&requests::stored_image(service, id)?.map).levelled).map_err(unmade)
+    })
+    .await
+}

@@ -1,0 +1,136 @@
+"""The Python package, against a real daemon and from a clean environment."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import nanomill
+from harness import BINARY, ROOT, run
+from nanomill import patterns
+from test_access import OPERATOR, TOKENS, VIEWER, make_certificate
+
+TARGET = nanomill.Target(depth_nm=15, width_nm=60)
+RING = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 4 4"><circle cx="2" cy="2" r="1" fill="none" stroke="red"/></svg>'
+
+
+def test_arrays_drawings_and_a_profile_become_the_job_that_the_command_line_plans(serve, folder):
+    (folder / "ring.svg").write_text(RING)
+    (folder / "mine.toml").write_text(
+        (ROOT / "config/profiles/pmma-medium.toml").read_text(), encoding="utf-16"
+    )
+    slope_nm = np.linspace(0, 20, 8)[:, None] * np.ones(8)
+    features = [
+        patterns.path(np.array([[1, 1], [2, 1], [2, 2]], dtype=np.int16)),
+        patterns.dots(
+            np.stack(np.meshgrid([3.0, 3.2], [1.0, 1.2]), axis=-1).reshape(-1, 2), depth_nm=np.float32(12)
+        ),
+        patterns.circle(np.array([5, 1.5]), 0.3),
+        patterns.text('"Hi"', 0.5, x_um=6, y_um=1),
+        patterns.drawing(folder / "ring.svg", unit_um=0.2, x_um=8, y_um=1),
+        patterns.relief(slope_nm, 0.5, x_um=10, y_um=1),
+    ]
+    job = nanomill.Job.of('µ "quoted" \\', features, TARGET, profile=folder / "mine.toml")
+    with nanomill.Rig(serve("--fast").address) as rig:
+        plan, saved = rig.plan(job), job.save(folder / "saved")
+        assert (
+            json.loads(run(BINARY, "plan", saved, "--json").stdout)["toolpath_digest"] == plan.toolpath_digest
+        )
+        done = rig.wait(rig.submit(nanomill.Job.read(saved), key="once"))
+        assert (done.name, done.end_reason, rig.submit(job, key="once").id) == (
+            'µ "quoted" \\',
+            "completed",
+            done.id,
+        )
+        cuts = rig.cuts(done)
+        assert list(cuts["cut"]) == list(range(1, plan.cuts + 1)) and cuts["measured_depth_nm"].isna().all()
+        assert cuts.query("start_x_um > 9.9")["start_y_um"].min() > 1.1, (
+            "the relief's row 0, which is not cut, is at the bottom"
+        )
+
+
+@pytest.mark.parametrize("rig_name", ["simulated", "simulated-companion"])
+def test_turns_carry_their_cut_across_a_trip_and_the_csv_has_each_cuts_place(serve, rig_name):
+    daemon = serve("--fast", "--rig", rig_name, "--fault", "hard-spot@1.2")
+    job = nanomill.Job.of("comb", patterns.trenches(4, 0.925, 0.25, x_um=2, y_um=3), TARGET)
+    with nanomill.Rig(daemon.address) as rig:
+        alerts, frames = rig.alerts(), rig.telemetry()
+        assert next(frames).status.simulated
+        stopped = rig.wait(rig.submit(job))
+        assert (stopped.end_reason, next(alerts).kind, stopped.cuts_done) == ("force_high", "force_high", 2)
+        rig.reset()
+        turns = rig.turns(rig.wait(rig.resume()))
+        steady = turns.query("stage == 'steady'").groupby(["run", "cut"]).size()
+        assert list(steady.index[:3]) == [(1, 1), (1, 2), (1, 3)] and steady.index[-1] == (2, 4)
+        assert 850 < steady[1, 1] <= 1000, "half a second at 2 kHz"
+    rows = list(csv.DictReader(io.StringIO(daemon.cli("jobs", "1", "--csv").stdout.lstrip("\ufeff"))))
+    assert [(row["cut"], row["end_x_um"], row["end_y_um"]) for row in rows[:2]] == [
+        ("1", "2.925", "3"),
+        ("2", "2.925", "3.25"),
+    ]
+    assert [row["complete"] for row in rows] == ["1", "1", "0", "1", "1"]
+
+
+def test_refusals_come_in_words_and_tokens_and_tls_work(serve, folder):
+    with pytest.raises(ValueError, match="row 1 of points_um"):
+        patterns.path([[0, 0], [np.nan, 1]])
+    with pytest.raises(ValueError, match="shape"):
+        patterns.dots(np.zeros((2, 5)))
+    make_certificate(folder, "daemon")
+    address = serve(config=f'{TOKENS}\n[tls]\ncertificate = "daemon.pem"\nkey = "daemon.key"').address
+    job = nanomill.Job.of("deep", patterns.trenches(1, 1, 1), nanomill.Target(900, 60))
+    for token, words in [("wrong", "token"), (VIEWER, "viewer"), (OPERATOR, "nearest")]:
+        with (
+            nanomill.Rig(address, token, folder / "daemon.pem") as rig,
+            pytest.raises(nanomill.Refused, match=words),
+        ):
+            rig.submit(job)
+    with pytest.raises(nanomill.Refused, match="no daemon answers"):
+        nanomill.Rig(f"unix:{folder}/none.sock").status()
+
+
+def test_the_wheel_from_a_git_url_runs_the_notebook_in_a_clean_environment(folder):
+    def shell(*command, **env):
+        done = subprocess.run(
+            command, cwd=folder, env=os.environ | env, capture_output=True, text=True, timeout=900
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    # A repository of the files as they stand, since the checkout may have changes that are not committed.
+    shutil.copytree(ROOT / "proto", folder / "source/proto")
+    for name in ["pyproject.toml", "Cargo.toml", "LICENSE-MIT", "LICENSE-APACHE"]:
+        shutil.copy(ROOT / name, folder / "source")
+    for words in ["init", "add .", "-c user.name=test -c user.email=test@example.org commit -m source"]:
+        shell("git", "-C", "source", *words.split())
+    shell(sys.executable, "-m", "venv", "clean")
+    shell("clean/bin/pip", "wheel", "--no-deps", f"git+file://{folder}/source")
+    shutil.rmtree(folder / "source")
+    shell("clean/bin/pip", "install", "--no-compile", f"{next(folder.glob('*.whl'))}[notebook]")
+    shutil.copy(ROOT / "proto/examples/first-cut.ipynb", folder)
+    path = f"{folder}/clean/bin:{os.environ['PATH']}"
+    shell(
+        "clean/bin/jupyter",
+        "execute",
+        "--inplace",
+        "first-cut.ipynb",
+        NANOMILL_BIN=str(BINARY),
+        PATH=path,
+        HOME=str(folder),
+    )
+
+    outputs = [
+        out["data"]
+        for cell in json.loads((folder / "first-cut.ipynb").read_text())["cells"]
+        for out in cell.get("outputs", [])
+        if "data" in out
+    ]
+    depths_nm = [float(row.split()[2]) for row in "".join(outputs[1]["text/plain"]).splitlines()[1:4]]
+    assert all(abs(nm - 15) < 1.5 for nm in depths_nm) and "image/png" in outputs[-1], outputs[1][
+        "text/plain"
+    ]
