@@ -1,4 +1,7 @@
-"""Pans the console's map over 100,000 cuts, and over none. Run it with target/venv/bin/python after `tests/setup`."""
+"""Pans the console's map over 100,000 cuts, and over none.
+
+Run it with target/venv/bin/python after `tests/setup`.
+"""
 
 import json
 import os
@@ -14,7 +17,11 @@ BINARY = os.environ.get("NANOMILL_BIN", str(Path(__file__).parents[2] / "target/
 JOB = """name = "dots"
 profile = "pmma-heavy"
 target = { depth_nm = 15, width_nm = 60 }
-pattern = { kind = "dots", x_um = 5, y_um = 5, array = { columns = 400, rows = 250, pitch_x_um = 0.2, pitch_y_um = 0.3 } }
+[pattern]
+kind = "dots"
+x_um = 5
+y_um = 5
+array = { columns = 400, rows = 250, pitch_x_um = 0.2, pitch_y_um = 0.3 }
 """
 FRAMES = """async () => {
     const map = await import("./map.js"), next = () => new Promise(requestAnimationFrame), times = [];
@@ -29,7 +36,8 @@ FRAMES = """async () => {
     map.drawScene();
     map.paint();
     map.canvas.getContext("2d").getImageData(0, 0, 1, 1);
-    return [times, performance.now() - began, map.scene.jobs.reduce((sum, job) => sum + job.strokes.length, 0)];
+    const cuts = map.scene.jobs.reduce((sum, job) => sum + job.strokes.length, 0);
+    return [times, performance.now() - began, cuts];
 }"""
 
 
@@ -38,9 +46,8 @@ def pan(page: Page, words: str) -> float:
     page.wait_for_timeout(8000)
     frames_ms, whole_ms, cuts = page.evaluate(FRAMES)
     slow_ms = float(quantiles(frames_ms, n=20)[-1])
-    print(
-        f"{cuts} cuts: frames take {median(frames_ms):.1f} ms, 95 % under {slow_ms:.1f} ms; a whole redraw {whole_ms:.0f} ms"
-    )
+    print(f"{cuts} cuts: frames take {median(frames_ms):.1f} ms, and 95 % are under {slow_ms:.1f} ms.")
+    print(f"A whole redraw takes {whole_ms:.0f} ms.")
     return slow_ms
 
 
@@ -52,16 +59,14 @@ def main() -> None:
         ) as daemon:
             try:
                 page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-                page.goto(
-                    f"http://{json.loads(daemon.stdout.readline() if daemon.stdout else '')['listen']}/#sample"
-                )
+                address = json.loads(daemon.stdout.readline() if daemon.stdout else "")["listen"]
+                page.goto(f"http://{address}/#sample")
                 bare_ms = pan(page, "No sample is named")
                 Path(folder, "job.toml").write_text(JOB)
                 for words in (["sample", "new", "full"], ["submit", f"{folder}/job.toml"], ["pause"]):
                     subprocess.run([BINARY, *words, *state], check=True, capture_output=True)
-                print(
-                    f"The slow frames take {pan(page, 'Jobs: 1') / bare_ms:.2f} times as long as on a bare map."
-                )
+                ratio = pan(page, "Jobs: 1") / bare_ms
+                print(f"The slow frames take {ratio:.2f} times as long as on a bare map.")
             finally:
                 daemon.terminate()
 

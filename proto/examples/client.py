@@ -1,6 +1,7 @@
 """Submits a job to a nanomill daemon, and follows its force and alerts until it stops.
 
-It uses gRPC directly, as a client in any language would. The `nanomill` package has the stubs, and a simpler way.
+It uses gRPC directly, as a client in any language would. The `nanomill` package has the stubs,
+and a simpler way.
 
     pip install path/to/nanomill
     python client.py case-study.toml

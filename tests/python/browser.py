@@ -16,7 +16,8 @@ QUIET_FIREFOX = {
     "network.dns.disabled": True,
     "network.captive-portal-service.enabled": False,
 }
-SERIOUS = """async () => (await axe.run()).violations.filter((fault) => ["serious", "critical"].includes(fault.impact))
+SERIOUS = """async () => (await axe.run()).violations
+    .filter((fault) => ["serious", "critical"].includes(fault.impact))
     .map((fault) => `${fault.id}: ${fault.nodes.map((node) => node.target).join(", ")}`)"""
 expect.set_options(timeout=1000 * PATIENCE_S)
 
@@ -58,9 +59,9 @@ def visit(page, view):
 
 
 def look(page, name):
-    """Stop is in view, nothing spills sideways, and axe finds nothing serious: wide and narrow, light and dark.
+    """Stop is in view, nothing spills sideways, and axe finds nothing serious.
 
-    NANOMILL_SHOTS keeps pictures.
+    It looks wide and narrow, light and dark. NANOMILL_SHOTS keeps pictures.
     """
     is_console = not page.url.startswith("file:")
     if not page.evaluate("'axe' in window"):

@@ -18,9 +18,11 @@ SCRIPTED = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 10 10" onload
 <script>top.document.title='ran'</script><path d="M1 1h8v3h-5v5" fill="none" stroke="red"/></svg>"""
 MARKUP = "<img src=x onerror=alert(1)>"
 PIXELS_OF = """name => {
-    const wanted = getComputedStyle(document.getElementById(`key-${name}`)).backgroundColor.match(/\\d+/g).map(Number);
-    const map = document.getElementById("map"), { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
-    return data.filter((_, at) => at % 4 === 0 && wanted.every((level, part) => Math.abs(data[at + part] - level) < 50)).length;
+    const key = getComputedStyle(document.getElementById(`key-${name}`)).backgroundColor;
+    const wanted = key.match(/\\d+/g).map(Number), map = document.getElementById("map");
+    const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
+    const matches = (at) => wanted.every((level, part) => Math.abs(data[at + part] - level) < 50);
+    return data.filter((_, at) => at % 4 === 0 && matches(at)).length;
 }"""
 
 

@@ -17,7 +17,8 @@ from nanomill import patterns
 from test_access import OPERATOR, TOKENS, VIEWER, make_certificate
 
 TARGET = nanomill.Target(depth_nm=15, width_nm=60)
-RING = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 4 4"><circle cx="2" cy="2" r="1" fill="none" stroke="red"/></svg>'
+RING = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 4 4">
+<circle cx="2" cy="2" r="1" fill="none" stroke="red"/></svg>"""
 
 
 def test_arrays_drawings_and_a_profile_become_the_job_that_the_command_line_plans(serve, folder):

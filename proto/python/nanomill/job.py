@@ -80,7 +80,7 @@ class Job:
         profile: str | PathLike[str] = "pmma-heavy",
         **keys: object,
     ) -> Self:
-        """`profile` is a shipped name or a file. Other keywords go to the top of the job file, as `repeat` does."""
+        """`profile` is a shipped name or a file. Other keywords, such as `repeat`, head the job file."""
         features = [patterns] if isinstance(patterns, Pattern) else list(patterns)
         is_file = not isinstance(profile, str) or Path(profile).is_file()
         tables = {type(recipe).__name__.lower(): asdict(recipe), "pattern": [each.keys for each in features]}

@@ -59,9 +59,10 @@ def _attached(image: Image | str | PathLike[str]) -> job_pb2.Image:
 
 
 class Rig:
-    """`server` is HOST:PORT or unix:PATH. The defaults come from NANOMILL_SERVER, NANOMILL_TOKEN and NANOMILL_CA.
+    """`server` is HOST:PORT or unix:PATH.
 
-    Closing the connection, or leaving Python, stops no job. `stub` has the methods that are not wrapped here.
+    The defaults come from NANOMILL_SERVER, NANOMILL_TOKEN and NANOMILL_CA.
+    Closing the connection, or leaving Python, stops no job. `stub` has every gRPC method.
     """
 
     def __init__(
@@ -112,7 +113,7 @@ class Rig:
         return self._call(self.stub.PlanJob, job_pb2.PlanJobRequest(files=job.message())).plan
 
     def submit(self, job: Job, key: str | None = None) -> job_pb2.Job:
-        """It starts at once if the rig is free. With the same `key`, a cell that is run twice cuts only once."""
+        """It starts at once if the rig is free. With a `key`, a cell that is run twice cuts once."""
         request = job_pb2.SubmitJobRequest(files=job.message(), idempotency_key=key or uuid.uuid4().hex)
         return self._call(self.stub.SubmitJob, request).job
 
@@ -120,7 +121,7 @@ class Rig:
         return self._call(self.stub.GetJob, job_pb2.GetJobRequest(id=_id(job))).job
 
     def wait(self, job: job_pb2.Job | int, timeout_s: float = float("inf")) -> job_pb2.Job:
-        """Until the job has ended or needs a person, as when the queue is held. Its `end_reason` says which."""
+        """Until the job has ended or needs a person. Its `end_reason` says which."""
         deadline = time.monotonic() + timeout_s
         while True:
             # Read first, so that a job which has only just started is not taken for held.
@@ -158,7 +159,7 @@ class Rig:
         return self._call(self.stub.ChangeTip, tip_pb2.ChangeTipRequest(label=label, alignment=alignment))
 
     def alerts(self, after_cursor: int | None = None) -> Iterator[alert_pb2.Alert]:
-        """Each that is raised from now on, or with `after_cursor=0` each on record too. It never ends by itself."""
+        """An endless stream of new alerts. With `after_cursor=0`, those on record come first."""
         if after_cursor is None:
             after_cursor = self._call(self.stub.ListAlerts, alert_pb2.ListAlertsRequest(page_size=1)).cursor
         call = self.stub.StreamAlerts(
@@ -175,7 +176,8 @@ class Rig:
 
     def cuts(self, job: job_pb2.Job | int) -> pd.DataFrame:
         """A row for each pass at a cut. `cut` counts from 1, as it does in `turns`."""
-        request, cuts = job_pb2.ListCutsRequest(job_id=_id(job), page_size=PAGE), []
+        request = job_pb2.ListCutsRequest(job_id=_id(job), page_size=PAGE)
+        cuts: list[job_pb2.Cut] = []
         while True:
             page = self._call(self.stub.ListCuts, request)
             cuts += page.cuts
@@ -185,7 +187,7 @@ class Rig:
             request.page_token = page.next_page_token
 
     def turns(self, job: job_pb2.Job | int) -> pd.DataFrame:
-        """A row for each recorded turn, in volts and seconds. `time` starts afresh with each `run` of the job."""
+        """A row for each recorded turn, in volts and seconds. `time` starts afresh with each `run`."""
         runs = []
         for number in range(len(self.job(job).recordings)):
             request = job_pb2.ReadRecordingRequest(job_id=_id(job), number=number)

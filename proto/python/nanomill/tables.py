@@ -12,7 +12,7 @@ STAGES = {1: "baseline", 2: "entry", 3: "steady", 4: "exit"}
 
 def of_messages(kind: type[Message], messages: Iterable[Message]) -> pd.DataFrame:
     """A column for each field of `kind`. A number that is absent is NaN."""
-    fields = list(kind.DESCRIPTOR.fields)
+    fields: list[Any] = list(kind.DESCRIPTOR.fields)
 
     def value(message: Message, field: Any) -> Any:
         return (
