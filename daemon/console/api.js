@@ -29,6 +29,8 @@ export async function send(path, body, patienceMs = PATIENCE_MS) {
   const response = await fetch(`api/${path}`, body ? { ...request, method: "POST", body: JSON.stringify(body) } : request)
     .catch(() => Promise.reject(new Refusal("The daemon did not answer.", 0, null)));
   if (response.ok) return response;
+  // A wrong token is forgotten, or every poll would put it in the daemon's log.
+  if (response.status === 401 && token === sessionStorage.getItem("token")) sessionStorage.removeItem("token");
   const { error, key } = await response.json().catch(() => ({ error: response.statusText }));
   throw new Refusal(plain(error), response.status, key);
 }

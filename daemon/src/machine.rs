@@ -138,6 +138,7 @@ pub(crate) fn load(
     entered: impl Fn(usize) -> Condition,
 ) {
     sim.mount(rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
+    sim.turn_part(plan.part_turn(cuts_done));
     if rig.companion().is_none() {
         return;
     }

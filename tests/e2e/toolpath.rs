@@ -121,6 +121,49 @@ fn a_height_map_is_cut_and_its_name_stays_a_comment() {
 }
 
 #[test]
+fn a_gap_in_a_height_map_is_refused() {
+    let (lab, mut map) = (Lab::new(), HeightMap::flat(Extent::around([Point::default()]).padded(100.0), 64));
+    map.heights_nm[1000] = f64::NAN;
+    scan::write_gsf(&map, "gap", fs::File::create(lab.path("m.gsf")).unwrap()).unwrap();
+    for command in [format!("{TURN} --radius-um 50"), format!("{FLYCUT} --pitch-um 20")] {
+        lab.nanomill(&format!("{command} --height-map m.gsf")).refused(2, "1 pixels have no valid height");
+    }
+}
+
+#[test]
+fn turning_keeps_within_the_stroke_and_names_what_it_cannot_do() {
+    let lab = Lab::new();
+    let tilted = lab.ok(&format!("{TURN} --surface 0.002*x+1 --radius-um 400"));
+    assert!(tilted["feed"] == "per_turn" && number(&tilted["servo_x"]["stroke_um"]) < 8.5, "{tilted:#}");
+    assert_eq!(tilted["warnings"], serde_json::json!([]));
+    let constant =
+        lab.ok(&format!("{TURN} --surface 0.5*cos(2*pi*8e-3*r)+0.5 --radius-um 768.8 --constant-feed"));
+    assert!((number(&constant["revolutions"]) / 4598.0 - 1.0).abs() < 0.005, "{constant:#}");
+    for (words, says) in [
+        ("0.5*cos(360*theta)*min(1,r/700)+0.5 --radius-um 700", "1000 nm may stay uncut"),
+        ("0.5*sin(x/20)*sin(y/20)+0.5 --radius-um 200", "tracking error in z"),
+    ] {
+        let warnings = lab.ok(&format!("{TURN} --surface {words}"))["warnings"].to_string();
+        assert!(warnings.contains(says), "{warnings}");
+    }
+}
+
+#[test]
+fn a_simulated_part_is_measured_against_its_design() {
+    let (lab, lens) = (Lab::new(), "--surface sqrt(1000^2-r^2)");
+    let cut = lab.ok(&format!("{FLYCUT} {lens} --pitch-um 20 --gsf p.gsf --pixels 600"));
+    let found = lab.ok(&format!("measure form p.gsf {lens} --pitch-um 20 --error e.gsf"));
+    assert!(
+        (number(&found["pyramids"]["height_nm"]) / number(&cut["height_nm"]) - 1.0).abs() < 0.05,
+        "{found:#}"
+    );
+    assert!(number(&found["form_error_rms_nm"]) < 2.0 && lab.path("e.gsf").exists(), "{found:#}");
+    let wrong = lab.ok("measure form p.gsf --surface sqrt(1100^2-r^2) --pitch-um 20");
+    assert!(number(&wrong["form_error_rms_nm"]) > 50.0, "{wrong:#}");
+    lab.nanomill(&format!("measure form p.gsf {lens} --cutoff-um 900")).refused(2, "--cutoff-um");
+}
+
+#[test]
 fn bad_input_names_its_option_and_leaves_no_file() {
     let lab = Lab::new();
     for (command, words, says) in [
@@ -133,6 +176,17 @@ fn bad_input_names_its_option_and_leaves_no_file() {
         (TURN, "--surface cos(r/5) --radius-um 50", "--nose-radius-um: the surface is concave"),
         (TURN, "--surface 0 --radius-um 5 --plot p.svg --csv p.svg", "--plot: p.svg is named twice"),
         (FLYCUT, "--surface 0 --height-nm -1", "--height-nm: -1"),
+        (
+            FLYCUT,
+            "--surface 0 --pitch-um 20 --directions-deg 0,90,90",
+            "--directions-deg: 90° is given twice",
+        ),
+        (FLYCUT, "--surface 0 --pitch-um 20 --axes XYZZ", "--axes: \"XYZZ\" cannot stand for XYZC"),
+        (
+            FLYCUT,
+            "--surface abs(x)/20 --pitch-um 20 --form-tolerance-nm 100",
+            "--nose-radius-um: the surface is concave",
+        ),
         (FLYCUT, "--surface 1/x --pitch-um 20", "--surface: z is not finite"),
         (FLYCUT, "--surface cos(x/5) --pitch-um 20", "--nose-radius-um: the surface is concave"),
         (

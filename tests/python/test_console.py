@@ -55,10 +55,10 @@ def test_an_operators_evening(serve, page):
     expect(page.locator("#conditions")).to_contain_text("Tripped: force high")
     expect(page.locator("#trip")).to_contain_text(re.compile(r"Cut3 of job 1Placex \d"))
     expect(page.locator("#trip figure")).to_have_count(4)
-    spike, limit = (
-        page.locator(f"#history-plot figure > svg .{name}").bounding_box() for name in ["tripped", "limit"]
+    spike, limit = page.evaluate(
+        "['tripped', 'limit'].map((name) => document.querySelector(`#history-plot figure > svg .${name}`).getBBox().y)"
     )
-    assert spike["y"] + spike["height"] / 2 < limit["y"] + 2, "the turn that tripped is above the upper limit"
+    assert spike < limit + 2, "the turn that tripped is above the upper limit"
     look(page, "tripped")
     visit(page, "Alerts")
     page.locator("#view-alerts").get_by_text("The signal around it").click()
@@ -259,7 +259,7 @@ def test_signing_in_over_tls(serve, page, folder):
     make_certificate(folder, "daemon")
     daemon = serve(config=f'{TOKENS}\n[tls]\ncertificate = "daemon.pem"\nkey = "daemon.key"')
     page.goto(f"https://{daemon.address}/")
-    for token, said in [("wrong", "the token is wrong"), (VIEWER, "Signed in")]:
+    for token, said in [("wrong", "The token is wrong"), (VIEWER, "Signed in")]:
         page.get_by_label("This rig needs a token").fill(token)
         press(page, "Sign in")
         expect(page.locator("#notice")).to_contain_text(said)

@@ -16,12 +16,22 @@ from harness import BINARY, PATIENCE_S, ROOT, job_text, run, wait_for
 
 SCRIPTED = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 10 10" onload="top.document.title='ran'">
 <script>top.document.title='ran'</script><path d="M1 1h8v3h-5v5" fill="none" stroke="red"/></svg>"""
+CATCH_FILE = """() => {
+    window.caught = null;
+    const make = URL.createObjectURL;
+    URL.createObjectURL = (blob) => {
+        URL.createObjectURL = make;
+        blob.bytes().then((bytes) => (window.caught = [...bytes]));
+        return make(blob);
+    };
+}"""
 MARKUP = "<img src=x onerror=alert(1)>"
+# Wide cuts are drawn so that the image shows through, which shifts their colour.
 PIXELS_OF = """name => {
     const key = getComputedStyle(document.getElementById(`key-${name}`)).backgroundColor;
     const wanted = key.match(/\\d+/g).map(Number), map = document.getElementById("map");
     const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
-    const matches = (at) => wanted.every((level, part) => Math.abs(data[at + part] - level) < 50);
+    const matches = (at) => wanted.every((level, part) => Math.abs(data[at + part] - level) < (name === "cut" ? 100 : 50));
     return data.filter((_, at) => at % 4 === 0 && matches(at)).length;
 }"""
 
@@ -54,9 +64,15 @@ def drag(page, start, end):
 
 
 def saved(page, button, path):
-    with page.expect_download() as download:
-        press(page, button)
-    download.value.save_as(path)
+    if page.context.browser.browser_type.name == "chromium":
+        with page.expect_download() as download:
+            press(page, button)
+        download.value.save_as(path)
+        return path
+    # Firefox does not tell its driver of a download, so the file is taken as the page hands it over.
+    page.evaluate(CATCH_FILE)
+    press(page, button)
+    path.write_bytes(bytes(wait_for(lambda: page.evaluate("window.caught"), "the file")))
     return path
 
 
@@ -116,9 +132,15 @@ def test_from_a_scan_to_a_report(serve, page, folder, request):
         "Tip 2 is on record. The tip lands", timeout=5000 * PATIENCE_S
     )
 
+    visit(page, "Sample")
+    page.get_by_label("Scan from").fill("21.2 20.5")
+    page.get_by_label("Scan to").fill("21.75 21.05")
+    press(page, "Scan with the tip")
+    expect(page.locator("#notice")).to_contain_text("The scan is on the map", timeout=5000 * PATIENCE_S)
+    expect(page.locator("#sample-facts")).to_contain_text("Images: 3")
     visit(page, "Jobs")
     press(page, "Measure job 1")
-    press(page, "Use the scan of the alignment mark")
+    press(page, "image 3 for job 1")
     expect(page.locator("#view-jobs table")).to_contain_text(re.compile(r"1[3-6]\.\d for 15\.0"))
     expect(page.locator(".thumbnail path")).to_have_attribute("d", re.compile(r"\d"))
     look(page, f"{name}-measured")
@@ -154,7 +176,7 @@ def test_shapes_are_drawn_turned_and_checked_as_they_change(serve, page, folder)
         press(page, "Remove this shape")
 
     # The line's middle is at (0.3, 0.2), and its ring is 26 pixels above that.
-    page.get_by_label("Chosen shape").select_option(index=1)
+    page.locator("#shapes").select_option(index=1)
     above = 26 / page.locator("#map").bounding_box()["height"]
     drag(page, (0.3, 0.2 - above), (0.2, 0.2))
     assert abs(float(page.get_by_label("Turn, °").input_value()) - 90) <= 3

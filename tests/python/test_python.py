@@ -69,7 +69,9 @@ def test_turns_carry_their_cut_across_a_trip_and_the_csv_has_each_cuts_place(ser
         turns = rig.turns(rig.wait(rig.resume()))
         steady = turns.query("stage == 'steady'").groupby(["run", "cut"]).size()
         assert list(steady.index[:3]) == [(1, 1), (1, 2), (1, 3)] and steady.index[-1] == (2, 4)
-        assert 850 < steady[1, 1] <= 1000, "half a second at 2 kHz"
+        assert 750 < steady[1, 1] <= 1000, (
+            "half a second at 2 kHz, less a companion's doubt about its two ends"
+        )
     rows = list(csv.DictReader(io.StringIO(daemon.cli("jobs", "1", "--csv").stdout.lstrip("\ufeff"))))
     assert [(row["cut"], row["end_x_um"], row["end_y_um"]) for row in rows[:2]] == [
         ("1", "2.925", "3"),

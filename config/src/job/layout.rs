@@ -6,6 +6,7 @@ use nanomill_models::planning::plan::{External, Pass, Plan};
 use super::Style;
 use super::cutting::{Batch, Cutter};
 use super::feature::{self, Files, Kind, LENGTH_UM};
+use super::fixed_tool;
 use super::limits::{Budget, MAX_CUTS, MAX_PASSES, too_many};
 use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
@@ -34,13 +35,14 @@ pub(super) fn lay_out<'a>(
         cuts_per_pattern: 1,
         notes: Vec::new(),
         external: None,
+        pivot: root.get("pivot_um").point()?.or(Point::default().towards(recipes.rig.limits.travel, 0.5)),
     };
     if sections.len() == 1 && feature::kind(first)? == Kind::External {
         return external(root, first, recipes, plan);
     }
     for (pass, groups) in passes(&sections, recipes, files, wishes, style, &mut plan.notes)? {
         check_life(recipes, &pass, &groups)?;
-        let mut ordered = pattern::order(groups);
+        let mut ordered = fixed_tool::order(root, &plan, groups)?;
         ordered.iter_mut().for_each(|cut| cut.pass = plan.passes.len());
         if plan.cuts.is_empty() {
             plan.cuts = ordered
@@ -73,6 +75,7 @@ pub(super) fn lay_out<'a>(
     plan.cuts_per_pattern = plan.cuts.len();
     let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
     repeat(root, &mut plan.cuts, gap_um, travel)?;
+    fixed_tool::check(root, &mut plan, wishes, travel)?;
     Ok(plan)
 }
 

@@ -2,6 +2,7 @@
 
 mod cutting;
 mod feature;
+mod fixed_tool;
 mod layout;
 mod limits;
 mod placing;
@@ -37,6 +38,7 @@ const KEYS: &[&str] = &[
     "place",
     "image",
     "alignment_mark",
+    "pivot_um",
 ];
 /// For all of a job's drawings and pictures together.
 pub const MAX_ATTACHED_BYTES: usize = 128 << 20;

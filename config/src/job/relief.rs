@@ -72,7 +72,9 @@ pub(super) fn read<'a>(
         .get("layers")
         .count(1..=64)?
         .value
-        .or_else(|| relief.best_layers(depth_nm, tolerance_nm, price_per_um));
+        .or_else(|| relief.best_layers(depth_nm, tolerance_nm, price_per_um))
+        // A depth that is too small for two layers is cut in one, unless a tolerance was asked for.
+        .or_else(|| (tolerance.value.is_none() && price_per_um(depth_nm).is_some()).then_some(1));
     let Some(layers) = chosen else {
         // The thickest layer that the tolerance allows shows what is out of reach.
         let fewest = (depth_nm / (2.0 * tolerance_nm)).ceil();
@@ -102,7 +104,11 @@ pub(super) fn read<'a>(
         room -= cuts.len();
         made.push((Pass { layer, ..pass }, cuts));
     }
-    feature(made, format!("the relief is cut in {layers} layers of {:.1} nm", depth_nm / f64::from(layers)))
+    let note = match layers {
+        1 => "the relief is cut in one layer, so each grey is cut to the full depth or not at all".into(),
+        _ => format!("the relief is cut in {layers} layers of {:.1} nm", depth_nm / f64::from(layers)),
+    };
+    feature(made, note)
 }
 
 /// The deepest part takes the heaviest load that the profile allows, which leaves the most room for shallower ones.

@@ -14,11 +14,28 @@ use super::failure::Result;
 use super::live::Live;
 use super::{show, signals};
 use crate::machine::Machine;
-use crate::service::{Alignment, Caller, Options, Service, Submission};
+
+use crate::service::{Alignment, Caller, Notice, Options, Service, Submission};
 use crate::store::{RECORDINGS, Store, alerts};
 
 const ACTOR: &str = "nanomill run";
 const REFRESH: Duration = Duration::from_millis(10);
+
+/// What a job waits for between two cuts.
+#[derive(Clone, Copy)]
+struct Chore {
+    request: &'static str,
+    simulated: &'static str,
+}
+
+const NEW_TIP: Chore = Chore {
+    request: "Mount a new tip, then press Enter. To give its offset, press Ctrl-C, run `nanomill tip change`, and run this again.",
+    simulated: "The simulated rig has swapped its tip.",
+};
+const TURNED_PART: Chore = Chore {
+    request: "Turn the part, then press Enter.",
+    simulated: "The simulated rig has turned the part.",
+};
 
 /// A job that has ended. Its service has shut down, but still answers from the records.
 pub(super) struct Attended {
@@ -146,27 +163,34 @@ impl Attendant {
             }
             if stopped {
                 let job = service.jobs.get(job.id)?;
-                if job.state() != JobState::WaitingForTip
-                    || !self.changes_tips
-                    || !self.new_tip_mounted(&live)
-                {
-                    return Ok(job);
+                match job.state() {
+                    JobState::WaitingForTip if self.changes_tips && self.is_done(&live, NEW_TIP) => {
+                        live.say(
+                            &service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note,
+                        );
+                    }
+                    JobState::Paused
+                        if job.end_reason == <&str>::from(Notice::TurnPart)
+                            && self.is_done(&live, TURNED_PART) =>
+                    {
+                        service.jobs.resume(Some(job.id), &self.caller)?;
+                    }
+                    _ => return Ok(job),
                 }
-                live.say(&service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note);
             }
         }
     }
 
-    /// The simulated rig swaps its own tip. On a real one, a person must.
-    fn new_tip_mounted(&self, live: &Live) -> bool {
+    /// The simulated rig does its own chores. On a real one, a person must.
+    fn is_done(&self, live: &Live, chore: Chore) -> bool {
         if self.service.simulated() {
-            live.say("The simulated rig has swapped its tip.");
+            live.say(chore.simulated);
             return !self.interrupted.load(Ordering::SeqCst);
         }
         if !std::io::stdin().is_terminal() {
             return false;
         }
-        live.say("Mount a new tip, then press Enter. To give its offset, press Ctrl-C, run `nanomill tip change`, and run this again.");
+        live.say(chore.request);
         let typing = std::thread::spawn(|| {
             std::io::stdin().read_line(&mut String::new()).is_ok_and(|bytes| bytes > 0)
         });

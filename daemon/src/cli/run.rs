@@ -6,7 +6,9 @@ use std::path::PathBuf;
 
 use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
+use nanomill_models::metrology;
 use nanomill_models::monitor::free_air::TipPosition;
+use nanomill_proto::Named;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use serde_json::json;
 
@@ -63,12 +65,14 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         (machine.sim.clone(), Submission { files, idempotency_key: None, learn: args.learn });
     let Attended { service, job, alerts, state_dir } =
         Attended::run(machine, &submission, args.from_start, args.record.clone(), common)?;
-    let mut image = None;
+    let (mut image, mut notes) = (None, Vec::new());
     if let Some((path, sim)) = args.surface.as_ref().zip(sim.as_ref()) {
         let extent = sim.cut_extent().filter(|_| job.plan.as_ref().is_some_and(|plan| plan.external));
-        let extent = extent.unwrap_or(preview::extent(&service.jobs.stored_plan(job.id)?));
+        let plan = service.jobs.stored_plan(job.id)?;
+        let extent = extent.unwrap_or(preview::extent(&plan));
         let Image { title, map } =
             image.insert(Image { title: "Topography (simulated)".into(), map: sim.scan(extent) });
+        notes.extend(metrology::too_coarse(map, &plan));
         let write = |file| scan::write_gsf(map, title, BufWriter::new(file));
         File::create(path).and_then(write).map_err(|error| Failure::writing(path, &error))?;
     }
@@ -85,7 +89,7 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
             eprintln!("warning: no report was written: {error}. Give --report a file that can be")
         })
         .ok();
-    summarise(&service, &job, &alerts, sim.as_ref(), report, common)
+    summarise(&service, &job, &alerts, sim.as_ref(), report, &notes, common)
 }
 
 fn summarise(
@@ -94,6 +98,7 @@ fn summarise(
     alerts: &[Alert],
     sim: Option<&SimRig>,
     report: Option<PathBuf>,
+    notes: &[String],
     common: &Common,
 ) -> Result<Exit> {
     let completed = job.state() == JobState::Completed;
@@ -131,6 +136,7 @@ fn summarise(
         "alerts": alerts,
         "recordings": job.recordings,
         "report": report,
+        "notes": notes,
         "plan": plan,
         "tip": tip,
     });
@@ -162,7 +168,13 @@ fn summarise(
         ]);
         let recorded: String = job.recordings.iter().map(|path| format!("Recorded in {path}\n")).collect();
         let report = report.as_ref().map(|path| format!("Report: {}\n", path.display())).unwrap_or_default();
-        format!("\n{} {outcome}{}\n{facts}{recorded}{report}", job.name, show::simulated(job.simulated))
+        let notes: String = notes.iter().map(|note| format!("Note: {note}.\n")).collect();
+        format!(
+            "\n{} {}{}\n{facts}{notes}{recorded}{report}",
+            job.name,
+            job.state().name().replace('_', " "),
+            show::simulated(job.simulated)
+        )
     });
     Ok(if completed { Exit::Done } else { Exit::Aborted })
 }

@@ -45,7 +45,7 @@ pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
                 (alerts(record))
                 h2 { "Force" }
                 @if cuts.is_empty() { p { "No cut was made." } } @else {
-                    div.pair { (chart(charts::force(cuts))) div.tall { (cut_table(cuts)) } }
+                    div.pair { (chart(charts::force(cuts))) div.tall tabindex="0" { (cut_table(cuts)) } }
                 }
                 @if let Some(depth) = charts::depth(cuts) {
                     h2 { "Depth" }
@@ -56,7 +56,7 @@ pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
                 (facts(text::plan_facts(&plan)))
                 @if plan.passes.len() > 1 { (table(text::PASS_HEADER, text::pass_rows(&plan))) }
                 @for caveat in &plan.caveats { p.note { "Note, " (caveat.kind) ": " (caveat.message) "." } }
-                @if let Some(svg) = preview { div.wide { (picture(&svg, "The toolpath and the predicted surface")) } }
+                @if let Some(svg) = preview { div.wide tabindex="0" { (picture(&svg, "The toolpath and the predicted surface")) } }
                 @for tip in &record.tips {
                     h2 { "Tip " (tip.id) @if !tip.label.is_empty() { ": " (tip.label) } }
                     div.pair { (facts(text::tip_facts(tip))) @if let Some(wear) = charts::pull_off(tip) { (chart(wear)) } }
@@ -133,7 +133,7 @@ fn measured(title: &str, found: &Measurement, plan: &Plan) -> Markup {
         p { "The plan was " (quantity(plan.depth_nm, "nm")) " deep and " (quantity(plan.width_nm, "nm")) " wide at the surface. Widths here are at half depth." }
         div.pair {
             @if let Ok(svg) = scan::picture(found, title) { (picture(&svg, title)) }
-            div.tall { (table(["Trench", "Depth, nm", "Width, nm", "Pile-up, nm"], rows)) }
+            div.tall tabindex="0" { (table(["Trench", "Depth, nm", "Width, nm", "Pile-up, nm"], rows)) }
         }
     }
 }

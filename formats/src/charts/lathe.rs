@@ -14,7 +14,8 @@ pub fn turn(outline: &Outline, found: &Findings) -> io::Result<String> {
         Series::new(label, Mark::Line, found.bands.iter().flat_map(ends))
     };
     let constant = [0.0, outline.job.radius_um].map(|um| (um, outline.feed_nm.min));
-    let feeds = vec![banded("Tuned", &|band| band.feed_nm), Series::new("Constant", Mark::Dashed, constant)];
+    let feeds =
+        vec![banded("This path", &|band| band.feed_nm), Series::new("Constant", Mark::Dashed, constant)];
     let axes = [("x", 0), ("z", 1)];
     let strokes = axes.map(|(name, axis)| banded(name, &|band| band.servo_um[axis]));
     let errors = axes.map(|(name, axis)| {
@@ -31,11 +32,11 @@ pub fn turn(outline: &Outline, found: &Findings) -> io::Result<String> {
 }
 
 pub fn flycut(plan: &Passes, simulated: &Simulated) -> io::Result<String> {
-    let feeds = ["Along x", "Along y"].into_iter().zip([Mark::Line, Mark::Dots]).zip(&plan.passes).map(
-        |((label, mark), pass)| {
+    let feeds =
+        [Mark::Line, Mark::Dots, Mark::Dashed].into_iter().cycle().zip(&plan.passes).map(|(mark, pass)| {
+            let label = format!("At {}°", pass.direction_deg);
             Series::new(label, mark, pass.arcs_um.windows(2).map(|um| ((um[0] + um[1]) / 2.0, um[1] - um[0])))
-        },
-    );
+        });
     let map = &simulated.close_up;
     let rows = map.heights_nm.chunks(map.columns);
     let crest_nm = rows.max_by(|a, b| a.iter().sum::<f64>().total_cmp(&b.iter().sum())).unwrap_or_default();

@@ -4,7 +4,7 @@ use nanomill_models::maths::statistics::median;
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::surface::HeightMap;
 
-use super::{Options, Scan, ScanError};
+use super::{GAPS, Options, Scan, ScanError};
 
 /// A metre. No AFM gives more, and sums of squares stay finite.
 const LARGEST_NM: f64 = 1e9;
@@ -159,7 +159,7 @@ impl Field {
                 let fill_nm = median(row.iter().copied().filter(sound)).unwrap_or(overall_nm);
                 row.iter_mut().filter(|nm| !sound(nm)).for_each(|nm| *nm = fill_nm);
             }
-            self.notes.push(format!("{gaps} pixels have no valid height, and were given their row's median"));
+            self.notes.push(format!("{gaps} {GAPS}, and were given their row's median"));
         }
         if self.top_row_first {
             heights_nm.reverse();

@@ -25,6 +25,15 @@ pub struct Scan {
     pub notes: Vec<String>,
 }
 
+const GAPS: &str = "pixels have no valid height";
+
+impl Scan {
+    /// The note that says so, if some heights were missing and had to be made up.
+    pub fn gaps(&self) -> Option<&str> {
+        self.notes.iter().find_map(|note| Some(&note[..note.find(GAPS)? + GAPS.len()]))
+    }
+}
+
 /// The units apply only where the file names none.
 #[derive(Debug, Clone, Default)]
 pub struct Options {

@@ -6,7 +6,7 @@ mod program;
 use std::io::{self, Write};
 
 pub use picture::pyramids;
-pub use program::Program;
+pub use program::{Dialect, Program};
 
 /// A CSV table whose columns each have a name and a number of decimals.
 #[derive(Debug)]

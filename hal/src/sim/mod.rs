@@ -27,7 +27,7 @@ use std::time::Duration;
 use crossbeam::atomic::AtomicCell;
 use crossbeam::queue::ArrayQueue;
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::planning::pattern::{Cut, Point};
+use nanomill_models::planning::pattern::{Cut, Placement, Point};
 use nanomill_models::process::Condition;
 use nanomill_models::process::profile::Profile;
 use nanomill_models::process::tip::Usage;
@@ -119,6 +119,7 @@ impl SimRig {
             material,
             pattern: Vec::new(),
             sweeps: Vec::new(),
+            turn: Placement::default(),
             stroke: Stroke::default(),
             z: None,
             tone: None,
@@ -156,6 +157,12 @@ impl SimRig {
     /// Takes effect when the DAQ is next opened, as does [`Self::change_tip`].
     pub fn mount(&self, material: Profile) {
         self.world.bench().material = material;
+    }
+
+    /// Turns the part on the stage, from how it was mounted. Its tilt belongs to the table under it, and stays.
+    pub fn turn_part(&self, turn: Placement) {
+        self.collect_grooves();
+        self.world.bench().turn = turn;
     }
 
     /// Loads a pattern into the AFM's own program. A simulated operator starts it on seeing the vibration.
@@ -283,7 +290,9 @@ struct Bench {
     rng: Rng,
     material: Profile,
     pattern: Vec<(Cut, Condition)>,
+    /// On the part as it was mounted, from which `turn` leads to the stage.
     sweeps: Vec<Sweep>,
+    turn: Placement,
     /// The named sample that is mounted.
     sample: Option<i64>,
     tip: Tip,
@@ -308,7 +317,9 @@ struct Progress {
 
 impl Bench {
     fn collect_sweeps(&mut self, world: &World) {
-        self.sweeps.extend(std::iter::from_fn(|| world.sweeps.pop()));
+        let turn = self.turn;
+        self.sweeps
+            .extend(std::iter::from_fn(|| world.sweeps.pop()).map(|sweep| sweep.placed(turn.inverse())));
     }
 
     fn refresh_tip(&mut self, world: &World) {

@@ -82,7 +82,9 @@ impl Physics {
         let mut injections = settings.injections.clone();
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
         injections.truncate(bench.injections_left);
-        let tool = Tool::new(Sample::new(&bench.sweeps));
+        let tool = Tool::new(Sample::new(&Vec::from_iter(
+            bench.sweeps.iter().map(|sweep| sweep.placed(bench.turn)),
+        )));
         let cutting = Cutting::new(bench.material.clone(), truth, acquisition, tool, &mut rng);
         let mut sensor = Sensor::new(acquisition, settings, &truth.effects, &mut rng);
         sensor.a_b.rest_at(*bench.a_b_rest_v.get_or_insert(sensor.a_b.rest_v()));

@@ -2,7 +2,7 @@
 //!
 //! The field is kept as the swept stretches themselves, so it has no pixels to add noise to the force.
 
-use nanomill_models::planning::pattern::{Capsule, Point};
+use nanomill_models::planning::pattern::{Capsule, Placement, Point};
 use nanomill_models::process::Trench;
 
 /// Room for this many more is set aside whenever the DAQ opens. Past that, the force forgets the oldest.
@@ -26,6 +26,10 @@ pub(super) struct Sweep {
 impl Sweep {
     pub fn capsule(&self) -> Capsule {
         Capsule { from: self.from, to: self.to, radius_um: self.trench.width_nm / 2000.0 }
+    }
+
+    pub fn placed(self, placement: Placement) -> Self {
+        Self { from: placement.of(self.from), to: placement.of(self.to), ..self }
     }
 
     /// How far `point` is outside it, or inside if negative.

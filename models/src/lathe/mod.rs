@@ -2,7 +2,9 @@
 
 mod expression;
 pub mod flycut;
+pub mod form;
 mod primary;
+mod slides;
 mod survey;
 pub mod turning;
 
@@ -10,7 +12,8 @@ use std::ops::RangeInclusive;
 
 pub use expression::Expression;
 pub use primary::Primary;
-pub use survey::Survey;
+pub use slides::{Demand, Pace};
+pub use survey::{Spot, Survey};
 
 /// In one toolpath.
 pub const MOST_POINTS: u64 = 50_000_000;
@@ -60,6 +63,14 @@ impl Nose {
     /// The inverse of `rise_um`.
     pub fn aside_um(self, rise_um: f64) -> f64 {
         (rise_um * (2.0 * self.radius_um - rise_um)).max(0.0).sqrt()
+    }
+
+    /// Where its centre is when its edge passes through two points, each a place along a line and a height.
+    fn centre_um(self, [near_um, near_z_um]: [f64; 2], [far_um, far_z_um]: [f64; 2]) -> f64 {
+        let (run_um, rise_um) = (far_um - near_um, far_z_um - near_z_um);
+        let chord_um2 = (run_um * run_um + rise_um * rise_um).max(1e-24);
+        let lean = (self.radius_um.powi(2) / chord_um2 - 0.25).max(0.0).sqrt();
+        near_um + run_um / 2.0 - rise_um * lean
     }
 }
 

@@ -29,6 +29,12 @@ impl Primary {
                 format!("the map covers {wide_um:.3} × {high_um:.3} µm, not {width_um:?} × {height_um:?} µm");
             return Err(Refusal::new("surface", cause, "Cut a smaller area, or give a larger map"));
         }
+        if let Some(at) = map.heights_nm.iter().position(|nm| !nm.is_finite()) {
+            let (column, row) = (at % map.columns + 1, at / map.columns + 1);
+            let cause =
+                format!("the map has no height in column {column} of row {row}, counting from the bottom");
+            return Err(Refusal::new("surface", cause, "Fill its gaps first, in Gwyddion for example"));
+        }
         Ok(Self::Map(map))
     }
 
@@ -46,6 +52,14 @@ impl Primary {
                 spline(y_um / pixel.y_um, map.rows, row_nm) / 1000.0
             }
         }
+    }
+
+    /// The slopes along x and y.
+    pub(super) fn slopes(&self, x_um: f64, y_um: f64) -> [f64; 2] {
+        const STEP_UM: f64 = 1e-3;
+        let here_um = self.z_um(x_um, y_um);
+        [self.z_um(x_um + STEP_UM, y_um), self.z_um(x_um, y_um + STEP_UM)]
+            .map(|z_um| (z_um - here_um) / STEP_UM)
     }
 
     pub fn finite_z_um(&self, x_um: f64, y_um: f64) -> Result<f64, Refusal> {

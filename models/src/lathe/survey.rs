@@ -3,6 +3,33 @@
 use super::{Primary, Refusal, Span};
 use crate::planning::pattern::Point;
 
+/// Places in the unit square that fill it evenly and repeat at no period, so that no regular surface can hide between
+/// them as it can between the lines of a grid. The steps are powers of the plastic number.
+pub(super) fn scattered(count: u32) -> impl Iterator<Item = [f64; 2]> + Clone {
+    (1..=count).map(|nth| {
+        [0.754_877_666_246_692_7, 0.569_840_290_998_053_2].map(|step| (step * f64::from(nth)).fract())
+    })
+}
+
+/// The largest of some error, and where on the part it is.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Spot {
+    pub nm: f64,
+    pub at: Point,
+}
+
+impl Spot {
+    pub(super) fn include(&mut self, nm: f64, at: Point) {
+        if nm > self.nm {
+            *self = Self { nm, at };
+        }
+    }
+
+    pub fn place(&self) -> String {
+        format!("near x = {:.1} µm, y = {:.1} µm", self.at.x_um + 0.0, self.at.y_um + 0.0)
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Survey {
     pub z_um: Span,

@@ -1,5 +1,8 @@
 //! Why a measured depth should not be trusted.
 
+use crate::planning::plan::Plan;
+use crate::planning::surface::HeightMap;
+
 /// A depth is sure when it is very likely within this share of the truth.
 const SURE_SHARE: f64 = 0.05;
 /// That many standard errors are passed about once in a hundred times.
@@ -33,4 +36,18 @@ impl Doubt {
             share => (share > SURE_SHARE).then_some(Self::Uncertain((100.0 * share).ceil())),
         }
     }
+}
+
+/// Says so if the pixel nearest to a trench's floor may still lie well up its wall, as it does soonest in a V.
+pub fn too_coarse(image: &HeightMap, plan: &Plan) -> Option<String> {
+    let pixel_nm = 1000.0 * image.pixel_um().x_um.max(image.pixel_um().y_um);
+    let trenches = plan.passes.iter().map(|pass| pass.operation.trench);
+    let missed =
+        trenches.map(|trench| 1.0 - trench.depth_at_nm(pixel_nm / 2.0) / trench.depth_nm).fold(0.0, f64::max);
+    (missed > SURE_SHARE).then(|| {
+        format!(
+            "the image's pixels, of {pixel_nm:.0} nm, are too coarse for the groove, whose depth may read up to {:.0} % low. Image a smaller area",
+            100.0 * missed
+        )
+    })
 }

@@ -19,7 +19,7 @@ pub mod sighting;
 pub mod trace;
 mod trench;
 
-pub use doubt::Doubt;
+pub use doubt::{Doubt, too_coarse};
 pub use level::Repairs;
 
 use crate::planning::pattern::Point;

@@ -78,6 +78,8 @@ pub struct Plan {
     pub notes: Vec<String>,
     /// Set where the AFM's own program holds the pattern. The one cut then stands for each of its own.
     pub external: Option<External>,
+    /// The place on the stage about which the part is turned, for a fixed tool.
+    pub pivot: Point,
 }
 
 /// What is known of a pattern that was drawn in the AFM's own program.

@@ -107,6 +107,10 @@ impl Process for Groove {
         None
     }
 
+    fn only_heading_deg(&self) -> Option<f64> {
+        Some(0.0)
+    }
+
     fn warnings(&self, _: Condition, _: f64) -> Vec<String> {
         self.advice()
     }

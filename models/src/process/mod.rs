@@ -49,6 +49,11 @@ pub trait Process {
         None
     }
 
+    /// The one heading along which a fixed tool cuts, anticlockwise from +x. `None` where any will do.
+    fn only_heading_deg(&self) -> Option<f64> {
+        None
+    }
+
     fn vibrates(&self) -> bool {
         self.orbit_nm_mv().is_some()
     }

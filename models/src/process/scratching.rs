@@ -1,8 +1,13 @@
 //! Vibration-assisted scratching of silicon with a diamond cube corner (Wang et al.).
 //!
+//! The paper's geometry says that its vibration cuts the contact area 25-fold, yet the same load cut only 1.4 times as
+//! deep as with none. So the load is anchored to the measured depths at both ends, and the geometry says only how far a
+//! path lies between them.
+//!
 //! The turn's angle is 0 where the tip crosses the groove's wall moving forward, so it cuts from 0 to π.
 
 use std::f64::consts::{FRAC_PI_2, PI};
+use std::sync::LazyLock;
 
 use super::{Condition, Exponents, Flank, Process, Signal, Trench};
 use crate::maths::search;
@@ -16,6 +21,33 @@ const BRITTLE_DEPTH_NM: f64 = 100.0;
 const TESTED_HZ: (f64, f64) = (1000.0, 25_000.0);
 /// A thin chip's area goes as √sin, whose peak is this many times its RMS.
 const CREST_FACTOR: f64 = 1.2533;
+
+/// The published trials: 10 µN on this tip at 3 µm/s, still and then on this path, at 20 kHz.
+const TRIAL_TIP: Tip = Tip { face_angle_deg: 35.26, radius_nm: 200.0 };
+const TRIAL_PATH: Path = Path { amplitude_nm: 20.0, feed_per_turn_nm: 0.15, step_over_nm: None };
+/// The depths that they left, for each [`Direction`].
+const TRIAL_DEPTHS_NM: [[f64; 2]; 3] = [[54.2, 75.3], [63.1, 81.1], [52.4, 74.3]];
+/// The trials' contact radius side first with vibration, and the logarithm of the factor by which that cut the area.
+static TRIAL_RELIEF: LazyLock<(f64, f64)> = LazyLock::new(|| {
+    let contact_nm = TRIAL_TIP.contact_radius_nm(TRIAL_DEPTHS_NM[0][1]);
+    (contact_nm, TRIAL_PATH.relief(contact_nm))
+});
+/// What each end's area counts for, beside that of a vibrating tip that goes side first. All bore the same load.
+static TRIAL_WEIGHTS: LazyLock<[[f64; 2]; 3]> = LazyLock::new(|| {
+    let area_nm2 = |end: usize, depth_nm: f64| ends_nm2(TRIAL_TIP.contact_radius_nm(depth_nm))[end];
+    TRIAL_DEPTHS_NM
+        .map(|depths_nm| [0, 1].map(|end| area_nm2(1, TRIAL_DEPTHS_NM[0][1]) / area_nm2(end, depths_nm[end])))
+});
+
+/// What [`Path::effective_area_nm2`] tends to as the orbit shrinks.
+fn still_area_nm2(contact_nm: f64) -> f64 {
+    PI / 12f64.sqrt() * contact_nm * contact_nm
+}
+
+/// The area with no vibration, and with the trials'.
+fn ends_nm2(contact_nm: f64) -> [f64; 2] {
+    [still_area_nm2(contact_nm), TRIAL_PATH.effective_area_nm2(contact_nm)]
+}
 
 /// A three-sided pyramid, as the cone of equal section under a spherical crown.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -84,6 +116,42 @@ impl Path {
             |step: u32| self.area_nm2(contact_nm, PI * (f64::from(step) + 0.5) / f64::from(ANGLES)).powi(2);
         ((0..ANGLES).map(squared).sum::<f64>() / f64::from(ANGLES)).sqrt()
     }
+
+    /// The logarithm of the factor by which the vibration cuts a groove's area.
+    fn relief(&self, contact_nm: f64) -> f64 {
+        let area_nm2 = Self { step_over_nm: None, ..*self }.effective_area_nm2(contact_nm);
+        if self.amplitude_nm > 0.0 { (still_area_nm2(contact_nm) / area_nm2).ln().max(0.0) } else { 0.0 }
+    }
+
+    /// 0 with no vibration, and 1 with as much as the published trials had.
+    pub fn assistance(&self) -> f64 {
+        self.relief(TRIAL_RELIEF.0) / TRIAL_RELIEF.1
+    }
+
+    pub fn basis(&self) -> Basis {
+        match self.assistance() {
+            share if self.amplitude_nm == 0.0 || (share - 1.0).abs() < 1e-3 => Basis::Measured,
+            share if share < 1.0 => Basis::Interpolated,
+            _ => Basis::Extrapolated,
+        }
+    }
+
+    /// For an orbit that no published depth was measured with.
+    pub fn caveat(&self) -> Option<String> {
+        let (amplitude_nm, tried_nm) = (self.amplitude_nm, TRIAL_PATH.amplitude_nm);
+        (self.basis() != Basis::Measured && (amplitude_nm - tried_nm).abs() > 1e-6).then(|| {
+            format!("the depth at an orbit of {amplitude_nm:.1} nm is {} from those measured at 0 and {tried_nm} nm", self.basis())
+        })
+    }
+}
+
+/// Where a path lies, beside the two that were measured.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Basis {
+    Measured,
+    Interpolated,
+    Extrapolated,
 }
 
 /// Which part of the pyramid leads.
@@ -114,13 +182,33 @@ impl Scratching {
         self.tip.contact_radius_nm(depth_nm / self.residual_ratio)
     }
 
-    /// A GPa is a nN on each nm².
+    /// A pocket takes the same load as a groove: the paper measured it only 6 % deeper, where its area is less than half.
     pub fn load_nn(&self, depth_nm: f64, path: Path) -> f64 {
-        self.hardness_gpa * path.effective_area_nm2(self.contact_nm(depth_nm))
+        self.assisted_load_nn(depth_nm, path.assistance())
     }
 
     pub fn depth_at_nm(&self, load_nn: f64, path: Path) -> f64 {
-        search::power_inverse(load_nn, self.tip.crown_nm(), |depth_nm| self.load_nn(depth_nm, path))
+        let assistance = path.assistance();
+        search::power_inverse(load_nn, self.tip.crown_nm(), |depth_nm| {
+            self.assisted_load_nn(depth_nm, assistance)
+        })
+    }
+
+    /// A GPa is a nN on each nm².
+    fn assisted_load_nn(&self, depth_nm: f64, assistance: f64) -> f64 {
+        let (areas_nm2, weights) =
+            (ends_nm2(self.contact_nm(depth_nm)), TRIAL_WEIGHTS[self.direction as usize]);
+        let [still_nm2, vibrating_nm2] = [0, 1].map(|end| weights[end] * areas_nm2[end]);
+        self.hardness_gpa * still_nm2.powf(1.0 - assistance) * vibrating_nm2.powf(assistance)
+    }
+
+    fn path(&self, condition: Condition, frequency_hz: f64) -> Path {
+        let amplitude_nm = self.orbit_nm_mv * condition.amplitude_mv;
+        Path {
+            amplitude_nm,
+            feed_per_turn_nm: 1000.0 * condition.feed_um_s / frequency_hz,
+            step_over_nm: None,
+        }
     }
 
     /// The width that the tip alone leaves, for each nm of depth under load.
@@ -142,9 +230,10 @@ impl Scratching {
         self
     }
 
+    /// A frequency of 0 stands for no vibration.
     pub fn brittleness(&self, depth_nm: f64, frequency_hz: f64) -> Vec<String> {
         let (loaded_nm, khz) = (depth_nm / self.residual_ratio, frequency_hz / 1000.0);
-        let untested = !(TESTED_HZ.0..=TESTED_HZ.1).contains(&frequency_hz);
+        let untested = frequency_hz > 0.0 && !(TESTED_HZ.0..=TESTED_HZ.1).contains(&frequency_hz);
         [
             (
                 frequency_hz >= BRITTLE_HZ,
@@ -166,9 +255,7 @@ impl Scratching {
 
 impl Process for Scratching {
     fn depth_nm(&self, condition: Condition, frequency_hz: f64) -> f64 {
-        let (amplitude_nm, feed_per_turn_nm) =
-            (self.orbit_nm_mv * condition.amplitude_mv, 1000.0 * condition.feed_um_s / frequency_hz);
-        self.depth_at_nm(condition.setpoint_nn, Path { amplitude_nm, feed_per_turn_nm, step_over_nm: None })
+        self.depth_at_nm(condition.setpoint_nn, self.path(condition, frequency_hz))
     }
 
     fn trench(&self, depth_nm: f64, amplitude_mv: f64) -> Trench {
@@ -194,6 +281,8 @@ impl Process for Scratching {
     }
 
     fn warnings(&self, condition: Condition, frequency_hz: f64) -> Vec<String> {
-        self.brittleness(self.depth_nm(condition, frequency_hz), frequency_hz)
+        let mut warnings = self.brittleness(self.depth_nm(condition, frequency_hz), frequency_hz);
+        warnings.extend(self.path(condition, frequency_hz).caveat());
+        warnings
     }
 }

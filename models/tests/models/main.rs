@@ -1,6 +1,7 @@
 mod depth_law;
 mod fit;
 mod flycut;
+mod form;
 mod lathe;
 mod learning;
 mod metrology;

@@ -157,3 +157,22 @@ fn the_groove_law_is_specific_energy_times_area() {
     assert_within(tool.width_um(4.0), 8.0 * 3f64.sqrt(), 1e-12);
     assert_within(tool.load_mn(4.0), 1.9399 * chip_um.powf(-0.6461) * area_um2, 1e-12);
 }
+
+#[test]
+fn silicon_gives_the_six_published_depths_and_rises_steadily_between_them() {
+    let fitted =
+        Scratching { residual_ratio: 1.0, ..SILICON }.calibrated(1e4, 75.3, None, path(20.0, 20.0, None));
+    for (direction, still_nm, vibrating_nm) in
+        [(Direction::Edge, 52.4, 74.3), (Direction::Face, 63.1, 81.1), (Direction::Side, 54.2, 75.3)]
+    {
+        let paths = [0.0, 1e-4, 0.1, 1.0, 5.0, 20.0].map(|nm| path(nm, 20.0, None));
+        let depths_nm = paths.map(|path| Scratching { direction, ..fitted }.depth_at_nm(1e4, path));
+        assert_within(depths_nm[0], still_nm, 1e-6);
+        assert_within(depths_nm[1], still_nm, 0.002);
+        assert_within(depths_nm[5], vibrating_nm, 1e-6);
+        assert!(depths_nm.is_sorted(), "{depths_nm:?}");
+        assert_eq!(paths.map(|path| path.caveat().is_some()), [false, true, true, true, true, false]);
+    }
+    // The pocket is no part of the calibration.
+    assert_within(fitted.depth_at_nm(1e4, path(20.0, 20.0, Some(50.0))), 80.0, 0.1);
+}

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use nanomill_models::lathe::turning::servo::Servo;
-use nanomill_models::lathe::turning::{Limit, Outline, Station, Study, Turning};
+use nanomill_models::lathe::turning::{Feed, Limit, Outline, Station, Study, Turning};
 use nanomill_models::lathe::{Nose, Primary, Span};
 
 use super::assert_near;
@@ -102,6 +102,37 @@ fn the_droplet_takes_the_published_turns_and_feeds() {
 #[test]
 fn an_asymmetric_surface_is_ductile_and_not_gouged() {
     assert_ductile_and_true(&job(LOPSIDED, 80.0), &Vec::from_iter((0..RAYS / 2).step_by(3)), lopsided_um);
+}
+
+#[test]
+fn a_shared_feed_keeps_within_the_stroke_and_stays_ductile() {
+    let tilted: fn(f64, f64) -> f64 = |x, _| 0.008 * x + 1.0;
+    for (surface, wanted_um) in [("0.008*x+1", tilted), (LOPSIDED, lopsided_um)] {
+        let job = job(surface, 80.0);
+        let per_turn = Outline::within(&job, 2.0, |_| ()).unwrap();
+        let constant = per_turn.at_constant_feed(|_| ()).unwrap();
+        assert!(per_turn.feed == Feed::PerTurn && constant.revolutions > per_turn.revolutions);
+        assert_near(constant.revolutions as f64, per_turn.constant_feed_revolutions() as f64, 0.01);
+        for outline in [per_turn, constant] {
+            let path: Vec<_> = outline.spiral().unwrap().map(Result::unwrap).collect();
+            assert!(Span::of(path.iter().map(|station| outline.axes(station).servo_x_um)).size() < 0.3);
+            for ray in [0, 9, 20] {
+                let found = remove(&job, &path, ray, wanted_um);
+                assert!(
+                    found.chip_nm <= 40.0 + 1e-6 && found.left_nm.min > -0.05 && found.left_nm.max < 0.5,
+                    "{found:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_slides_take_a_sphere_that_is_deeper_than_the_stroke() {
+    let job = Turning { depth_um: 13.0, ..job("r^2/800", 100.0) };
+    let outline = Outline::within(&job, 8.5, |_| ()).unwrap();
+    let axes = Vec::from_iter(outline.spiral().unwrap().map(|station| outline.axes(&station.unwrap())));
+    assert!(outline.feed == Feed::Tuned && Span::of(axes.iter().map(|axes| axes.servo_z_um)).size() < 0.5);
 }
 
 #[test]

@@ -1,21 +1,17 @@
 //! `calibrate auto`: it cuts a trial, measures that with the same tip, and writes the profile.
 
-use nanomill_config::job::JobFiles;
-use nanomill_config::{Source, profile};
 use nanomill_formats::charts::calibration as charts;
 use nanomill_models::calibration::dimensions::{DimensionsFit, Run};
 use nanomill_models::calibration::outliers::outliers;
 use nanomill_models::maths::statistics::median;
 use nanomill_models::metrology::trace::Section;
 use nanomill_models::planning::plan::Plan;
-use nanomill_models::process::Orbital;
-use nanomill_models::process::profile::Profile;
-use nanomill_proto::v1::JobState;
 use serde_json::json;
 
 use super::args::AutoArgs;
 use super::output::{self, Outcome};
 use super::shared::refusal;
+use super::trial::cut;
 use super::{design, dimensions, wear_out};
 use crate::cli::attended::Attendant;
 use crate::cli::common::Common;
@@ -23,7 +19,6 @@ use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::scan::say;
 use crate::cli::show;
 use crate::machine::Machine;
-use crate::service::Submission;
 use crate::store::tips;
 
 /// Each trench is measured in so many places.
@@ -32,28 +27,6 @@ const PLACES: u32 = 2;
 const LEAST_ERRORS: f64 = 4.0;
 /// A profile describes a new tip, so one that has cut this far would spoil it.
 const WORN_UM: f64 = 100.0;
-
-/// Cuts a job of `profile`'s to its end with the mounted tip, and gives its id.
-pub(super) fn cut(
-    attendant: &mut Attendant,
-    text: String,
-    profile: &Profile<Orbital>,
-    common: &Common,
-) -> Result<i64> {
-    let files = JobFiles {
-        profile: Some(Source::new("the profile", profile::to_toml(profile))),
-        ..JobFiles::alone(Source::new("the trial", text))
-    };
-    let quiet = Common { json: true, ..common.clone() };
-    let job = attendant.attend(&Submission { files, idempotency_key: None, learn: false }, true, &quiet)?;
-    if job.state() == JobState::Completed {
-        return Ok(job.id);
-    }
-    attendant.service.jobs.cancel(job.id, &attendant.caller.name)?;
-    let message =
-        format!("the trial stopped on {} after {} cuts. {}", job.end_reason, job.cuts_done, job.end_detail);
-    Err(Failure { exit: Exit::Aborted, message })
-}
 
 pub(super) fn auto(args: &AutoArgs, common: &Common) -> Result<Exit> {
     let (mut profile, rig) = (args.profile.base("pmma-medium")?, common.load_rig()?);

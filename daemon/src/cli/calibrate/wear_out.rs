@@ -6,9 +6,9 @@ use nanomill_models::calibration::worn_tip::{MIN_DISTANCES, WornTip};
 use nanomill_models::maths::statistics::median;
 use nanomill_models::process::{Bounds, Condition};
 
-use super::auto::cut;
 use super::output::Outcome;
 use super::shared::refusal;
+use super::trial::cut;
 use super::wear;
 use crate::cli::attended::Attendant;
 use crate::cli::common::Common;

@@ -16,6 +16,7 @@ use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::values::svg_path;
 use crate::cli::{job_file, show};
 use crate::planning;
+use crate::text::sentence;
 
 const MAX_IMAGE_BYTES: usize = 1 << 30;
 
@@ -88,13 +89,17 @@ fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
 
 pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
-    let compare = |path: &PathBuf| {
+    let mut compare = |path: &PathBuf| {
         let files = job_file::read(path)?;
         let plan = planning::plan(&files, &common.rig_for(&files)?)?.plan;
-        comparison::compare(&map, &plan)
-            .map_err(|cause| Failure::bad_input(format!("{name}: {cause}. {}", findings::NO_MATCH_REMEDY)))
+        let coarse = metrology::too_coarse(&map, &plan);
+        notes.extend(coarse.as_deref().map(|note| sentence(note).trim_end_matches('.').to_owned()));
+        let also = coarse.map(|note| format!(". {}", sentence(&note))).unwrap_or_default();
+        comparison::compare(&map, &plan).map_err(|cause| {
+            Failure::bad_input(format!("{name}: {cause}. {}{also}", findings::NO_MATCH_REMEDY))
+        })
     };
-    let compared = args.job.as_ref().map(compare).transpose()?;
+    let compared = args.job.as_ref().map(&mut compare).transpose()?;
     let found =
         compared.as_ref().map_or_else(|| metrology::measure(&map), |compared| compared.measurement.clone());
     notes

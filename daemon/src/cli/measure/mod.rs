@@ -1,6 +1,7 @@
 //! `measure`: figures from a lab's own files.
 
 pub mod findings;
+mod form;
 pub mod image;
 pub mod log;
 mod pull_off;
@@ -16,6 +17,8 @@ pub enum Measure {
     Log(log::LogArgs),
     /// Measure an AFM image: its straight trenches, or with --job any pattern
     Image(image::ImageArgs),
+    /// Compare an image of a fly-cut or turned part with its design: the error of form, and the pyramids
+    Form(form::FormArgs),
     /// Find the pull-off force in force curves
     PullOff(pull_off::PullOffArgs),
 }
@@ -24,6 +27,7 @@ pub(super) fn measure(command: &Measure, common: &Common) -> Result<Exit> {
     match command {
         Measure::Log(args) => log::log(args, common),
         Measure::Image(args) => image::image(args, common),
+        Measure::Form(args) => form::form(args, common),
         Measure::PullOff(args) => pull_off::pull_off(args, common),
     }
 }

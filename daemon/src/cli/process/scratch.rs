@@ -27,8 +27,8 @@ pub struct ScratchArgs {
     /// A measured groove's width, to calibrate the elastic recovery too
     #[arg(long, value_name = "NM", requires_all = ["depth_nm", "load_un"], conflicts_with = "step_over_nm", value_parser = within(0.1..=1e5))]
     width_nm: Option<f64>,
-    /// The orbit's radius
-    #[arg(long, value_name = "NM", default_value_t = 20.0, value_parser = within(0.1..=1000.0))]
+    /// The orbit's radius, or 0 for no vibration
+    #[arg(long, value_name = "NM", default_value_t = 20.0, value_parser = within(0.0..=1000.0))]
     amplitude_nm: f64,
     /// The orbit's frequency
     #[arg(long, value_name = "KHZ", default_value_t = 20.0, value_parser = within(0.1..=1000.0))]
@@ -73,24 +73,21 @@ pub fn scratch(args: &ScratchArgs, common: &Common) -> Result<Exit> {
         args.depth_nm.unwrap_or_else(|| model.depth_at_nm(1000.0 * args.load_un.unwrap_or_default(), path));
     let (load_un, width_nm) =
         (model.load_nn(depth_nm, path) / 1000.0, model.width_nm(depth_nm, args.amplitude_nm));
-    if args.load_un.is_some_and(|wanted| (load_un / wanted - 1.0).abs() > 1e-6) {
-        return Err(Failure::bad_input(
-            "no depth bears --load-un at so small a step. Lower it, or raise --step-over-nm",
-        ));
-    }
     let (tip, area_nm2) = (model.tip, path.effective_area_nm2(model.contact_nm(depth_nm)));
     let cone_deg = tip.cone_angle_rad().to_degrees();
-    let mut warnings = model.brittleness(depth_nm, 1000.0 * args.frequency_khz);
-    warnings.extend((path.feed_per_turn_nm > args.amplitude_nm / 2.0).then(|| {
-        "the feed per turn is coarse beside the orbit, so the area may be 10 % out, or more".into()
-    }));
+    let mut warnings =
+        model.brittleness(depth_nm, if args.amplitude_nm > 0.0 { 1000.0 * args.frequency_khz } else { 0.0 });
+    warnings.extend(path.caveat());
+    let pocket = path
+        .step_over_nm
+        .map(|_| ("Pocket", "as deep as one groove. The paper's was 6 % deeper than that".into()));
     let answer = Answer {
         json: json!({
             "load_un": load_un, "depth_nm": depth_nm, "loaded_depth_nm": depth_nm / model.residual_ratio, "width_nm": width_nm,
             "effective_area_nm2": area_nm2, "cone_angle_deg": cone_deg, "crown_nm": tip.crown_nm(),
-            "hardness_gpa": model.hardness_gpa, "residual_ratio": model.residual_ratio,
+            "hardness_gpa": model.hardness_gpa, "residual_ratio": model.residual_ratio, "basis": path.basis().to_string(),
         }),
-        facts: vec![
+        facts: [
             ("Load", quantity(load_un, "µN")),
             (
                 "Depth",
@@ -98,6 +95,14 @@ pub fn scratch(args: &ScratchArgs, common: &Common) -> Result<Exit> {
                     "{}, from {} under load",
                     quantity(depth_nm, "nm"),
                     quantity(depth_nm / model.residual_ratio, "nm")
+                ),
+            ),
+            (
+                "Basis",
+                format!(
+                    "{}, with {:.0} % of the published trials' help from vibration",
+                    path.basis(),
+                    100.0 * path.assistance()
                 ),
             ),
             ("Width", format!("{}, {} first", quantity(width_nm, "nm"), model.direction)),
@@ -110,7 +115,10 @@ pub fn scratch(args: &ScratchArgs, common: &Common) -> Result<Exit> {
                     model.hardness_gpa, model.residual_ratio
                 ),
             ),
-        ],
+        ]
+        .into_iter()
+        .chain(pocket)
+        .collect(),
         warnings,
         charts: charts(&model, depth_nm, path),
     };
@@ -140,7 +148,11 @@ fn charts(model: &Scratching, depth_nm: f64, path: Path) -> Vec<Chart> {
             "Load against depth",
             "Depth, nm",
             "Load, µN",
-            each(1.5 * depth_nm, &|path, nm| model.load_nn(nm, path) / 1000.0),
+            vec![Series::new(
+                "Groove or pocket",
+                Mark::Line,
+                curve(1.5 * depth_nm, |nm| model.load_nn(nm, path) / 1000.0),
+            )],
         ),
     ]
 }

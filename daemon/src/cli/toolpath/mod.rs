@@ -1,8 +1,9 @@
 //! `toolpath`: programs for a diamond lathe.
 
 mod flycut;
-mod output;
-mod shared;
+mod lathe;
+pub(super) mod output;
+pub(super) mod shared;
 mod turn;
 mod turn_report;
 

@@ -1,4 +1,4 @@
-//! What both lathe commands share: the wanted surface, the progress bar and the answer.
+//! What the lathe's commands share: the wanted surface, the progress bar and the answer.
 
 use std::fs;
 use std::path::PathBuf;
@@ -14,7 +14,7 @@ use crate::cli::failure::{Exit, Failure, Result};
 
 #[derive(Debug, Args)]
 #[command(group(ArgGroup::new("shape").required(true).args(["surface", "height_map"])))]
-pub(super) struct SurfaceArgs {
+pub(in crate::cli) struct SurfaceArgs {
     /// z from x, y or r, all in µm
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     surface: Option<String>,
@@ -32,6 +32,9 @@ impl SurfaceArgs {
         let bytes =
             fs::read(path).map_err(|error| bad(format!("which cannot be read: {error}. Check the path")))?;
         let scan = scan::read(&bytes).map_err(|error| bad(error.to_string()))?;
+        if let Some(gaps) = scan.gaps() {
+            return Err(bad(format!("in which {gaps} (NaN). Fill them first, in Gwyddion for example")));
+        }
         self.accept(Primary::map(scan.map, width_um, height_um))
     }
 
@@ -67,7 +70,7 @@ pub(super) fn flank_warning(steepest_deg: f64, clearance_deg: f64) -> Option<Str
     })
 }
 
-pub(super) fn answer(
+pub(in crate::cli) fn answer(
     common: &Common,
     mut value: Value,
     mut text: String,

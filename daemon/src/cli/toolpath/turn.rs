@@ -4,11 +4,12 @@ use std::io::Write;
 
 use clap::Args;
 use nanomill_formats::charts::lathe as charts;
-use nanomill_formats::toolpath::{Program, Table};
+use nanomill_formats::toolpath::{Dialect, Program, Table};
 use nanomill_models::lathe::turning::servo::Servo;
 use nanomill_models::lathe::turning::{Outline, Study, Turning};
 use nanomill_models::lathe::{Nose, SAFE_GAP_UM};
 
+use super::lathe::LatheArgs;
 use super::output::{Draft, OutputArgs};
 use super::shared::{SurfaceArgs, answer, progress};
 use super::turn_report;
@@ -53,9 +54,12 @@ pub struct TurnArgs {
     /// The share of the clearance angle that the path may use
     #[arg(long, value_name = "SHARE", default_value_t = 0.8)]
     safety_factor: f64,
-    /// What may stay uncut in a hollow that the nose does not fit
+    /// The largest error of form: from a hollow that the nose does not fit, straight moves, or the servo
     #[arg(long, value_name = "NM", default_value_t = 5.0)]
     form_tolerance_nm: f64,
+    /// Keep one feed over the whole part, as ordinary turning does
+    #[arg(long)]
+    constant_feed: bool,
     /// The spindle's speed
     #[arg(long, default_value_t = 1200.0)]
     rpm: f64,
@@ -73,6 +77,8 @@ pub struct TurnArgs {
     bandwidth_z_hz: f64,
     #[command(flatten)]
     output: OutputArgs,
+    #[command(flatten)]
+    lathe: LatheArgs,
 }
 
 impl TurnArgs {
@@ -91,10 +97,11 @@ impl TurnArgs {
         })
     }
 
-    fn notes(&self) -> [String; 5] {
+    fn notes(&self, Dialect { letters: [x, z, u, w], spindle, .. }: Dialect<4>) -> [String; 6] {
         [
-            "Tuned diamond turning. The tool's lowest point is at radius X + U and".into(),
-            "height Z + W. U and W are the fast tool servo. C is never wrapped.".into(),
+            format!("Diamond turning. The tool's lowest point is at radius {x} + {u} and"),
+            format!("height {z} + {w}. {u} and {w} are the fast tool servo, in mm."),
+            format!("The spindle's angle {spindle} is {}.", self.lathe.wrapping()),
             format!("Nose radius {} um, blank's face at z = {} um", self.nose_radius_um, self.depth_um),
             format!("Critical depth {} nm, {} rpm", self.critical_depth_nm, self.rpm),
             self.surface.note(),
@@ -107,17 +114,20 @@ pub fn turn(args: &TurnArgs, common: &Common) -> Result<Exit> {
     let bandwidth_hz = [args.bandwidth_x_hz, args.bandwidth_z_hz];
     let servo = Servo { stroke_um: args.stroke_um, resonance_hz: args.resonance_hz, bandwidth_hz };
     args.surface.accept(servo.check())?;
+    let dialect = args.lathe.dialect(['X', 'Z', 'U', 'W'])?;
     let bar = progress("Planning", BAR_STEPS, common);
-    let outline = args
-        .surface
-        .accept(Outline::of(&job, |share| bar.set_position((share * BAR_STEPS as f64) as u64)))?;
+    let show = |share: f64| bar.set_position((share * BAR_STEPS as f64) as u64);
+    let mut outline = args.surface.accept(Outline::within(&job, servo.stroke_um, show))?;
+    if args.constant_feed {
+        outline = args.surface.accept(outline.at_constant_feed(show))?;
+    }
     drop(bar);
 
     let [mut gcode, mut csv, mut plot] =
         Draft::open([("--gcode", &output.gcode), ("--csv", &output.csv), ("--plot", &output.plot)])?;
     // The servo may be stretched towards the work when the slide is up.
     let safe_z_um = job.depth_um + outline.survey.z_um.size() + SAFE_GAP_UM;
-    let begin = |out| Program::begin(out, &args.notes(), ['X', 'Z', 'U', 'W'], job.rpm, safe_z_um);
+    let begin = |out| Program::begin_in(dialect, out, &args.notes(dialect), job.rpm, safe_z_um);
     let mut program = gcode.as_mut().map(begin).transpose()?;
     let mut table = csv.as_mut().map(|out| Table::begin(out, COLUMNS)).transpose()?;
     let mut study = Study::new(&outline, servo);
@@ -142,5 +152,7 @@ pub fn turn(args: &TurnArgs, common: &Common) -> Result<Exit> {
     }
     let written = Draft::keep([gcode, csv, plot])?;
     let (value, text) = turn_report::summary(&outline, found, &servo);
-    Ok(answer(common, value, text, &turn_report::warnings(&outline, found, &servo), &written))
+    let mut warnings = turn_report::warnings(&outline, found, &servo);
+    warnings.extend(args.lathe.warning(found.slides, job.rpm));
+    Ok(answer(common, value, text, &warnings, &written))
 }

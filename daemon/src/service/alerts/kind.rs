@@ -11,6 +11,7 @@ use nanomill_models::monitor::fault::FaultKind;
 pub enum Notice {
     TipChange,
     TipWear,
+    TurnPart,
     DepthNotHeld,
     NotLearned,
     ForceUnusual,
@@ -48,7 +49,10 @@ impl AlertKind {
 
     /// A whole cut within its limits shows that whatever stopped the rig is gone.
     pub fn is_cleared_by_a_good_cut(self) -> bool {
-        matches!(self, Self::Fault(_) | Self::Notice(Notice::NotStarted | Notice::TipChange))
+        matches!(
+            self,
+            Self::Fault(_) | Self::Notice(Notice::NotStarted | Notice::TipChange | Notice::TurnPart)
+        )
     }
 }
 

@@ -242,3 +242,20 @@ pub fn recording(shortfall: &str) -> NewAlert {
 pub fn test(actor: &str) -> NewAlert {
     alert(Notice::Test, Severity::Info, format!("This is a test, sent by {actor}."), "Nothing.")
 }
+
+/// The angle counts from how the part was mounted, so that it does no harm to be asked twice.
+pub fn turn_part(clockwise_deg: f64, Point { x_um, y_um }: Point, all_cut: bool) -> NewAlert {
+    let stands = match clockwise_deg {
+        0.0 => "as it was mounted".into(),
+        deg => format!("{deg}° clockwise from how it was mounted, as the preview shows it"),
+    };
+    let (message, then) = match all_cut {
+        true => ("Every cut is made, and the part is still turned.", "Do that before another job cuts it."),
+        false => {
+            ("The tool cuts only forwards, and the next grooves lie another way.", "Then resume the job.")
+        }
+    };
+    let remedy =
+        format!("Turn the part about x = {x_um} µm, y = {y_um} µm, until it stands {stands}. {then}");
+    alert(Notice::TurnPart, Severity::Warning, message.into(), &remedy)
+}

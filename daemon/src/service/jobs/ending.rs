@@ -9,8 +9,8 @@ use rusqlite::Connection;
 
 use super::context::Context;
 use super::start::{self, Assignment};
-use crate::service::alerts::Alerts;
 use crate::service::alerts::messages::{self, NewAlert};
+use crate::service::alerts::{Alerts, Notice};
 use crate::service::error::Result;
 use crate::store::jobs::{self, Entry, State};
 use crate::store::{self, Store, actions, held_trip};
@@ -22,6 +22,7 @@ pub(super) enum Stop {
     Paused,
     Cancelled,
     TipChange(NewAlert),
+    TurnPart(NewAlert),
     Storage(String),
 }
 
@@ -65,6 +66,9 @@ impl Ending {
                 (State::WaitingForTip, Some(messages::beside_afm(alert)))
             }
             (None, Some(Stop::TipChange(alert))) => (State::WaitingForTip, Some(alert)),
+            (None, Some(Stop::TurnPart(alert))) => {
+                (if all_cut { State::Completed } else { State::Paused }, Some(alert))
+            }
             (None, Some(Stop::Storage(error))) => (State::Interrupted, Some(messages::storage(&error))),
         };
         let trip = fault
@@ -83,7 +87,11 @@ impl Ending {
 
     /// Its name, and the same in words.
     fn reason(&self) -> (String, &str) {
-        match &self.alert {
+        match self
+            .alert
+            .as_ref()
+            .filter(|alert| self.state != State::Completed || alert.kind != Notice::TurnPart.into())
+        {
             Some(alert) => (alert.kind.to_string(), &alert.message),
             None if self.state == State::Completed => (self.state.to_string(), "Every cut was made."),
             None => (self.state.to_string(), "An operator asked, and the job stopped at the end of a cut."),

@@ -205,7 +205,7 @@ impl JobRunner<'_> {
 
     fn cut_ended(&mut self, report: CutReport) {
         let Some(issued) = self.issued.take() else { return };
-        let Assignment { job, plan, site, .. } = &mut self.orders.assignment;
+        let Assignment { job, plan, .. } = &mut self.orders.assignment;
         let (place, planned) = (&mut job.place, plan.external.is_none());
         place.cut_um += report.cut_um;
         place.cutting_s += report.cutting_s;
@@ -226,7 +226,7 @@ impl JobRunner<'_> {
             self.pull_off_due = (place.cuts_done as usize).is_multiple_of(plan.cuts_per_pattern);
         } else if planned {
             self.stopped_at = (report.cutting_s > 0.0)
-                .then(|| issued.order.cut.point_at(report.cut_um).shifted(site.tip_offset));
+                .then(|| issued.to_sample.of(issued.order.cut.point_at(report.cut_um)));
         } else {
             // Unless it has tripped, the AFM's program has fallen quiet.
             self.stop.get_or_insert(Stop::Completed);
@@ -287,15 +287,14 @@ impl JobRunner<'_> {
         (progress.phase, progress.cuts_done, progress.cut_um) =
             (phase, place.cuts_done, place.cut_um + cut_um);
         progress.lag_ms = snapshot.lag_ms;
-        if let Some(Issued { order, health, index, .. }) = &self.issued {
+        if let Some(Issued { order, to_sample, health, index, .. }) = &self.issued {
             let fed_s = (place.resume_um + cut_um) / order.condition.feed_um_s;
             if phase == Phase::Cut {
                 self.forecast.follow(snapshot.turn.samples.end as f64 / self.rate_hz, fed_s);
             }
             [progress.cutting_left_s, progress.left_s] = self.forecast.left_s(fed_s);
-            let Assignment { plan, site, .. } = &self.orders.assignment;
-            progress.tip =
-                plan.external.is_none().then(|| order.cut.point_at(cut_um).shifted(site.tip_offset));
+            let plan = &self.orders.assignment.plan;
+            progress.tip = plan.external.is_none().then(|| to_sample.of(order.cut.point_at(cut_um)));
             progress.tip_life_left_um = health.life_left_um() - cut_um;
             let waiting = phase == Phase::Armed && order.starts_pattern;
             progress.instruction = waiting.then(|| self.orders.start_pattern(*index));

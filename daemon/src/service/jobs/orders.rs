@@ -9,7 +9,7 @@ use nanomill_models::monitor::CutLimits;
 use nanomill_models::monitor::learning::{self, Knowledge};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
-use nanomill_models::planning::pattern::{Crossings, Cut, Point};
+use nanomill_models::planning::pattern::{Crossings, Cut, Placement, Point};
 use nanomill_models::planning::plan::Operation;
 use nanomill_models::process::Condition;
 use nanomill_models::process::depth_law::{DepthLaw, Moment};
@@ -49,6 +49,8 @@ pub(super) struct Issued {
     /// In the plan.
     pub index: usize,
     pub order: CutOrder,
+    /// From the stage, where the order lies.
+    pub to_sample: Placement,
     pub terrain: Terrain,
     pub key: LevelKey,
     pub account: Account,
@@ -190,15 +192,34 @@ impl<'a> Orders<'a> {
         whole_um.unwrap_or(plan.cuts[cuts].iter().map(Cut::length_um).sum::<f64>() - job.place.resume_um)
     }
 
+    fn turn_due(&self) -> Option<Stop> {
+        let Assignment { plan, job, part_turned, .. } = &self.assignment;
+        let (place, index) = (job.place, job.place.cuts_done as usize);
+        let is_done =
+            (*part_turned && place.cuts_done == self.first_cut) || place.resume_um > 0.0 || place.recut;
+        (plan.turns_before(index) && !is_done).then(|| {
+            Stop::TurnPart(messages::turn_part(
+                -plan.part_turn(index).turn_deg,
+                plan.pivot,
+                index >= plan.cuts.len(),
+            ))
+        })
+    }
+
     /// The next cut, already on disk, or the reason why there is none.
     pub(super) fn prepare(&self) -> Result<std::result::Result<Issued, Stop>> {
         let Assignment { plan, job, .. } = &self.assignment;
         let place = job.place;
-        let Some((index, whole)) = plan.next_cut(place.cuts_done) else { return Ok(Err(Stop::Completed)) };
+        let Some((index, whole)) = plan.next_cut(place.cuts_done) else {
+            return Ok(Err(self.turn_due().unwrap_or(Stop::Completed)));
+        };
         match self.context.control.now().active().and_then(|active| active.at_cut_end) {
             Some(AtCutEnd::Pause) => return Ok(Err(Stop::Paused)),
             Some(AtCutEnd::Cancel) => return Ok(Err(Stop::Cancelled)),
             None => {}
+        }
+        if let Some(stop) = self.turn_due() {
+            return Ok(Err(stop));
         }
         let cut = whole.after(place.resume_um).unwrap_or_else(|| whole.clone());
 
@@ -318,7 +339,10 @@ impl<'a> Orders<'a> {
         let terrain = surroundings
             .spoil(plan.terrain(&self.crossings, index), &plan.cuts[index])
             .after(place.resume_um);
-        cut.shift(Point::default().minus(site.tip_offset));
+        let to_stage = plan
+            .part_turn(index)
+            .then(Placement { shift: Point::default().minus(site.tip_offset), ..Placement::default() });
+        cut.place(to_stage);
         let adaptive = rig.motion.min_feed_percent.filter(|_| cut.setpoint_nn(0).is_none()).map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
         });
@@ -335,7 +359,17 @@ impl<'a> Orders<'a> {
         };
         let typical =
             !wishes.hold_depth || (is_on_target && (!is_gauged || law.of_job > 0 || place.cuts_done > 0));
-        Ok(Ok(Issued { id, index, order, terrain, key, account, health, typical }))
+        Ok(Ok(Issued {
+            id,
+            index,
+            order,
+            to_sample: to_stage.inverse(),
+            terrain,
+            key,
+            account,
+            health,
+            typical,
+        }))
     }
 
     /// What to do in a companion AFM's own program.

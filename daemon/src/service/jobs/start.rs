@@ -10,6 +10,7 @@ use nanomill_proto::v1;
 
 use super::context::Context;
 use super::{recordings, siting};
+use crate::service::alerts::{AlertKind, Notice};
 use crate::service::error::{Result, ServiceError};
 use crate::service::status::Progress;
 use crate::service::{toolpath, views};
@@ -27,6 +28,8 @@ pub(in crate::service) struct Assignment {
     pub site: Site,
     /// What other jobs have cut near it.
     pub surroundings: SampleMap,
+    /// Whether it had paused for the part to be turned. To resume it is the operator's word that this is done.
+    pub part_turned: bool,
     pub latch: Arc<Latch>,
 }
 
@@ -61,7 +64,9 @@ fn check_and_record(
     actor: &str,
 ) -> Result<Assignment> {
     let (id, place, gone) = (job.id, job.place, || ServiceError::NotFound("job", job.id));
-    let before = jobs::get(store.db(), id)?.and_then(|job| job.plan).ok_or_else(gone)?;
+    let record = jobs::get(store.db(), id)?.ok_or_else(gone)?;
+    let part_turned = AlertKind::named(&record.end_reason) == Some(Notice::TurnPart.into());
+    let before = record.plan.ok_or_else(gone)?;
     context.live.latest().progress = Progress {
         job_id: id,
         job_name: job.name.clone(),
@@ -111,6 +116,7 @@ fn check_and_record(
         profile_id: stored.profile_id,
         site,
         surroundings,
+        part_turned,
         latch,
     })
 }

@@ -41,6 +41,11 @@ impl Section {
         feed_um / self.slope_rad.cos() / self.spread(nose)
     }
 
+    /// The longest feed whose cuts still meet, and so for which the formulas hold.
+    pub(super) fn longest_feed_um(self, nose: Nose) -> f64 {
+        LONGEST_CHORD * nose.radius_um * self.spread(nose).min(1.0) * self.slope_rad.cos()
+    }
+
     /// How much further the nose's centre moves than its point of contact.
     fn spread(self, nose: Nose) -> f64 {
         1.0 + self.curvature_per_um * nose.radius_um
@@ -56,8 +61,7 @@ pub enum Target {
 
 impl Target {
     pub fn feed_um(self, nose: Nose, section: Section) -> f64 {
-        let longest_um =
-            LONGEST_CHORD * nose.radius_um * section.spread(nose).min(1.0) * section.slope_rad.cos();
+        let longest_um = section.longest_feed_um(nose);
         match self {
             Self::HeightNm(nm) => {
                 search::boundary(0.0, longest_um, |feed_um| section.height_nm(nose, feed_um) <= nm)

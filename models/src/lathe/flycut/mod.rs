@@ -1,18 +1,27 @@
 //! The end-fly-cutting servo, after To, Zhu and Zeng, "Novel end-fly-cutting-servo system for
 //! deterministic generation of hierarchical micro–nanostructures".
 
+mod arcs;
+mod audit;
+mod frame;
+mod hollow;
 mod marks;
 mod passes;
 mod sweep;
 
+pub use arcs::Pose;
+pub use audit::Audit;
 pub use marks::{Section, Target};
-pub use passes::{Pass, Passes, Pose};
+pub use passes::{Options, Pass, Passes};
 pub use sweep::{Simulated, Sweep};
 
+use crate::lathe::survey::scattered;
 use crate::lathe::{Nose, Primary, Refusal, Survey};
 use crate::planning::pattern::{Extent, Point};
 
-const SURVEY_CELLS: u32 = 256;
+/// The survey looks at a grid, which holds the edges and the centre, and at scattered places.
+const SURVEY_CELLS: u32 = 128;
+const SURVEY_PLACES: u32 = 100_000;
 /// The edge of a diamond tool is an arc of no more than about twice this.
 const STEEPEST_DEG: f64 = 60.0;
 
@@ -37,7 +46,8 @@ impl FlyCut {
         Extent { min: Point::new(-x_um, -y_um), max: Point::new(x_um, y_um) }
     }
 
-    fn check(&self) -> Result<Survey, Refusal> {
+    /// The survey's slope is the steepest along any of `directions`.
+    fn check(&self, directions: &[Point]) -> Result<Survey, Refusal> {
         let ([x_um, y_um], nose_um) = (self.size_um, self.nose.radius_um);
         Refusal::unless_within("size_x_um", x_um, 1.0..=1e5)?;
         Refusal::unless_within("size_y_um", y_um, 1.0..=1e5)?;
@@ -48,22 +58,25 @@ impl FlyCut {
         Refusal::unless_within("step_um", self.step_um, 0.01..=1e3)?;
         Refusal::unless_within("rpm", self.rpm, 0.1..=1e4)?;
 
-        let share = |cell: u32| f64::from(cell) / f64::from(SURVEY_CELLS) - 0.5;
-        let probes = (0..=SURVEY_CELLS)
-            .flat_map(|row| {
-                (0..=SURVEY_CELLS).map(move |column| Point::new(x_um * share(column), y_um * share(row)))
-            })
-            .flat_map(|place| [(place, Point::new(1.0, 0.0)), (place, Point::new(0.0, 1.0))]);
-        let survey = Survey::of(&self.primary, probes.clone())?;
+        let share = |cell: u32| f64::from(cell) / f64::from(SURVEY_CELLS);
+        let grid =
+            (0..=SURVEY_CELLS).flat_map(|row| (0..=SURVEY_CELLS).map(move |column| [column, row].map(share)));
+        let places = grid.chain(scattered(SURVEY_PLACES)).map(|shares| self.place(shares));
+        let survey = Survey::of(
+            &self.primary,
+            places.flat_map(|place| directions.iter().map(move |along| (place, *along))),
+        )?;
         if survey.steepest_deg > STEEPEST_DEG {
             let cause =
                 format!("it slopes by {:.1}°, and the edge reaches {STEEPEST_DEG}°", survey.steepest_deg);
             return Err(Refusal::new("surface", cause, "Flatten it, or cut a smaller area"));
         }
-        for (place, along) in probes {
-            self.section(place, along)?;
-        }
         Ok(survey)
+    }
+
+    /// From shares of the part's two sides.
+    fn place(&self, [across, up]: [f64; 2]) -> Point {
+        Point::new(self.size_um[0] * (across - 0.5), self.size_um[1] * (up - 0.5))
     }
 
     /// The surface's shape at the scale of one mark. The samples are moved inwards to stay on the part.
@@ -84,13 +97,8 @@ impl FlyCut {
         let aside_um = 1e-3_f64.copysign(x_um * along.y_um - y_um * along.x_um);
         let beside = self.primary.finite_z_um(x_um - aside_um * along.y_um, y_um + aside_um * along.x_um)?;
         let section = Section::through([behind?, here, ahead?], step_um, (beside - here) / aside_um);
-        if section.curvature_per_um * self.nose.radius_um > -1.0 {
-            return Ok(section);
-        }
-        let cause = format!(
-            "the surface is concave and tighter than the nose near x = {x_um:.1} µm, y = {y_um:.1} µm, with a radius of {:.1} µm",
-            -1.0 / section.curvature_per_um
-        );
-        Err(Refusal::new("nose_radius_um", cause, "Use a smaller nose, or smooth the surface"))
+        // The nose bridges a tighter hollow than itself, and its marks there are as on the slopes beside it.
+        let fits = section.curvature_per_um * self.nose.radius_um > -1.0;
+        Ok(if fits { section } else { Section { curvature_per_um: 0.0, ..section } })
     }
 }

@@ -41,8 +41,7 @@ fn uncut(extent: Extent, columns: usize, rows: usize) -> HeightMap {
 }
 
 fn place(map: &HeightMap, index: usize) -> Point {
-    let (pixel, column, row) = (map.pixel_um(), index % map.columns, index / map.columns);
-    map.extent.min.shifted(Point::new((column as f64 + 0.5) * pixel.x_um, (row as f64 + 0.5) * pixel.y_um))
+    map.centre(index % map.columns, index / map.columns)
 }
 
 impl<'a> Sweep<'a> {
@@ -117,12 +116,8 @@ impl<'a> Sweep<'a> {
     }
 
     fn normal_share(&self, Point { x_um, y_um }: Point) -> f64 {
-        let (primary, step_um) = (&self.job.primary, 1e-3);
-        let slope = |z_um: f64| (z_um - primary.z_um(x_um, y_um)) / step_um;
-        slope(primary.z_um(x_um + step_um, y_um))
-            .hypot(slope(primary.z_um(x_um, y_um + step_um)))
-            .atan()
-            .cos()
+        let [along_x, along_y] = self.job.primary.slopes(x_um, y_um);
+        along_x.hypot(along_y).atan().cos()
     }
 }
 

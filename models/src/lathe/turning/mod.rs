@@ -9,16 +9,18 @@ mod study;
 
 use std::f64::consts::TAU;
 
-pub use spiral::{Limit, Spiral, Station};
+pub use spiral::{Feed, Limit, Spiral, Station};
 pub use split::{Axes, Outline};
 pub use study::{Band, Findings, Study};
 
-use crate::lathe::{MOST_POINTS, Nose, Primary, Refusal, Survey};
+use crate::lathe::survey::scattered;
+use crate::lathe::{MOST_POINTS, Nose, Primary, Refusal, Spot, Survey};
 use crate::planning::pattern::Point;
 use ray::Ray;
 
 /// Of the surface, over all rays.
 const MOST_SAMPLES: f64 = 2e8;
+const SCATTERED_PLACES: u32 = 50_000;
 
 #[derive(Debug, Clone)]
 pub struct Turning {
@@ -49,18 +51,46 @@ impl Turning {
         Refusal::unless_within("safety_factor", self.safety_factor, 0.1..=1.0)?;
         Refusal::unless_within("form_tolerance_nm", self.form_tolerance_nm, 0.1..=1e4)?;
         Refusal::unless_within("rpm", self.rpm, 30.0..=1e4)?;
-        let probes = (0..360).flat_map(|degree| {
-            let (sin, cos) = f64::from(degree).to_radians().sin_cos();
+        let rings = (0..360).flat_map(|degree| {
             (0..=128).map(move |ring| {
-                let rho_um = self.radius_um * (1.0 - 1e-12) * f64::from(ring) / 128.0;
-                (Point::new(rho_um * cos, rho_um * sin), Point::new(-sin, cos))
+                (self.radius_um * (1.0 - 1e-12) * f64::from(ring) / 128.0, f64::from(degree).to_radians())
             })
+        });
+        let probes = rings.chain(self.scattered()).map(|(rho_um, angle_rad)| {
+            let (sin, cos) = angle_rad.sin_cos();
+            (Point::new(rho_um * cos, rho_um * sin), Point::new(-sin, cos))
         });
         let survey = Survey::of(&self.primary, probes)?;
         self.check_height(survey.z_um.max)?;
         self.check_height(survey.z_um.min)?;
         self.check_size()?;
         Ok(survey)
+    }
+
+    /// Radii and angles, evenly over the area.
+    fn scattered(&self) -> impl Iterator<Item = (f64, f64)> {
+        scattered(SCATTERED_PLACES).map(|[area, turn]| (self.radius_um * area.sqrt(), TAU * turn))
+    }
+
+    /// The planner knows the surface only at the samples of its rays. This is how far it strays from them in between.
+    fn unseen(&self) -> Spot {
+        let (step_um, step_rad) =
+            (self.radius_um / Ray::samples(self) as f64, TAU / self.points_per_turn as f64);
+        let z_um = |rho_um: f64, angle_rad: f64| {
+            self.primary.z_um(rho_um * angle_rad.cos(), rho_um * angle_rad.sin())
+        };
+        let straight = |at: f64, step: f64, value: &dyn Fn(f64) -> f64| {
+            let (cell, share) = ((at / step).floor(), (at / step).fract());
+            value(cell * step) * (1.0 - share) + value((cell + 1.0) * step) * share
+        };
+        let mut most = Spot::default();
+        for (rho_um, angle_rad) in self.scattered() {
+            let seen_um =
+                straight(angle_rad, step_rad, &|ray_rad| straight(rho_um, step_um, &|um| z_um(um, ray_rad)));
+            let at = Point::new(rho_um * angle_rad.cos(), rho_um * angle_rad.sin());
+            most.include(1000.0 * (z_um(rho_um, angle_rad) - seen_um).abs(), at);
+        }
+        most
     }
 
     fn check_height(&self, z_um: f64) -> Result<(), Refusal> {

@@ -108,10 +108,7 @@ impl<'a> Ray<'a> {
 
     /// Where the nose's centre is when its edge passes through both spots.
     fn centre_um(&self, inner: Spot, outer: Spot) -> f64 {
-        let (run_um, rise_um) = (outer.rho_um - inner.rho_um, outer.z_um - inner.z_um);
-        let chord_um2 = (run_um * run_um + rise_um * rise_um).max(1e-24);
-        let lean = (self.job.nose.radius_um.powi(2) / chord_um2 - 0.25).max(0.0).sqrt();
-        inner.rho_um + run_um / 2.0 - rise_um * lean
+        self.job.nose.centre_um([inner.rho_um, inner.z_um], [outer.rho_um, outer.z_um])
     }
 
     /// Samples between two supports are ones that the nose bridges.

@@ -7,6 +7,21 @@ use super::Turning;
 use super::ray::Ray;
 use crate::lathe::{MOST_POINTS, Refusal, Span};
 
+/// An angle that has fallen behind an even spiral is given this share of its lag back in each turn. Otherwise the
+/// slowest would leave a notch that the servo must follow.
+const CATCH_UP: f64 = 0.1;
+
+/// How the feed may vary. The chip is never thicker than the critical depth.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Feed {
+    /// Each angle takes the largest that it can, as in the paper. Some angles may gain on others without end.
+    Tuned,
+    /// All angles take the smallest that any of them needs in that turn.
+    PerTurn,
+    /// One for the whole part.
+    ConstantUm(f64),
+}
+
 /// What decided a point's feed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Limit {
@@ -17,6 +32,15 @@ pub enum Limit {
     Chip,
     Clearance,
     Rim,
+    /// It keeps pace with the other angles.
+    Shared,
+}
+
+impl Limit {
+    /// Whether the tool is spiralling out, and neither starting nor ending.
+    pub(super) fn is_steady(self) -> bool {
+        matches!(self, Self::Chip | Self::Clearance | Self::Shared)
+    }
 }
 
 /// Where the tool's lowest point is.
@@ -66,10 +90,14 @@ pub struct Spiral<'a> {
     plunge_points: u64,
     point: u64,
     points_on_rim: usize,
+    feed: Feed,
+    /// Unless the feed is tuned: the radius at which the last turn was to end, and its feed.
+    shared_rho_um: f64,
+    shared_feed_um: f64,
 }
 
 impl<'a> Spiral<'a> {
-    pub(super) fn new(job: &'a Turning) -> Result<Self, Refusal> {
+    pub(super) fn new(job: &'a Turning, feed: Feed) -> Result<Self, Refusal> {
         let count = job.points_per_turn;
         let step_rad = TAU / count as f64;
         let mut rays =
@@ -89,6 +117,9 @@ impl<'a> Spiral<'a> {
             plunge_points,
             point: 0,
             points_on_rim: 0,
+            feed,
+            shared_rho_um: 0.0,
+            shared_feed_um: 0.0,
         })
     }
 
@@ -96,6 +127,9 @@ impl<'a> Spiral<'a> {
         let (job, count) = (self.job, self.rays.len() as u64);
         if self.point >= MOST_POINTS {
             return Err(Turning::too_long());
+        }
+        if self.feed != Feed::Tuned && self.point >= self.plunge_points && self.point.is_multiple_of(count) {
+            self.share_feed();
         }
         let plunging = Pending { last_rho_um: 0.0, feed_um: 0.0, limit: Limit::Plunge };
         let now =
@@ -121,6 +155,37 @@ impl<'a> Spiral<'a> {
         self.point += 1;
         self.points_on_rim = if rho_um >= job.radius_um - 1e-9 { self.points_on_rim + 1 } else { 0 };
         Ok(Station { turns, rho_um, z_um, lift_um, feed_um: now.feed_um, limit: now.limit })
+    }
+
+    /// Holds the whole of the coming turn to one even spiral.
+    fn share_feed(&mut self) {
+        let count = self.coming.len() as f64;
+        let allowed_um = |(at, point): (usize, &Pending)| {
+            let even_um = self.shared_rho_um - self.shared_feed_um * (1.0 - (at + 1) as f64 / count);
+            point
+                .limit
+                .is_steady()
+                .then(|| point.feed_um - CATCH_UP * (even_um - point.last_rho_um).min(point.feed_um))
+        };
+        let least_um = self.coming.iter().enumerate().filter_map(allowed_um).reduce(f64::min);
+        // The entry's feed grows from nothing, so it is its last point that counts.
+        let entry = self.coming.back().filter(|point| point.limit == Limit::Entry).map(|point| point.feed_um);
+        self.shared_feed_um =
+            least_um.or(entry).unwrap_or(self.shared_feed_um.max(self.job.critical_depth_um()));
+        if let Feed::ConstantUm(um) = self.feed {
+            self.shared_feed_um = self.shared_feed_um.min(um);
+        }
+        let step_um = self.shared_feed_um / count;
+        for point in &mut self.coming {
+            self.shared_rho_um += step_um;
+            let most_um = (self.shared_rho_um - point.last_rho_um).max(0.0);
+            if most_um < point.feed_um {
+                point.feed_um = most_um;
+                if point.limit.is_steady() {
+                    point.limit = Limit::Shared;
+                }
+            }
+        }
     }
 
     /// Feeds may only fall, so a slow point slows the ones before it as well as those after.

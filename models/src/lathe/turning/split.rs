@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::{Limit, Spiral, Station, Turning};
-use crate::lathe::{Refusal, Span, Survey};
+use super::{Feed, Limit, Spiral, Station, Turning};
+use crate::lathe::{Refusal, Span, Spot, Survey};
 
 /// Slide and servo add up to the tool's position.
 #[derive(Debug, Clone, Copy)]
@@ -18,79 +18,121 @@ pub struct Axes {
 pub struct Outline<'a> {
     pub job: &'a Turning,
     pub survey: Survey,
+    pub feed: Feed,
     pub points: u64,
     pub plunge_turns: u64,
     /// From the axis until the tool first reaches the rim at every angle.
     pub revolutions: u64,
     /// Without the entry and the run-out at the rim.
     pub feed_nm: Span,
+    /// The X slide's mean feed, and the middle of the Z slide's travel.
     pub slide_feed_nm: f64,
     pub slide_z_um: f64,
     pub clearance_limited_points: u64,
     /// Where the surface falls towards the rim, the nose touches it short of there and leaves this much.
     pub rim_left_nm: f64,
+    /// What the surface does between the points at which it is planned.
+    pub unseen: Spot,
+    /// X and Z halfway through each whole turn: the middle of all that the tool does in it.
+    slides_um: Vec<[f64; 2]>,
 }
 
 impl<'a> Outline<'a> {
-    /// `progress` is told what share of the radius is done.
-    pub fn of(job: &'a Turning, mut progress: impl FnMut(f64)) -> Result<Self, Refusal> {
-        let (survey, count) = (job.check()?, job.points_per_turn as u64);
-        let (mut points, mut plunge_points, mut clearance_limited_points) = (0, 0, 0);
-        let (mut feed_nm, mut rest_um) = (Span::EMPTY, Span::EMPTY);
-        let (mut rho_sum, mut moment, mut rim_left_nm) = (0.0, 0.0, 0.0_f64);
-        for station in Spiral::new(job)? {
+    /// The paper's path, whatever stroke it needs. `progress` is told what share of the radius is done.
+    pub fn of(job: &'a Turning, progress: impl FnMut(f64)) -> Result<Self, Refusal> {
+        Self::within(job, f64::INFINITY, progress)
+    }
+
+    /// The paper's path if a servo with this stroke in x can follow it, and otherwise one feed for each turn.
+    pub fn within(job: &'a Turning, stroke_um: f64, mut progress: impl FnMut(f64)) -> Result<Self, Refusal> {
+        let mut outline = Self::empty(job, job.check()?, job.unseen(), Feed::Tuned);
+        if !outline.trace(stroke_um, &mut progress)? {
+            outline = Self::empty(job, outline.survey, outline.unseen, Feed::PerTurn);
+            outline.trace(f64::INFINITY, progress)?;
+        }
+        Ok(outline)
+    }
+
+    /// The path that the paper compares with: this one's smallest feed, all the way.
+    pub fn at_constant_feed(&self, progress: impl FnMut(f64)) -> Result<Self, Refusal> {
+        let mut outline =
+            Self::empty(self.job, self.survey, self.unseen, Feed::ConstantUm(self.feed_nm.min / 1000.0));
+        outline.trace(f64::INFINITY, progress)?;
+        Ok(outline)
+    }
+
+    fn empty(job: &'a Turning, survey: Survey, unseen: Spot, feed: Feed) -> Self {
+        Self {
+            job,
+            survey,
+            feed,
+            points: 0,
+            plunge_turns: 0,
+            revolutions: 0,
+            feed_nm: Span::EMPTY,
+            slide_feed_nm: 0.0,
+            slide_z_um: 0.0,
+            clearance_limited_points: 0,
+            rim_left_nm: 0.0,
+            unseen,
+            slides_um: Vec::new(),
+        }
+    }
+
+    /// Follows the whole path. It gives up, and says so, once one turn's radii differ by more than the stroke.
+    fn trace(&mut self, stroke_um: f64, mut progress: impl FnMut(f64)) -> Result<bool, Refusal> {
+        let (job, count) = (self.job, self.job.points_per_turn as u64);
+        let (mut plunge_points, mut turn_um) = (0, [Span::EMPTY; 2]);
+        for station in self.spiral()? {
             let station = station?;
-            match station.limit {
-                Limit::Plunge => plunge_points += 1,
-                Limit::Chip | Limit::Clearance => feed_nm.include(station.feed_um * 1000.0),
-                Limit::Entry | Limit::Rim => {}
+            plunge_points += u64::from(station.limit == Limit::Plunge);
+            self.clearance_limited_points += u64::from(station.limit == Limit::Clearance);
+            // The second turn of a shared feed is still rising from the entry's.
+            let has_risen = self.feed == Feed::Tuned || self.points >= plunge_points + 3 * count;
+            if station.limit.is_steady() && has_risen {
+                self.feed_nm.include(station.feed_um * 1000.0);
             }
-            clearance_limited_points += u64::from(station.limit == Limit::Clearance);
-            rest_um.include(station.z_um - station.lift_um);
             if station.rho_um >= job.radius_um - 1e-9 {
                 let ((sin, cos), rim_um) = ((TAU * station.turns).sin_cos(), job.radius_um);
-                rim_left_nm =
-                    rim_left_nm.max((station.z_um - job.primary.z_um(rim_um * cos, rim_um * sin)) * 1000.0);
+                let left_um = station.z_um - job.primary.z_um(rim_um * cos, rim_um * sin);
+                self.rim_left_nm = self.rim_left_nm.max(left_um * 1000.0);
             }
-            points += 1;
-            rho_sum += station.rho_um;
-            moment += station.rho_um * (points - plunge_points) as f64;
-            if points % count == 0 {
+            turn_um[0].include(station.rho_um);
+            turn_um[1].include(station.z_um - station.lift_um);
+            self.points += 1;
+            // The slide moves on by a feed in the turn, which may add half of one at each end.
+            if turn_um[0].size() + station.feed_um > stroke_um {
+                return Ok(false);
+            }
+            if self.points.is_multiple_of(count) {
+                self.slides_um.push(std::mem::replace(&mut turn_um, [Span::EMPTY; 2]).map(Span::middle));
                 progress(station.rho_um / job.radius_um);
             }
         }
-        if feed_nm == Span::EMPTY {
-            return Err(Refusal::new(
-                "radius_um",
-                "the tool would reach the rim within two turns",
-                "Cut a larger radius",
-            ));
+        if self.feed_nm == Span::EMPTY {
+            let cause = "the tool would reach the rim within its first turns";
+            return Err(Refusal::new("radius_um", cause, "Cut a larger radius"));
         }
-        // The least-squares line through the radii leaves the servo little to add.
-        let n = (points - plunge_points) as f64;
-        let um_per_point = (moment - rho_sum * (n + 1.0) / 2.0) / (n * (n * n - 1.0) / 12.0);
-        Ok(Self {
-            job,
-            survey,
-            points,
-            plunge_turns: plunge_points / count,
-            revolutions: (points - plunge_points).div_ceil(count) - 1,
-            feed_nm,
-            slide_feed_nm: um_per_point * count as f64 * 1000.0,
-            slide_z_um: rest_um.middle(),
-            clearance_limited_points,
-            rim_left_nm,
-        })
+        self.plunge_turns = plunge_points / count;
+        self.revolutions = (self.points - plunge_points).div_ceil(count) - 1;
+        self.slide_feed_nm = 1000.0 * job.radius_um / self.revolutions as f64;
+        self.slide_z_um = Span::of(self.slides_um.iter().map(|um| um[1])).middle();
+        Ok(true)
     }
 
     /// The path again, planned afresh so that it is never held whole.
     pub fn spiral(&self) -> Result<Spiral<'a>, Refusal> {
-        Spiral::new(self.job)
+        Spiral::new(self.job, self.feed)
     }
 
+    /// The slides take all that is slower than the spindle, and the servo the rest.
     pub fn axes(&self, station: &Station) -> Axes {
-        let slide_x_um = (station.turns - self.plunge_turns as f64).max(0.0) * self.slide_feed_nm / 1000.0;
-        let slide_z_um = self.slide_z_um + station.lift_um;
+        let last = self.slides_um.len() - 1;
+        let at = (station.turns - 0.5).clamp(0.0, last as f64);
+        let (from_um, to_um) = (self.slides_um[at as usize], self.slides_um[(at as usize + 1).min(last)]);
+        let [slide_x_um, rest_um] =
+            [0, 1].map(|axis| from_um[axis] + at.fract() * (to_um[axis] - from_um[axis]));
+        let slide_z_um = rest_um + station.lift_um;
         Axes {
             slide_x_um,
             slide_z_um,

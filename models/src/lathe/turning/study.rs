@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::servo::Servo;
 use super::{Axes, Limit, Outline, Station};
-use crate::lathe::Span;
+use crate::lathe::{Demand, Pace, Span};
 
 /// Spread over the radius, for the spectrum and the simulation.
 const SAMPLED_TURNS: u64 = 32;
@@ -32,6 +32,7 @@ pub struct Findings {
     pub worst_turn_nm: Vec<[f64; 2]>,
     /// How far straight moves between the points stray in z.
     pub chord_error_nm: f64,
+    pub slides: Pace,
     pub bands: Vec<Band>,
 }
 
@@ -42,6 +43,7 @@ pub struct Study<'a> {
     spiral_points: u64,
     last_z_um: [f64; 2],
     window_um: Vec<[f64; 2]>,
+    slides: Demand<2>,
     pub findings: Findings,
 }
 
@@ -53,14 +55,25 @@ impl<'a> Study<'a> {
             tracking_error_nm: [0.0; 2],
             worst_turn_nm: Vec::new(),
             chord_error_nm: 0.0,
+            slides: Pace::default(),
             bands: Vec::new(),
         };
-        Self { outline, servo, spiral_points: 0, last_z_um: [f64::NAN; 2], window_um: Vec::new(), findings }
+        Self {
+            outline,
+            servo,
+            spiral_points: 0,
+            last_z_um: [f64::NAN; 2],
+            window_um: Vec::new(),
+            slides: Demand::default(),
+            findings,
+        }
     }
 
     pub fn observe(&mut self, station: &Station, axes: &Axes) {
         let (servo_um, found) = ([axes.servo_x_um, axes.servo_z_um], &mut self.findings);
         (0..2).for_each(|axis| found.servo_um[axis].include(servo_um[axis]));
+        self.slides.follow(station.turns * 60.0 / self.outline.job.rpm, [axes.slide_x_um, axes.slide_z_um]);
+        found.slides = self.slides.most;
         if station.limit == Limit::Plunge {
             return;
         }
@@ -75,9 +88,7 @@ impl<'a> Study<'a> {
         if found.bands.len() as u64 <= turn / revolutions.div_ceil(BANDS) {
             found.bands.push(Band { rho_um: Span::EMPTY, feed_nm: Span::EMPTY, servo_um: [Span::EMPTY; 2] });
         }
-        if let Some(band) =
-            found.bands.last_mut().filter(|_| matches!(station.limit, Limit::Chip | Limit::Clearance))
-        {
+        if let Some(band) = found.bands.last_mut().filter(|_| station.limit.is_steady()) {
             band.rho_um.include(station.rho_um);
             band.feed_nm.include(station.feed_um * 1000.0);
             (0..2).for_each(|axis| band.servo_um[axis].include(servo_um[axis]));

@@ -130,8 +130,8 @@ impl Relief {
         Some(Cut { engaged: self.engaged, ..cut })
     }
 
-    /// The number of layers that costs least, among those whose steps stay within `tolerance_nm` of the
-    /// picture. `price_per_um` is that of cutting a layer of some depth, or `None` if it cannot be cut.
+    /// The number of layers that costs least, among those in which rounding to a layer errs by at most
+    /// `tolerance_nm`. `price_per_um` is that of cutting a layer of some depth, or `None` if it cannot be cut.
     pub fn best_layers(
         &self,
         depth_nm: f64,
