@@ -125,8 +125,7 @@ impl<'a> Section<'a> {
                     .error("is given twice, in different letter case", "Keep one of the two."));
             }
             if !keys.contains(&lower.as_str()) {
-                let remedy =
-                    format!("Did you mean {}? The keys here are {}.", nearest(&lower, keys), keys.join(", "));
+                let remedy = format!("{}The keys here are {}.", suggestion(&lower, keys), keys.join(", "));
                 return Err(self.get(written).error("unknown key", remedy));
             }
             seen.push(lower);
@@ -144,10 +143,16 @@ impl<'a> Section<'a> {
     }
 }
 
-pub(crate) fn nearest<'k>(word: &str, known: &[&'k str]) -> &'k str {
-    let word: String = word.chars().take(64).collect();
-    let likeness = |key: &str| strsim::jaro_winkler(&word, key);
-    known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+/// A question that offers the known name nearest to `word`, or nothing if none is near.
+///
+/// Near means a slip of the fingers, which changes at most a third of the letters, or a unit that is missing or wrong.
+pub(crate) fn suggestion(word: &str, known: &[&str]) -> String {
+    let word = word.chars().take(64).collect::<String>().to_lowercase();
+    let likeness = |name: &str| strsim::normalized_damerau_levenshtein(&word, name);
+    let stem = |name: &str| name.split(['_', '-']).next().map(str::to_owned);
+    let near = known.iter().filter(|name| likeness(name) >= 0.66 || stem(name) == stem(&word));
+    let nearest = near.max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    nearest.map(|name| format!("Did you mean {name}? ")).unwrap_or_default()
 }
 
 /// A key's place in the file, and its value if it has one.

@@ -1,4 +1,4 @@
-//! The nanomill daemon. `docs/one-job.md` follows a job through these modules.
+//! The nanomill daemon. `docs/background/one-job.md` follows a job through these modules.
 
 pub mod api;
 pub mod bench;

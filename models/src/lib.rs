@@ -1,6 +1,6 @@
 //! nanomill's mathematics: process models, planning, the drive waveform and the force monitor.
 //!
-//! Nothing here touches a file, a clock or a thread. `docs/models.md` gives the sources and limits.
+//! Nothing here touches a file, a clock or a thread. `docs/background/models.md` gives the sources and limits.
 
 pub mod calibration;
 pub mod lathe;

@@ -55,7 +55,7 @@ def test_it_holds_what_an_operator_expects(package, root):
         "usr/share/fish/vendor_completions.d/nanomill.fish",
         "usr/share/doc/nanomill/copyright",
         "usr/share/doc/nanomill/LICENSE-MIT",
-        "usr/share/doc/nanomill/docs/deploy.md",
+        "usr/share/doc/nanomill/docs/how-to/install.md",
     ]:
         assert (root / path).stat().st_size > 0, path
     conffiles = (root / "DEBIAN/conffiles").read_text().split()

@@ -177,7 +177,7 @@ impl JobFiles {
         self.profile.clone().or_else(|| shipped::find(shipped::PROFILES, &name)).ok_or_else(|| {
             let names = shipped::names(shipped::PROFILES);
             let remedy =
-                format!("Did you mean {}? Shipped: {}.", section::nearest(&name, &names), names.join(", "));
+                format!("{}The shipped profiles are {}. For another material, make your own with `nanomill calibrate`.", section::suggestion(&name, &names), names.join(", "));
             field.error(format!("{name} is neither a shipped profile nor a file beside the job"), remedy)
         })
     }

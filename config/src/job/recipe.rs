@@ -259,7 +259,7 @@ impl<'a> Recipes<'a> {
             (setpoint, peak.normal_v, limits.ceiling.normal_v, "V of normal force", "limits.max_normal_v"),
         ] {
             if needed > limit * (1.0 + 1e-9) {
-                let [needed, limit] = [needed, limit].map(|value| (value * 1e4).round() / 1e4);
+                let (needed, limit) = told_apart(needed, limit);
                 let cause =
                     format!("needs {needed} {unit}, and the rig {} allows {limit} ({rig_key})", rig.name);
                 return Err(field.error(cause, "Ask for less, choose a rig that is made for this process, or raise the limit if this one can bear it."));
@@ -297,4 +297,13 @@ impl<'a> Recipes<'a> {
         }
         Ok(Pass { operation, layer: 0, goal })
     }
+}
+
+/// Both to three significant figures, or to as many more as it takes for them to differ.
+fn told_apart(first: f64, second: f64) -> (f64, f64) {
+    let rounded = |value: f64, decimals: usize| format!("{value:.decimals$e}").parse().unwrap_or(value);
+    (2..12)
+        .map(|decimals| (rounded(first, decimals), rounded(second, decimals)))
+        .find(|(first, second)| first != second)
+        .unwrap_or((first, second))
 }

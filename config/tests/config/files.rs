@@ -52,6 +52,22 @@ fn a_bad_value_is_refused_by_key_and_line() {
 }
 
 #[test]
+fn a_name_is_suggested_only_when_it_is_near() {
+    let remedy = |from, to| plan(&edit(CASE_STUDY, from, to)).unwrap_err().remedy;
+    assert!(remedy("\"pmma-heavy\"", "\"Silicone\"").starts_with("Did you mean silicon?"));
+    assert!(remedy("depth_nm", "depth").starts_with("Did you mean depth_nm?"));
+    assert!(remedy("\"pmma-heavy\"", "\"polycarbonate\"").starts_with("The shipped profiles are"));
+    assert!(remedy("depth_nm", "colour").starts_with("The keys here are"));
+}
+
+#[test]
+fn a_limit_is_quoted_to_the_figures_that_matter() {
+    let cause = |to| plan(&edit(FIXED_PROCESS, "setpoint_nn = 300", to)).unwrap_err().to_string();
+    assert!(cause("setpoint_nn = 9146.7549").contains("needs 9150 nN"));
+    assert!(cause("setpoint_nn = 2000.4321").contains("needs 2000.4 nN"));
+}
+
+#[test]
 fn the_nearest_depth_offered_is_reachable() {
     assert!(plan(&edit(CASE_STUDY, "depth_nm = 15", "depth_nm = 27.64")).is_ok());
     assert!(plan(&edit(CASE_STUDY, "depth_nm = 15", "depth_nm = 27.65")).is_err());

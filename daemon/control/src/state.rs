@@ -6,7 +6,7 @@
 //!   a stop could find it absent.
 //! - Only `Reset` leaves `Tripped`. A lift may visit, and comes back.
 //!
-//! `docs/one-job.md` draws the states.
+//! `docs/background/one-job.md` draws the states.
 
 use std::sync::Arc;
 

@@ -16,7 +16,8 @@ use super::serve::ServeArgs;
     name = "nanomill",
     version,
     after_help = "Start with `nanomill init`, then `nanomill run case-study.toml`.\n\
-                  Exit status: 0 done, 1 failure, 2 bad input, 3 job aborted."
+                  `nanomill COMMAND --help` explains one command.\n\
+                  The exit status is 0 when done, 1 after a failure, 2 for bad input, and 3 if a job was stopped."
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -35,18 +36,18 @@ pub enum Command {
     },
     /// Show a job's parameters, forces, tip life, time and cost
     Plan(PlanArgs),
-    /// Work out load, depth and width for vibration-assisted scratching of silicon
+    /// Work out the load, depth and width for scratching silicon
     Scratch(super::process::ScratchArgs),
-    /// Work out load, depth and width for a V-groove, or fit its force law
+    /// Work out the load, depth and width of a V-groove, or fit its force law
     Groove(super::process::GrooveArgs),
     /// Fit a profile to your own tip, sample and rig
     #[command(subcommand)]
     Calibrate(super::calibrate::Calibrate),
     /// Machine one job, with no daemon. Ctrl-C stops it safely
     Run(RunArgs),
-    /// Make the first cuts on a rig, learn its signals, and say which faults they can reveal. Stay and watch
+    /// Make the first cuts on a rig, and say which faults its signals reveal. Stay and watch
     Commission(super::commission::CommissionArgs),
-    /// Image a line or an area with the mounted tip, on a rig under full control
+    /// Image a line or an area with the mounted tip. It needs a rig under full control
     Scan(super::scan::ScanArgs),
     /// Run the monitor over a recorded log, to see what would have tripped
     Replay(super::replay::ReplayArgs),
@@ -54,11 +55,11 @@ pub enum Command {
     Serve(ServeArgs),
     #[command(flatten)]
     Remote(RemoteCommand),
-    /// Check the DAQ, its link, the stage and this computer, and say whether a job would survive. It exits 1 if not
+    /// Check the DAQ, its link, the stage and this computer. It exits with 1 if a job would not survive
     Doctor(super::doctor::DoctorArgs),
     /// Time the monitor and the trip on this machine. It touches no device
     Bench(super::bench::BenchArgs),
-    /// Read figures from a lab's files
+    /// Measure an image, a force curve or a signal log
     #[command(subcommand)]
     Measure(super::measure::Measure),
     /// Plan toolpaths for a diamond lathe

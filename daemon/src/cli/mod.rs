@@ -11,6 +11,7 @@ mod common;
 mod doctor;
 mod export;
 mod failure;
+mod help;
 mod init;
 mod job_file;
 mod live;
@@ -46,8 +47,9 @@ pub fn main() -> ExitCode {
             print(&json!({ "error": message }).to_string());
         }
     };
-    let parsed =
-        Cli::command().try_get_matches().and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
+    let parsed = help::command_line()
+        .try_get_matches()
+        .and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
     let (Cli { command, common }, matches) = parsed.unwrap_or_else(|error| {
         if error.use_stderr() {
             tell_script(

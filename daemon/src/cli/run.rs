@@ -102,6 +102,7 @@ fn summarise(
     common: &Common,
 ) -> Result<Exit> {
     let completed = job.state() == JobState::Completed;
+    // Scripts rely on these two words. `state` has the finer one that the report and `jobs` use.
     let outcome = if completed { "completed" } else { "aborted" };
     let plan = job.plan.clone().unwrap_or_default();
     let end = service.last_outcome();
@@ -119,6 +120,7 @@ fn summarise(
 
     let value = json!({
         "outcome": outcome,
+        "state": job.state().name(),
         "end_reason": job.end_reason,
         "name": job.name,
         "simulated": job.simulated,

@@ -1,4 +1,4 @@
-//! Records a run as TDMS, away from the real-time threads. `docs/recording.md` describes the file.
+//! Records a run as TDMS, away from the real-time threads. `docs/reference/recordings.md` describes the file.
 
 mod folder;
 mod numbering;

@@ -124,7 +124,7 @@ fn root_cause(error: &(dyn Error + 'static)) -> String {
         std::iter::successors(Some(error), |error| (*error).source()).last().unwrap_or(error).to_string();
     if cause.contains("invalid peer certificate") {
         let needs = "It must name the server's address as a subjectAltName, and must not be a CA's";
-        return format!("{cause}. {needs}. docs/hardware.md has a recipe");
+        return format!("{cause}. {needs}. docs/how-to/connect-daq.md has a recipe");
     }
     cause
 }

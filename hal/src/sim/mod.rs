@@ -1,4 +1,4 @@
-//! The simulated rig: a seeded AFM, sample, tip and DAQ. `docs/simulator.md` lists its physics.
+//! The simulated rig: a seeded AFM, sample, tip and DAQ. `docs/reference/simulator.md` lists its physics.
 
 mod axes;
 mod cutting;

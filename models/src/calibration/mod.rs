@@ -1,4 +1,4 @@
-//! From a lab's measurements to the coefficients of a profile. `docs/calibration.md` gives the methods.
+//! From a lab's measurements to the coefficients of a profile. `docs/reference/calibration.md` gives the methods.
 
 pub mod anova;
 pub mod coefficients;

@@ -1,4 +1,4 @@
-//! Trenches and roughness, measured from a height image. `docs/measure-image.md` gives the method.
+//! Trenches and roughness, measured from a height image. `docs/how-to/measure-image.md` gives the method.
 
 pub mod comparison;
 mod doubt;

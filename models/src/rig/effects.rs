@@ -1,6 +1,6 @@
 //! How the signals of a simulated rig depart from the force model's one clean pulse.
 //!
-//! No record of this process is public, so each effect has a usual size and a range. `docs/simulator.md` explains them.
+//! No record of this process is public, so each effect has a usual size and a range. `docs/reference/simulator.md` explains them.
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

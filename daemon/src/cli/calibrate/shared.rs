@@ -45,9 +45,14 @@ pub(super) fn figures(value: f64) -> String {
 }
 
 pub(super) fn percent(share: f64) -> String {
-    format!("{:.1} %", 100.0 * share)
+    if share > 3.0 { "over 300 %".into() } else { format!("{:.1} %", 100.0 * share) }
 }
 
+/// An interval is itself known only roughly, so it gets two figures. One past 300 % says only that the fit failed.
 pub(super) fn interval(half_width: Option<f64>, unit: &str) -> String {
-    half_width.map_or("none".into(), |width| format!("±{width:.1} {unit}"))
+    match half_width {
+        None => "none".into(),
+        Some(width) if unit == "%" && width > 300.0 => "over ±300 %".into(),
+        Some(width) => format!("±{width:.*} {unit}", usize::from(width < 10.0)),
+    }
 }
