@@ -86,7 +86,7 @@ impl Profile {
         let borrowed = self.loans.iter().map(|loan| {
             let mut message = format!("the {} coefficients were fitted for {}", loan.model, loan.lender);
             for (key, _, bounds) in loan.range.exceeded_by(condition) {
-                message += &format!("; {key} is outside its {bounds}");
+                message += &format!(". They cover {key} from {bounds}, and this job is outside that");
             }
             Caveat { kind: CaveatKind::Borrowed, message }
         });
