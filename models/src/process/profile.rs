@@ -85,8 +85,13 @@ impl Profile {
         });
         let borrowed = self.loans.iter().map(|loan| {
             let mut message = format!("the {} coefficients were fitted for {}", loan.model, loan.lender);
-            for (key, _, bounds) in loan.range.exceeded_by(condition) {
-                message += &format!(". They cover {key} from {bounds}, and this job is outside that");
+            let ranges: Vec<String> = loan
+                .range
+                .exceeded_by(condition)
+                .map(|(key, _, bounds)| format!("{key} from {bounds}"))
+                .collect();
+            if !ranges.is_empty() {
+                message += &format!(". This job is outside their range of {}", ranges.join(" and "));
             }
             Caveat { kind: CaveatKind::Borrowed, message }
         });

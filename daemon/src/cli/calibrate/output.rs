@@ -47,7 +47,7 @@ impl ProfileArgs {
         text.extend(written.iter().map(|path| format!("Wrote {path}\n")));
         text.extend(backups.iter().map(|path| format!("Kept the earlier one as {path}\n")));
         if self.out.is_none() {
-            text += "Nothing was written. Add --out FILE for the profile and its plots.";
+            text += "No profile was written. Add --out FILE to write it, with its plots.";
         }
         Ok(common.answer(&json, || text))
     }
