@@ -4,7 +4,7 @@
 const SAYINGS = [
   [/^(the form|design\.toml|the commissioning job)(, line \d+)?: /, ""],
   [/Mount a new tip, then run `nanomill tip change`\..*/, "Mount a new tip, and confirm it under Tips."],
-  [/Move the pattern, or set place = "next_free"\. To cut there on purpose, set overcut = true/, "Move the pattern, or tick “Cut over earlier jobs”"],
+  [/Move the pattern(, or set place = "next_free")?\. To cut there on purpose, set overcut = true/, "Move the pattern, or tick “Cut over earlier jobs”"],
   [/With alignment_mark = true, a mark is cut first that `tip change --image` can find/, "Tick “Cut an alignment mark” in the Sample view, so that a new tip can find its place"],
   [/To have (a mark|one) cut, put alignment_mark = true in (the|a) job/, "To have a mark cut, tick “Cut an alignment mark” in the Sample view"],
   [/With multipass = true under \[target\]/, "With “Several passes if needed”"],

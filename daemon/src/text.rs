@@ -51,7 +51,7 @@ pub fn alert_body(alert: &Alert) -> String {
             .zip(alert.y_um)
             .map(|(x_um, y_um)| format!(", at x = {x_um:.3} µm and y = {y_um:.3} µm"));
         lines.push(format!(
-            "It came {:.4} s into the job's cutting{}.",
+            "It came {:.3} s into the job's cutting{}.",
             alert.at_s,
             place.unwrap_or_default()
         ));
@@ -108,8 +108,9 @@ pub fn pass_rows(plan: &Plan) -> impl Iterator<Item = [String; 7]> {
 
 /// With several passes, only what they add up to.
 pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
-    let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg))
-        .map(|(rate, angle)| format!("; {rate:.2e} at {angle:.0}° by the exact method"));
+    let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg)).map(|(rate, angle)| {
+        format!(" for a thin chip. Its exact shape gives {rate:.2e}, {angle:.0}° into a turn")
+    });
     let known = |value: f64, text: String| if value > 0.0 { text } else { String::new() };
     let single = [
         (
@@ -161,12 +162,12 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
             (
                 "Time",
                 format!(
-                    "{} cutting; {:.1} s with its share of tip changes",
+                    "{} of cutting, or {} with its share of the time to change tips",
                     duration(plan.cutting_s),
-                    plan.time_s
+                    duration(plan.time_s)
                 ),
             ),
-            ("Cost", format!("{:.2}", plan.cost)),
+            ("Cost", format!("{:.2} in your currency, for the rig's time and the tips", plan.cost)),
         ])
         .chain(plan.wall_s.map(|wall_s| ("On the clock", format!("{}, tip changes aside", duration(wall_s)))))
         .filter(|(label, _)| {

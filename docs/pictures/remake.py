@@ -27,12 +27,12 @@ def plots(folder: Path) -> None:
         "calibrate design --out trial.toml",
         "run trial.toml --rig other.toml --fast --surface trial.gsf",
         "calibrate image trial.toml trial.gsf --table trial.csv",
-        "calibrate dimensions trial.csv --out mine.toml",
+        "calibrate dimensions trial.csv --out my-film.toml",
     ]:
         nanomill(folder, words)
     shutil.copy(folder / "preview.svg", PICTURES)
     shutil.copy(folder / "signal.svg", PICTURES)
-    shutil.copy(folder / "mine-dimensions.svg", PICTURES / "calibration.svg")
+    shutil.copy(folder / "my-film-dimensions.svg", PICTURES / "calibration.svg")
 
 
 def report(folder: Path, page: Page) -> None:

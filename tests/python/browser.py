@@ -80,7 +80,9 @@ def look(page, name):
         page.evaluate("scrollTo(0, 0)")
         if shots := os.environ.get("NANOMILL_SHOTS"):
             page.wait_for_timeout(300)
-            page.screenshot(path=Path(shots) / f"{name}-{width}-{scheme}.png", full_page=True, caret="initial")
+            page.screenshot(
+                path=Path(shots) / f"{name}-{width}-{scheme}.png", full_page=True, caret="initial"
+            )
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         # A stale page is greyed out on purpose.
         if (width == 375) == (scheme == "dark") and not page.locator("body.stale").count():

@@ -63,7 +63,9 @@ def test_the_bundle_has_the_checks_and_no_secret(connect, folder):
 
 
 def test_the_manuals_certificate_recipe_works_and_a_bare_one_is_explained(connect, folder):
-    (recipe,) = re.findall(r"```sh\n(ADDRESS=.*?)```", (ROOT / "docs/how-to/connect-daq.md").read_text(), re.DOTALL)
+    (recipe,) = re.findall(
+        r"```sh\n(ADDRESS=.*?)```", (ROOT / "docs/how-to/connect-daq.md").read_text(), re.DOTALL
+    )
     run("sh", "-ec", re.sub(r"^ADDRESS=\S+", "ADDRESS=::1", recipe), cwd=folder)
     route = connect(Server, pems=[folder / name for name in ("server.crt", "server.key", "ca.crt")])
     assert doctor(route, status=1)["driver"]["detail"].startswith("link_lost")

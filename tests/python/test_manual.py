@@ -54,9 +54,9 @@ def follow(tutorial: Path, folder: Path):
     ("name", "promised"),
     [
         ("first-job", ["622.5 nN", "1.85 µm/s", "interrupted"]),
-        ("own-pattern", ["job 2"]),
-        ("first-day", ["broken tip"]),
-        ("new-tip-or-material", ["27"]),
+        ("own-pattern", ["runs into job 2"]),
+        ("first-day", ["A tip that only rubs", "A failed piezo", "force_low"]),
+        ("new-tip-or-material", ["(chosen)", "LEFT OUT", "for 5.00"]),
     ],
 )
 def test_a_tutorial_can_be_followed(name, promised, folder):

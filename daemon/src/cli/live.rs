@@ -52,7 +52,7 @@ impl Live {
             self.force = format!("chip {:.0} %, lateral {lateral}", force.chip_percent);
             // A-B's swing also holds the shake and the moment, so it is not set against the model's pulse.
             if force.expected_normal_v > 0.0 || force.expected_lateral_v == 0.0 {
-                self.force += &format!(", normal {}", quantity(force.normal_peak_v, "V"));
+                self.force += &format!(", whole swing of A-B {}", quantity(force.normal_peak_v, "V"));
             }
         }
         let cut = format!("cut {}/{}", (job.cuts_done + 1).min(job.cuts), job.cuts);

@@ -154,7 +154,11 @@ fn summarise(
             ("Lateral peak", force.unwrap_or_else(|| "not measured".into())),
             (
                 "Tip",
-                format!("{:.0} % of its life used, {:.0} µm left", tip.life_used_percent, tip.life_left_um()),
+                format!(
+                    "{:.0} % of its life used, {:.0} µm left at the last setpoint and feed",
+                    tip.life_used_percent,
+                    tip.life_left_um()
+                ),
             ),
             ("Alerts", if kinds.is_empty() { "none".into() } else { kinds.join(", ") }),
             ("Outputs", if outputs_zeroed { "0 V" } else { "MAY STILL BE LIVE" }.into()),

@@ -23,7 +23,7 @@ const LEAST_DIFFERENCE_V: f64 = 0.02;
 pub(super) fn noise(machine: &Machine, acquisition: Acquisition, block: &Block) -> Vec<Check> {
     let Acquisition { rate_hz, skew_s, a_b_range_v, c_d_range_v, drive_hz } = acquisition;
     let setup = format!(
-        "{rate_hz:.1} S/s, {:.1} µs between channels, A-B ±{a_b_range_v} V, C-D ±{c_d_range_v} V",
+        "{rate_hz:.0} S/s, {:.1} µs between channels, A-B ±{a_b_range_v} V, C-D ±{c_d_range_v} V",
         skew_s * 1e6
     );
     if let Err(trip) = Monitor::new(acquisition, 0).process(&block.a_b, &block.c_d, |_| {}) {

@@ -78,6 +78,8 @@ impl Store {
             db.execute_batch(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 256",
             )?;
+            // In KiB. The default cache would grow with every cut to 2 MB, and the kernel caches the file anyway.
+            db.execute_batch("PRAGMA cache_size = -256")?;
             migrate(&mut db, MIGRATIONS)?;
             Ok(db)
         };

@@ -80,7 +80,7 @@ pub(super) fn force(args: &ForceArgs, common: &Common) -> Result<Exit> {
             "normal": fit.normal.as_ref().map(report),
         }),
         text: format!(
-            "{} cuts in {source}, with the depth and width of {}.\n\n{}",
+            "Fitted to {} cuts in {source}. Their depths and widths are those of the profile {}.\n\n{}",
             peaks.len(),
             profile.name,
             text(&laws)

@@ -60,6 +60,7 @@ pub(super) async fn gather(remote: &Remote, common: &Common) -> Result<PastJobs>
             "no past job has a whole, healthy cut by a fresh tip. Run a job from `calibrate design` with a new tip, and give both commands the same --state-dir",
         ));
     };
+    past.notes.push("only whole, healthy cuts by a fresh tip are used".into());
     if tips.iter().all(|tip| tip == first_tip) {
         past.notes
             .push("one tip made all these cuts, so the interval does not show how much tips differ".into());

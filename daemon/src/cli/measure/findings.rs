@@ -24,11 +24,10 @@ fn levelling_notes(Measurement { repairs, bridged_rows, .. }: &Measurement) -> V
     let mut notes = counted([
         (unscanned_lines, "Lines that were never scanned, and are left out"),
         (scarred_pixels, "Pixels in scars, which were filled in from the lines beside them"),
-        (
-            *bridged_rows,
-            "Scan lines that have no uncut ground, and so keep their own offsets (scan across the trenches to avoid this)",
-        ),
     ]);
+    notes.extend((*bridged_rows > 0).then(|| {
+        format!("{bridged_rows} of the scan lines had no uncut ground, and could not be levelled. Scan across the trenches to avoid this")
+    }));
     notes.extend(
         lines_run_down.then(|| "The scan lines run down the columns, and were levelled that way".into()),
     );

@@ -85,9 +85,10 @@ pub(super) fn settle(
             sample.name
         );
         if !wishes.overcut {
-            let remedy =
-                "Move the pattern, or set place = \"next_free\". To cut there on purpose, set overcut = true";
-            return Err(ServiceError::WrongState(format!("the job overlaps another: {words}. {remedy}")));
+            let elsewhere = if wishes.image.is_some() { "" } else { ", or set place = \"next_free\"" };
+            return Err(ServiceError::WrongState(format!(
+                "the job overlaps another: {words}. Move the pattern{elsewhere}. To cut there on purpose, set overcut = true"
+            )));
         }
         notes.push(format!("{words}, as overcut allows. A lost chip cannot be seen in an old groove"));
     }
