@@ -50,8 +50,8 @@ function drawTurn(force, shape) {
     // So that the axis holds still.
     yIncludes: [-1350 * expectedV, 1350 * expectedV],
     series: [
-      { style: "measured", name: "Measured", lines: [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * sign * volts])] },
-      { style: "predicted", name: "Predicted", lines: expectedV && force?.stage === "steady" ? [shape.map((share, at) => [(360 * at) / (shape.length - 1), 1000 * share * expectedV])] : [] },
+      { style: "measured", name: "C-D, with rubbing", lines: [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * sign * volts])] },
+      { style: "predicted", name: "Predicted size of the cutting force", lines: expectedV && force?.stage === "steady" ? [shape.map((share, at) => [(360 * at) / (shape.length - 1), 1000 * share * expectedV])] : [] },
     ],
   });
 }

@@ -43,7 +43,7 @@ def report(folder: Path, page: Page) -> None:
 
 def console(folder: Path, page: Page) -> None:
     serve = [str(BINARY), "serve", "--json", "--listen", "127.0.0.1:0", "--state-dir", "state"]
-    with subprocess.Popen(serve, cwd=folder, stdout=subprocess.PIPE) as daemon:
+    with subprocess.Popen(serve, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
         try:
             address = json.loads(daemon.stdout.readline() if daemon.stdout else "")["listen"]
             page.goto(f"http://{address}/")

@@ -33,6 +33,10 @@ fn assert_holds(now: &Value, then: &Value, place: &str) {
             let now = Path::new(now.as_str().unwrap());
             assert!(now.is_file() && now.file_name() == Path::new(then).file_name(), "{now:?}");
         }
+        // A tip's present depth is not stored. It is estimated from the wear model, whose account has been corrected.
+        Value::Number(then) if place.ends_with("tips.depth_nm") || place.ends_with("tip.depth_nm") => {
+            assert!((now.as_f64().unwrap() / then.as_f64().unwrap() - 1.0).abs() < 0.01, "{place}: {now}");
+        }
         Value::Object(keys) => {
             keys.iter().for_each(|(key, then)| assert_holds(&now[key], then, &format!("{place}.{key}")))
         }

@@ -56,7 +56,8 @@ def test_an_operators_evening(serve, page):
     expect(page.locator("#trip")).to_contain_text(re.compile(r"Cut3 of job 1Placex \d"))
     expect(page.locator("#trip figure")).to_have_count(4)
     spike, limit = page.evaluate(
-        "['tripped', 'limit'].map((name) => document.querySelector(`#history-plot figure > svg .${name}`).getBBox().y)"
+        "['tripped', 'limit']"
+        ".map((name) => document.querySelector(`#history-plot figure > svg .${name}`).getBBox().y)"
     )
     assert spike < limit + 2, "the turn that tripped is above the upper limit"
     look(page, "tripped")

@@ -31,7 +31,8 @@ PIXELS_OF = """name => {
     const key = getComputedStyle(document.getElementById(`key-${name}`)).backgroundColor;
     const wanted = key.match(/\\d+/g).map(Number), map = document.getElementById("map");
     const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
-    const matches = (at) => wanted.every((level, part) => Math.abs(data[at + part] - level) < (name === "cut" ? 100 : 50));
+    const near = name === "cut" ? 100 : 50;
+    const matches = (at) => wanted.every((level, part) => Math.abs(data[at + part] - level) < near);
     return data.filter((_, at) => at % 4 === 0 && matches(at)).length;
 }"""
 

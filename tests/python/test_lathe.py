@@ -24,7 +24,8 @@ def hills_um(x, y):
 
 def write_map(path):
     centres_um = np.arange(-159.5, 160)
-    header = b"Gwyddion Simple Field 1.0\nXRes = 320\nYRes = 320\nXReal = 320e-6\nYReal = 320e-6\nXYUnits = m\nZUnits = m\n"
+    header = b"Gwyddion Simple Field 1.0\nXRes = 320\nYRes = 320\n"
+    header += b"XReal = 320e-6\nYReal = 320e-6\nXYUnits = m\nZUnits = m\n"
     heights_m = 1e-6 * hills_um(*np.meshgrid(centres_um, centres_um[::-1]))
     path.write_bytes(header + bytes(4 - len(header) % 4) + heights_m.astype("<f4").tobytes())
 
@@ -36,7 +37,7 @@ def moves(path, letters):
 
 
 def swept_um(program, swing_um, x, y):
-    """The lowest that the edge comes over each place. X and Y hold still through an arc, so each is taken whole."""
+    """The lowest that the edge comes over each place. X and Y hold still, so an arc is taken whole."""
     path = moves(program, "XYZC") * [1000, 1000, 1000, 1]
     left_um = np.full(x.shape, np.inf)
     for arc in np.split(path, 1 + np.flatnonzero(np.any(np.diff(path[:, :2], axis=0), axis=1))):
@@ -66,24 +67,25 @@ def swept_um(program, swing_um, x, y):
 )
 def test_the_written_path_leaves_the_surface_that_is_reported(folder, options, size_um, wanted_um):
     write_map(folder / "hills.gsf")
-    words = f"toolpath flycut --nose-radius-um {NOSE_UM} --swing-radius-um 30000 --size-x-um {size_um[0]} --size-y-um {size_um[1]}"
+    words = f"toolpath flycut --nose-radius-um {NOSE_UM} --swing-radius-um 30000"
+    words += f" --size-x-um {size_um[0]} --size-y-um {size_um[1]}"
     said = json.loads(
         run(BINARY, *words.split(), *options.split(), "--gcode", "p.nc", "--json", cwd=folder).stdout
     )
     x, y = (np.random.default_rng(1).random((2, 100_000)) - 0.5) * np.array(size_um)[:, None]
     above_nm = 1000 * (swept_um(folder / "p.nc", 30000, x, y) - wanted_um(x, y))
-    print(
-        f"{above_nm.min():.1f} to {above_nm.max():.1f} nm above the design; {said['ridge_max_nm']:.1f} reported"
-    )
+    print(f"{above_nm.min():.1f} to {above_nm.max():.1f} nm above; {said['ridge_max_nm']:.1f} reported")
     assert above_nm.min() > -2 and said["gouge_nm"] < 2
     allowed_nm = said["ridge_max_nm"] + said["hollow_left_nm"] + said["chord_error_nm"]
     assert 0.85 * said["ridge_min_nm"] < above_nm.max() < 1.05 * allowed_nm
 
 
 def test_the_papers_lens_array_names_its_hollows_and_its_acceleration(folder):
-    words = f"toolpath flycut --nose-radius-um 104 --height-nm 445 --size-x-um 1500 --size-y-um 750 --surface {LENSES}"
+    words = "toolpath flycut --nose-radius-um 104 --height-nm 445 --size-x-um 1500 --size-y-um 750"
+    words += f" --surface {LENSES}"
     said = json.loads(run(BINARY, *words.split(), "--json", cwd=folder).stdout)
-    # The paper designed a pitch of 18.5 µm. A circle in a crease of angle a stands R (1 / cos(a/2) - 1) above it.
+    # The paper designed a pitch of 18.5 µm.
+    # A circle in a crease of angle a stands R (1 / cos(a/2) - 1) above it.
     assert said["pitch_x_um"] == pytest.approx(18.5, abs=0.05)
     assert said["hollow_left_nm"] == pytest.approx(
         1000 * NOSE_UM * (1 / np.cos(np.arctan(200 / 2566) / 2) - 1), rel=0.1

@@ -50,11 +50,9 @@ fn a_sample_that_rises_into_the_tip_stops_the_travel_and_is_not_taken_for_zero()
         let (shop, most_nn) = shop(simulation, 97.0, lands_still);
         let job = shop.machine_whole();
         assert_eq!((job.end_reason.as_str(), job.cut_um), ("unexpected_contact", 0.0));
-        assert!(
-            job.end_detail.contains("THE TIP MAY STILL BE DOWN") && shop.sim.pose().load_nn > 0.0,
-            "{}",
-            job.end_detail
-        );
+        assert!(job.end_detail.contains("THE TIP MAY STILL BE DOWN"), "{}", job.end_detail);
+        // It did touch. A vibrating tip is stopped within the film's roughness, so it may come to rest unloaded.
+        assert!(*most_nn.lock().unwrap() > 0.0 && (shop.sim.pose().load_nn > 0.0 || !lands_still));
         // A vibrating tip can be stopped by a touch that is too light to measure afterwards.
         let (tip, pose) = (shop.service.lift("test").unwrap().tip, shop.sim.pose());
         let is_loaded = matches!(tip, TipPosition::Loaded { .. });
