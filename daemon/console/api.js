@@ -8,11 +8,12 @@ export const SCAN_PATIENCE_MS = 24 * 3_600_000;
 const MAX_UPLOAD_MIB = 128;
 
 export class Refusal extends Error {
-  /** @param {string} message @param {number} status @param {string | null} key */
-  constructor(message, status, key) {
+  /** @param {string} message @param {number} status @param {string | null} key @param {number} line In the job file, or 0. */
+  constructor(message, status, key, line = 0) {
     super(message);
     this.status = status;
     this.key = key;
+    this.line = line;
   }
 }
 
@@ -32,7 +33,7 @@ export async function send(path, body, patienceMs = PATIENCE_MS) {
   // A wrong token is forgotten, or every poll would put it in the daemon's log.
   if (response.status === 401 && token === sessionStorage.getItem("token")) sessionStorage.removeItem("token");
   const { error, key } = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Refusal(plain(error), response.status, key);
+  throw new Refusal(plain(error), response.status, key, Number(/^design\.toml, line (\d+)/.exec(error)?.[1] ?? 0));
 }
 
 /** @param {string} path @param {object} [body] @param {number} [patienceMs] */

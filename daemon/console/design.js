@@ -64,7 +64,8 @@ async function plan() {
     fill(byId("design-plan"), planFigures(answer.plan), acts({ job, others }));
   } catch (error) {
     if (asked !== edition) return;
-    const culprit = design.shapes[Number(/^pattern\[(\d+)\]/.exec((error instanceof Refusal && error.key) || "")?.[1]) - 1];
+    const above = jobText().split("\n").slice(0, error instanceof Refusal ? error.line : 0);
+    const culprit = design.shapes[above.filter((line) => line === "[[pattern]]").length - 1];
     const words = `▲ ${culprit ? `The ${culprit.name}: ` : ""}${/** @type {Error} */ (error).message}`;
     fill(byId("design-plan"), el("p.error", words), saving());
   }

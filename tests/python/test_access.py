@@ -66,7 +66,8 @@ def test_every_method_refuses_a_missing_or_wrong_token(serve, token):
 
 def test_a_viewer_reads_and_plans_but_cannot_control(serve):
     daemon = serve("--fast", config=TOKENS)
-    controls = [method for method in METHODS if not method.name.startswith(("Plan", "Get", "List", "Stream"))]
+    looks = ("Plan", "Get", "List", "Stream", "Read", "Measure")
+    controls = [method for method in METHODS if not method.name.startswith(looks)]
     codes = {method.name: answer_code(daemon, method, VIEWER) for method in controls}
     assert {"SubmitJob", "Abort"} <= set(codes)
     assert codes == dict.fromkeys(codes, grpc.StatusCode.PERMISSION_DENIED)

@@ -90,7 +90,7 @@ impl Alignment {
 
 fn by_image(records: &Records, name: &str, image: &HeightMap) -> Result<(Point, String)> {
     let sample = records.read(store::samples::mounted)?.ok_or_else(samples::none_mounted)?;
-    let last = samples::tip_offset(&sample);
+    let last = store::samples::tip_offset(&sample);
     let within = image.extent.shifted(last).padded(REACH_UM);
     let map =
         SampleMap::new(records.read(|db| samples::grooves(db, sample.id, Which::Made, Some(within), 0))?);

@@ -7,7 +7,7 @@ use rusqlite::Connection;
 
 use super::error::Result;
 use super::jobs::{Context, stored_layout};
-use super::{samples, toolpath};
+use super::toolpath;
 use crate::store::{self, depths};
 
 /// One image has one error of scale, so more of its cuts than these would only feign certainty.
@@ -23,7 +23,7 @@ pub(super) struct ImagedDepths {
 pub(super) fn find(context: &Context, image: &HeightMap) -> Result<Option<ImagedDepths>> {
     let Some(sample) = context.records.read(store::samples::mounted)? else { return Ok(None) };
     let (covered, tenants) = (
-        image.extent.shifted(samples::tip_offset(&sample)),
+        image.extent.shifted(store::samples::tip_offset(&sample)),
         context.records.read(|db| store::samples::tenants(db, sample.id))?,
     );
     let mut jobs = tenants.into_iter().rev().map(|tenant| tenant.job).filter(|job| job.cuts_done > 0);

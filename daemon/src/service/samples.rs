@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nanomill_control::state::holder;
 use nanomill_formats::scan;
-use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::planning::pattern::Extent;
 use nanomill_models::planning::sample_map::Groove;
 use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::v1::{JobState, Sample};
@@ -58,15 +58,11 @@ pub(super) fn grooves(
     Ok(grooves)
 }
 
-pub(super) fn tip_offset(sample: &Sample) -> Point {
-    Point::new(sample.tip_offset_x_um, sample.tip_offset_y_um)
-}
-
 /// `map` is in the stage's coordinates, as the mounted tip saw it. Gives its id, if a sample is mounted.
 pub(super) fn keep_image(db: &Connection, name: &str, map: &HeightMap) -> store::Result<Option<i64>> {
     let Some(sample) = samples::mounted(db)? else { return Ok(None) };
     let (map, mut gsf) =
-        (HeightMap { extent: map.extent.shifted(tip_offset(&sample)), ..map.clone() }, Vec::new());
+        (HeightMap { extent: map.extent.shifted(samples::tip_offset(&sample)), ..map.clone() }, Vec::new());
     // Memory takes every write.
     _ = scan::write_gsf(&map, name, &mut gsf);
     samples::add_image(db, name, toolpath::extent(map.extent), &gsf)?;

@@ -144,6 +144,10 @@ pub fn set_site(db: &Connection, job_id: i64, Site { sample_id, shift, .. }: Sit
     )
 }
 
+pub fn tip_offset(sample: &Sample) -> Point {
+    Point::new(sample.tip_offset_x_um, sample.tip_offset_y_um)
+}
+
 /// For the mounted sample, and for each unfinished job that has no sample.
 pub fn add_tip_offset(db: &Connection, Point { x_um, y_um }: Point) -> Result<()> {
     let add = "SET offset_x_um = offset_x_um + ?, offset_y_um = offset_y_um + ?";

@@ -115,6 +115,9 @@ pub(super) fn scars(levelled: &HeightMap, noise_nm: f64) -> Vec<(usize, f64)> {
     let (least_nm, nm) = ((SCAR_SIGMAS * noise_nm).max(0.1), |row: usize, column: usize| {
         levelled.heights_nm[row * columns + column]
     });
+    // Where the lines lie far apart, a slanted trench moves on by its own width in each, and would pass for a row of scars.
+    let pixel = levelled.pixel_um();
+    let shortest = SCAR_PIXELS * ((pixel.y_um / pixel.x_um).round() as usize).clamp(1, columns.max(1));
     for (row, thick) in (2..levelled.rows).flat_map(|row| (1..=SCAR_LINES).map(move |thick| (row, thick))) {
         let above = row + thick;
         if above + 1 >= levelled.rows {
@@ -138,7 +141,7 @@ pub(super) fn scars(levelled: &HeightMap, noise_nm: f64) -> Vec<(usize, f64)> {
         let strays = |run: &[usize]| {
             mean(run.iter().map(|column| nm(row, *column).abs() - nm(above, *column).abs())) > 0.0
         };
-        for run in scarred.chunk_by(|a, b| b - a <= 3).filter(|run| run.len() >= SCAR_PIXELS && strays(run)) {
+        for run in scarred.chunk_by(|a, b| b - a <= 3).filter(|run| run.len() >= shortest && strays(run)) {
             for (line, column) in
                 (row..above).flat_map(|line| (run[0]..=run[run.len() - 1]).map(move |column| (line, column)))
             {

@@ -11,7 +11,7 @@ use rusqlite::Connection;
 use super::context::Context;
 use crate::planning;
 use crate::service::error::{Result, ServiceError};
-use crate::service::samples::{Which, grooves, tip_offset};
+use crate::service::samples::{Which, grooves};
 use crate::service::{toolpath, views};
 use crate::store::jobs;
 use crate::store::samples::{self, Site};
@@ -44,8 +44,10 @@ pub(super) fn settle(
         view.caveats.push(caveat(warning));
         return Ok((Site::default(), view));
     };
-    let (mut site, mut notes) =
-        (Site { sample_id: Some(sample.id), tip_offset: tip_offset(&sample), ..Site::default() }, Vec::new());
+    let (mut site, mut notes) = (
+        Site { sample_id: Some(sample.id), tip_offset: samples::tip_offset(&sample), ..Site::default() },
+        Vec::new(),
+    );
     let tenants = samples::tenants(db, sample.id)?;
     if let Some(unplaced) = tenants.iter().find(|tenant| tenant.job.extent.is_none()) {
         notes

@@ -88,7 +88,7 @@ impl Scans {
         self.context.records.read(|db| {
             let Some(sample) = store::samples::mounted(db)? else { return Ok(Default::default()) };
             let grooves = samples::grooves(db, sample.id, Which::MaybeMade, Some(extent), 0)?;
-            Ok((samples::tip_offset(&sample), SampleMap::new(grooves)))
+            Ok((store::samples::tip_offset(&sample), SampleMap::new(grooves)))
         })
     }
 
