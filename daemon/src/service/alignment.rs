@@ -10,7 +10,8 @@ use rusqlite::Connection;
 use super::error::{Result, ServiceError};
 use super::jobs::Caller;
 use super::records::Records;
-use super::samples::{self, Which};
+use super::sample_grooves::{Which, grooves};
+use super::samples;
 use super::scans::Scans;
 use crate::store::{self, actions};
 
@@ -92,8 +93,7 @@ fn by_image(records: &Records, name: &str, image: &HeightMap) -> Result<(Point, 
     let sample = records.read(store::samples::mounted)?.ok_or_else(samples::none_mounted)?;
     let last = store::samples::tip_offset(&sample);
     let within = image.extent.shifted(last).padded(REACH_UM);
-    let map =
-        SampleMap::new(records.read(|db| samples::grooves(db, sample.id, Which::Made, Some(within), 0))?);
+    let map = SampleMap::new(records.read(|db| grooves(db, sample.id, Which::Made, Some(within), 0))?);
     let refuse = |cause: &dyn std::fmt::Display, remedy: &str| {
         ServiceError::BadArgument(format!(
             "{name} gives no sure offset, because {cause}. Nothing has changed. {remedy}"

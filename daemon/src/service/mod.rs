@@ -9,11 +9,13 @@ mod error;
 mod imaged_depths;
 mod jobs;
 mod records;
+mod sample_grooves;
 mod samples;
 mod scans;
 mod status;
 mod tips;
 pub mod toolpath;
+mod traces;
 pub mod views;
 
 use std::sync::{Arc, Mutex};

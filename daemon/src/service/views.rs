@@ -21,8 +21,8 @@ use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::free_air::TipPosition;
 
 use super::error::{Result, ServiceError};
-use super::jobs::reach;
 use super::toolpath;
+use super::traces::reach;
 use crate::text;
 
 /// With what depends on the rig: the share of it that the monitor can guard, and its time on the clock.

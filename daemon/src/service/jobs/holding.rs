@@ -5,13 +5,12 @@ use std::ops::Range;
 use nanomill_config::rig::{MotionDriver, Rig};
 use nanomill_control::sequencer::TraceOrder;
 use nanomill_models::planning::depth_hold::Leeway;
-use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::plan::{Operation, Plan};
 use nanomill_models::planning::probing::{Probe, Survey, Traverse};
 use nanomill_models::process::depth_law::DepthLaw;
 
 use super::start::Assignment;
-use crate::service::scans::trace_order;
+use crate::service::traces::{reach, trace_order};
 
 /// A cut is measured when the depth of the next is less sure than this share of it, as one standard deviation.
 const SURE: f64 = 0.015;
@@ -33,11 +32,6 @@ pub(super) fn leeway<'a>(rig: &Rig, plan: &'a Plan, planned: Operation) -> Leewa
         _ => Some(rig.limits.max_feed_um_s),
     };
     Leeway::new(&plan.profile, planned, rig.limits.max_setpoint_nn, max_feed_um_s)
-}
-
-/// What the stage reaches of the sample.
-pub(in crate::service) fn reach(rig: &Rig, tip_offset: Point) -> Extent {
-    Extent { min: Point::default(), max: rig.limits.travel }.shifted(tip_offset)
 }
 
 /// A cut that could be measured.

@@ -25,7 +25,7 @@ use super::recordings;
 use super::start::Assignment;
 use crate::commission::DWELL_S;
 use crate::service::alerts::{self, AlertKind, Notice, messages};
-use crate::service::samples::{self, Which};
+use crate::service::sample_grooves::{Which, grooves};
 use crate::service::views;
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Place};
@@ -58,7 +58,7 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         let cuts_done = job.place.cuts_done as usize;
         match site.sample_id {
             Some(id) => sim.mount_sample(id, || {
-                context.records.read(|db| samples::grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
+                context.records.read(|db| grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
             }),
             None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
             None => {}

@@ -17,7 +17,6 @@ mod worker;
 pub(super) use context::Context;
 pub use context::Options;
 pub(super) use ending::{latches, recover};
-pub(super) use holding::reach;
 pub use job_record::JobRecord;
 pub(super) use live::Live;
 pub use queue::{Caller, Jobs, Submission};

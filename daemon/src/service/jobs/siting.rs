@@ -11,7 +11,7 @@ use rusqlite::Connection;
 use super::context::Context;
 use crate::planning;
 use crate::service::error::{Result, ServiceError};
-use crate::service::samples::{Which, grooves};
+use crate::service::sample_grooves::{Which, grooves};
 use crate::service::{toolpath, views};
 use crate::store::jobs;
 use crate::store::samples::{self, Site};

@@ -7,8 +7,9 @@ use nanomill_models::process::Trench;
 
 use super::{Scans, careful_um_s, paused, refuse};
 use crate::service::error::{Result, ServiceError};
-use crate::service::jobs::{Caller, reach, stored_layout};
+use crate::service::jobs::{Caller, stored_layout};
 use crate::service::samples;
+use crate::service::traces::reach;
 use crate::store;
 
 const REACHES_UM: std::ops::RangeInclusive<f64> = 0.1..=15.0;

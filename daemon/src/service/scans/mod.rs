@@ -5,22 +5,22 @@ mod run;
 
 use std::sync::Arc;
 
-use nanomill_config::rig::{Rig, SCAN_LOAD_NN};
+use nanomill_config::rig::SCAN_LOAD_NN;
 use nanomill_control::sequencer::TraceOrder;
 use nanomill_formats::scan::write_gsf;
 use nanomill_models::metrology::trace::{self, Section};
-use nanomill_models::monitor::{CutLimits, Tuning};
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::probing::{self, Probe, Survey, Traverse};
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::planning::surface::HeightMap;
-use nanomill_models::process::force::Forces;
 use nanomill_models::process::{Flank, Trench};
 use nanomill_proto::v1::{ScanRequest, ScanResponse};
 
 use super::error::{Result, ServiceError};
-use super::jobs::{Caller, Context, reach, stored_layout};
-use super::samples::{self, Which};
+use super::jobs::{Caller, Context, stored_layout};
+use super::sample_grooves::{Which, grooves};
+use super::samples;
+use super::traces::{reach, trace_order};
 use crate::store::{self, tips};
 
 const PIXEL_UM: f64 = 0.004;
@@ -33,15 +33,6 @@ const MAX_HOURS: f64 = 24.0;
 /// Where the sample's map has nothing, the tip is ready for a groove like this.
 const UNKNOWN_GROOVE: Trench =
     Trench { depth_nm: 20.0, width_nm: 60.0, floor_nm: 20.0, flank: Flank::Elliptic };
-
-/// The monitor stops it at the load at which the stage would retract.
-pub(super) fn trace_order(rig: &Rig, probe: &Probe, path: Vec<Point>, speed_um_s: f64) -> TraceOrder {
-    let headroom_v = (probing::guard_nn(probe.load_nn) - probe.load_nn) / probe.cantilever.load_nn(1.0).abs();
-    let ceiling = Forces { normal_v: headroom_v.min(rig.limits.ceiling.normal_v), ..rig.limits.ceiling };
-    let tuning = Tuning { baseline_ms: rig.landed_baseline_ms, ..rig.monitor };
-    let limits = CutLimits::for_a_scan(ceiling, tuning);
-    TraceOrder { path, load_nn: probe.load_nn, speed_um_s: speed_um_s.min(rig.limits.max_feed_um_s), limits }
-}
 
 fn refuse<T>(words: String) -> Result<T> {
     Err(ServiceError::BadArgument(words))
@@ -76,7 +67,7 @@ impl Scans {
             rig.simulation.material.clone().or(profile).into_iter().for_each(|material| sim.mount(material));
             if let Some(sample) = store::samples::mounted(store.db())? {
                 sim.mount_sample(sample.id, || {
-                    samples::grooves(store.db(), sample.id, Which::Made, None, 0).unwrap_or_default()
+                    grooves(store.db(), sample.id, Which::Made, None, 0).unwrap_or_default()
                 });
             }
         }
@@ -87,7 +78,7 @@ impl Scans {
     fn ground(&self, extent: Extent) -> Result<(Point, SampleMap)> {
         self.context.records.read(|db| {
             let Some(sample) = store::samples::mounted(db)? else { return Ok(Default::default()) };
-            let grooves = samples::grooves(db, sample.id, Which::MaybeMade, Some(extent), 0)?;
+            let grooves = grooves(db, sample.id, Which::MaybeMade, Some(extent), 0)?;
             Ok((store::samples::tip_offset(&sample), SampleMap::new(grooves)))
         })
     }
