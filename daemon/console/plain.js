@@ -22,7 +22,7 @@ const SAYINGS = [
   [/`nanomill (doctor|calibrate auto|lift --blind)`/g, "“nanomill $1”, in a terminal,"],
   [/Raise tolerance_nm or depth_nm/, "Raise the depth"],
   [/and then `nanomill resume`/, "and then press Resume"],
-  [/\b(setpoint|amplitude|feed)_(?:nn|mv|um_s)(?= (is|=|above|below))/g, "the $1"],
+  [/\b(setpoint|amplitude|feed)_(?:nn|mv|um_s)(?= (is|=|above|below|from))/g, "the $1"],
   [/--offset-um/g, "the offset"],
   [/--image/g, "an image"],
   [/ with --corner-um/, " as the image’s corner"],

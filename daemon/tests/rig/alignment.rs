@@ -50,17 +50,18 @@ fn a_pad_that_takes_three_tips_is_stitched() {
         let (shop, mut rng) =
             (Shop::new("simulation.tip_offset_um = 5", &job, seed, Vec::new()), Rng::seed_from_u64(seed));
         shop.service.samples.mount("film", true, "", "test").unwrap();
-        let (id, mut tips) = (shop.submit(), 1);
+        let (id, mut tips, mut furthest_um) = (shop.submit(), 1, 0.0f64);
         while shop.stopped(id).state() == JobState::WaitingForTip {
             let corner = Extent::around([Point::new(10.2, 10.2)]).padded(1.0);
             let map = image(&shop, corner, shop.sim.tip_offset(1), &mut rng);
             let alignment = Alignment::Image { name: "corner".into(), map };
             shop.service.jobs.go_on_with_new_tip("", &alignment, &shop.service.caller("test")).unwrap();
             tips += 1;
+            furthest_um = furthest_um.max(shop.sim.tip_offset(0).distance_um(Point::default()));
         }
         let job = shop.stopped(id);
         assert_eq!((job.end_reason.as_str(), tips), ("completed", 3), "{}", job.end_detail);
-        assert!(shop.sim.tip_offset(0).distance_um(Point::default()) > 0.2);
+        assert!(furthest_um > 0.2, "no tip landed far enough away to need finding");
 
         // Along every line, each wall must be where it was drawn, with no uncut seam between them.
         let map = shop

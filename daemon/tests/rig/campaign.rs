@@ -41,8 +41,8 @@ const FAULTS: [(Option<SimFault>, &[FaultKind]); 15] = {
     ]
 };
 
-/// Strikes once under the service, and gives the phase in which that fell.
-fn strike(seed: u64) -> String {
+/// Strikes once under the service. Gives the phase in which that fell, or the story of a fault that was not named.
+fn strike(seed: u64) -> Result<String, String> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let ((fault, kinds), pattern) =
         (FAULTS[rng.random_range(..FAULTS.len())], PATTERNS[rng.random_range(..PATTERNS.len())]);
@@ -72,7 +72,9 @@ fn strike(seed: u64) -> String {
         "seed {seed}, {pattern}: {fault:?} at {at:?}, in {phase:?}: {}: {}",
         job.end_reason, job.end_detail
     );
-    assert!(kinds.iter().any(|kind| kind.to_string() == job.end_reason), "{story}");
+    if !kinds.iter().any(|kind| kind.to_string() == job.end_reason) {
+        return Err(story);
+    }
     assert!(
         shop.service.status().trip_kind == job.end_reason && shop.alert_kinds().contains(&job.end_reason),
         "{story}"
@@ -84,16 +86,20 @@ fn strike(seed: u64) -> String {
         "{story}"
     );
     assert!(outcome.outputs_zeroed && outcome.tip_up == Some(true), "{story}");
-    phase.get().unwrap().clone()
+    Ok(phase.get().unwrap().clone())
 }
 
 #[test]
 fn a_random_fault_at_a_random_moment_of_any_pattern_ends_safe_and_rightly_named() {
-    let mut phases = BTreeMap::<String, u32>::new();
-    for phase in each_in_parallel(0..size(300, 10_000), strike) {
-        *phases.entry(phase).or_default() += 1;
+    let (mut phases, mut missed) = (BTreeMap::<String, u32>::new(), Vec::new());
+    for struck in each_in_parallel(0..size(300, 10_000), strike) {
+        match struck {
+            Ok(phase) => *phases.entry(phase).or_default() += 1,
+            Err(story) => missed.push(story),
+        }
     }
     println!("faults in each phase: {phases:?}");
+    assert!(missed.is_empty(), "{missed:#?}");
     assert!(
         ["travel", "approach", "baseline", "cut", "lift"].iter().all(|phase| phases.contains_key(*phase))
     );
@@ -107,13 +113,17 @@ fn machined(rig: &str, seed: u64, cuts: u32, cut_s: f64, injections: Vec<Injecti
 
 #[test]
 fn healthy_cutting_never_trips() {
-    let seconds = each_in_parallel(0..size(CONDITIONS.len() as u64, 320), |seed| {
-        let job = machined("", seed, size(10, 100) as u32, 2.71, Vec::new());
-        assert_eq!(job.end_reason, "completed", "seed {seed}, cut {}: {}", job.cuts_done, job.end_detail);
-        job.cutting_s
+    let jobs = each_in_parallel(0..size(CONDITIONS.len() as u64, 320), |seed| {
+        (seed, machined("", seed, size(10, 100) as u32, 2.71, Vec::new()))
     });
-    let cutting_s: f64 = seconds.iter().sum();
-    println!("{:.2} h of healthy cutting, with no trip", cutting_s / 3600.0);
+    let tripped: Vec<String> = jobs
+        .iter()
+        .filter(|(_, job)| job.end_reason != "completed")
+        .map(|(seed, job)| format!("seed {seed}, cut {}: {}", job.cuts_done, job.end_detail))
+        .collect();
+    let hours = jobs.iter().map(|(_, job)| job.cutting_s).sum::<f64>() / 3600.0;
+    println!("{hours:.2} h of healthy cutting, with {} trips", tripped.len());
+    assert!(tripped.is_empty(), "{tripped:#?}");
 }
 
 /// The longest time to trip on a step of force once a level is learned, in ms. `None` if any seed missed it for the rest of the cut.
