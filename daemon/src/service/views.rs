@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
+use crossbeam::atomic::AtomicCell;
 use nanomill_config::job::Wishes;
 use nanomill_config::rig::Rig;
 use nanomill_models::monitor::{CutLimits, Features};
@@ -12,6 +13,7 @@ use nanomill_models::planning::plan::{Operation, Pass, Plan};
 use nanomill_models::planning::probing::Survey;
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::profile::Intervals;
+use nanomill_models::process::removal::{Engagement, Peak};
 use nanomill_proto::v1;
 
 use nanomill_control::rt::Snapshot;
@@ -83,11 +85,20 @@ fn holding(rig: &Rig, plan: &Plan, earlier: &SampleMap) -> String {
     }
 }
 
+/// It takes milliseconds, and a job is planned afresh at every start, so the last one is kept.
+fn exact_peak(chip: Engagement) -> Option<Peak> {
+    static LAST: AtomicCell<Option<(Engagement, Option<Peak>)>> = AtomicCell::new(None);
+    let known = LAST.load().filter(|(last, _)| *last == chip);
+    let found = known.unwrap_or_else(|| (chip, chip.exact_peak()));
+    LAST.store(Some(found));
+    found.1
+}
+
 pub fn plan(plan: &Plan) -> v1::Plan {
     let (operation, bill, intervals) = (plan.passes[0].operation, plan.bill(), plan.profile.intervals);
     let Operation { condition, frequency_hz, trench, .. } = operation;
     let engagement = plan.profile.process.engagement(condition, frequency_hz);
-    let exact = engagement.and_then(|chip| chip.exact_peak());
+    let exact = engagement.and_then(exact_peak);
     let passes: Vec<v1::Pass> = plan
         .passes
         .iter()
