@@ -37,6 +37,10 @@ fn assert_holds(now: &Value, then: &Value, place: &str) {
         Value::Number(then) if place.ends_with("tips.depth_nm") || place.ends_with("tip.depth_nm") => {
             assert!((now.as_f64().unwrap() / then.as_f64().unwrap() - 1.0).abs() < 0.01, "{place}: {now}");
         }
+        // Nor is the end of its initial wear. That release put it after the end of the tip's life, which was wrong.
+        Value::Number(then) if place.ends_with("transition_um") => {
+            assert!((1.0..then.as_f64().unwrap()).contains(&now.as_f64().unwrap()), "{place}: {now}");
+        }
         Value::Object(keys) => {
             keys.iter().for_each(|(key, then)| assert_holds(&now[key], then, &format!("{place}.{key}")))
         }

@@ -199,9 +199,9 @@ def test_shapes_are_drawn_turned_and_checked_as_they_change(serve, page, folder)
     drag(page, (0.2, 0.7), (0.4, 0.7))
     expect(planned(page)).to_contain_text(re.compile("overlaps another.*tick “Cut over earlier jobs”"))
     visit(page, "Jobs")
-    for _ in range(2):
+    for words in ["once more", "Job 2 is"]:
         press(page, "Run again job 1")
-        page.get_by_text(re.compile("once more|Job 2 is")).wait_for()
+        page.get_by_text(words).wait_for()
     wait_for(lambda: daemon.job(2).end_reason == "completed", "the same job, on free ground")
     page.reload()
     expect(page.locator("#draft [name=profile]")).to_contain_text("ours (uploaded)")
