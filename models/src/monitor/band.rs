@@ -21,6 +21,9 @@ const QUIET_SPREAD: f64 = 0.015;
 /// The warning names the mean of this many turns.
 const STRAY_TURNS: u32 = 100;
 
+const LEFT_BAND: [&str; 2] =
+    ["the force on A-B left its learned band", "the force on C-D left its learned band"];
+
 #[derive(Debug, Clone)]
 pub(super) struct Bands {
     from_model: Deviation,
@@ -72,11 +75,12 @@ impl Bands {
     /// For a turn in fresh material.
     pub fn check(&mut self, turn: &Turn, history: &History, limits: &CutLimits) -> Result<(), Fault> {
         let lateral_v = if limits.known_chip.is_some() { turn.chip.lateral_v } else { turn.strength_v };
-        for (learned, measured_v) in self.learned.iter_mut().zip([turn.chip.normal_v, lateral_v]) {
+        let measured = [turn.chip.normal_v, lateral_v].into_iter().zip(LEFT_BAND);
+        for (learned, (measured_v, cause)) in self.learned.iter_mut().zip(measured) {
             let Some(Learned { level_v, stop, warn, ratio }) = learned else { continue };
             ratio.add(measured_v / *level_v, STRAY_TURNS);
             if let Some(side) = stop.add(measured_v / *level_v) {
-                return Err(fault(side, "the force left its learned band", measured_v, *level_v));
+                return Err(fault(side, cause, measured_v, *level_v));
             }
             if warn.as_mut().is_some_and(|warn| warn.add(measured_v / *level_v).is_some()) {
                 self.strayed.get_or_insert(ratio.value);
@@ -93,7 +97,12 @@ impl Bands {
         let ratios = [turn.force.lateral_v / lateral_v, turn.chip.normal_v / normal_v];
         let nearer = 1f64.clamp(ratios[0].min(ratios[1]), ratios[0].max(ratios[1]));
         self.from_model.add(nearer).map_or(Ok(()), |side| {
-            Err(fault(side, "the force stayed away from the prediction", turn.force.lateral_v, lateral_v))
+            Err(fault(
+                side,
+                "the force on C-D stayed away from the prediction",
+                turn.force.lateral_v,
+                lateral_v,
+            ))
         })
     }
 }

@@ -54,7 +54,12 @@ impl Reading {
 impl Measure {
     /// The volts that a share of 1 stands for.
     pub fn unit_v(self, predicted: Forces) -> f64 {
-        if matches!(self, Self::NormalChip | Self::Swing) { predicted.normal_v } else { predicted.lateral_v }
+        self.by_channel([predicted.normal_v, predicted.lateral_v])
+    }
+
+    /// The first for a measure of A-B, and the second for one of C-D.
+    pub fn by_channel<T>(self, [a_b, c_d]: [T; 2]) -> T {
+        if matches!(self, Self::NormalChip | Self::Swing) { a_b } else { c_d }
     }
 }
 

@@ -22,6 +22,9 @@ const WIDEST_SPREAD: f64 = 0.2;
 /// A pulse that only narrows measures higher, so A-B's swing must have grown by this much too.
 const SWING_RATIO: f64 = 1.5;
 
+const HEAVY_A_B: &str = "the force on A-B passed its upper limit";
+const HEAVY_C_D: &str = "the force on C-D passed its upper limit";
+
 #[derive(Debug, Clone)]
 pub(super) struct Judge {
     limits: CutLimits,
@@ -92,14 +95,14 @@ impl Judge {
         let ceiling = self.limits.ceiling;
         if self.ceilings[0].trips(force.lateral_v > ceiling.lateral_v) {
             return Err(high(
-                "the lateral force passed the rig's hard limit",
+                "the force on C-D passed the rig's hard limit",
                 force.lateral_v,
                 ceiling.lateral_v,
             ));
         }
         if self.ceilings[1].trips(force.normal_v > ceiling.normal_v) {
             return Err(high(
-                "the normal force passed the rig's hard limit",
+                "the force on A-B passed the rig's hard limit",
                 force.normal_v,
                 ceiling.normal_v,
             ));
@@ -115,7 +118,6 @@ impl Judge {
         feeding: bool,
         history: &mut History,
     ) -> Result<bool, Fault> {
-        const CAUSE: &str = "the force passed its upper limit";
         let (limits, usual) = (&self.limits, history.usual_chip());
         // Either channel alone can be far above the model on a healthy rig, so the lower one counts.
         let to_model = limits.expected.filter(|_| limits.known_chip.is_none()).map(|expected| {
@@ -123,7 +125,7 @@ impl Judge {
             let chip_v = turn.chip.lateral_v / if limits.recut { LATERAL_PULSE_SHARE } else { 1.0 };
             let lateral = turn.force.lateral_v.max(chip_v) / expected.lateral_v;
             let ratio = lateral.min(turn.chip.normal_v / expected.normal_v);
-            (ratio, high(CAUSE, turn.force.lateral_v, expected.lateral_v))
+            (ratio, high(HEAVY_C_D, turn.force.lateral_v, expected.lateral_v))
         });
         let unproven = history.track(Measure::Swing).turns_followed() == 0;
         let gross =
@@ -143,7 +145,8 @@ impl Judge {
                 let unit_v = measure.unit_v(limits.scale());
                 let ratio = reading.of(measure) / usual;
                 let both = (ratio * history.lateral_ratio(reading).unwrap_or(ratio)).sqrt();
-                (both, high(CAUSE, reading.of(measure) * unit_v, usual * unit_v))
+                let cause = measure.by_channel([HEAVY_A_B, HEAVY_C_D]);
+                (both, high(cause, reading.of(measure) * unit_v, usual * unit_v))
             });
         let spread = usual.map_or(0.0, |(measure, _)| history.track(measure).spread().min(WIDEST_SPREAD));
         let limit = limits.tuning.high_ratio * (1.0 + HIGH_SPREADS * spread);
@@ -164,11 +167,8 @@ impl Judge {
             return Ok(None);
         }
         let whole_v = history.normal_chip_v(&self.limits);
-        let fault = Fault::new(FaultKind::ForceLow, "the tip is not cutting").with(
-            turn.chip_share * whole_v,
-            whole_v,
-            "V",
-        );
+        let fault = Fault::new(FaultKind::ForceLow, "the tip is not cutting: A-B shows too little of a chip")
+            .with(turn.chip_share * whole_v, whole_v, "V");
         history.starved_turns += 1;
         if history.starved_turns >= self.starved_turns { Err(fault) } else { Ok(Some(fault)) }
     }

@@ -19,6 +19,13 @@ const PROVEN_TURNS: u32 = 300;
 /// A chip that builds up by 30 % and breaks off to as much below leaves about this share.
 const DEEPEST_BREAK: f64 = 0.55;
 
+const JUMPED: [&str; 2] =
+    ["the force on A-B jumped past its upper limit", "the force on C-D jumped past its upper limit"];
+const CHANGED: [&str; 2] = [
+    "the force on A-B changed suddenly, and stayed changed",
+    "the force on C-D changed suddenly, and stayed changed",
+];
+
 #[derive(Debug, Clone, Default)]
 pub(super) struct Step {
     /// The ratios of the last few turns on A-B and on C-D.
@@ -46,9 +53,13 @@ impl Step {
     ) -> Result<bool, Fault> {
         let ratio =
             |measure| history.track(measure).recent().map_or(1.0, |level| reading.of(measure) / level);
-        let fault = |kind, cause, measure: Measure| {
+        let fault = |kind, causes, measure: Measure| {
             let measured_v = reading.of(measure) * measure.unit_v(limits.scale());
-            Err(Fault::new(kind, cause).with(measured_v, measured_v / ratio(measure), "V"))
+            Err(Fault::new(kind, measure.by_channel(causes)).with(
+                measured_v,
+                measured_v / ratio(measure),
+                "V",
+            ))
         };
 
         // Rubbing can cancel part of C-D's strength and so enlarge its ratio. Its peak must be gross too.
@@ -65,7 +76,7 @@ impl Step {
             let jumped = last.iter().all(|ratio| *ratio > 0.8 * limit)
                 && last.iter().sum::<f64>() > limit * JUMP_TURNS as f64;
             if jumped && believed {
-                return fault(FaultKind::ForceHigh, "the force jumped past its upper limit", measure);
+                return fault(FaultKind::ForceHigh, JUMPED, measure);
             }
         }
 
@@ -90,7 +101,7 @@ impl Step {
         ] {
             *turns = if counts { *turns + 1 } else { turns.saturating_sub(1) };
             if *turns >= LASTING_TURNS {
-                return fault(kind, "the force changed suddenly, and stayed changed", measure);
+                return fault(kind, CHANGED, measure);
             }
         }
         Ok(side != 0)
