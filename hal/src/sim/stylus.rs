@@ -3,7 +3,7 @@
 //! It rests where any part of it first meets the sample, so a groove looks narrower than it is. The film is rough, and
 //! the frame drifts. A vibrating tip cuts its own floor, and feels none of this.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::profile::Profile;
@@ -15,8 +15,11 @@ use super::sample::Sample;
 const SPOKES: u32 = 16;
 const STEPS: u32 = 6;
 const HALVINGS: u32 = 5;
-/// It is searched again after this far.
+const RIM_HALVINGS: u32 = 8;
+/// It is searched again after this far. Deep in a groove the tip's flank is nearly upright, so there it is searched
+/// up to a hundred times as often. Otherwise it would leap by nanometres at any speed.
 const REFRESH_UM: f64 = 0.0002;
+const LEAST_REFRESH_SHARE: f64 = 0.01;
 /// The film's RMS roughness, and the size of its grain.
 const ROUGHNESS_NM: f64 = 0.25;
 const GRAIN_UM: f64 = 0.02;
@@ -69,7 +72,11 @@ impl Stylus {
     pub fn height_nm(&mut self, sample: &mut Sample, at: Point, depth_share: f64, now_s: f64) -> f64 {
         let [x_nm, y_nm, z_nm] = DRIFT_PERIODS_S.map(|period_s| DRIFT_NM * (TAU * now_s / period_s).sin());
         let at = at.shifted(Point::new(x_nm / 1000.0, y_nm / 1000.0));
-        let recent = self.felt.filter(|(before, _)| before.distance_um(at) < REFRESH_UM);
+        let share = |height_nm: f64| {
+            (1.0 + height_nm / (self.length_nm * depth_share)).clamp(LEAST_REFRESH_SHARE, 1.0)
+        };
+        let recent =
+            self.felt.filter(|(before, height_nm)| before.distance_um(at) < REFRESH_UM * share(*height_nm));
         let felt =
             recent.unwrap_or_else(|| (at, self.resting_nm(sample, at, depth_share) + self.rough_nm(at)));
         self.felt.insert(felt).1 + z_nm
@@ -80,11 +87,13 @@ impl Stylus {
         let under_nm = sample.height_nm(at);
         let along_spoke = |spoke: u32| {
             let (sin, cos) = (TAU * f64::from(spoke) / f64::from(SPOKES)).sin_cos();
-            let resting_nm = |out: f64| {
-                let um = out * self.radius_nm / 1000.0;
-                let flank_nm = self.length_nm * depth_share * (1.0 - (1.0 - out * out).sqrt());
-                (sample.height_nm(at.shifted(Point::new(um * cos, um * sin))) - flank_nm, out)
+            // `out` goes by the angle from the apex, so that its steps stay small where the flank is upright.
+            let ground_nm = |out: f64| {
+                let um = (out * FRAC_PI_2).sin() * self.radius_nm / 1000.0;
+                sample.height_nm(at.shifted(Point::new(um * cos, um * sin)))
             };
+            let flank_nm = |out: f64| self.length_nm * depth_share * (1.0 - (out * FRAC_PI_2).cos());
+            let resting_nm = |out: f64| (ground_nm(out) - flank_nm(out), out);
             let higher = |a: (f64, f64), b: (f64, f64)| if b.0 > a.0 { b } else { a };
             let mut step = 1.0 / f64::from(STEPS);
             let mut best = (1..=STEPS)
@@ -97,7 +106,15 @@ impl Stylus {
                     .into_iter()
                     .fold(best, higher);
             }
-            best.0
+            // A rim is a sharp peak that those steps can pass over, so it is found by itself.
+            let mut steps = (1..=STEPS).map(|at| f64::from(at) / f64::from(STEPS));
+            let rim = steps.find(|out| ground_nm(*out) == 0.0).map(|beyond| {
+                (1..=RIM_HALVINGS).fold(beyond, |beyond, halvings| {
+                    let nearer = beyond - 1.0 / f64::from(STEPS << halvings);
+                    if ground_nm(nearer) == 0.0 { nearer } else { beyond }
+                })
+            });
+            rim.map_or(best.0, |rim| best.0.max(-flank_nm(rim)))
         };
         if under_nm == 0.0 { 0.0 } else { (0..SPOKES).map(along_spoke).fold(under_nm, f64::max) }
     }

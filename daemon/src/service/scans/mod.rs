@@ -216,7 +216,8 @@ impl Scans {
             cuts.iter().flat_map(|index| (0..places).filter_map(move |place| line(*index, place))).collect();
         let mut found = Vec::new();
         // The profile may be far out, so the tip is ready for trenches that are much deeper than planned.
-        for speed_share in [0.4, 0.15] {
+        // Staying within the guard is not enough here: a tip that climbs hard dents the rim that it is measuring.
+        for speed_share in [0.15, 0.06] {
             let order = |(_, line): &(usize, Traverse)| {
                 trace_order(rig, &probe, line.path(), speed_share * probe.speed_um_s(&line.trench))
             };
