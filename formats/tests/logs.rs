@@ -213,3 +213,16 @@ fn the_headers_of_oscilloscopes_and_scripts_give_the_same_signals() {
         assert!(open(text.clone()).is_err(), "{text}");
     }
 }
+
+#[test]
+fn a_scopes_settings_may_stand_among_its_columns() {
+    for text in [
+        "X,CH1,Start,Increment,,Remarks\nSequence,Volt,-1e-3,5e-6,,ok\n0,0.5,,,,ok\n1,0.25,,,,ok\n2,0.75,,,,ok\n",
+        ",Increment,Start,CH1,X\n,5e-6,-1e-3,Volt,Sequence\n,,,0.5,0\n,,,0.25,1\n,,,0.75,2\n",
+    ] {
+        let log = open(text).unwrap();
+        assert_eq!(log.channels().iter().map(|channel| channel.name.as_str()).collect::<Vec<_>>(), ["CH1"]);
+        assert_eq!(log.channels()[0].rate_hz.map(f64::round), Some(2e5));
+        assert_eq!(read(&log).unwrap().0, [[0.5, 0.25, 0.75]]);
+    }
+}

@@ -42,22 +42,23 @@ pub(super) fn table(mut lines: Lines, notes: &mut Vec<String>) -> Result<Table> 
     let data = &rows[first..];
     let width = data.iter().map(filled).max().unwrap_or(0);
     let is_unit_or_count = |cell: &&str| cell.is_empty() || is_unit(unbracketed(cell)) || is_count(cell);
+    // A remark, or a setting's value, may stand among the units.
+    let has_numbers = |at: usize| census(data, at).0 > 0;
     let has_units = first > 1
         && rows[first - 2].len() >= filled(&rows[first - 1])
-        && rows[first - 1].iter().take(width).all(is_unit_or_count)
+        && rows[first - 1].iter().enumerate().all(|(at, cell)| !has_numbers(at) || is_unit_or_count(cell))
         && !is_setting_row(&rows[first - 2], &rows[first - 1]);
     let header_at = first - 1 - usize::from(has_units);
     let place = format!("line {}", sample[header_at].0);
     let (header, below) =
         (headings(&rows[header_at], separator), if has_units { &rows[first - 1][..] } else { &[] });
-    let (header, beside) = header.split_at(
-        header
-            .iter()
-            .rposition(|name| !name.is_empty() && !settings::is_setting(name))
-            .map_or(0, |at| at + 1)
-            .max(width)
-            .min(header.len()),
-    );
+    let is_setting = |at: usize| !has_numbers(at) && settings::is_setting(&header[at]);
+    let under = (0..header.len().min(below.len()))
+        .filter(|at| is_setting(*at))
+        .find_map(|at| settings::step_s(&header[at], below[at]));
+    let named =
+        (0..header.len()).rposition(|at| !header[at].is_empty() && !is_setting(at)).map_or(0, |at| at + 1);
+    let header = &header[..named.max(width).min(header.len())];
     let cells_in_rows = data.iter().map(Vec::len).max().unwrap_or(0);
     if header.len() > cells_in_rows || (separator == ' ' && header.len() != width) {
         let cause = format!(
@@ -70,10 +71,6 @@ pub(super) fn table(mut lines: Lines, notes: &mut Vec<String>) -> Result<Table> 
             "Give each column one name, with no space in it if spaces part the columns",
         ));
     }
-    let under = beside
-        .iter()
-        .zip(below.iter().skip(header.len()))
-        .find_map(|(name, value)| settings::step_s(name, value));
     let above = || {
         sample[..first].iter().find_map(|(_, line)| {
             ['\n', separator].into_iter().find_map(|separator| {
@@ -103,7 +100,7 @@ pub(super) fn table(mut lines: Lines, notes: &mut Vec<String>) -> Result<Table> 
             at == 0 && width > 1 && ["", "x", "x-axis", "x axis"].contains(&name.to_lowercase().as_str());
         let is_timed =
             is_time(&name) || (at == 0 && width > 1 && !unit.is_empty() && seconds_in(&unit).is_some());
-        if at == 0 && (is_count(&unit) || (is_axis && !is_timed && stated_s.is_some())) {
+        if is_setting(at) || is_count(&unit) || (is_axis && !is_timed && stated_s.is_some()) {
             continue;
         } else if words > numbers || (name.is_empty() && !is_timed) {
             if is_time(&name) {
