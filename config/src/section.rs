@@ -25,6 +25,15 @@ const KINDS: [(&str, &[&str]); 4] = [
     ("service", &["listen", "token", "webhook", "mail"]),
 ];
 
+/// Keys that are often typed in the wrong place, as at the end of a file, where they join its last section.
+const HOMES: [(&[&str], &str); 2] = [
+    (
+        &["overcut", "place", "alignment_mark", "repeat"],
+        "at the top of a job file, above its first [section]",
+    ),
+    (&["hold_depth", "optimize", "multipass"], "under a job's [target]"),
+];
+
 pub(crate) type Result<T> = std::result::Result<T, ConfigError>;
 
 pub(crate) struct Document<'a> {
@@ -125,7 +134,10 @@ impl<'a> Section<'a> {
                     .error("is given twice, in different letter case", "Keep one of the two."));
             }
             if !keys.contains(&lower.as_str()) {
-                let remedy = format!("{}The keys here are {}.", suggestion(&lower, keys), keys.join(", "));
+                let home = HOMES.iter().find(|(homed, _)| homed.contains(&lower.as_str()));
+                let hint =
+                    home.map_or_else(|| suggestion(&lower, keys), |(_, home)| format!("It belongs {home}. "));
+                let remedy = format!("{hint}The keys here are {}.", keys.join(", "));
                 return Err(self.get(written).error("unknown key", remedy));
             }
             seen.push(lower);

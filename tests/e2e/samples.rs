@@ -93,7 +93,13 @@ fn a_pattern_is_placed_in_an_images_own_coordinates() {
         (", mirror = true", [22.0, 32.0, 24.0, 32.0]),
     ] {
         lab.write("job.toml", &format!("{HEAD}{ACROSS}\nimage = {{ file = 'flake.gsf'{keys} }}"));
-        assert_eq!(corners(&lab.ok("plan job.toml --preview")), wanted, "{keys}");
+        let plan = lab.ok("plan job.toml --preview");
+        assert_eq!(corners(&plan), wanted, "{keys}");
+        assert!(!plan["caveats"].to_string().contains("flake.gsf"), "{plan}");
+        let beyond =
+            "pattern = { kind = 'trenches', count = 3, length_um = 2, pitch_um = 2, x_um = 1, y_um = 2 }";
+        lab.write("off.toml", &format!("{HEAD}{beyond}\nimage = {{ file = 'flake.gsf'{keys} }}"));
+        assert!(lab.ok("plan off.toml")["caveats"].to_string().contains("under 1 of the 3 cuts"), "{keys}");
     }
     let alert = lab.nanomill("run job.toml --fast --fault tip-break@0.3").expect(3)["alerts"][0].take();
     let along_um = 0.3 * number(&lab.ok("plan job.toml")["feed_um_s"]);

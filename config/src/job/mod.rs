@@ -208,7 +208,10 @@ impl JobFiles {
             feature::Files { attachments: &self.attachments, importers },
         );
         let wishes = Wishes::read(&root, files, images, &recipes)?;
-        Ok((Job { name, plan: layout::lay_out(&root, &recipes, files, &wishes, style)? }, wishes))
+        let mut plan = layout::lay_out(&root, &recipes, files, &wishes, style)?;
+        let imaged = wishes.image.as_ref().filter(|_| plan.external.is_none());
+        plan.notes.extend(imaged.and_then(|image| image.off_its_edge(&plan.cuts)));
+        Ok((Job { name, plan }, wishes))
     }
 }
 

@@ -1,10 +1,10 @@
 //! What a job asks about its place on the sample.
 
-use nanomill_models::planning::pattern::{Extent, Placement, Point};
+use nanomill_models::planning::pattern::{Cut, Extent, Placement, Point};
 
 use super::Unreadable;
 use super::feature::Files;
-use super::placing::{self, Frame};
+use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
 use crate::section::{Result, Section};
 
@@ -44,6 +44,26 @@ pub struct OnImage {
     pub z_unit: Option<String>,
     /// From that corner to the stage.
     pub placement: Placement,
+    /// Its width and height.
+    pub size: Point,
+}
+
+impl OnImage {
+    /// A note for the plan, if the image does not show the ground under every cut.
+    pub(super) fn off_its_edge(&self, cuts: &[Cut]) -> Option<String> {
+        let (shown, to_image) =
+            (Extent { min: Point::default(), max: self.size }.padded(SLACK_UM), self.placement.inverse());
+        let off = cuts
+            .iter()
+            .filter(|cut| cut.points().iter().any(|point| !shown.holds(to_image.of(*point))))
+            .count();
+        (off > 0).then(|| {
+            format!(
+                "{} does not show all of the ground under {off} of the {} cuts. It is {:.2} by {:.2} µm, and x_um and y_um count from its lower left corner",
+                self.file, cuts.len(), self.size.x_um, self.size.y_um
+            )
+        })
+    }
 }
 
 /// Gives the part of the stage that an image says it covers.
@@ -116,6 +136,7 @@ fn on_image(section: &Section<'_>, files: Files<'_>, reader: ImageReader) -> Res
         xy_unit: text("xy_unit")?,
         z_unit: text("z_unit")?,
         placement: placing::turned(section)?,
+        size: Point::default(),
     };
     let extent = files.import(section, |bytes| reader(bytes, &image))?;
     // A mirrored image covers the same ground, so the corner that it shows at the left lies at the right.
@@ -123,6 +144,7 @@ fn on_image(section: &Section<'_>, files: Files<'_>, reader: ImageReader) -> Res
         Point::new(if image.placement.mirrored { extent.max.x_um } else { extent.min.x_um }, extent.min.y_um);
     Ok(OnImage {
         placement: Placement { shift: section.get("corner_um").point()?.or(usual), ..image.placement },
+        size: extent.max.minus(extent.min),
         ..image
     })
 }

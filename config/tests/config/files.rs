@@ -28,6 +28,8 @@ fn a_bad_value_is_refused_by_key_and_line() {
         (CASE_STUDY, "count = 32", "count = 2.5", "pattern.count", "whole number"),
         (CASE_STUDY, "repeat = 1", "repeat = 1000", "repeat", "do not fit"),
         (CASE_STUDY, "repeat = 1", "repeat = 2000000", "repeat", "more than 2000000 cuts"),
+        (CASE_STUDY, "repeat = 1", "hold_depth = true", "hold_depth", "under a job's [target]"),
+        (CASE_STUDY, "count = 32", "overcut = true", "pattern.overcut", "at the top"),
         (CASE_STUDY, "repeat = 1", "format = 2", "format", "Upgrade"),
         (CASE_STUDY, "\"pmma-heavy\"", "\"pmma-hevy\"", "profile", "Did you mean pmma-heavy?"),
         (CASE_STUDY, "\"trenches-32\"", "\"a\\u001bb\"", "name", "one line of text"),
