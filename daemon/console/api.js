@@ -6,6 +6,8 @@ const PATIENCE_MS = 60_000;
 /** A scan is answered only when it has ended. */
 export const SCAN_PATIENCE_MS = 24 * 3_600_000;
 const MAX_UPLOAD_MIB = 128;
+/** The name under which the designer sends its job. */
+export const DESIGN_FILE = "design.toml";
 
 export class Refusal extends Error {
   /** @param {string} message @param {number} status @param {string | null} key @param {number} line In the job file, or 0. */
@@ -32,8 +34,8 @@ export async function send(path, body, patienceMs = PATIENCE_MS) {
   if (response.ok) return response;
   // A wrong token is forgotten, or every poll would put it in the daemon's log.
   if (response.status === 401 && token === sessionStorage.getItem("token")) sessionStorage.removeItem("token");
-  const { error, key } = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Refusal(plain(error), response.status, key, Number(/^design\.toml, line (\d+)/.exec(error)?.[1] ?? 0));
+  const { error, file, line, key } = await response.json().catch(() => ({ error: response.statusText }));
+  throw new Refusal(plain(error), response.status, key, file === DESIGN_FILE ? line ?? 0 : 0);
 }
 
 /** @param {string} path @param {object} [body] @param {number} [patienceMs] */

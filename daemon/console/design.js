@@ -1,6 +1,6 @@
 // The job that is being designed on the sample. It is planned afresh after each change, and is an ordinary job file.
 
-import { call, freshKey, Refusal, send, uploads } from "./api.js";
+import { call, DESIGN_FILE, freshKey, Refusal, send, uploads } from "./api.js";
 import { button, byId, download, el, field, fill } from "./dom.js";
 import { number } from "./format.js";
 import { repaint, sizePx, view } from "./map.js";
@@ -11,7 +11,6 @@ import { corners, patternTable, span, tomlLines } from "./shapes.js";
 const SETTLE_MS = 250;
 /** A new drawing or line of text takes this share of the view. */
 const VIEW_SHARE = 0.35;
-const FILE = "design.toml";
 /** @type {Record<string, string>} */
 const KINDS = { svg: "svg", dxf: "dxf", gds: "gds", gds2: "gds", gdsii: "gds", png: "relief", jpg: "relief", jpeg: "relief", bmp: "relief" };
 
@@ -32,7 +31,7 @@ function jobText() {
 /** The job file, and each file that it names. */
 function files() {
   const drawings = new Set(design.shapes.flatMap((shape) => shape.file ?? []));
-  return [new File([jobText()], FILE), ...profileFor(field(form, "profile").value).files, ...drawings];
+  return [new File([jobText()], DESIGN_FILE), ...profileFor(field(form, "profile").value).files, ...drawings];
 }
 
 /** @param {object} draft */
@@ -51,7 +50,7 @@ function acts(draft) {
 const saving = () => button("", "Download the job", "", async () => {
   const [job, ...named] = files();
   [job, ...named.filter((file) => !design.shapes.some((shape) => shape.file === file))].forEach((file) => download(file.name, file));
-  return named.length ? `Keep ${named.map((file) => file.name).join(" and ")} in the same folder as ${FILE}.` : null;
+  return named.length ? `Keep ${named.map((file) => file.name).join(" and ")} in the same folder as ${DESIGN_FILE}.` : null;
 });
 
 async function plan() {

@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use nanomill_config::ConfigError;
 use serde_json::{Value, json};
 use tonic::{Code, Status};
 
@@ -12,22 +13,26 @@ use crate::service::{self, Service, ServiceError};
 
 pub(super) type Answer<T = Json<Value>> = Result<T, Refusal>;
 
-/// A gRPC status as HTTP, with the key of the job file that it is about.
+/// A gRPC status as HTTP, with the place in a settings file that it is about.
 pub(super) struct Refusal {
     status: Status,
-    key: Option<String>,
+    bad_file: Option<Box<ConfigError>>,
 }
 
 impl From<Status> for Refusal {
     fn from(status: Status) -> Self {
-        Self { status, key: None }
+        Self { status, bad_file: None }
     }
 }
 
 impl From<ServiceError> for Refusal {
     fn from(error: ServiceError) -> Self {
-        let key = if let ServiceError::BadFile(error) = &error { error.key.clone() } else { None };
-        Self { status: error.into(), key }
+        let bad_file = if let ServiceError::BadFile(error) = &error {
+            Some(Box::new(ConfigError::clone(error)))
+        } else {
+            None
+        };
+        Self { status: error.into(), bad_file }
     }
 }
 
@@ -42,11 +47,14 @@ impl IntoResponse for Refusal {
             Code::ResourceExhausted | Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        (code, Json(json!({ "error": self.status.message(), "key": self.key }))).into_response()
+        let (file, line, key) =
+            self.bad_file.map(|error| (Some(error.file), error.line, error.key)).unwrap_or_default();
+        (code, Json(json!({ "error": self.status.message(), "file": file, "line": line, "key": key })))
+            .into_response()
     }
 }
 
-/// Keeps a bad file's key, which a gRPC status would lose.
+/// Keeps a bad file's line and key, which a gRPC status would lose.
 pub(super) async fn json(
     api: &Api,
     work: impl FnOnce(&Service) -> service::Result<Value> + Send + 'static,
