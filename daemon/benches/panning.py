@@ -3,17 +3,18 @@
 Run it with target/venv/bin/python after `tests/setup`.
 """
 
-import json
-import os
 import shutil
-import subprocess
+import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 from statistics import median, quantiles
 
 from playwright.sync_api import Page, sync_playwright
 
-BINARY = os.environ.get("NANOMILL_BIN", str(Path(__file__).parents[2] / "target/debug/nanomill"))
+ROOT = Path(__file__).resolve().parents[2]
+sys.path += [str(ROOT / "tests/python"), str(ROOT / "target/python/site")]
+harness = import_module("harness")
 JOB = """name = "dots"
 profile = "pmma-heavy"
 target = { depth_nm = 15, width_nm = 60 }
@@ -53,22 +54,19 @@ def pan(page: Page, words: str) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        state = ["--state-dir", folder, "--json"]
-        with subprocess.Popen(
-            [BINARY, "serve", "--listen", "127.0.0.1:0", *state], stdout=subprocess.PIPE
-        ) as daemon:
-            try:
-                page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-                address = json.loads(daemon.stdout.readline() if daemon.stdout else "")["listen"]
-                page.goto(f"http://{address}/#sample")
-                bare_ms = pan(page, "No sample is named")
-                Path(folder, "job.toml").write_text(JOB)
-                for words in (["sample", "new", "full"], ["submit", f"{folder}/job.toml"], ["pause"]):
-                    subprocess.run([BINARY, *words, *state], check=True, capture_output=True)
-                ratio = pan(page, "Jobs: 1") / bare_ms
-                print(f"The slow frames take {ratio:.2f} times as long as on a bare map.")
-            finally:
-                daemon.terminate()
+        serve = [harness.BINARY, "serve", "--json", "--listen", "127.0.0.1:0", "--state-dir", folder]
+        daemon = harness.Daemon(serve, Path(folder, "daemon.log"))
+        try:
+            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            page.goto(f"http://{daemon.address}/#sample")
+            bare_ms = pan(page, "No sample is named")
+            Path(folder, "job.toml").write_text(JOB)
+            for words in (["sample", "new", "full"], ["submit", f"{folder}/job.toml"], ["pause"]):
+                daemon.cli(*words)
+            ratio = pan(page, "Jobs: 1") / bare_ms
+            print(f"The slow frames take {ratio:.2f} times as long as on a bare map.")
+        finally:
+            daemon.terminate()
 
 
 if __name__ == "__main__":

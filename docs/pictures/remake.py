@@ -1,20 +1,23 @@
 """Runs nanomill on the simulated rig, and keeps the plots and pages that the manual shows."""
 
-import json
 import shutil
 import subprocess
+import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
 PICTURES = Path(__file__).resolve().parent
-BINARY = PICTURES.parents[1] / "target/debug/nanomill"
+ROOT = PICTURES.parents[1]
+sys.path += [str(ROOT / "tests/python"), str(ROOT / "target/python/site")]
+harness = import_module("harness")
 SHALLOW_RIG = 'name = "other-film"\nsimulation = { material = "pmma-medium", depth_ratio = 0.7 }'
 
 
 def nanomill(folder: Path, words: str, status: int = 0) -> None:
-    done = subprocess.run([BINARY, *words.split()], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run([harness.BINARY, *words.split()], cwd=folder, capture_output=True, text=True)
     if done.returncode != status:
         raise SystemExit(f"`nanomill {words}` ended with status {done.returncode}:\n{done.stderr}")
 
@@ -42,17 +45,16 @@ def report(folder: Path, page: Page) -> None:
 
 
 def console(folder: Path, page: Page) -> None:
-    serve = [str(BINARY), "serve", "--json", "--listen", "127.0.0.1:0", "--state-dir", "state"]
-    with subprocess.Popen(serve, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
-        try:
-            address = json.loads(daemon.stdout.readline() if daemon.stdout else "")["listen"]
-            page.goto(f"http://{address}/")
-            nanomill(folder, "submit case-study.toml --state-dir state")
-            # Long enough for the chart of the last minute to hold some cuts.
-            page.wait_for_timeout(45_000)
-            page.screenshot(path=PICTURES / "console.png")
-        finally:
-            daemon.terminate()
+    serve = [harness.BINARY, "serve", "--json", "--listen", "127.0.0.1:0", "--state-dir", folder / "state"]
+    daemon = harness.Daemon(serve, folder / "daemon.log")
+    try:
+        page.goto(f"http://{daemon.address}/")
+        daemon.cli("submit", folder / "case-study.toml")
+        # Long enough for the chart of the last minute to hold some cuts.
+        page.wait_for_timeout(45_000)
+        page.screenshot(path=PICTURES / "console.png")
+    finally:
+        daemon.terminate()
 
 
 def main() -> None:

@@ -76,9 +76,8 @@ pub fn svg_over(
 
 /// What is cut on a sample, in colour, and what is still to be cut, in grey. Each job has its number.
 pub fn sample_svg(name: &str, grooves: &[(Groove, bool)]) -> String {
-    let extent = Extent::around(
-        grooves.iter().flat_map(|(groove, _)| groove.extent().corners()).chain([Point::default()]),
-    );
+    let corners = grooves.iter().flat_map(|(groove, _)| groove.extent().corners());
+    let extent = Extent::around(corners.chain(grooves.is_empty().then(Point::default)));
     let frame = Frame {
         extent: extent.padded(0.5 + 0.04 * extent.width_um().max(extent.height_um())),
         corner_px: (70.0, 50.0),

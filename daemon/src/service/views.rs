@@ -85,7 +85,7 @@ fn holding(rig: &Rig, plan: &Plan, earlier: &SampleMap) -> String {
     }
 }
 
-/// It takes milliseconds, and a job is planned afresh at every start, so the last one is kept.
+/// It takes milliseconds, and one job is planned again at each edit in the console and at each start, so the last one is kept.
 fn exact_peak(chip: Engagement) -> Option<Peak> {
     static LAST: AtomicCell<Option<(Engagement, Option<Peak>)>> = AtomicCell::new(None);
     let known = LAST.load().filter(|(last, _)| *last == chip);

@@ -44,15 +44,19 @@ pub(super) fn figures(value: f64) -> String {
     }
 }
 
+/// A share or an interval beyond this says only that the fit failed.
+const MOST_PERCENT: f64 = 300.0;
+
 pub(super) fn percent(share: f64) -> String {
-    if share > 3.0 { "over 300 %".into() } else { format!("{:.1} %", 100.0 * share) }
+    let percent = 100.0 * share;
+    if percent > MOST_PERCENT { format!("over {MOST_PERCENT} %") } else { format!("{percent:.1} %") }
 }
 
-/// An interval is itself known only roughly, so it gets two figures. One past 300 % says only that the fit failed.
+/// An interval is itself known only roughly, so it gets two figures.
 pub(super) fn interval(half_width: Option<f64>, unit: &str) -> String {
     match half_width {
         None => "none".into(),
-        Some(width) if unit == "%" && width > 300.0 => "over ±300 %".into(),
+        Some(width) if unit == "%" && width > MOST_PERCENT => format!("over ±{MOST_PERCENT} %"),
         Some(width) => format!("±{width:.*} {unit}", usize::from(width < 10.0)),
     }
 }

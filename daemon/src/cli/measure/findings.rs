@@ -102,6 +102,11 @@ pub(super) fn add_comparison(
     });
 }
 
+/// Adding zero keeps a small negative angle from showing as -0.0.
+fn tenths(degrees: f64) -> f64 {
+    (10.0 * degrees).round() / 10.0 + 0.0
+}
+
 pub(super) fn feature_table(Comparison { pose, features, rms_nm, .. }: &Comparison) -> String {
     let rows = (1..).zip(features).map(|(number, feature)| {
         let percent = 100.0 * (feature.depth_nm / feature.planned_depth_nm - 1.0);
@@ -122,7 +127,7 @@ pub(super) fn feature_table(Comparison { pose, features, rms_nm, .. }: &Comparis
          Width is at half depth. A feature is misplaced from where the pattern as a whole puts it.\n",
         pose.in_plan.x_um,
         pose.in_plan.y_um,
-        (10.0 * pose.turn_deg).round() / 10.0 + 0.0,
+        tenths(pose.turn_deg),
         show::table(["  FEATURE", "KIND", "DEPTH", "WIDTH", "MISPLACED"], rows)
     )
 }
@@ -149,7 +154,7 @@ pub(super) fn trench_table(trenches: &[Trench]) -> String {
             format!("{:.1} ± {:.1} nm", trench.width_nm, trench.width_spread_nm),
             nanometres(trench.surface_width_nm),
             format!("{:.2} nm", trench.pile_up_nm),
-            format!("{:.1}°", trench.angle_deg),
+            format!("{:.1}°", tenths(trench.angle_deg)),
             format!("{:.3} µm", trench.length_um),
             format!("{:.3}, {:.3} µm", trench.centre.x_um, trench.centre.y_um),
         ]
