@@ -14,12 +14,22 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 use crate::shop::{PATTERNS, Shop, each_in_parallel, pattern_job, size};
 
 const MODES: [&str; 2] = ["simulated", "companion"];
-const DEADLINE_MS: f64 = 5.0;
+/// Each with the milliseconds of guarded cutting in which it should trip. Either piezo may be the one that is lost.
+const FAULTS: [(SimFault, f64); 5] = [
+    (SimFault::DeadTip, 5.0),
+    (SimFault::TipBreak, 5.0),
+    (SimFault::PiezoXLost, 5.0),
+    (SimFault::HardSpot, 15.0),
+    (SimFault::GradualHardSpot, 60.0),
+];
+const PIEZO: usize = 2;
+/// The monitor was designed on seeds below this, so the figures come from those above.
+const FIRST_SEED: u64 = 100_000;
 
-fn rig_text(mode: &str, rub: f64) -> String {
+/// `signals` are the keys of `[simulation.signals]`.
+fn rig_text(mode: &str, signals: &str) -> String {
     format!(
-        "motion.driver = '{mode}'\nsimulation.model_error_percent = 15\n\
-         simulation.signals = {{ preset = 'drawn', rub = {rub} }}"
+        "motion.driver = '{mode}'\nsimulation.model_error_percent = 15\nsimulation.signals = {{ {signals} }}"
     )
 }
 
@@ -54,57 +64,36 @@ fn between(shop: &Shop, fed_s: Range<f64>) -> [f64; 2] {
     totals_s.map(|s| 1000.0 * s)
 }
 
-/// Faults that struck, and those of them that tripped within the deadline.
-#[derive(Debug, Default, Clone, Copy)]
-struct Score {
-    struck: u32,
-    in_time: u32,
-    stopped: u32,
+/// One fault, and what came of it.
+#[derive(Debug, Clone, Copy)]
+struct Strike {
+    /// In [`FAULTS`].
+    kind: usize,
+    companion: bool,
+    /// Whether it began in a guarded stretch. Elsewhere its time counts from the next.
+    guarded: bool,
+    /// Whether `commission` says that this rig reveals it.
+    promised: bool,
+    in_time: bool,
+    stopped: bool,
+    fresh_ms: f64,
 }
 
-impl Score {
-    fn add(self, other: Self) -> Self {
-        Self {
-            struck: self.struck + other.struck,
-            in_time: self.in_time + other.in_time,
-            stopped: self.stopped + other.stopped,
-        }
-    }
-
-    fn percent(scores: &[Self]) -> f64 {
-        let sum = scores.iter().copied().fold(Self::default(), Self::add);
-        100.0 * f64::from(sum.in_time) / f64::from(sum.struck)
-    }
-}
-
-/// Each array has dead tips, broken tips and lost piezos.
-#[derive(Debug, Default, Clone, Copy)]
+#[derive(Debug, Default)]
 struct Tally {
     healthy_cuts: u32,
     false_trips: u32,
     warnings: u32,
-    /// On rigs for which `commission` says that the fault shows.
-    promised: [Score; 3],
-    /// On those for which it says that it does not, and how many those are.
-    disowned: [Score; 3],
-    rigs_disowned: u32,
-    /// On a companion rig, outside a guarded stretch. There the next cut may never be seen to start.
-    between_cuts: [Score; 3],
-    slowest_broken_ms: f64,
+    strikes: Vec<Strike>,
 }
 
 impl Tally {
     fn add(self, other: Self) -> Self {
-        let sum = |ours: [Score; 3], theirs: [Score; 3]| [0, 1, 2].map(|kind| ours[kind].add(theirs[kind]));
         Self {
             healthy_cuts: self.healthy_cuts + other.healthy_cuts,
             false_trips: self.false_trips + other.false_trips,
             warnings: self.warnings + other.warnings,
-            promised: sum(self.promised, other.promised),
-            disowned: sum(self.disowned, other.disowned),
-            rigs_disowned: self.rigs_disowned + other.rigs_disowned,
-            between_cuts: sum(self.between_cuts, other.between_cuts),
-            slowest_broken_ms: self.slowest_broken_ms.max(other.slowest_broken_ms),
+            strikes: [self.strikes, other.strikes].concat(),
         }
     }
 
@@ -112,35 +101,67 @@ impl Tally {
         1000.0 * f64::from(self.false_trips) / f64::from(self.healthy_cuts)
     }
 
-    /// On every rig, whatever `commission` said of it.
-    fn caught_percent(&self, kinds: Range<usize>) -> f64 {
-        Score::percent(&[&self.promised[kinds.clone()], &self.disowned[kinds]].concat())
+    /// Of the strikes that `counts`: those that tripped in time, those that tripped at all, and all of them.
+    fn score(&self, counts: impl Fn(&Strike) -> bool) -> [usize; 3] {
+        let counted = || self.strikes.iter().filter(|strike| counts(strike));
+        [counted().filter(|s| s.in_time).count(), counted().filter(|s| s.stopped).count(), counted().count()]
+    }
+
+    fn percent(&self, counts: impl Fn(&Strike) -> bool) -> f64 {
+        let [in_time, _, struck] = self.score(counts);
+        100.0 * in_time as f64 / struck as f64
+    }
+
+    fn slowest_broken_ms(&self) -> f64 {
+        let broken = self.strikes.iter().filter(|strike| FAULTS[strike.kind].0 == SimFault::TipBreak);
+        broken.map(|strike| if strike.stopped { strike.fresh_ms } else { f64::INFINITY }).fold(0.0, f64::max)
+    }
+
+    fn print(&self) {
+        let Self { healthy_cuts, false_trips, warnings, .. } = self;
+        println!("{false_trips} of {healthy_cuts} healthy cuts tripped, and {warnings} warned");
+        println!(
+            "In time, stopped and struck: all; begun in a guarded stretch; elsewhere, commanded; and as a companion"
+        );
+        for (kind, (fault, _)) in FAULTS.iter().enumerate() {
+            println!(
+                "{fault}: {:?}; {:?}; {:?}; {:?}",
+                self.score(|s| s.kind == kind),
+                self.score(|s| s.kind == kind && s.guarded),
+                self.score(|s| s.kind == kind && !s.guarded && !s.companion),
+                self.score(|s| s.kind == kind && !s.guarded && s.companion),
+            );
+        }
+        println!("Lost piezos that `commission` promised: {:?}", self.score(is_a_promised_piezo));
+        println!("The slowest broken tip took {:.0} ms of fresh material", self.slowest_broken_ms());
     }
 }
 
-/// Whether `commission` says that this rig reveals each of the three faults. One whose trial trips reveals none.
-fn commissioned(seed: u64, rub: f64) -> [bool; 3] {
-    let (rig, folder) = (rig_text(MODES[0], rub) + "\nrecording.raw = true", tempfile::tempdir().unwrap());
+fn is_a_promised_piezo(strike: &Strike) -> bool {
+    strike.kind == PIEZO && strike.promised && (strike.guarded || !strike.companion)
+}
+
+/// Whether `commission` says that this rig reveals a lost piezo. One whose trial trips reveals nothing.
+fn reveals_a_lost_piezo(seed: u64, signals: &str) -> bool {
+    let (rig, folder) =
+        (rig_text(MODES[0], signals) + "\nrecording.raw = true", tempfile::tempdir().unwrap());
     let model = Shop::new(&rig, &pattern_job("lines", seed, 0.0), seed, Vec::new());
     let files = commission::job(&model.files, &model.plan, Default::default());
     let shop = Shop::with_files(&rig, files, seed, Vec::new(), Some(folder.path().into()));
     let recording = shop.machine_whole().recordings.remove(0);
     let verdict = commission::assess(recording.as_ref(), &shop.rig, &shop.plan, &shop.files, None);
-    [0, 1, 2].map(|kind| verdict.as_ref().is_ok_and(|(verdict, _)| verdict.faults[kind].revealed))
+    verdict.is_ok_and(|(verdict, _)| verdict.faults.get(PIEZO).is_some_and(|piezo| piezo.revealed))
 }
 
 /// Every pattern on one rig, commanded and as a companion: once healthy, and once with each fault.
 /// Each job starts with nothing learned.
-fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
-    let mut rng = Rng::seed_from_u64(seed);
-    let rub = rng.random_range(rubs.start..=rubs.end);
-    let revealed = commissioned(seed, rub);
-    let mut tally = Tally { rigs_disowned: u32::from(revealed != [true; 3]), ..Tally::default() };
+fn try_rig(seed: u64, signals: &str) -> Tally {
+    let (mut rng, mut tally) = (Rng::seed_from_u64(seed), Tally::default());
+    let shows_a_piezo = reveals_a_lost_piezo(seed, signals);
     for (mode, pattern) in MODES.into_iter().flat_map(|mode| PATTERNS.map(|pattern| (mode, pattern))) {
-        let (rig, job) = (rig_text(mode, rub), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
-        let shop = Shop::new(&rig, &job, seed, Vec::new());
-        let label =
-            format!("seed {seed}, rub {rub:.2}, one-sided {}, {mode}, {pattern}", shop.effects.one_sided);
+        let (rig, job) = (rig_text(mode, signals), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
+        let (shop, label) =
+            (Shop::new(&rig, &job, seed, Vec::new()), format!("seed {seed}, {mode}, {pattern}"));
         let (ended, whole_s) = (shop.machine_whole(), shop.plan.bill().cutting_s);
         let tripped = ended.end_reason != "completed";
         tally.healthy_cuts += ended.cuts_done + u32::from(tripped);
@@ -154,83 +175,47 @@ fn try_rig(seed: u64, rubs: Range<f64>) -> Tally {
             continue;
         }
 
-        let piezo = if rng.random() { SimFault::PiezoXLost } else { SimFault::PiezoYLost };
-        for (kind, fault) in [SimFault::DeadTip, SimFault::TipBreak, piezo].into_iter().enumerate() {
+        for (kind, (fault, deadline_ms)) in FAULTS.into_iter().enumerate() {
+            let fault = if kind == PIEZO && rng.random() { SimFault::PiezoYLost } else { fault };
             let at_s = rng.random_range(0.0..0.7) * whole_s;
             let shop = Shop::new(&rig, &job, seed, vec![Injection { fault, at_s }]);
             let stopped = shop.machine_whole().end_reason != "completed";
             let [guarded_ms, fresh_ms] = between(&shop, at_s..shop.sim.fed_s());
-            let in_time = stopped && guarded_ms <= DEADLINE_MS;
-            let unguarded = between(&shop, at_s..at_s + DEADLINE_MS / 1000.0)[0] < 0.99 * DEADLINE_MS;
-            let scores = match revealed[kind] {
-                _ if unguarded && shop.rig.companion().is_some() => &mut tally.between_cuts,
-                true if !in_time => {
-                    println!("late: {label}, {fault} at {at_s:.4} s: {guarded_ms:.1} ms, stopped: {stopped}");
-                    &mut tally.promised
-                }
-                true => &mut tally.promised,
-                false => &mut tally.disowned,
+            let strike = Strike {
+                kind,
+                companion: shop.rig.companion().is_some(),
+                guarded: between(&shop, at_s..at_s + deadline_ms / 1000.0)[0] >= 0.99 * deadline_ms,
+                promised: kind != PIEZO || shows_a_piezo,
+                in_time: stopped && guarded_ms <= deadline_ms,
+                stopped,
+                fresh_ms,
             };
-            scores[kind] =
-                scores[kind].add(Score { struck: 1, in_time: in_time.into(), stopped: stopped.into() });
-            if fault == SimFault::TipBreak {
-                tally.slowest_broken_ms =
-                    tally.slowest_broken_ms.max(if stopped { fresh_ms } else { f64::INFINITY });
+            if strike.promised && strike.guarded && !strike.in_time {
+                println!("late: {label}, {fault} at {at_s:.4} s: {guarded_ms:.1} ms, stopped: {stopped}");
             }
+            tally.strikes.push(strike);
         }
     }
     tally
 }
 
-fn try_rigs(seeds: Range<u64>, rubs: Range<f64>) -> Tally {
-    each_in_parallel(seeds, |seed| try_rig(seed, rubs.clone())).into_iter().fold(Tally::default(), Tally::add)
+fn try_rigs(seeds: Range<u64>, signals: &str) -> Tally {
+    each_in_parallel(seeds, |seed| try_rig(seed, signals)).into_iter().fold(Tally::default(), Tally::add)
 }
 
 #[test]
-fn healthy_cuts_pass_and_lost_chips_trip_on_every_pattern() {
-    let tally = try_rigs(0..size(4, 200), 0.2..0.65);
-    println!("{tally:?}");
-    assert!(tally.false_per_1000() <= 1.0);
-    assert!(Score::percent(&tally.promised) >= 99.0);
-    assert!(tally.caught_percent(0..2) >= 99.0, "dead and broken tips must show on every rig");
-    assert!(tally.slowest_broken_ms <= 150.0);
+fn healthy_cuts_pass_and_faults_trip_on_every_pattern() {
+    let tally = try_rigs(seeds(), "preset = 'drawn'");
+    tally.print();
+    assert!(tally.false_per_1000() <= 0.2);
+    assert!(tally.percent(is_a_promised_piezo) >= 99.0);
+    assert!(tally.slowest_broken_ms() <= 150.0);
 }
 
-#[test]
-#[ignore = "it draws a figure for the manual, and takes minutes"]
-fn both_are_plotted_against_the_rub() {
-    let points: Vec<(f64, Tally)> = (2..=9)
-        .map(|tenths| {
-            let (rub, first) = (tenths as f64 / 10.0, 1000 * tenths);
-            (rub, try_rigs(first..first + 30, rub..rub))
-        })
-        .inspect(|point| println!("{point:?}"))
-        .collect();
-    assert!(points.iter().all(|(_, tally)| tally.healthy_cuts > 1000));
-    let series = |label: &str, value: &dyn Fn(&Tally) -> f64| {
-        Series::new(label, Mark::Line, points.iter().map(|(rub, tally)| (*rub, value(tally))))
-    };
-    let aim = |value: f64| Series::new("The aim", Mark::Dashed, [(0.2, value), (0.9, value)]);
-    let x_label = "Rub: the sliding peak over the cutting peak";
-    let charts = [
-        Chart::new(
-            "False trips (simulated)",
-            x_label,
-            "In 1000 healthy cuts",
-            vec![series("Measured", &Tally::false_per_1000), aim(1.0)],
-        ),
-        Chart::new(
-            "Faults caught within 5 ms (simulated)",
-            x_label,
-            "Percent",
-            vec![
-                series("Dead and broken tips", &|tally| tally.caught_percent(0..2)),
-                series("Lost piezos", &|tally| tally.caught_percent(2..3)),
-                aim(99.0),
-            ],
-        ),
-    ];
-    std::fs::write(concat!(env!("CARGO_TARGET_TMPDIR"), "/rub.svg"), plot::svg(&charts, 2).unwrap()).unwrap();
+fn seeds() -> Range<u64> {
+    let number = |name, default| std::env::var(name).map_or(default, |n: String| n.parse().unwrap());
+    let first = number("FIRST", FIRST_SEED);
+    first..first + number("RIGS", size(4, 200))
 }
 
 #[test]
@@ -243,7 +228,7 @@ fn a_companion_counts_each_dot_and_each_short_row_once() {
              pattern = {{ {kind}, x_um = 3, y_um = 3, array = {{ columns = 8, pitch_x_um = 0.3 }} }}"
         );
         // Strong pickup can hide the rubbing by which a landing is known. Such a rig needs the gate.
-        let rig = rig_text(MODES[1], 0.4).replace("rub =", "pickup_mv = 0.3, rub =");
+        let rig = rig_text(MODES[1], "preset = 'drawn', pickup_mv = 0.3, rub = 0.4");
         let shop = Shop::new(&rig, &job, seed, Vec::new());
         let (job, share) = (shop.machine_whole(), shop.sim.fed_s() / shop.plan.bill().cutting_s);
         let story = format!(

@@ -15,10 +15,11 @@ use nanomill_models::process::{AnyProcess, Condition, Exponents, Trench};
 use nanomill_models::rig::effects::Effects;
 use nanomill_models::rig::waveform::Drive;
 use nanomill_models::rig::wiring::Head;
-use rand::RngExt;
+use rand::SeedableRng;
 
+use super::facets::Facets;
 use super::form::Form;
-use super::noise::Rng;
+use super::noise::{Rng, direction};
 use super::orbit::{Bearing, Orbit};
 use super::sample::Sweep;
 use super::scatter::Scatter;
@@ -37,6 +38,9 @@ const CHIP_LEAD_RAD: f64 = 0.15;
 pub(super) const FEEDBACK_LAG_S: f64 = 0.02;
 /// With nothing but a spring behind the tip, its mean deflection is the load, pulses and all.
 const BARE_SPRING_HZ: f64 = 50.0;
+/// The share of the recovered polymer's push that lifts the tip. It is a guess, which gives the rubbing a third harmonic of
+/// up to 2 mV on A-B on most rigs, and 6 mV on the worst.
+const RECOVERY_BEARING: f64 = 0.35;
 /// Friction is scaled for this feed, until the tip has fed.
 const FIRST_FEED_UM_S: f64 = 1.5;
 
@@ -68,8 +72,8 @@ pub(super) struct Cutting {
     orbit_nm_mv: Option<f64>,
     /// The chip's tangential force, over the peak that a cut along x shows with its rubbing.
     chip_gain: f64,
-    /// Unit vectors: the way in which the tip rubs hardest, and the drive's angle at which the sample is highest.
-    lopsided: [f64; 2],
+    facets: Facets,
+    /// The drive's angle at which the sample is highest, as a unit vector.
     shaken: [f64; 2],
     drive_hz: f64,
     sample_s: f64,
@@ -104,7 +108,9 @@ struct Contact {
     lanes: Lanes,
     /// The share of them that sinking in gives, all round the orbit.
     plunge: f64,
+    /// The rubbing, as it shows on C-D, and the part of A-B that the recovered polymer bears.
     rub_v: f64,
+    recovery_v: f64,
     shake_v: f64,
     deflection_v: f64,
 }
@@ -126,22 +132,23 @@ fn chip_gain(Effects { rub, thrust, one_sided, .. }: Effects, exponent: f64) -> 
 }
 
 impl Cutting {
-    pub fn new(material: Profile, truth: Truth, acquisition: Acquisition, tool: Tool, rng: &mut Rng) -> Self {
+    pub fn new(material: Profile, truth: Truth, acquisition: Acquisition, tool: Tool) -> Self {
         let (exponents, Acquisition { rate_hz, drive_hz, .. }) = (material.process.exponents(), acquisition);
-        let [lopsided, shaken] = [(); 2].map(|()| rng.random_range(0.0..TAU).sin_cos().into());
+        // These belong to the rig, so they come from its seed and outlast each opening of the DAQ.
+        let mut rng = Rng::seed_from_u64(truth.seed.rotate_left(16));
         Self {
             exponents,
             orbit_nm_mv: material.process.orbit_nm_mv(),
             chip_gain: chip_gain(truth.effects, exponents.lateral),
-            lopsided,
-            shaken,
+            facets: Facets::new(&truth.effects, &mut rng),
+            shaken: direction(&mut rng),
             drive_hz,
             sample_s: 1.0 / rate_hz,
-            orbit: Orbit::new(rate_hz, truth.head.resonance_hz),
+            orbit: Orbit::new(rate_hz, truth.head.resonance_hz, &truth.effects),
             tool,
             stylus: Stylus::new(&material, drive_hz, truth.seed),
             sliding: false,
-            scatter: Scatter::new(truth.effects),
+            scatter: Scatter::new(truth.effects, drive_hz),
             feed_um_s: material.range.feed_um_s.clamp(FIRST_FEED_UM_S),
             speed_share: 0.0,
             down_s: None,
@@ -233,6 +240,7 @@ impl Cutting {
             thickness if thickness > 0.01 => thickness.powf(exponent),
             _ => 0.0,
         };
+        let rub = effects.rub * film * self.factors.rub * tip.rub_factor();
         self.contact = Contact {
             facing: [along_x * lead_cos + along_y * lead_sin, along_y * lead_cos - along_x * lead_sin],
             thickest: Forces { lateral_v: chip * whole.lateral_v, normal_v: chip * whole.normal_v },
@@ -240,7 +248,8 @@ impl Cutting {
             plunge: Some((-1000.0 * down_s / effects.plunge_ms).exp())
                 .filter(|share| *share > 1e-3)
                 .unwrap_or(0.0),
-            rub_v: effects.rub * film * sharp_v * self.factors.rub * tip.rub_factor(),
+            rub_v: rub * sharp_v,
+            recovery_v: RECOVERY_BEARING * effects.recovery_percent / 100.0 * rub * whole.normal_v,
             shake_v: effects.shake_mv / 1000.0,
             ..self.contact
         };
@@ -286,7 +295,7 @@ impl Cutting {
     }
 
     fn in_orbit(&mut self, Bearing { driven, outward }: Bearing, rng: &mut Rng) -> Forces {
-        let Contact { facing, thickest, lanes, plunge, rub_v, shake_v, .. } = self.contact;
+        let Contact { facing, thickest, lanes, plunge, rub_v, recovery_v, shake_v, .. } = self.contact;
         let effects = &self.truth.effects;
         let (thickness, leftwards) = (dot(outward, facing), dot(outward, [-facing[1], facing[0]]));
         let leading = thickness > 0.0;
@@ -299,16 +308,21 @@ impl Cutting {
         let size = half * lanes.at(leftwards) * self.scatter.this_turn;
         let log_thickness = if size > 0.0 { (thickness.abs() + 1e-12).ln() } else { 0.0 };
         let share = |exponent: f64| if size > 0.0 { size * (exponent * log_thickness).exp() } else { 0.0 };
-        let chip_v = self.chip_gain * thickest.lateral_v * share(self.exponents.lateral).max(plunge);
-        let pulse_v = thickest.normal_v * share(self.exponents.normal).max(plunge);
-
         let path = [-outward[1], outward[0]];
-        let rub_v = rub_v * (1.0 + effects.lopsided_percent / 100.0 * dot(path, self.lopsided));
+        let area = self.facets.area(path);
+        let chip_v = self.chip_gain * thickest.lateral_v * area * share(self.exponents.lateral).max(plunge);
+        // A tip that sinks in is borne by all its facets at once.
+        let pulse_v = thickest.normal_v * (area * share(self.exponents.normal)).max(plunge);
+
+        let rub_v = rub_v * self.facets.drag(path) * (1.0 + effects.recovery_percent / 100.0 * (area - 1.0));
         let along = |axis: usize| -(chip_v + rub_v) * path[axis] - effects.thrust * chip_v * outward[axis];
         let one_sided_v = if leading { chip_v.max(rub_v * thickness) } else { chip_v + rub_v * thickness };
         Forces {
             lateral_v: if effects.one_sided { one_sided_v } else { along(0) },
-            normal_v: pulse_v + effects.moment * along(1) + shake_v * dot(driven, self.shaken),
+            normal_v: pulse_v
+                + recovery_v * (area - 1.0)
+                + effects.moment * along(1)
+                + shake_v * dot(driven, self.shaken),
         }
     }
 }

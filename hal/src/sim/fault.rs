@@ -45,6 +45,8 @@ pub enum SimFault {
     PiezoYLost,
     /// The film is cut through. The tip rubs twice as hard on the substrate, and wears ten times as fast.
     CutThrough,
+    /// A hard spot with an edge: the chip's force takes 20 to 80 turns to rise.
+    GradualHardSpot,
 }
 
 /// A fault and when it strikes. Unless it belongs to the tip, it lasts until the job stops.

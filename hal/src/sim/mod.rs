@@ -3,6 +3,7 @@
 mod axes;
 mod cutting;
 mod daq;
+mod facets;
 mod fault;
 mod form;
 mod noise;

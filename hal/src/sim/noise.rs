@@ -11,6 +11,11 @@ pub(super) fn normal(rng: &mut Rng) -> f64 {
     rng.sample(StandardNormal)
 }
 
+/// A unit vector at any angle.
+pub(super) fn direction(rng: &mut Rng) -> [f64; 2] {
+    rng.random_range(0.0..TAU).sin_cos().into()
+}
+
 /// A random walk that is drawn back to zero (Ornstein-Uhlenbeck).
 #[derive(Debug, Clone)]
 pub(super) struct Wander {

@@ -1,5 +1,6 @@
 //! From the voltages on the piezos to the tip's place and direction in its orbit.
 
+use nanomill_models::rig::effects::Effects;
 use nanomill_models::rig::waveform::Drive;
 
 /// In periods of the cantilever's resonance.
@@ -28,17 +29,22 @@ pub(super) struct Orbit {
     centre_v: [f64; 2],
     radius_squared_v2: f64,
     gains: [f64; 2],
+    /// The sine and the cosine of the y piezo's lag.
+    lag: (f64, f64),
+    distortion: f64,
 }
 
 impl Orbit {
-    pub fn new(rate_hz: f64, resonance_hz: f64) -> Self {
+    pub fn new(rate_hz: f64, resonance_hz: f64, effects: &Effects) -> Self {
         Self {
             follow: (resonance_hz / rate_hz / PIEZO_LAG).min(1.0),
             forget: 1.0 / (rate_hz * MEMORY_S),
             piezo_v: [0.0; 2],
             centre_v: [0.0; 2],
             radius_squared_v2: 0.0,
-            gains: [1.0; 2],
+            gains: [1.0, 1.0 + effects.ellipse_percent / 100.0],
+            lag: effects.lag_deg.to_radians().sin_cos(),
+            distortion: effects.distortion_percent / 100.0,
         }
     }
 
@@ -72,9 +78,11 @@ impl Orbit {
             [x * scale, y * scale]
         };
         let driven = unit(self.swing_v());
-        let whole = self.gains == [1.0; 2];
-        let outward =
-            if whole { driven } else { unit([driven[0] * self.gains[1], driven[1] * self.gains[0]]) };
-        Bearing { driven, outward }
+        // With the drive at θ, the piezos stand at cos θ and sin(θ - lag). Their speeds have three times the distortion.
+        let ([cos, sin], (lag_sin, lag_cos)) = (driven, self.lag);
+        let lagging_cos = cos * lag_cos + sin * lag_sin;
+        let bent = |wave: f64| wave + 3.0 * self.distortion * wave * (3.0 - 4.0 * wave * wave);
+        let [speed_x, speed_y] = [-self.gains[0] * bent(sin), self.gains[1] * bent(lagging_cos)];
+        Bearing { driven, outward: unit([speed_y, -speed_x]) }
     }
 }

@@ -1,5 +1,6 @@
 //! Runs the simulated rig forward, one sample for each pair of output voltages. It never locks or allocates.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -29,12 +30,15 @@ const SLOW_STEP_S: f64 = 250e-6;
 const NEAR_NM: f64 = 15.0;
 const OUTPUT_RANGE_V: f64 = 5.0;
 const HARD_SPOT_FACTOR: f64 = 2.5;
+/// A guess: an edge of 10 to 40 nm, at 0.5 nm a turn.
+const EDGE_TURNS: Range<f64> = 20.0..80.0;
 const FAST_WEAR_FACTOR: f64 = 10.0;
 const SUBSTRATE_RUB_FACTOR: f64 = 2.0;
 
 pub struct Physics {
     world: Arc<World>,
     rate_hz: f64,
+    drive_hz: f64,
     rng: Rng,
     cutting: Cutting,
     sensor: Sensor,
@@ -54,6 +58,8 @@ pub struct Physics {
     /// Still to strike, the soonest last.
     injections: Vec<Injection>,
     next_strike: Option<(SimFault, Duration)>,
+    /// How fast the chip's factor rises while the tip feeds into a hard spot's edge.
+    hardening_per_s: f64,
     /// A fault that has struck the DAQ. Acting on it is for whoever plays the device.
     pub device_fault: Option<SimFault>,
     started: Duration,
@@ -85,11 +91,12 @@ impl Physics {
         let tool = Tool::new(Sample::new(&Vec::from_iter(
             bench.sweeps.iter().map(|sweep| sweep.placed(bench.turn)),
         )));
-        let cutting = Cutting::new(bench.material.clone(), truth, acquisition, tool, &mut rng);
+        let cutting = Cutting::new(bench.material.clone(), truth, acquisition, tool);
         let mut sensor = Sensor::new(acquisition, settings, &truth.effects, &mut rng);
         sensor.a_b.rest_at(*bench.a_b_rest_v.get_or_insert(sensor.a_b.rest_v()));
         Self {
             rate_hz: acquisition.rate_hz,
+            drive_hz: acquisition.drive_hz,
             cutting,
             sensor,
             rng,
@@ -107,6 +114,7 @@ impl Physics {
             cutting_s: bench.cutting_s,
             injections,
             next_strike: None,
+            hardening_per_s: 0.0,
             device_fault: None,
             started: world.clock.now(),
             position: 0,
@@ -149,7 +157,8 @@ impl Physics {
         }
         let drive =
             Drive { x_v: quantise(drive.x_v, OUTPUT_RANGE_V), y_v: quantise(drive.y_v, OUTPUT_RANGE_V) };
-        let drive = self.tone.map_or(drive, |tone| tone.at(self.position as f64 / self.rate_hz));
+        let clock = 1.0 + 1e-6 * self.world.character.effects.clock_ppm;
+        let drive = self.tone.map_or(drive, |tone| tone.at(clock * self.position as f64 / self.rate_hz));
         let mut force = self.cutting.force(drive, &mut self.rng);
         match self.device_fault {
             Some(SimFault::DaqFreeze) => return self.last,
@@ -187,6 +196,10 @@ impl Physics {
         self.feeding = pose.load_nn > 0.0 && pose.speed_um_s > 0.0;
         self.stroke_ends =
             (self.stroke.end.saturating_sub(self.started).as_secs_f64() * self.rate_hz).round() as u64;
+        if self.feeding && self.hardening_per_s > 0.0 {
+            let chip = &mut self.cutting.factors.chip;
+            *chip = (*chip + self.hardening_per_s * step_s).min(HARD_SPOT_FACTOR);
+        }
         self.cut(step_s);
         self.sensor.advance(step_s, &mut self.rng);
     }
@@ -231,6 +244,10 @@ impl Physics {
         let factors = &mut self.cutting.factors;
         match fault {
             SimFault::HardSpot => factors.chip = HARD_SPOT_FACTOR,
+            SimFault::GradualHardSpot => {
+                self.hardening_per_s =
+                    (HARD_SPOT_FACTOR - 1.0) * self.drive_hz / self.rng.random_range(EDGE_TURNS)
+            }
             SimFault::Force(factor) => (factors.chip, factors.rub) = (factor, factor),
             SimFault::TipBreak => {
                 self.tip.damage = Some(Damage::Broken { rub_factor: self.rng.random_range(1.0..2.0) })

@@ -1,5 +1,7 @@
 //! Why no two turns of a healthy cut are alike.
 
+use std::ops::Range;
+
 use nanomill_models::rig::effects::Effects;
 use rand::RngExt;
 
@@ -11,6 +13,9 @@ const GRAIN_UM: f64 = 0.04;
 const BUILD_UP_UM: f64 = 0.12;
 const DEBRIS_FACTOR: f64 = 2.0;
 const DEBRIS_CHANCE_PER_TURN: f64 = 1.0 / 600.0;
+/// A chip that comes and goes falls to a share in this range, for up to this many turns.
+const DROPOUT_SHARE: Range<f64> = 0.3..0.6;
+const DROPOUT_TURNS: u32 = 6;
 
 #[derive(Debug, Clone)]
 pub(super) struct Scatter {
@@ -21,12 +26,15 @@ pub(super) struct Scatter {
     built_up: f64,
     chip_um: f64,
     debris_turns: u32,
+    dropout_chance: f64,
+    /// The turns that are left of a dropout, and the share of the chip that it leaves.
+    dropout: (u32, f64),
     /// Multiplies the chip until the next turn.
     pub this_turn: f64,
 }
 
 impl Scatter {
-    pub fn new(effects: Effects) -> Self {
+    pub fn new(effects: Effects, drive_hz: f64) -> Self {
         Self {
             effects,
             grain: Wander::new(effects.slow_percent / 100.0, GRAIN_UM),
@@ -34,6 +42,8 @@ impl Scatter {
             built_up: 0.0,
             chip_um: BUILD_UP_UM,
             debris_turns: 0,
+            dropout_chance: (effects.dropouts_hz / drive_hz).min(1.0),
+            dropout: (0, 1.0),
             this_turn: 1.0,
         }
     }
@@ -69,6 +79,11 @@ impl Scatter {
             self.debris_turns = rng.random_range(if long { 3..=6 } else { 1..=2 });
         }
         let debris = if self.debris_turns > 0 { DEBRIS_FACTOR } else { 1.0 };
-        self.this_turn = debris * (1.0 + self.effects.turn_percent / 100.0 * normal(rng)).max(0.0);
+        self.dropout.0 = self.dropout.0.saturating_sub(1);
+        if self.dropout.0 == 0 && self.dropout_chance > 0.0 && rng.random_bool(self.dropout_chance) {
+            self.dropout = (rng.random_range(1..=DROPOUT_TURNS), rng.random_range(DROPOUT_SHARE));
+        }
+        let left = if self.dropout.0 > 0 { self.dropout.1 } else { 1.0 };
+        self.this_turn = debris * left * (1.0 + self.effects.turn_percent / 100.0 * normal(rng)).max(0.0);
     }
 }

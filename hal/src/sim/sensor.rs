@@ -5,12 +5,13 @@ use std::f64::consts::{PI, TAU};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::process::force::Forces;
 use nanomill_models::rig::effects::Effects;
-use rand::RngExt;
 
 use super::SimSettings;
-use super::noise::{Background, Rng};
+use super::noise::{Background, Rng, direction};
 
 const TORSION_RATIO: f64 = 27.0 / 19.0;
+/// A guess, for a mount that rings for a few cycles.
+const MOUNT_QUALITY: f64 = 5.0;
 /// The drive at which the pickup has its stated size.
 const PICKUP_DRIVE_V: f64 = 0.05;
 
@@ -37,11 +38,44 @@ impl Mode {
     }
 }
 
+/// What lies between the cantilever and the converter on one channel: the mount, and the amplifier's low-pass.
+#[derive(Debug, Clone)]
+struct Path {
+    mount: Option<Mode>,
+    /// The share of the way to its input that each pole goes in one sample, and where it has got to.
+    follow: f64,
+    poles: usize,
+    levels_v: [f64; 2],
+}
+
+impl Path {
+    fn new(effects: &Effects, rate_hz: f64) -> Self {
+        let Effects { mount_khz, low_pass_khz, poles, .. } = *effects;
+        Self {
+            mount: (mount_khz > 0.0).then(|| Mode::new(1000.0 * mount_khz, MOUNT_QUALITY, rate_hz)),
+            follow: 1.0 - (-TAU * 1000.0 * low_pass_khz / rate_hz).exp(),
+            poles: if low_pass_khz > 0.0 { poles.round() as usize } else { 0 },
+            levels_v: [0.0; 2],
+        }
+    }
+
+    fn pass(&mut self, volts: f64) -> f64 {
+        let shaken_v = self.mount.as_mut().map_or(volts, |mount| mount.respond(volts));
+        self.levels_v.iter_mut().take(self.poles).fold(shaken_v, |input_v, level_v| {
+            // The floor keeps a pole at rest clear of denormals.
+            *level_v += (input_v + 1e-15 - *level_v) * self.follow;
+            *level_v
+        })
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Sensor {
     acquisition: Acquisition,
     bending: Mode,
     torsion: Mode,
+    /// For A-B and C-D.
+    paths: [Path; 2],
     pub a_b: Background,
     c_d: Background,
     gain: f64,
@@ -54,14 +88,13 @@ impl Sensor {
     pub fn new(acquisition: Acquisition, settings: &SimSettings, effects: &Effects, rng: &mut Rng) -> Self {
         let resonance_hz = settings.head.resonance_hz;
         let mains_hz = if settings.seed.is_multiple_of(2) { 50.0 } else { 60.0 };
-        let pickup = [(); 2].map(|()| {
-            let (sin, cos) = rng.random_range(0.0..TAU).sin_cos();
-            [cos, sin].map(|share| share * effects.pickup_mv / 1000.0 / PICKUP_DRIVE_V)
-        });
+        let pickup =
+            [(); 2].map(|()| direction(rng).map(|share| share * effects.pickup_mv / 1000.0 / PICKUP_DRIVE_V));
         Self {
             acquisition,
             bending: Mode::new(resonance_hz, 0.8, acquisition.rate_hz),
             torsion: Mode::new(TORSION_RATIO * resonance_hz, 3.0, acquisition.rate_hz),
+            paths: [(); 2].map(|()| Path::new(effects, acquisition.rate_hz)),
             a_b: Background::new(0.0004, mains_hz, rng),
             c_d: Background::new(0.00015, mains_hz, rng),
             gain: settings.signal_gain,
@@ -79,11 +112,11 @@ impl Sensor {
     pub fn sample(&mut self, force: Forces, [x_v, y_v]: [f64; 2], rng: &mut Rng) -> [f32; 2] {
         let Acquisition { rate_hz, skew_s, a_b_range_v, c_d_range_v, .. } = self.acquisition;
         let earlier_v = self.bending.history[0];
-        let bending_v = self.bending.respond(force.normal_v);
+        let bending_v = self.bending.respond(self.paths[0].pass(force.normal_v));
         let [on_a_b_v, on_c_d_v] = self.pickup.map(|[of_x, of_y]| of_x * x_v + of_y * y_v);
         let a_b_v =
             bending_v + (earlier_v - bending_v) * skew_s * rate_hz + on_a_b_v + self.a_b.sample_v(rng);
-        let torsion_v = self.torsion.respond(force.lateral_v);
+        let torsion_v = self.torsion.respond(self.paths[1].pass(force.lateral_v));
         let c_d_v = torsion_v + self.crosstalk * bending_v + on_c_d_v + self.c_d.sample_v(rng);
         [quantise(self.gain * a_b_v, a_b_range_v) as f32, quantise(self.gain * c_d_v, c_d_range_v) as f32]
     }
