@@ -39,19 +39,18 @@ function toolpathOf(jobId) {
   return pattern.toolpath;
 }
 
-/** @param {Force | null} force @param {number[]} shape */
-function drawTurn(force, shape) {
-  const waveV = force?.c_d.wave_v ?? [];
-  // C-D's sign depends on the wiring.
-  const sign = force?.stage === "steady" && -Math.min(...waveV) > Math.max(...waveV) ? -1 : 1;
+/** @param {Force | null} force */
+function drawTurn(force) {
+  /** @param {number[]} [waveV] @returns {XY[][]} */
+  const lines = (waveV = []) => [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * volts])];
   const expectedV = force?.expected_lateral_v ?? 0;
   draw(byId("turn-plot"), {
     x: "Angle from entering the chip, °", y: "Lateral force, mV", xSpan: [0, 360], heightPx: 250,
     // So that the axis holds still.
     yIncludes: [-1350 * expectedV, 1350 * expectedV],
     series: [
-      { style: "measured", name: "C-D, with rubbing", lines: [waveV.map((volts, at) => [(360 * at) / waveV.length, 1000 * sign * volts])] },
-      { style: "predicted", name: "Predicted size of the cutting force", lines: expectedV && force?.stage === "steady" ? [shape.map((share, at) => [(360 * at) / (shape.length - 1), 1000 * share * expectedV])] : [] },
+      { style: "measured", name: "Measured", lines: lines(force?.c_d.wave_v) },
+      { style: "predicted", name: "Predicted", lines: lines(force?.c_d.predicted_wave_v) },
     ],
   });
 }
@@ -102,7 +101,7 @@ export function showLive({ status: { progress, trip_kind }, force, time_s }, rec
   write("life-note", progress && lifeUm !== null && lifeUm < progress.planned_um - progress.cut_um ? "▲ Less than the job needs" : tip ? `${words(tip.stage)} wear` : "");
 
   const toolpath = toolpathOf(progress?.job_id ?? last?.id ?? 0);
-  drawTurn(force, toolpath?.shape ?? []);
+  drawTurn(force);
   drawPattern(byId("pattern-plot"), toolpath, progress?.cut_um ?? last?.cut_um ?? 0);
   drawHistory(time_s, progress !== null, trip_kind.startsWith("force_"));
 }

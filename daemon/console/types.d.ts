@@ -14,7 +14,7 @@ interface Status {
   waiting_state: string; queue_finish_time: string | null;
 }
 
-interface Force { stage: string; lateral_peak_v: number; expected_lateral_v: number; c_d: { wave_v: number[] } }
+interface Force { stage: string; lateral_peak_v: number; expected_lateral_v: number; c_d: { wave_v: number[]; predicted_wave_v: number[] } }
 
 interface PeakPoint { time_s: number; chip_percent: number; low_percent: number; high_percent: number; steady: boolean }
 

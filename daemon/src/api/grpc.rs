@@ -15,6 +15,7 @@ use super::requests::{alignment, image, job_files, stored_image};
 use super::streams::{Replies, Streams};
 use crate::report;
 use crate::service::{self, Caller, Service, ServiceError, Submission, views};
+use crate::store::levels::{self, Taught};
 use crate::store::{Page, actions, alerts, cuts};
 
 const DEFAULT_PAGE: u32 = 50;
@@ -210,6 +211,31 @@ impl NanomillService for Api {
             let (actions, next_page_token) =
                 paged(query.page_size, &query.page_token, |action: &Action| action.id, fetch)?;
             Ok(ListActionsResponse { actions, next_page_token })
+        })
+        .await
+    }
+
+    async fn list_levels(&self, request: Request<ListLevelsRequest>) -> Reply<ListLevelsResponse> {
+        self.call(request, Viewer, |service, query, _| {
+            let fetch = |page| service.read(|db| levels::list(db, page));
+            let (taught, next_page_token) =
+                paged(query.page_size, &query.page_token, |each: &Taught| each.job_id, fetch)?;
+            let level = |Taught { job_id, job_name, setup, cuts, lateral_ratio, sets_gain }| Level {
+                job_id,
+                job_name,
+                setup,
+                cuts,
+                lateral_percent: 100.0 * lateral_ratio,
+                sets_gain,
+            };
+            Ok(ListLevelsResponse { levels: taught.into_iter().map(level).collect(), next_page_token })
+        })
+        .await
+    }
+
+    async fn forget_level(&self, request: Request<ForgetLevelRequest>) -> Reply<ForgetLevelResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            Ok(ForgetLevelResponse { cuts: service.jobs.forget_level(query.job_id, &caller.name)? })
         })
         .await
     }

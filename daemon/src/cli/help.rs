@@ -13,7 +13,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
         &["serve", "submit", "status", "watch", "jobs", "report", "pause", "resume", "cancel", "move"],
     ),
     ("Stop and recover", &["abort", "reset", "lift", "zero"]),
-    ("Keep records", &["sample", "tip", "alerts", "log", "backup"]),
+    ("Keep records", &["sample", "tip", "levels", "alerts", "log", "backup"]),
     ("Measure and calibrate", &["measure", "calibrate", "replay", "export"]),
     ("Set up a rig", &["doctor", "commission", "bench", "completions", "man"]),
     ("Other processes", &["scratch", "groove", "toolpath"]),

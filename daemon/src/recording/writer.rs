@@ -12,8 +12,8 @@ use nanomill_control::rt::{Cause, Note, RecordingRequest as Request, Shortfall, 
 
 use super::numbering::Numbering;
 
-/// The version of the layout below.
-pub const FORMAT: u32 = 1;
+/// The version of the layout below. In version 1 the chip was another measure, in the turns and in the limits.
+pub const FORMAT: u32 = 2;
 const EXCERPT_PIECE: usize = 1 << 15;
 
 /// Groups, channels and properties that `replay` looks for.

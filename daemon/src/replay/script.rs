@@ -51,6 +51,16 @@ pub struct Script<'a> {
     choices: Choices<'a>,
 }
 
+fn limits_of(command: &mut Command) -> Option<&mut CutLimits> {
+    match command {
+        Command::Arm { limits, .. } => Some(limits),
+        Command::Expect(expectation) | Command::Follow(expectation, _) | Command::Overhear(expectation) => {
+            Some(&mut expectation.limits)
+        }
+        _ => None,
+    }
+}
+
 fn letters(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
@@ -212,7 +222,13 @@ impl<'a> Script<'a> {
     ) -> serde_json::Result<()> {
         let commands =
             log.text_properties(names::COMMANDS).into_iter().map(|(_, text)| serde_json::from_str(&text));
-        let commands: Vec<(u64, Command)> = commands.collect::<serde_json::Result<_>>()?;
+        let mut commands: Vec<(u64, Command)> = commands.collect::<serde_json::Result<_>>()?;
+        if log.text_properties("").iter().any(|(name, format)| name == names::FORMAT && format == "1") {
+            commands
+                .iter_mut()
+                .filter_map(|(_, command)| limits_of(command))
+                .for_each(|limits| limits.known_chip = None);
+        }
         let (origin, acquisition) = (self.origin, self.setup.acquisition);
         let sample = |seconds: f64| origin + acquisition.samples(seconds * 1000.0).min(MAX_SAMPLE);
         if channel.group == names::RAW {
@@ -237,15 +253,10 @@ impl<'a> Script<'a> {
             .and_then(|(_, text)| text.parse().ok());
         self.setup.first_sample = sample(channel.start_s).max(ended.unwrap_or(0).min(MAX_SAMPLE));
         self.skip_samples = self.setup.first_sample - sample(channel.start_s);
-        let limits = commands.iter().filter_map(|(_, command)| match command {
-            Command::Arm { limits, .. } => Some(*limits),
-            Command::Expect(expectation)
-            | Command::Follow(expectation, _)
-            | Command::Overhear(expectation) => Some(expectation.limits),
-            _ => None,
-        });
-        self.first_cut = self.first_cut.saturating_add(limits.clone().count().saturating_sub(1));
-        self.last_limits = limits.clone().next_back().filter(|_| as_recorded);
+        let limits: Vec<CutLimits> =
+            commands.iter_mut().filter_map(|(_, command)| limits_of(command).copied()).collect();
+        self.first_cut = self.first_cut.saturating_add(limits.len().saturating_sub(1));
+        self.last_limits = limits.last().copied().filter(|_| as_recorded);
         Ok(())
     }
 

@@ -4,6 +4,7 @@ use nanomill_formats::plot::{Chart, Mark, Series};
 use nanomill_proto::v1::{Cut, Tip};
 
 use crate::recording::trip::TripSignal;
+use crate::store::turns::ShownTurn;
 
 /// A longer job is thinned, but for the cuts that were stopped.
 const MAX_CUTS: usize = 1000;
@@ -32,6 +33,23 @@ pub(super) fn force(cuts: &[Cut]) -> Chart {
         Series::new("", Mark::Line, [(1.0, 0.0)]),
     ];
     Chart::new("Force, cut by cut", "Cut", "Lateral peak, mV", series)
+}
+
+pub(super) fn turn(ShownTurn { measured_v, predicted_v }: &ShownTurn) -> Chart {
+    let series = |name: &str, mark: Mark, volts: &[f32]| {
+        let point = |(step, at_v): (usize, &f32)| {
+            (360.0 * step as f64 / volts.len() as f64, 1000.0 * f64::from(*at_v))
+        };
+        Series::new(name, mark, volts.iter().enumerate().map(point))
+    };
+    let both =
+        vec![series("Measured", Mark::Line, measured_v), series("Predicted", Mark::Dashed, predicted_v)];
+    Chart::new(
+        "One turn of the last cut, with its rubbing",
+        "Angle from entering the chip, °",
+        "C-D, mV",
+        both,
+    )
 }
 
 /// `None` for cuts that were stored with no depths.

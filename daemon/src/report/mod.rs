@@ -47,6 +47,7 @@ pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
                 @if cuts.is_empty() { p { "No cut was made." } } @else {
                     div.pair { (chart(charts::force(cuts))) div.tall tabindex="0" { (cut_table(cuts)) } }
                 }
+                @if let Some(turn) = &record.turn { div.pair { (chart(charts::turn(turn))) } }
                 @if let Some(depth) = charts::depth(cuts) {
                     h2 { "Depth" }
                     div.pair { (chart(depth)) @if let Some(setpoint) = charts::setpoint(cuts) { (chart(setpoint)) } }

@@ -6,7 +6,7 @@ use std::f64::consts::FRAC_PI_2;
 use crossbeam::atomic::AtomicCell;
 use nanomill_config::job::Wishes;
 use nanomill_config::rig::Rig;
-use nanomill_models::monitor::{CutLimits, Features};
+use nanomill_models::monitor::{CutLimits, CutStage, Features};
 use nanomill_models::planning::course::LOW_GUARDED_PERCENT;
 use nanomill_models::planning::pattern;
 use nanomill_models::planning::plan::{Operation, Pass, Plan};
@@ -14,6 +14,7 @@ use nanomill_models::planning::probing::Survey;
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::profile::Intervals;
 use nanomill_models::process::removal::{Engagement, Peak};
+use nanomill_models::process::turn_force::predicted_turn_v;
 use nanomill_proto::v1;
 
 use nanomill_control::rt::Snapshot;
@@ -208,6 +209,15 @@ fn tidy(value: f64) -> f64 {
     (value * 1e6).round() / 1e6
 }
 
+/// `None` unless the snapshot shows a turn of steady cutting, with vibration and with a force to expect.
+pub(super) fn predicted_turn(snapshot: &Snapshot, limits: &CutLimits) -> Option<Vec<f32>> {
+    let (Snapshot { rubbing: (rubbing_v, chip_turns), c_d_wave_v, turn, .. }, expected) =
+        (snapshot, limits.expected?);
+    let is_shown =
+        turn.stage == CutStage::Steady && !limits.steady && c_d_wave_v.iter().any(|volts| *volts != 0.0);
+    is_shown.then(|| predicted_turn_v(rubbing_v, *chip_turns, expected.lateral_v, c_d_wave_v))
+}
+
 pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Force {
     let turn = &snapshot.turn;
     let channel = |features: &Features, baseline_v, phase_rad: f64, wave_v: &[f32]| v1::TurnFeatures {
@@ -217,6 +227,7 @@ pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Forc
         amplitude_v: features.amplitude_v(),
         phase_deg: phase_rad.to_degrees(),
         wave_v: wave_v.to_vec(),
+        predicted_wave_v: Vec::new(),
     };
     let expected = limits.and_then(|limits| limits.expected).unwrap_or_default();
     let (low_v, high_v) = limits.map(CutLimits::lateral_limits_v).unwrap_or_default();
@@ -236,7 +247,10 @@ pub(super) fn force(snapshot: &Snapshot, limits: Option<&CutLimits>) -> v1::Forc
             .map_or(0.0, |limits| 100.0 * limits.tuning.low_ratio),
         chip_high_limit_percent: limits.map_or(0.0, |limits| 100.0 * limits.tuning.high_ratio),
         a_b: Some(channel(&turn.a_b, turn.baseline.normal_v, snapshot.a_b_phase_rad, &snapshot.a_b_wave_v)),
-        c_d: Some(channel(&turn.c_d, turn.baseline.lateral_v, snapshot.c_d_phase_rad, &snapshot.c_d_wave_v)),
+        c_d: Some(v1::TurnFeatures {
+            predicted_wave_v: limits.and_then(|limits| predicted_turn(snapshot, limits)).unwrap_or_default(),
+            ..channel(&turn.c_d, turn.baseline.lateral_v, snapshot.c_d_phase_rad, &snapshot.c_d_wave_v)
+        }),
     }
 }
 

@@ -1,24 +1,18 @@
-//! Each pass at a cut, with its force statistics. Learned levels are read back from these rows.
+//! Each pass at a cut, with its force statistics.
 
 use nanomill_models::monitor::CutStats;
-use nanomill_models::monitor::learning::{self, Basis, CUTS, GAIN_CUTS, Knowledge, Level, SCATTER_CUTS};
+use nanomill_models::monitor::learning::{Basis, CUTS, Knowledge, SCATTER_CUTS};
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::process::Condition;
 use nanomill_models::process::force::Forces;
 use nanomill_proto::v1::Cut;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Connection, params};
 
-use super::{Page, Result, all, condition, execute};
+use super::levels::{self, Asker, stats};
+use super::{Page, Result, all, execute};
 use nanomill_control::sequencer::CutReport;
 
-/// Cuts are comparable when these match.
-#[derive(Debug, Clone, PartialEq)]
-pub struct LevelKey {
-    /// The rig and the profile.
-    pub setup: String,
-    /// The parameters and the direction.
-    pub condition: String,
-}
+pub use super::levels::LevelKey;
 
 pub struct NewCut<'a> {
     pub job_id: i64,
@@ -83,7 +77,7 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
         db,
         "UPDATE cuts SET cut_um = ?, complete = ?, grade = ?, turns = ?, lateral_peak_v = ?, lateral_peak_max_v = ?,
              lateral_amplitude_v = ?, lateral_peak_to_peak_v = ?, lateral_variance_v2 = ?, normal_peak_v = ?,
-             chip_lateral_v = ?, chip_normal_v = ?, chip_even_v = ?, scatter_lateral = ?, scatter_normal = ? WHERE id = ?",
+             chip_lateral_v = ?, fitted_chip_v = ?, chip_even_v = ?, scatter_lateral = ?, scatter_normal = ? WHERE id = ?",
         params![
             report.cut_um,
             report.complete,
@@ -103,22 +97,6 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
             id
         ],
     )
-}
-
-fn stats(row: &Row<'_>) -> rusqlite::Result<CutStats> {
-    Ok(CutStats {
-        turns: row.get::<_, i64>("turns")? as u64,
-        lateral_peak_v: row.get("lateral_peak_v")?,
-        lateral_peak_max_v: row.get("lateral_peak_max_v")?,
-        lateral_amplitude_v: row.get("lateral_amplitude_v")?,
-        lateral_peak_to_peak_v: row.get("lateral_peak_to_peak_v")?,
-        lateral_variance_v2: row.get("lateral_variance_v2")?,
-        normal_peak_v: row.get("normal_peak_v")?,
-        chip: Forces { lateral_v: row.get("chip_lateral_v")?, normal_v: row.get("chip_normal_v")? },
-        chip_even_v: row.get("chip_even_v")?,
-        chip_scatter: Forces { lateral_v: row.get("scatter_lateral")?, normal_v: row.get("scatter_normal")? },
-        ..CutStats::default()
-    })
 }
 
 /// Each with its row id, oldest first.
@@ -181,7 +159,7 @@ pub fn last_good(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Vec<Cut
     all(db, sql, (tip_id, &key.setup, &key.condition, SCATTER_CUTS as u32), stats)
 }
 
-/// The gain is taken against what was predicted when each cut was made.
+/// What a new job would expect. The gain is taken against what was predicted when each cut was made.
 pub fn knowledge(db: &Connection, tip_id: i64, key: &LevelKey) -> Result<Knowledge> {
     knowledge_under(db, tip_id, key, |_, predicted| predicted)
 }
@@ -193,27 +171,7 @@ pub fn knowledge_under(
     key: &LevelKey,
     predict: impl Fn(Condition, Forces) -> Forces,
 ) -> Result<Knowledge> {
-    let sql =
-        "SELECT * FROM cuts WHERE grade = 2 AND setup_key = ? AND condition_key = ? ORDER BY id LIMIT ?";
-    let rig = Level::of(&all(db, sql, (&key.setup, &key.condition, CUTS as u32), stats)?);
-    let sql = "SELECT * FROM cuts WHERE grade >= 2 AND setup_key = ? ORDER BY id LIMIT ?";
-    let first_cuts = all(db, sql, (&key.setup, GAIN_CUTS as u32), |row| {
-        let then =
-            Forces { lateral_v: row.get("predicted_lateral_v")?, normal_v: row.get("predicted_normal_v")? };
-        Ok((stats(row)?, condition(row)?, then))
-    })?;
-    let first_cuts: Vec<_> =
-        first_cuts.into_iter().map(|(cut, condition, then)| (cut, predict(condition, then))).collect();
-    Ok(Knowledge {
-        gain: learning::gain(&first_cuts, |cut| Forces {
-            lateral_v: cut.lateral_peak_v,
-            normal_v: cut.normal_peak_v,
-        }),
-        chip_gain: learning::gain(&first_cuts, |cut| cut.chip),
-        even_share: learning::even_share(first_cuts.iter().map(|(cut, _)| cut)),
-        rig,
-        tip: Level::of(&first_fresh(db, tip_id, key)?),
-    })
+    levels::knowledge(db, Asker { job_id: 0, tip_id, learns: false }, key, predict)
 }
 
 /// Makes a setup learn afresh. The statistics stay.

@@ -11,9 +11,11 @@ pub mod depths;
 mod folder;
 pub mod held_trip;
 pub mod jobs;
+pub(crate) mod levels;
 pub mod outbox;
 pub mod samples;
 pub mod tips;
+pub mod turns;
 
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -27,7 +29,8 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Params, Row}
 use folder::Folder;
 
 /// Entry N takes the schema from version N to N + 1. Released entries never change.
-const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql"), include_str!("schema-2.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("schema-1.sql"), include_str!("schema-2.sql"), include_str!("schema-3.sql")];
 
 const FILE_NAME: &str = "nanomill.db";
 /// Within the state folder.

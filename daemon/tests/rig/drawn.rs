@@ -1,9 +1,10 @@
 //! Whole jobs on rigs drawn from the ranges of every effect. It is short, unless `tests/campaign` asks for all of it.
 
 use std::ops::Range;
+use std::path::Path;
 
 use nanomill::commission;
-use nanomill_formats::plot::{self, Chart, Mark, Series};
+use nanomill::service::Submission;
 use nanomill_hal::sim::{Injection, SimFault};
 use nanomill_models::monitor::Ground;
 use nanomill_models::planning::course::CORNER_DEG;
@@ -84,7 +85,13 @@ struct Tally {
     healthy_cuts: u32,
     false_trips: u32,
     warnings: u32,
+    /// With nothing learned: the healthy cuts, those that stopped and asked for `commission`, and those that tripped otherwise.
+    raw: [u32; 3],
     strikes: Vec<Strike>,
+}
+
+fn sum(a: [u32; 3], b: [u32; 3]) -> [u32; 3] {
+    [0, 1, 2].map(|at| a[at] + b[at])
 }
 
 impl Tally {
@@ -93,6 +100,7 @@ impl Tally {
             healthy_cuts: self.healthy_cuts + other.healthy_cuts,
             false_trips: self.false_trips + other.false_trips,
             warnings: self.warnings + other.warnings,
+            raw: sum(self.raw, other.raw),
             strikes: [self.strikes, other.strikes].concat(),
         }
     }
@@ -121,6 +129,10 @@ impl Tally {
         let Self { healthy_cuts, false_trips, warnings, .. } = self;
         println!("{false_trips} of {healthy_cuts} healthy cuts tripped, and {warnings} warned");
         println!(
+            "With nothing learned, the cuts, those that asked for `commission`, and other trips: {:?}",
+            self.raw
+        );
+        println!(
             "In time, stopped and struck: all; begun in a guarded stretch; elsewhere, commanded; and as a companion"
         );
         for (kind, (fault, _)) in FAULTS.iter().enumerate() {
@@ -141,27 +153,42 @@ fn is_a_promised_piezo(strike: &Strike) -> bool {
     strike.kind == PIEZO && strike.promised && (strike.guarded || !strike.companion)
 }
 
-/// Whether `commission` says that this rig reveals a lost piezo. One whose trial trips reveals nothing.
-fn reveals_a_lost_piezo(seed: u64, signals: &str) -> bool {
-    let (rig, folder) =
-        (rig_text(MODES[0], signals) + "\nrecording.raw = true", tempfile::tempdir().unwrap());
+/// Commissions the rig, and saves its store as `file`. Returns whether that says that the rig reveals a lost piezo.
+fn commission_rig(seed: u64, signals: &str, file: &Path) -> bool {
+    let rig = rig_text(MODES[0], signals) + "\nrecording.raw = true";
     let model = Shop::new(&rig, &pattern_job("lines", seed, 0.0), seed, Vec::new());
     let files = commission::job(&model.files, &model.plan, Default::default());
-    let shop = Shop::with_files(&rig, files, seed, Vec::new(), Some(folder.path().into()));
-    let recording = shop.machine_whole().recordings.remove(0);
-    let verdict = commission::assess(recording.as_ref(), &shop.rig, &shop.plan, &shop.files, None);
+    let shop = Shop::with_files(&rig, files.clone(), seed, Vec::new(), file.parent().map(Into::into));
+    let trial =
+        shop.service.submit(&Submission { files, idempotency_key: None, learn: true }, "test").unwrap();
+    let trial = shop.stopped(trial.id);
+    if trial.end_reason != "completed" {
+        println!("the trial of seed {seed} stopped: {}", trial.end_detail);
+    }
+    shop.service.read(|db| Ok(db.execute("VACUUM INTO ?", [file.to_str()])?)).unwrap();
+    let verdict = commission::assess(trial.recordings[0].as_ref(), &shop.rig, &shop.plan, &shop.files, None);
     verdict.is_ok_and(|(verdict, _)| verdict.faults.get(PIEZO).is_some_and(|piezo| piezo.revealed))
 }
 
-/// Every pattern on one rig, commanded and as a companion: once healthy, and once with each fault.
-/// Each job starts with nothing learned.
+/// Every pattern on one rig, commanded and as a companion. Each is cut with nothing learned, and then on the commissioned
+/// rig, once healthy and once with each fault.
 fn try_rig(seed: u64, signals: &str) -> Tally {
-    let (mut rng, mut tally) = (Rng::seed_from_u64(seed), Tally::default());
-    let shows_a_piezo = reveals_a_lost_piezo(seed, signals);
+    let (mut rng, mut tally, folder) =
+        (Rng::seed_from_u64(seed), Tally::default(), tempfile::tempdir().unwrap());
+    let store = folder.path().join("commissioned.db");
+    let shows_a_piezo = commission_rig(seed, signals, &store);
     for (mode, pattern) in MODES.into_iter().flat_map(|mode| PATTERNS.map(|pattern| (mode, pattern))) {
         let (rig, job) = (rig_text(mode, signals), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
+        let raw = Shop::new(&rig, &job, seed, Vec::new()).machine_whole();
+        let (stopped, advised) =
+            (raw.end_reason != "completed", raw.end_detail.contains("nanomill commission"));
+        tally.raw = sum(
+            tally.raw,
+            [raw.cuts_done + u32::from(stopped), advised.into(), (stopped && !advised).into()],
+        );
+
         let (shop, label) =
-            (Shop::new(&rig, &job, seed, Vec::new()), format!("seed {seed}, {mode}, {pattern}"));
+            (Shop::after(&store, &rig, &job, seed, Vec::new()), format!("seed {seed}, {mode}, {pattern}"));
         let (ended, whole_s) = (shop.machine_whole(), shop.plan.bill().cutting_s);
         let tripped = ended.end_reason != "completed";
         tally.healthy_cuts += ended.cuts_done + u32::from(tripped);
@@ -178,7 +205,7 @@ fn try_rig(seed: u64, signals: &str) -> Tally {
         for (kind, (fault, deadline_ms)) in FAULTS.into_iter().enumerate() {
             let fault = if kind == PIEZO && rng.random() { SimFault::PiezoYLost } else { fault };
             let at_s = rng.random_range(0.0..0.7) * whole_s;
-            let shop = Shop::new(&rig, &job, seed, vec![Injection { fault, at_s }]);
+            let shop = Shop::after(&store, &rig, &job, seed, vec![Injection { fault, at_s }]);
             let stopped = shop.machine_whole().end_reason != "completed";
             let [guarded_ms, fresh_ms] = between(&shop, at_s..shop.sim.fed_s());
             let strike = Strike {

@@ -42,10 +42,11 @@ fn the_simulated_force_follows_the_voltages_that_were_generated() {
     bench.machine.rig.vibration.x.gain = 0.1;
     bench.machine.rig.vibration.y.gain = 0.1;
     let (sim, mut largest_v) = (bench.sim.clone(), 0.0f64);
-    let (_, reports) = bench.run(|_| {
+    let (outcome, reports) = bench.run(|_| {
         let Drive { x_v, y_v } = sim.outputs();
         largest_v = largest_v.max(x_v.hypot(y_v));
     });
+    assert_eq!(outcome.fault.unwrap().kind, FaultKind::ForceLow);
     assert!(reports[0].stats.lateral_peak_v < 0.6 * bench.plan.passes[0].operation.peak.lateral_v);
     assert!(largest_v <= 0.0031);
 }

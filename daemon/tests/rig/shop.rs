@@ -1,7 +1,7 @@
 //! One job under the real service, on a simulated rig in simulated time.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -133,6 +133,29 @@ impl Shop {
         recordings: Option<PathBuf>,
         adapt: impl FnOnce(&mut Machine),
     ) -> Self {
+        Self::on_store(Store::in_memory().unwrap(), rig, files, seed, injections, recordings, adapt)
+    }
+
+    /// With the jobs and cuts of a store that was saved as `file`.
+    pub fn after(file: &Path, rig: &str, job: &str, seed: u64, injections: Vec<Injection>) -> Self {
+        let store = Store::in_memory().unwrap();
+        store.db().execute("ATTACH ? AS saved", [file.to_str()]).unwrap();
+        for table in ["profiles", "jobs", "tips", "cuts"] {
+            store.db().execute_batch(&format!("INSERT INTO {table} SELECT * FROM saved.{table}")).unwrap();
+        }
+        store.db().execute_batch("DETACH saved").unwrap();
+        Self::on_store(store, rig, JobFiles::alone(Source::new("job", job)), seed, injections, None, |_| {})
+    }
+
+    fn on_store(
+        store: Store,
+        rig: &str,
+        files: JobFiles,
+        seed: u64,
+        injections: Vec<Injection>,
+        recordings: Option<PathBuf>,
+        adapt: impl FnOnce(&mut Machine),
+    ) -> Self {
         let rig = rig::parse(&Source::new("rig", format!("name = 'shop'\n{rig}"))).unwrap();
         let mut machine =
             Machine::new(rig.clone(), &SimOptions { fast: true, seed: Some(seed), injections }).unwrap();
@@ -142,7 +165,7 @@ impl Shop {
         Self {
             sim: machine.sim.clone().unwrap(),
             clock: machine.clock.clone(),
-            service: Service::start(machine, Store::in_memory().unwrap(), options).unwrap(),
+            service: Service::start(machine, store, options).unwrap(),
             effects: rig.simulation.signals.effects(seed),
             plan: nanomill::planning::plan(&files, &rig).unwrap().plan,
             rig,

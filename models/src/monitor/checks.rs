@@ -1,86 +1,50 @@
-//! The way of one turn through the monitor: its signal is checked, its chip is measured, and its cut judges it.
+//! The way of one turn through the monitor: its signal is checked, it is measured, and then it is judged.
 
-use std::f64::consts::TAU;
-
-use nalgebra::Complex;
-
-use super::chip::{HarmonicFit, Harmonics, Rubbing};
 use super::crosstalk::{self, Crosstalk};
-use super::finder::{self, Finder};
-use super::history::History;
+use super::finder::Finder;
+use super::fit::Fit;
+use super::judge::{Judge, PRESENT};
 use super::schedule::{RESTART_MS, Schedule};
 use super::signal::{self, SignalCheck};
 use super::watch::Watch;
-use super::{Acquisition, Chip, CutLimits, Demodulator, Finding, Turn, TurnView};
-use crate::monitor::fault::{Fault, Trip};
-use crate::process::force::Forces;
+use super::{Acquisition, CutLimits, Demodulator, Finding, Ground, Turn};
+use crate::monitor::fault::Fault;
+
+/// Before a feed the usual chip is taken as no less than this share of the peak, because the worst plunge shows a third of that.
+const PLUNGE_SHARE: f64 = 0.8;
 
 #[derive(Debug, Clone)]
 pub(super) struct Checks {
     pub acquisition: Acquisition,
     pub demodulator: Demodulator,
-    fit: HarmonicFit,
     a_b: SignalCheck,
     c_d: SignalCheck,
     crosstalk: Crosstalk,
-    /// C-D is sampled after A-B, so a leak shows at another phase there.
-    skew: Harmonics,
-    /// `None` unless the drive's phase is known.
-    pub rubbing: Option<Rubbing>,
+    pub fit: Fit,
+    pub judge: Judge,
     pub schedule: Schedule,
-    pub history: History,
     pub watch: Option<Watch>,
     pub finder: Option<Finder>,
-    pub next_turn: u64,
-}
-
-fn unit(angle_rad: f64) -> Complex<f64> {
-    let (sin, cos) = angle_rad.sin_cos();
-    Complex::new(cos, sin)
 }
 
 impl Checks {
-    pub fn new(acquisition: Acquisition, first_sample: u64) -> Self {
-        let samples_per_turn = acquisition.rate_hz / acquisition.drive_hz;
+    pub fn new(acquisition: Acquisition) -> Self {
         Self {
             acquisition,
-            demodulator: Demodulator::new(samples_per_turn),
-            fit: HarmonicFit::new(samples_per_turn),
+            demodulator: Demodulator::new(acquisition.rate_hz / acquisition.drive_hz),
             a_b: SignalCheck::new(signal::A_B, acquisition.a_b_range_v),
             c_d: SignalCheck::new(signal::C_D, acquisition.c_d_range_v),
             crosstalk: Crosstalk::default(),
-            skew: [2.0, 3.0].map(|harmonic| unit(harmonic * TAU * acquisition.drive_hz * acquisition.skew_s)),
-            rubbing: None,
+            fit: Fit::new(&acquisition),
+            judge: Judge::new(),
             schedule: Schedule::new(acquisition.samples(RESTART_MS)),
-            history: History::default(),
             watch: None,
             finder: None,
-            next_turn: first_sample,
         }
     }
 
+    /// Fills in all of `turn` but its features.
     pub fn turn(
-        &mut self,
-        a_b: &[f32],
-        c_d: &[f32],
-        observe: &mut impl FnMut(TurnView<'_>),
-    ) -> Result<(), Trip> {
-        let (a_b_features, c_d_features) = (self.demodulator.features(a_b), self.demodulator.features(c_d));
-        let mut turn = Turn {
-            samples: self.next_turn..self.next_turn + a_b.len() as u64,
-            a_b: a_b_features,
-            c_d: c_d_features,
-            baseline: Forces { lateral_v: c_d_features.mean_v, normal_v: a_b_features.mean_v },
-            ..Turn::default()
-        };
-        self.next_turn = turn.samples.end;
-        let mut finding = None;
-        let verdict = self.judge(&mut turn, [a_b, c_d], &mut finding);
-        observe(TurnView { turn: &turn, a_b, c_d, finding });
-        verdict.map_err(|fault| Trip { fault, sample: turn.samples.end })
-    }
-
-    fn judge(
         &mut self,
         turn: &mut Turn,
         samples: [&[f32]; 2],
@@ -88,17 +52,25 @@ impl Checks {
     ) -> Result<(), Fault> {
         self.a_b.check(&turn.a_b)?;
         self.c_d.check(&turn.c_d)?;
-        let covered = self.watch.as_ref().filter(|watch| watch.is_down(&turn.samples));
-        let fed = covered.is_some_and(|watch| watch.has_fed);
+        let down = self.watch.as_ref().filter(|watch| watch.is_down(&turn.samples));
+        let (mut is_down, has_fed) = (down.is_some(), down.is_some_and(|watch| watch.has_fed));
         let limits =
-            covered.map(|watch| &watch.limits).or(self.finder.as_ref().and_then(Finder::limits)).copied();
-        let trace = limits.is_some_and(|limits| self.measure_chip(turn, samples, &limits, fed));
-        let judged = self.watch.as_ref().is_some_and(|watch| watch.covers(&turn.samples));
-        if !trace && !judged {
+            down.map(|watch| &watch.limits).or(self.finder.as_ref().and_then(Finder::limits)).copied();
+        let (present, trace) =
+            limits.map_or((false, false), |limits| self.measure(turn, samples, &limits, has_fed));
+        if !trace && !self.watch.as_ref().is_some_and(|watch| watch.covers(&turn.samples)) {
             self.crosstalk.add(turn, self.acquisition.turns(crosstalk::MEMORY_MS));
         }
         if let Some(finder) = &mut self.finder {
-            *finding = finder.follow(turn, &mut self.watch, &self.history, trace)?;
+            *finding = finder.follow(turn, &mut self.watch, present, trace)?;
+            is_down = finder.is_down();
+            if let (Some(Finding::Began { .. }), Some(watch)) = (*finding, &self.watch) {
+                self.judge.begin(&watch.limits);
+            }
+        }
+        self.fit.has_dwelt &= is_down || has_fed;
+        if limits.is_some() && !has_fed && !trace {
+            self.fit.follow_quiet(turn, is_down);
         }
 
         let Some(watch) = &mut self.watch else { return Ok(()) };
@@ -106,31 +78,52 @@ impl Checks {
             watch.wait(turn);
             return Ok(());
         }
-        if !fed {
+        if !has_fed {
             watch.leak = self.crosstalk.leak(watch.limits.scale().normal_v);
-            self.history.start_afresh();
         }
         let ground = match &self.finder {
             Some(finder) => finder.ground(turn, &mut self.schedule),
             None => self.schedule.ground(0, turn.samples.clone()),
         };
-        watch.check(turn, samples, ground, &mut self.history)
+        let ground = watch.measure(turn, samples, ground);
+        watch.check_hard_limits(turn)?;
+        if watch.limits.steady {
+            turn.chip_share = turn.chip.normal_v / self.judge.usual_v(&watch.limits);
+            self.judge.check(turn, ground, &watch.limits, 0.0, None)?;
+        } else {
+            self.fit.follow_feed(turn.chip_share >= PRESENT, ground == Some(Ground::Fresh), has_fed);
+            self.judge.check(
+                turn,
+                ground,
+                &watch.limits,
+                self.fit.heading,
+                self.fit.round_rubbing(&watch.limits),
+            )?;
+        }
+        watch.count(turn);
+        Ok(())
     }
 
-    /// Returns whether the turn holds any chip. Those that hold none, before a feed, show what rubbing looks like.
-    fn measure_chip(&mut self, turn: &mut Turn, samples: [&[f32]; 2], limits: &CutLimits, fed: bool) -> bool {
-        let seen = samples.map(|channel| self.fit.harmonics(channel));
-        let leak = self.crosstalk.leak(limits.scale().normal_v);
-        let leak = self.skew.map(|skew| skew * leak);
-        let start = self.rubbing.map(|_| unit(self.acquisition.drive_rad(turn.samples.start)));
-        let cutting =
-            self.rubbing.zip(start).map_or(seen, |(rubbing, start)| rubbing.taken_from(seen, start));
-        turn.chip = Chip::of(cutting, leak);
-        turn.chip_share = self.history.chip_share(turn.chip, limits);
-        let trace = finder::has_a_trace(turn.chip, &self.history, limits, start.is_some());
-        if let Some((rubbing, start)) = self.rubbing.as_mut().zip(start).filter(|_| !fed && !trace) {
-            rubbing.learn(seen, start, self.finder.as_ref().is_some_and(Finder::has_settled));
-        }
-        trace
+    /// Returns whether the turn holds a chip that no rubbing could give, and whether it holds any trace of one.
+    fn measure(
+        &mut self,
+        turn: &mut Turn,
+        samples: [&[f32]; 2],
+        limits: &CutLimits,
+        has_fed: bool,
+    ) -> (bool, bool) {
+        let (predicted, usual_v) = (limits.scale(), self.judge.usual_v(limits));
+        let leak = self.crosstalk.leak(predicted.normal_v);
+        turn.chip =
+            self.fit.measure(samples, self.acquisition.drive_rad(turn.samples.start), predicted, leak);
+        turn.chip_share = turn.chip.normal_v / usual_v;
+        let whole_v = if has_fed {
+            usual_v
+        } else {
+            usual_v.max(PLUNGE_SHARE * limits.expected.unwrap_or(predicted).normal_v)
+        };
+        let present = turn.chip.normal_v.min(self.fit.edges_v) >= PRESENT * whole_v;
+        let may_feed = has_fed || self.finder.as_ref().is_none_or(Finder::is_dwelling);
+        (present, present || (may_feed && self.fit.has_a_trace()))
     }
 }

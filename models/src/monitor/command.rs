@@ -67,7 +67,7 @@ impl Monitor {
                 self.expect(expectation);
                 self.checks.finder.iter_mut().for_each(|finder| finder.unplanned = true);
             }
-            Command::KnowPhase => self.checks.rubbing = Some(Default::default()),
+            Command::KnowPhase => self.checks.fit.drift_rad = None,
         }
         None
     }

@@ -4,10 +4,10 @@
 //! of the drive looks like rubbing.
 
 use super::Turn;
-use super::track::Mean;
+use super::cusum::Mean;
 use crate::process::force::Forces;
 
-/// As shares of the predicted forces: the shift of A-B's level, and the growth of either amplitude.
+/// As shares of the predicted forces: the shift of A-B's level, and the change of either amplitude.
 const SHIFT: f64 = 0.1;
 const RUBBING: f64 = 0.03;
 /// The tip is up again once the shift has fallen to this share of its largest.
@@ -53,7 +53,7 @@ impl Contact {
         }
         let change = |index: usize, unit_v: f64| (self.now[index].value - self.free[index].value) / unit_v;
         let (offset_v, shift) = (change(0, 1.0), change(0, scale.normal_v).abs());
-        self.rubbing = change(1, scale.normal_v).max(change(2, scale.lateral_v)) > RUBBING;
+        self.rubbing = change(1, scale.normal_v).abs().max(change(2, scale.lateral_v).abs()) > RUBBING;
         self.down = shift > SHIFT.max(RELEASED * self.largest_shift) && (self.down || self.rubbing);
         if !self.down && self.turns_down > u64::from(LIFT_TURNS) {
             self.lift = Some(Lift { least_v: f64::INFINITY, turns: 0 });

@@ -1,24 +1,20 @@
 //! Finds each cut in the signal, for rigs whose tip we do not move and for recorded logs.
 //!
 //! The vibration never stops, so the tip is up, or down and rubbing, or cutting. A cut lasts as long as its chip does.
-//! A dwell only rubs, and a plunge cuts all round the orbit, so neither has a chip's harmonics.
+//! It begins at any trace of one beyond the dwell's rubbing, so that a broken tip's faint chip is judged like any other.
 
 use std::collections::VecDeque;
 
 use super::contact::Contact;
-use super::deviation::Streak;
-use super::history::History;
-use super::judge::STARVED_MS;
+use super::judge::{FEW, PRESENT};
 use super::schedule::Schedule;
-use super::watch::{PRESENT, Watch};
-use super::{Acquisition, Chip, CutLimits, CutStats, Ground, Turn};
+use super::watch::Watch;
+use super::{Acquisition, CutLimits, CutStats, Ground, Turn};
 use crate::monitor::fault::{Fault, FaultKind};
 use crate::process::force::Forces;
 
-/// A chip of less than this share of the usual one cannot be told from rubbing. A broken tip's is a tenth.
-const FAINT: f64 = 0.035;
-/// A narrow pulse has little odd part. Where the rubbing is taken out, this much of the whole is a chip too.
-const FAINT_WHOLE: f64 = 0.055;
+/// Two dwells that agree to within this are kept by a clock, and the next will be as long.
+const RHYTHM_S: f64 = 0.002;
 /// The force may have been building for this long before it is noticed, so the baseline ends earlier.
 const ONSET_MS: f64 = 10.0;
 const LANDING_MS: f64 = 120.0;
@@ -32,12 +28,6 @@ const OVERRUN: f64 = 3.0;
 const UNPLANNED_GAP_MS: f64 = 50.0;
 /// In such a pattern, a tip that is down for this long should have cut.
 pub const SHORTEST_LANDING_S: f64 = 0.05;
-
-/// Whether there is more in `chip` than rubbing can give.
-pub(super) fn has_a_trace(chip: Chip, history: &History, limits: &CutLimits, rubbing_known: bool) -> bool {
-    chip.odd_v >= FAINT * history.weakest_normal_v(limits)
-        || (rubbing_known && chip.normal_v >= FAINT_WHOLE * history.normal_chip_v(limits))
-}
 
 /// The companion keys of the rig file's `[motion]`.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -128,10 +118,10 @@ pub(super) struct Finder {
     landed: Option<u64>,
     waiting_since: Option<u64>,
     rubbing_since: Option<u64>,
-    /// Turns in a row that say that the cut has begun or ended, and that hold a faint chip.
-    change: Streak,
-    faint: Streak,
-    faint_turns: u64,
+    /// Turns in a row that say that the cut has begun or ended.
+    change: u64,
+    /// How long the tip waited between landing and feeding, in the last two cuts.
+    dwells_s: [Option<f64>; 2],
 }
 
 impl Finder {
@@ -151,9 +141,8 @@ impl Finder {
             landed: None,
             waiting_since: None,
             rubbing_since: None,
-            change: Streak::default(),
-            faint: Streak::default(),
-            faint_turns: 0,
+            change: 0,
+            dwells_s: [None; 2],
         }
     }
 
@@ -166,9 +155,18 @@ impl Finder {
         self.expected.as_ref().map(|(expectation, _)| &expectation.limits)
     }
 
-    /// Whether the tip has been down for longer than a landing takes.
-    pub fn has_settled(&self) -> bool {
-        self.contact.turns_down >= self.acquisition.turns(LANDING_MS)
+    pub fn is_down(&self) -> bool {
+        self.contact.down
+    }
+
+    /// Whether the tip has landed, and has not cut since.
+    pub fn is_dwelling(&self) -> bool {
+        self.landed.is_some()
+    }
+
+    fn is_sure(&mut self, changed: bool) -> bool {
+        self.change = if changed { self.change + 1 } else { 0 };
+        self.change >= u64::from(FEW)
     }
 
     fn seconds(&self, from: u64, to: u64) -> f64 {
@@ -209,7 +207,7 @@ impl Finder {
         &mut self,
         turn: &Turn,
         watch: &mut Option<Watch>,
-        history: &History,
+        present: bool,
         trace: bool,
     ) -> Result<Option<Finding>, Fault> {
         let Some((expectation, given)) = self.expected else {
@@ -219,19 +217,13 @@ impl Finder {
         let (outline, was_down) = (self.outline(&expectation, given), self.contact.down);
         let had_stayed = self.contact.turns_down >= self.acquisition.turns(BOUNCE_MS);
         self.contact.follow(turn, expectation.limits.scale());
-        let (present, whole_v) = (turn.chip_share >= PRESENT, history.normal_chip_v(&expectation.limits));
-        let faint = !present && trace && (self.contact.down || watch.is_some());
-        let faint =
-            self.faint.trips(faint && !expectation.partly_cut && expectation.limits.expected.is_some());
-        self.faint_turns = if present { 0 } else { self.faint_turns + u64::from(faint) };
-        if self.faint_turns >= self.acquisition.turns(STARVED_MS) {
-            let fault = Fault::new(FaultKind::ForceLow, "the tip feeds, but takes only a trace of a chip");
-            return Err(fault.with(turn.chip_share * whole_v, whole_v, "V"));
-        }
 
         let Some(cut) = watch else {
-            if self.gate.unwrap_or_else(|| self.change.trips(present)) {
-                return Ok(Some(self.begin(turn, &expectation, watch)));
+            // With nothing expected, or in an old groove, a faint chip proves nothing.
+            let begins =
+                present || (trace && !expectation.partly_cut && expectation.limits.expected.is_some());
+            if self.gate.unwrap_or_else(|| self.is_sure(begins)) {
+                return Ok(Some(self.begin(turn, &expectation, &outline, watch)));
             }
             self.note_quiet(turn);
             if self.contact.down && !was_down {
@@ -259,7 +251,7 @@ impl Finder {
         };
         if self.unplanned {
             let stats = cut.stats();
-            let ended = self.overhear(turn, present, faint).map(|sample| self.end(sample, stats));
+            let ended = self.overhear(turn, trace).map(|sample| self.end(sample, stats));
             watch.take_if(|_| ended.is_some());
             return Ok(ended);
         }
@@ -280,16 +272,16 @@ impl Finder {
             Some(open) => !open,
             // A slight cut's chip comes and goes, and would be counted each time. So it ends with its lift, if that shows.
             None if outline.slight && !expectation.partly_cut => {
-                let gone = self.change.trips(!present) && !faint;
+                let gone = self.is_sure(!present);
                 let overdue = 1000.0 * (into_s - expectation.duration_s) > LANDING_MS;
                 !self.contact.down && (had_stayed || (gone && overdue))
             }
             None => {
                 let (gone, lifted) =
-                    (self.change.trips(!present) && !faint, self.seen_down && !self.contact.down);
+                    (self.is_sure(!present && (due || !trace)), self.seen_down && !self.contact.down);
                 let for_good = lifted || into_s >= outline.dips_until_s;
                 if gone && for_good && !due && 1000.0 * into_s <= tuning.entry_ms {
-                    (*watch, self.change) = (None, Streak::default());
+                    (*watch, self.change) = (None, 0);
                     return Ok(Some(Finding::FalseStart));
                 }
                 // Before it is due, a chip that goes is for the lower limits to name.
@@ -305,22 +297,32 @@ impl Finder {
     }
 
     /// Once a cut that has no plan is over, gives where it would have ended with no gap in it.
-    fn overhear(&mut self, turn: &Turn, present: bool, faint: bool) -> Option<u64> {
-        let feeding = self.gate.unwrap_or(present);
+    fn overhear(&mut self, turn: &Turn, trace: bool) -> Option<u64> {
+        let feeding = self.gate.unwrap_or(trace);
         self.chip_samples += if feeding { turn.samples.end - turn.samples.start } else { 0 };
-        self.change.trips(!feeding && !faint);
-        (u64::from(self.change.len()) >= self.acquisition.turns(UNPLANNED_GAP_MS))
-            .then_some(self.began + self.chip_samples)
+        self.is_sure(!feeding);
+        (self.change >= self.acquisition.turns(UNPLANNED_GAP_MS)).then_some(self.began + self.chip_samples)
     }
 
     /// Where the run of turns that ends with this one began.
     fn changed_at(&self, turn: &Turn) -> u64 {
-        turn.samples.end - u64::from(self.change.len().max(1)) * (turn.samples.end - turn.samples.start)
+        turn.samples.end - self.change.max(1) * (turn.samples.end - turn.samples.start)
     }
 
-    fn begin(&mut self, turn: &Turn, expectation: &Expectation, watch: &mut Option<Watch>) -> Finding {
+    fn begin(
+        &mut self,
+        turn: &Turn,
+        expectation: &Expectation,
+        outline: &Outline,
+        watch: &mut Option<Watch>,
+    ) -> Finding {
         self.began = self.changed_at(turn);
         self.chip_samples = turn.samples.end - self.began;
+        let dwell_s = self
+            .landed
+            .filter(|_| outline.in_grooves_s == 0.0)
+            .map(|landed| self.seconds(landed, self.began));
+        self.dwells_s = [dwell_s, self.dwells_s[0].filter(|_| !expectation.starts_pattern)];
         let onset_turns = (self.acquisition.turns(ONSET_MS) as usize).min(self.quiet.len() / 2);
         let turns = self.quiet.len() - onset_turns;
         let mean =
@@ -330,12 +332,12 @@ impl Finder {
             normal_v: mean(|level| level.normal_v),
         });
         *watch = Some(Watch::found(expectation.limits, baseline, turn, &self.acquisition));
-        (self.change, self.seen_down, self.landed) = (Streak::default(), false, None);
+        (self.change, self.seen_down) = (0, false);
         Finding::Began { sample: self.began }
     }
 
     fn end(&mut self, sample: u64, stats: CutStats) -> Finding {
-        (self.cuts_ended, self.change) = (self.cuts_ended + 1, Streak::default());
+        (self.cuts_ended, self.change) = (self.cuts_ended + 1, 0);
         (self.waiting_since, self.rubbing_since, self.landed) = (None, None, None);
         self.quiet.clear();
         Finding::Ended { sample, stats }
@@ -354,8 +356,17 @@ impl Finder {
         self.rubbing_since = rubbing.then(|| self.rubbing_since.unwrap_or(now));
         // A slight cut may show nothing between its two dwells.
         let dwells = if outline.slight { 2.0 } else { 1.0 };
-        let allowed_s = dwells * self.settings.dwell_ms / 1000.0 + outline.in_grooves_s;
-        if self.rubbing_since.is_some_and(|sample| self.seconds(sample, now) > allowed_s) {
+        let mut allowed_s = dwells * self.settings.dwell_ms / 1000.0;
+        if let ([Some(last_s), Some(before_s)], Some(_)) = (self.dwells_s, self.landed)
+            && (last_s - before_s).abs() <= RHYTHM_S
+            && !(outline.slight || expectation.starts_pattern || self.unplanned)
+        {
+            allowed_s = allowed_s.min(last_s + expectation.limits.tuning.entry_ms / 1000.0);
+        }
+        if self
+            .rubbing_since
+            .is_some_and(|sample| self.seconds(sample, now) > allowed_s + outline.in_grooves_s)
+        {
             return Err(Fault::new(FaultKind::ForceLow, "the tip is down and rubbing, but does not cut"));
         }
         let (patience_s, cause) = match expectation.starts_pattern && !(self.unplanned && self.cuts_ended > 0)

@@ -1,7 +1,7 @@
 //! Force levels learned from good cuts, and the limits and drift that follow from them.
 //!
 //! A level comes from the first few good cuts of a fresh tip, and is never updated. So neither a fault
-//! nor slow wear can be absorbed: later cuts are only ever compared with it.
+//! nor slow wear can be absorbed: later cuts are only ever compared with it. The store decides whose cuts those may be.
 
 use crate::maths::statistics::median;
 use crate::monitor::{CutLimits, CutStats, KnownChip};

@@ -1,16 +1,23 @@
 //! The limits of one cut, worked out before it starts and handed to the monitor whole.
 
+use super::cusum::ln;
+use super::{CutStats, Turn};
 use crate::process::Bounds;
 use crate::process::force::Forces;
 
-/// The rig file's `[monitor]` section. Ratios are to the chip that the rig has shown, or else to the model's.
+/// The median chip of the drawn rigs, as a share of the predicted peak. The trailing half turn and the filters take the rest.
+const TYPICAL_CHIP: f64 = 0.7;
+
+/// C-D may raise the whole force by this much beyond what the chip shows, which is the published model's own error.
+const LEAK_MARGIN: f64 = 0.15;
+
+/// The rig file's `[monitor]` section. Each sets the least change that counts, and the rig's scatter may widen it.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Tuning {
     pub high_ratio: f64,
     /// Below this the tip is not cutting.
     pub low_ratio: f64,
-    /// On a quiet rig with nothing learned, deviation from the model accumulates outside this band. No sudden fall
-    /// trips unless it passes the lower ratio.
+    /// The whole force over the expected one. Outside this a cut teaches nothing, and a little further out it stops.
     pub band_ratio: Bounds,
     /// The band around the cut's own recent level.
     pub step_tolerance_percent: f64,
@@ -36,6 +43,17 @@ impl Default for Tuning {
             entry_ms: 20.0,
             exit_ms: 5.0,
         }
+    }
+}
+
+impl Tuning {
+    pub(super) fn step_ratio(&self) -> f64 {
+        1.0 + self.step_tolerance_percent / 100.0
+    }
+
+    /// Against a level that may be another heading's, whose chip can be 1.8 times this one's.
+    pub(super) fn lost_ratio(&self) -> f64 {
+        self.low_ratio / 1.8
     }
 }
 
@@ -66,12 +84,12 @@ pub struct KnownChip {
     pub level: Forces,
     /// Its scatter along a cut and between cuts, as shares. `None` for a level that comes from other conditions.
     pub scatter: Option<Forces>,
-    /// How much of C-D's chip does not reverse every half turn. With it, a piezo that never started is seen.
+    /// How much of C-D's chip does not reverse every half turn.
     pub even_share: f64,
 }
 
 /// A band that stops a cut is this many standard deviations wide, and one that warns is this many past the tolerance.
-pub(super) const STOP_DEVIATIONS: f64 = 8.0;
+const STOP_DEVIATIONS: f64 = 8.0;
 const WARN_DEVIATIONS: f64 = 4.0;
 /// A band that would be wider than this many tolerances only warns.
 const WIDEST_STOP: f64 = 2.5;
@@ -114,10 +132,46 @@ impl CutLimits {
         if self.predicted.lateral_v > 0.0 { self.predicted } else { self.expected.unwrap_or(self.ceiling) }
     }
 
+    /// The chip on A-B that the prediction and the rig's gain lead one to expect. A steady force is all chip.
+    pub(super) fn expected_chip_v(&self) -> f64 {
+        let predicted_v =
+            if self.steady { 1.0 } else { TYPICAL_CHIP } * self.expected.unwrap_or(self.scale()).normal_v;
+        self.known_chip.map_or(predicted_v, |known| known.level.normal_v)
+    }
+
+    /// The logarithm of the whole force over the expected one, from C-D's peak and A-B's chip. The model gives that peak
+    /// and not the chip, so until the rig's gain is known the peak counts twice.
+    pub(super) fn force(&self, lateral_v: f64, chip_v: f64) -> Option<f64> {
+        let (lateral, chip) = (ln(lateral_v / self.expected?.lateral_v), ln(chip_v / self.expected_chip_v()));
+        Some(match self.known_chip {
+            Some(_) => (lateral + chip) / 2.0,
+            // A-B's leak into C-D can double that, so only a chip that is high too makes the force high.
+            None => ((2.0 * lateral + chip) / 3.0).min(chip.max(0.0) + LEAK_MARGIN),
+        })
+    }
+
+    /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything.
+    pub fn is_in_band(&self, cut: &CutStats) -> bool {
+        self.force(cut.lateral_peak_v, cut.chip.normal_v)
+            .is_none_or(|force| self.tuning.band_ratio.contains(force.exp()))
+    }
+
+    /// For A-B and C-D, a turn over the level that was learned for this condition, and that level's scatter.
+    pub(super) fn learned(&self, Turn { chip, strength_v, .. }: &Turn) -> [Option<(f64, f64)>; 2] {
+        match self.known_chip {
+            Some(KnownChip { level, scatter: Some(scatter), .. }) => [
+                Some((chip.normal_v / level.normal_v, scatter.normal_v)),
+                Some((chip.lateral_v / level.lateral_v, scatter.lateral_v)),
+            ],
+            _ => [None, self.learned_amplitude_v.map(|level_v| (strength_v / level_v, 0.0))],
+        }
+    }
+
     /// Lets the force fall to `factor` of the expected, as it does beside the last cut of a fill.
     pub fn allowing_down_to(mut self, factor: f64) -> Self {
         self.tuning.low_ratio *= factor;
-        self.tuning.band_ratio.min *= factor;
+        // A narrow pulse may not reach the part of the turn in which C-D peaks, so the whole force can fall further.
+        self.tuning.band_ratio.min *= factor * factor.sqrt();
         self.tuning.step_tolerance_percent = (100.0 + self.tuning.step_tolerance_percent) / factor - 100.0;
         self
     }

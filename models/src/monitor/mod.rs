@@ -1,39 +1,36 @@
 //! The force monitor: samples in, one verdict for each turn out.
 //!
-//! It cuts the stream into turns by count, measures how much chip each holds, and judges that. It needs neither the
-//! drive's phase nor anything learned, but uses both where it has them. After [`Monitor::new`] nothing here allocates.
+//! It cuts the stream into turns by count, fits each as rubbing plus chip, and holds that against what is expected. It needs
+//! neither the drive's phase nor anything learned, but uses both where it has them. After [`Monitor::new`] nothing here allocates.
 
-mod band;
 mod checks;
-mod chip;
 mod command;
 pub mod commission;
 mod contact;
 mod crosstalk;
-mod deviation;
+mod cusum;
 pub mod fault;
 mod finder;
+mod fit;
 pub mod free_air;
 mod gauge;
-mod history;
 mod judge;
 pub mod learning;
 mod limits;
-mod lost;
 mod schedule;
 mod signal;
 mod stats;
-mod step;
-mod track;
 mod turn;
+mod usual;
 mod watch;
+mod wave;
 
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-pub use chip::Chip;
 pub use command::{Command, Setup};
 pub use finder::{Companion, Expectation, Finding, Outline, SHORTEST_LANDING_S};
+pub use fit::Chip;
 pub use limits::{CutLimits, KnownChip, Tuning};
 pub use schedule::{Ground, RESTART_MS, STRETCHES_AHEAD, Stretch};
 pub use stats::CutStats;
@@ -133,14 +130,15 @@ pub struct Monitor {
     partial_c_d: Vec<f32>,
     /// Whether [`Self::feed`] has been called for the armed cut.
     has_fed: bool,
+    next_turn: u64,
 }
 
 impl Monitor {
     /// The rate must give at least [`MIN_SAMPLES_PER_TURN`]. The first sample will have the count `first_sample`.
     pub fn new(acquisition: Acquisition, first_sample: u64) -> Self {
-        let checks = Checks::new(acquisition, first_sample);
+        let checks = Checks::new(acquisition);
         let [partial_a_b, partial_c_d] = [(); 2].map(|()| Vec::with_capacity(checks.demodulator.turn_len()));
-        Self { checks, partial_a_b, partial_c_d, has_fed: false }
+        Self { checks, partial_a_b, partial_c_d, has_fed: false, next_turn: first_sample }
     }
 
     /// Makes the monitor find cuts by itself, in the signal or on a gate. Use [`Self::expect`] in place of [`Self::arm`].
@@ -157,7 +155,6 @@ impl Monitor {
     fn look_for(&mut self, expectation: Expectation, outline: Option<Outline>) {
         if let Some(finder) = &mut self.checks.finder {
             finder.expect(expectation, outline);
-            finder.limits().into_iter().for_each(|limits| self.checks.history.presume(limits));
         }
     }
 
@@ -170,21 +167,19 @@ impl Monitor {
 
     /// The count of the next sample.
     pub fn position(&self) -> u64 {
-        self.checks.next_turn + self.partial_a_b.len() as u64
+        self.next_turn + self.partial_a_b.len() as u64
     }
 
     /// Begins a cut, with its baseline from sample `from` or as soon after as can be. Returns the sample at
     /// which the baseline ends: the tip must not cut before then.
     pub fn arm(&mut self, limits: CutLimits, from: u64) -> u64 {
-        let Checks { acquisition, demodulator, next_turn, .. } = &self.checks;
+        let (Checks { acquisition, demodulator, .. }, next_turn) = (&self.checks, self.next_turn);
         let turn_len = demodulator.turn_len() as u64;
-        let start = next_turn + from.saturating_sub(*next_turn).next_multiple_of(turn_len);
+        let start = next_turn + from.saturating_sub(next_turn).next_multiple_of(turn_len);
         let end = start + acquisition.samples(limits.tuning.baseline_ms).max(turn_len);
         self.checks.watch = Some(Watch::new(limits, start..end, acquisition));
         self.checks.schedule.clear();
-        self.checks.history.presume(&limits);
-        self.checks.history.start_afresh();
-        self.checks.rubbing = self.checks.rubbing.map(|_| Default::default());
+        self.checks.judge.begin(&limits);
         self.has_fed = false;
         end
     }
@@ -217,6 +212,12 @@ impl Monitor {
         }
     }
 
+    /// The dwell's rubbing on C-D through one turn, and where in that turn the chip is thickest, from 0 to 1. The turn
+    /// starts a quarter before A-B's first harmonic crests.
+    pub fn rubbing_v<const POINTS: usize>(&self) -> ([f32; POINTS], f64) {
+        self.checks.fit.rubbing_v()
+    }
+
     /// Ends the cut.
     pub fn release(&mut self) -> CutStats {
         self.checks.watch.take().map(|watch| watch.stats()).unwrap_or_default()
@@ -231,6 +232,19 @@ impl Monitor {
         mut observe: impl FnMut(TurnView<'_>),
     ) -> Result<(), Trip> {
         let turn_len = self.checks.demodulator.turn_len();
+        let mut take = |a_b: &[f32], c_d: &[f32]| {
+            let samples = self.next_turn..self.next_turn + turn_len as u64;
+            let [a_b_features, c_d_features] =
+                [a_b, c_d].map(|volts| self.checks.demodulator.features(volts));
+            let baseline = Forces { lateral_v: c_d_features.mean_v, normal_v: a_b_features.mean_v };
+            let mut turn =
+                Turn { samples, a_b: a_b_features, c_d: c_d_features, baseline, ..Turn::default() };
+            self.next_turn = turn.samples.end;
+            let mut finding = None;
+            let verdict = self.checks.turn(&mut turn, [a_b, c_d], &mut finding);
+            observe(TurnView { turn: &turn, a_b, c_d, finding });
+            verdict.map_err(|fault| Trip { fault, sample: turn.samples.end })
+        };
         if !self.partial_a_b.is_empty() {
             let taken = (turn_len - self.partial_a_b.len()).min(a_b.len());
             self.partial_a_b.extend_from_slice(&a_b[..taken]);
@@ -239,15 +253,13 @@ impl Monitor {
             if self.partial_a_b.len() < turn_len {
                 return Ok(());
             }
-            let verdict = self.checks.turn(&self.partial_a_b, &self.partial_c_d, &mut observe);
+            let verdict = take(&self.partial_a_b, &self.partial_c_d);
             self.partial_a_b.clear();
             self.partial_c_d.clear();
             verdict?;
         }
         let (mut a_b, mut c_d) = (a_b.chunks_exact(turn_len), c_d.chunks_exact(turn_len));
-        for (a_b, c_d) in a_b.by_ref().zip(c_d.by_ref()) {
-            self.checks.turn(a_b, c_d, &mut observe)?;
-        }
+        a_b.by_ref().zip(c_d.by_ref()).try_for_each(|(a_b, c_d)| take(a_b, c_d))?;
         self.partial_a_b.extend_from_slice(a_b.remainder());
         self.partial_c_d.extend_from_slice(c_d.remainder());
         Ok(())

@@ -1,13 +1,12 @@
-//! One cut, from its baseline to the lift: it measures each turn's force and has the turn judged.
+//! One cut, from its baseline to the lift: it measures each turn's force, holds that to the hard limits, and keeps the means.
 
 use std::ops::Range;
 
+use super::cusum::Mean;
 use super::gauge::{Crest, Gauge};
-use super::history::{History, Measure};
-use super::judge::Judge;
-use super::track::Mean;
-use super::{Acquisition, Chip, CutLimits, CutStage, CutStats, Ground, Turn};
-use crate::monitor::fault::Fault;
+use super::judge::FEW;
+use super::{Acquisition, Chip, CutLimits, CutStage, CutStats, Ground, KnownChip, Turn};
+use crate::monitor::fault::{Fault, FaultKind};
 use crate::process::force::Forces;
 
 /// How long the gauge trusts the baseline: a whole number of mains cycles at both 50 and 60 Hz.
@@ -17,8 +16,8 @@ const BUILD_UP_MS: f64 = 150.0;
 /// Its chip has formed when this many turns hold less than `GROWTH` times those before them.
 const GROWTH_TURNS: u32 = 10;
 const GROWTH: f64 = 1.03;
-/// A chip is there when it is this share of the usual one.
-pub(super) const PRESENT: f64 = 0.35;
+/// The chip's wander is that of a mean of this many turns, which debris hardly moves.
+const WANDER_TURNS: u32 = 24;
 
 /// The start of a found cut, while its chip still grows.
 #[derive(Debug, Clone)]
@@ -36,7 +35,7 @@ impl BuildUp {
         }
         let share = std::mem::take(&mut self.block).value;
         let before = std::mem::replace(&mut self.last_block, share);
-        (share >= PRESENT && share < GROWTH * before) || turn.samples.end >= self.until
+        share < GROWTH * before || turn.samples.end >= self.until
     }
 }
 
@@ -54,10 +53,11 @@ pub(super) struct Watch {
     build_up: Option<BuildUp>,
     gauge_turns: u64,
     gauge: Gauge,
-    judge: Judge,
+    /// Turns in a row beyond the hard limit, on C-D and on A-B.
+    beyond: [u32; 2],
     stats: CutStats,
-    /// Of the chip's recent level on A-B and on C-D: the means of it and of its square.
-    wander: [[Mean; 2]; 2],
+    /// For A-B and C-D: the chip's recent level, and the means of that and of its square.
+    wander: [[Mean; 3]; 2],
 }
 
 impl Watch {
@@ -73,7 +73,7 @@ impl Watch {
             build_up: None,
             gauge_turns: acquisition.turns(GAUGE_MS),
             gauge: Gauge::default(),
-            judge: Judge::new(limits, acquisition),
+            beyond: [0; 2],
             stats: CutStats::default(),
             wander: Default::default(),
         }
@@ -99,11 +99,23 @@ impl Watch {
     }
 
     pub fn stats(&self) -> CutStats {
-        let [normal_v, lateral_v] = self.wander.map(|[mean, square]| {
+        let [normal_v, lateral_v] = self.wander.map(|[_, mean, square]| {
             if mean.value > 0.0 { (square.value / mean.value.powi(2) - 1.0).max(0.0).sqrt() } else { 0.0 }
         });
         let chip_scatter = Forces { lateral_v, normal_v };
-        CutStats { chip_scatter, strayed: self.judge.bands.strayed, ..self.stats }
+        let Forces { lateral_v, normal_v } = self.stats.chip;
+        let mean = Turn {
+            chip: Chip { lateral_v, normal_v, ..Chip::default() },
+            strength_v: self.stats.lateral_amplitude_v,
+            ..Turn::default()
+        };
+        let strayed = self.limits.learned(&mean).into_iter().flatten().find(|(ratio, scatter)| {
+            let (percent, stops) = KnownChip::band(*scatter, self.limits.tuning.learned_tolerance_percent);
+            !stops
+                && self.stats.turns >= u64::from(WANDER_TURNS)
+                && ratio.max(1.0 / ratio) > 1.0 + percent / 100.0
+        });
+        CutStats { chip_scatter, strayed: strayed.map(|(ratio, _)| ratio), ..self.stats }
     }
 
     /// Whether force is judged in `turn`.
@@ -128,14 +140,13 @@ impl Watch {
         }
     }
 
-    /// Fills in the turn's stage, baseline and force, and judges it.
-    pub fn check(
+    /// Fills in the turn's stage, baseline and force. Returns the ground, which is not fresh while the chip still grows.
+    pub fn measure(
         &mut self,
         turn: &mut Turn,
         samples: [&[f32]; 2],
         mut ground: Option<Ground>,
-        history: &mut History,
-    ) -> Result<(), Fault> {
+    ) -> Option<Ground> {
         self.build_up.take_if(|build_up| build_up.is_over(turn));
         if self.build_up.is_some() && ground == Some(Ground::Fresh) {
             ground = Some(Ground::Partial);
@@ -148,23 +159,42 @@ impl Watch {
             _ => CutStage::Exit,
         };
         if self.limits.steady {
-            self.measure_level(turn, history);
+            self.measure_level(turn);
         } else {
             self.measure_pulse(turn, samples);
         }
-        self.judge.check(turn, ground, self.build_up.is_some(), history)?;
-        if turn.stage == CutStage::Steady {
-            self.stats.add(turn, self.limits.steady);
-            for ([mean, square], measure) in
-                self.wander.iter_mut().zip([Measure::NormalChip, Measure::LateralChip])
-            {
-                if let Some(level) = history.track(measure).recent() {
-                    mean.add(level, u32::MAX - 1);
-                    square.add(level * level, u32::MAX - 1);
-                }
+        ground
+    }
+
+    pub fn check_hard_limits(&mut self, Turn { force, .. }: &Turn) -> Result<(), Fault> {
+        let ceiling = self.limits.ceiling;
+        for (turns, (force_v, limit_v, cause)) in self.beyond.iter_mut().zip([
+            (force.lateral_v, ceiling.lateral_v, "the force on C-D passed the rig's hard limit"),
+            (force.normal_v, ceiling.normal_v, "the force on A-B passed the rig's hard limit"),
+        ]) {
+            *turns = if force_v > limit_v { *turns + 1 } else { 0 };
+            if *turns >= FEW {
+                return Err(Fault::new(FaultKind::ForceHigh, cause).with(force_v, limit_v, "V"));
             }
         }
         Ok(())
+    }
+
+    /// For a turn that has passed.
+    pub fn count(&mut self, turn: &Turn) {
+        if turn.stage != CutStage::Steady {
+            return;
+        }
+        self.stats.add(turn, self.limits.steady);
+        for ([recent, mean, square], volts) in
+            self.wander.iter_mut().zip([turn.chip.normal_v, turn.chip.lateral_v])
+        {
+            recent.add(volts, WANDER_TURNS);
+            if recent.count == WANDER_TURNS {
+                mean.add(recent.value, u32::MAX - 1);
+                square.add(recent.value.powi(2), u32::MAX - 1);
+            }
+        }
     }
 
     fn measure_pulse(&mut self, turn: &mut Turn, [a_b, c_d]: [&[f32]; 2]) {
@@ -186,12 +216,11 @@ impl Watch {
     }
 
     /// With no vibration the chip is C-D's level. The load loop holds A-B, so only the hard limit watches that.
-    fn measure_level(&mut self, turn: &mut Turn, history: &History) {
+    fn measure_level(&mut self, turn: &mut Turn) {
         let lateral_v = (turn.c_d.mean_v - self.baseline.lateral_v).abs();
         let scale = self.limits.scale();
         let normal_v = lateral_v * scale.normal_v / scale.lateral_v;
         turn.force = Forces { lateral_v, normal_v: turn.a_b.peak_v(self.baseline.normal_v) };
         (turn.strength_v, turn.chip) = (lateral_v, Chip { lateral_v, normal_v, ..Chip::default() });
-        turn.chip_share = history.chip_share(turn.chip, &self.limits);
     }
 }

@@ -12,6 +12,7 @@ pub mod removal;
 pub mod scratching;
 pub mod tip;
 mod trench;
+pub mod turn_force;
 pub mod voxel;
 pub mod wear;
 

@@ -16,7 +16,7 @@ import pandas as pd
 from nanomill import tables
 from nanomill.image import Image
 from nanomill.job import Job
-from nanomill.v1 import alert_pb2, job_pb2, rig_pb2, sample_pb2, tip_pb2
+from nanomill.v1 import alert_pb2, job_pb2, level_pb2, rig_pb2, sample_pb2, tip_pb2
 from nanomill.v1.service_pb2_grpc import NanomillServiceStub
 
 Answer = TypeVar("Answer")
@@ -157,6 +157,13 @@ class Rig:
             tip_pb2.Alignment(offset_x_um=offset_um[0], offset_y_um=offset_um[1]) if offset_um else None
         )
         return self._call(self.stub.ChangeTip, tip_pb2.ChangeTipRequest(label=label, alignment=alignment))
+
+    def levels(self) -> list[level_pb2.Level]:
+        """What the newest jobs have taught of the rig's force."""
+        return list(self._call(self.stub.ListLevels, level_pb2.ListLevelsRequest(page_size=PAGE)).levels)
+
+    def forget_level(self, job: job_pb2.Job | int) -> None:
+        self._call(self.stub.ForgetLevel, level_pb2.ForgetLevelRequest(job_id=_id(job)))
 
     def alerts(self, after_cursor: int | None = None) -> Iterator[alert_pb2.Alert]:
         """An endless stream of new alerts. With `after_cursor=0`, those on record come first."""

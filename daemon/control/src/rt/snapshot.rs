@@ -15,6 +15,8 @@ pub struct Snapshot {
     /// That turn less the baseline, at equal steps of angle, starting where the tip enters the chip.
     pub a_b_wave_v: [f32; WAVE_POINTS],
     pub c_d_wave_v: [f32; WAVE_POINTS],
+    /// The dwell's rubbing on C-D at the same steps, and where among them the chip is thickest, from 0 to 1.
+    pub rubbing: ([f32; WAVE_POINTS], f64),
     /// Peak forces over the interval's turns in the same stage as the last.
     pub mean: Forces,
     pub lateral_max_v: f64,
@@ -85,6 +87,7 @@ impl Digest {
             c_d_phase_rad,
             a_b_wave_v: [0.0; WAVE_POINTS],
             c_d_wave_v: [0.0; WAVE_POINTS],
+            rubbing: ([0.0; WAVE_POINTS], 0.0),
             mean: turn.force,
             lateral_max_v: turn.force.lateral_v,
             chip_share: turn.chip_share,
@@ -111,6 +114,7 @@ impl Digest {
             c_d_phase_rad,
             a_b_wave_v: wave(a_b, turn.baseline.normal_v),
             c_d_wave_v: wave(c_d, turn.baseline.lateral_v),
+            rubbing: ([0.0; WAVE_POINTS], 0.0),
             mean: Forces { lateral_v: self.sum.lateral_v / turns, normal_v: self.sum.normal_v / turns },
             lateral_max_v: self.lateral_max_v,
             lag_ms: self.lag_ms,

@@ -16,7 +16,7 @@ use super::handover::Intake;
 use super::levels::Levels;
 use super::shared::{Answer, Shared};
 use super::silence::Silence;
-use super::snapshot::Digest;
+use super::snapshot::{Digest, Snapshot};
 use super::{Tap, WatchCommand};
 
 /// With no block to wake it, the watcher looks this often.
@@ -110,6 +110,7 @@ impl Watcher {
         };
         let (a_b, c_d) = (&self.a_b.as_slices().0[..len], &self.c_d.as_slices().0[..len]);
         if !tripped {
+            let mut newest = None;
             let verdict = self.monitor.process(a_b, c_d, |view| {
                 if let Some(tap) = &mut self.tap {
                     tap.turn(view.turn);
@@ -118,12 +119,17 @@ impl Watcher {
                 if let Some(finding) = view.finding {
                     self.shared.answers.force_push(Answer::Found(finding));
                 }
-                if let Some(snapshot) = self.digest.add(view) {
-                    self.shared.snapshots.force_push(snapshot);
+                if let Some(older) = self.digest.add(view).and_then(|snapshot| newest.replace(snapshot)) {
+                    self.shared.snapshots.force_push(older);
                 }
             });
             if let Err(trip) = verdict {
                 self.shared.latch.trip(trip.fault, Some(trip.sample));
+            }
+            if let Some(snapshot) = newest {
+                self.shared.snapshots.force_push(Snapshot { rubbing: self.monitor.rubbing_v(), ..snapshot });
+            }
+            if verdict.is_err() {
                 self.shared.snapshots.force_push(self.digest.last_turn());
             }
         }

@@ -45,6 +45,8 @@ pub enum RemoteCommand {
     Move(To<MoveArgs>),
     /// Show the tip's wear, change it, or enter pull-off readings
     Tip(To<TipArgs>),
+    /// Show what jobs have taught of the rig's force, or forget it
+    Levels(To<LevelsArgs>),
     /// Show the mounted sample and what is cut on it, or mount another
     Sample(To<SampleArgs>),
     /// List, acknowledge, clear or test alerts
@@ -113,6 +115,15 @@ pub struct MoveArgs {
     pub id: i64,
     /// Its new place. 1 is next
     pub position: u32,
+}
+
+#[derive(Debug, Args)]
+pub struct LevelsArgs {
+    /// Forget what this job taught. Its record stays
+    #[arg(long, value_name = "JOB")]
+    pub forget: Option<i64>,
+    #[command(flatten)]
+    pub paging: Paging,
 }
 
 #[derive(Debug, Args)]

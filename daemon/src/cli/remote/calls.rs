@@ -7,7 +7,7 @@ use serde_json::json;
 use super::args::{
     AlertsArgs, AlertsCommand, AlignmentArgs, JobsArgs, Paging, RemoteCommand, SubmitArgs, TipCommand, To,
 };
-use super::{sample, watch};
+use super::{levels, sample, watch};
 use crate::cli::client::{self, Client, Remote};
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
@@ -112,6 +112,9 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
             sample::sample(records(&remote).await?, args, common).await?
         }
         RemoteCommand::Alerts(To { args, remote }) => alerts(records(&remote).await?, args, common).await?,
+        RemoteCommand::Levels(To { args, remote }) => {
+            levels::levels(records(&remote).await?, args, common).await?
+        }
         RemoteCommand::Log(To { args: Paging { limit, page }, remote }) => {
             let request = ListActionsRequest { page_size: limit, page_token: page };
             let list = records(&remote).await?.list_actions(request).await?.into_inner();

@@ -2,6 +2,7 @@
 
 mod args;
 mod calls;
+mod levels;
 mod sample;
 mod watch;
 

@@ -13,7 +13,7 @@ use crate::service::alerts::messages::{self, NewAlert};
 use crate::service::alerts::{Alerts, Notice};
 use crate::service::error::Result;
 use crate::store::jobs::{self, Entry, State};
-use crate::store::{self, Store, actions, held_trip};
+use crate::store::{self, Store, actions, held_trip, levels};
 
 /// A stop between cuts, with nothing wrong on the rig.
 #[derive(Debug, Clone)]
@@ -125,6 +125,12 @@ pub(super) fn conclude(context: &Context, ending: &Ending) -> Result<Option<Assi
         )?;
         jobs::add_samples_lost(db, job.id, ending.samples_lost)?;
         held_trip::save(db, ending.trip.as_ref())?;
+        match &ending.trip {
+            // The fault may have begun well before it tripped.
+            Some(trip) if trip.kind != FaultKind::OperatorStop => _ = levels::forget(db, job.id)?,
+            None if job.learn && ending.state == State::Completed => levels::supersede(db, job.id)?,
+            _ => {}
+        }
         if let Some(actor) = &ending.aborted_by {
             actions::record(db, actor, &format!("aborted job {}", job.id))?;
         }

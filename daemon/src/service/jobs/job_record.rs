@@ -17,6 +17,7 @@ use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
 use crate::service::views;
+use crate::store::turns::{self, ShownTurn};
 use crate::store::{Page, alerts, cuts, jobs, samples};
 
 /// The store is let go between pages, so that a running job never waits long for it.
@@ -33,6 +34,7 @@ pub struct JobRecord {
     pub plan: Option<Plan>,
     pub cuts: Vec<Cut>,
     pub tips: Vec<Tip>,
+    pub turn: Option<ShownTurn>,
     /// Each time that one was raised, oldest first.
     pub alerts: Vec<(Alert, Option<TripSignal>)>,
 }
@@ -152,6 +154,7 @@ impl Jobs {
             plan,
             cuts: made,
             tips,
+            turn: self.context.records.read(|db| turns::load(db, id))?,
             alerts: raised,
         })
     }

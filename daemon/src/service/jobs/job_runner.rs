@@ -29,7 +29,8 @@ use crate::service::sample_grooves::{Which, grooves};
 use crate::service::views;
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Place};
-use crate::store::{self, depths, held_trip, tips};
+use crate::store::turns::{self, ShownTurn};
+use crate::store::{self, depths, held_trip, levels, tips};
 use crate::{machine, text};
 
 /// As in the dissertation.
@@ -47,6 +48,8 @@ struct JobRunner<'a> {
     gauging: Option<Gauging>,
     /// The line that the tip is measuring.
     traverse: Option<Traverse>,
+    /// The last steady turn, for the report.
+    shown: Option<ShownTurn>,
     stop: Option<Stop>,
 }
 
@@ -83,6 +86,7 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         pull_off_due: false,
         gauging,
         traverse: None,
+        shown: None,
         stop,
     };
 
@@ -243,14 +247,18 @@ impl JobRunner<'_> {
         // A supervised run is the operator's word that the tip is fit to learn from.
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || job.learn;
         let even = is_even(&plan.cuts[issued.index]);
-        let grade = match (good && !report.slowed && issued.typical, even, fresh) {
+        // A cut outside the band teaches no level, but it still counts as a sign of wear.
+        let fresh = fresh && (job.learn || issued.order.limits.is_in_band(&report.stats));
+        let teaches = good && !report.slowed && issued.typical;
+        let grade = match (teaches, even, fresh) {
             (true, true, true) => Grade::GoodAndFresh,
             (true, true, false) => Grade::Good,
             (true, false, true) => Grade::UnevenAndFresh,
             _ => Grade::Nothing,
         };
         let tip_id = issued.account.tip_id;
-        let was_learning = cuts::first_fresh(db, tip_id, &issued.key)?.len() < learning::CUTS;
+        let first_cuts = || levels::first_cuts(db, job.id, Some(tip_id), &issued.key);
+        let was_learning = first_cuts()?.len() < learning::CUTS;
         cuts::end(db, issued.id, report, grade)?;
         tips::charge(db, issued.account, issued.id, report.cut_um - issued.order.cut.length_um())?;
         jobs::set_place(db, job.id, job.place)?;
@@ -258,7 +266,8 @@ impl JobRunner<'_> {
             return cuts::discard(db, issued.id);
         }
 
-        let first_cuts = cuts::first_fresh(db, tip_id, &issued.key)?;
+        self.shown.iter().try_for_each(|turn| turns::save(db, job.id, turn))?;
+        let first_cuts = first_cuts()?;
         if was_learning && first_cuts.len() == learning::CUTS && Level::of(&first_cuts).is_none() {
             self.context.alerts.raise(db, &messages::not_learned(&issued.key.condition), Some(job))?;
         }
@@ -300,6 +309,11 @@ impl JobRunner<'_> {
             progress.instruction = waiting.then(|| self.orders.start_pattern(*index));
         }
         drop(latest);
+        if let Some(predicted_v) =
+            self.issued.as_ref().and_then(|issued| views::predicted_turn(snapshot, &issued.order.limits))
+        {
+            self.shown = Some(ShownTurn { measured_v: snapshot.c_d_wave_v.to_vec(), predicted_v });
+        }
         self.context.live.publish(|| {
             Some(views::force(snapshot, self.issued.as_ref().map(|issued| &issued.order.limits)))
         });

@@ -6,7 +6,7 @@ use std::ops::Range;
 use nanomill_control::sequencer::CutOrder;
 use nanomill_control::state::AtCutEnd;
 use nanomill_models::monitor::CutLimits;
-use nanomill_models::monitor::learning::{self, Knowledge};
+use nanomill_models::monitor::learning::{self, Knowledge, Level};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
 use nanomill_models::planning::pattern::{Crossings, Cut, Placement, Point};
@@ -25,6 +25,7 @@ use crate::service::alerts::messages::{self, NewAlert};
 use crate::service::error::Result;
 use crate::store::cuts::{self, LevelKey, NewCut};
 use crate::store::jobs::{self, Place};
+use crate::store::levels::{self, Asker};
 use crate::store::tips::{self, Account};
 use crate::store::{self, depths};
 use crate::text::quantity;
@@ -225,12 +226,24 @@ impl<'a> Orders<'a> {
 
         let mut store = self.context.records.hold();
         store.ensure_reserve()?;
-        self.context.records.commit(&mut store, |db| {
-            if job.learn && place.cuts_done == 0 {
-                cuts::forget(db, &self.setup())?;
-            }
-            self.issue(db, index, cut.clone())
-        })
+        self.context.records.commit(&mut store, |db| self.issue(db, index, cut.clone()))
+    }
+
+    /// The ratio to the tip's level when it was fresh, if its force has drifted from that. `trusted` is the level that this job relies on.
+    fn drift(
+        &self,
+        db: &Connection,
+        asker: Asker,
+        key: &LevelKey,
+        trusted: Option<Level>,
+        wear_factor: f64,
+    ) -> store::Result<Option<f64>> {
+        let (last_cuts, tolerance) =
+            (cuts::last_good(db, asker.tip_id, key)?, self.context.rig.drift_percent / 100.0);
+        let drift = |level: Level| level.drift(&last_cuts, wear_factor, tolerance);
+        // A rise from a level that nobody confirmed may only be the end of a fault.
+        let first = Level::of(&cuts::first_fresh(db, asker.tip_id, key)?).filter(|_| !asker.learns);
+        Ok(trusted.and_then(drift).or(first.and_then(drift).filter(|ratio| *ratio < wear_factor)))
     }
 
     fn issue(
@@ -266,7 +279,13 @@ impl<'a> Orders<'a> {
         }
         let key = self.key(&plan.cuts[index], operation.condition.feed_um_s);
         let predict = |condition, _| plan.profile.process.peak(condition, operation.frequency_hz);
-        let mut knowledge = cuts::knowledge_under(db, tip.id, &key, predict)?;
+        let asker = Asker { job_id: job.id, tip_id: tip.id, learns: job.learn };
+        // A trial is there to show every heading, so its first cuts say nothing of the rest.
+        let mut knowledge = if wishes.trial && job.learn {
+            Knowledge::default()
+        } else {
+            levels::knowledge(db, asker, &key, predict)?
+        };
         if wishes.wear_out {
             knowledge = Knowledge { tip: None, rig: None, ..knowledge };
         }
@@ -274,9 +293,8 @@ impl<'a> Orders<'a> {
         let worn = learning::wear_factor(health.life_used, stop_criterion_percent, exponent);
         // The model's force falls with the wear either way. A level that was learned at a held depth does not.
         let (model_factor, wear_factor) = if wishes.hold_depth { (worn, 1.0) } else { (1.0, worn) };
-        let last_cuts = cuts::last_good(db, tip.id, &key)?;
-        if let Some(ratio) =
-            knowledge.tip.and_then(|level| level.drift(&last_cuts, wear_factor, rig.drift_percent / 100.0))
+        if !wishes.wear_out
+            && let Some(ratio) = self.drift(db, asker, &key, knowledge.tip, wear_factor)?
         {
             return wait_for(messages::tip_drifted(ratio, wear_factor));
         }

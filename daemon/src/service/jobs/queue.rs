@@ -20,6 +20,7 @@ use crate::service::alerts::messages;
 use crate::service::error::{Result, ServiceError, one_line};
 use crate::service::{Alignment, Scans, status, toolpath};
 use crate::store::jobs::{self, Entry, NewJob, State};
+use crate::store::levels;
 use crate::store::{self, Page, Store, actions, samples};
 
 const MAX_QUEUED: usize = 1000;
@@ -263,6 +264,19 @@ impl Jobs {
             actions::record(db, actor, &format!("cancelled job {id}"))
         })?;
         view(store.db(), id)
+    }
+
+    /// Returns how many of the job's cuts had taught anything.
+    pub(crate) fn forget_level(&self, id: i64, actor: &str) -> Result<u32> {
+        let mut store = self.context.records.hold();
+        let found = entry(store.db(), id)?;
+        if found.state == State::Running {
+            return Err(wrong_state(&found, "forgotten"));
+        }
+        self.context.records.commit(&mut store, |db| {
+            actions::record(db, actor, &format!("forgot what job {id} taught"))?;
+            Ok(levels::forget(db, id)? as u32)
+        })
     }
 
     /// `position` counts from 1.

@@ -1,0 +1,10 @@
+-- The chip on A-B as the fit measures it. chip_normal_v holds an earlier measure that cannot be compared with it, so cuts
+-- with 0 here teach only their peaks.
+ALTER TABLE cuts ADD COLUMN fitted_chip_v REAL NOT NULL DEFAULT 0;
+
+-- One steady turn of C-D from each job's last cut, and the turn that was predicted. Each is a JSON array of volts.
+CREATE TABLE turns (
+    job_id      INTEGER PRIMARY KEY REFERENCES jobs,
+    measured_v  TEXT NOT NULL,
+    predicted_v TEXT NOT NULL
+) STRICT;

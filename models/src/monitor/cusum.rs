@@ -1,0 +1,63 @@
+//! The one sequential test, and the running means that feed it. Forces are in natural logarithms here, so that one is as
+//! likely to halve as to double.
+
+/// A force that scatters normally passes this many standard deviations once in 100,000 looks. A cut gives about twenty
+/// independent looks, so this is the stated rate of one false trip in 5000 cuts.
+pub(super) const DEVIATIONS: f64 = 4.26;
+/// Scatter is followed over this many turns, which at 1 µm/s is fifty of the film's grains.
+pub(super) const SCATTER_TURNS: u32 = 4000;
+/// Debris must not pass for scatter, so no turn counts as more than three standard deviations and this much.
+const LEAST_CLIP: f64 = 0.02;
+
+/// In single precision, which is quicker. Nothing at all counts as a millionth.
+pub(super) fn ln(ratio: f64) -> f64 {
+    f64::from((ratio as f32).max(1e-6).ln())
+}
+
+/// A cumulative sum (Page, *Continuous Inspection Schemes*) of how far a force lies beyond its allowance.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Cusum(f64);
+
+impl Cusum {
+    /// An `excess` of one `unit` counts as a whole turn, and none counts as more. So a glitch cannot fill the sum.
+    pub fn add(&mut self, excess: f64, unit: f64) -> f64 {
+        self.0 = (self.0 + (excess / unit).clamp(-1.0, 1.0)).max(0.0);
+        self.0
+    }
+}
+
+/// A mean of everything so far, until it covers `most` values. From then on it forgets the oldest.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Mean {
+    pub value: f64,
+    pub count: u32,
+}
+
+impl Mean {
+    pub fn add(&mut self, value: f64, most: u32) {
+        self.count = (self.count + 1).min(most);
+        self.value += (value - self.value) / f64::from(self.count);
+    }
+}
+
+/// The variance below a level and above it. A chip builds up slowly and breaks off at once, so the two differ.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Scatter([Mean; 2]);
+
+impl Scatter {
+    /// It starts as if it had seen `turns` with this standard deviation.
+    pub fn presuming(deviation: f64, turns: u32) -> Self {
+        Self([Mean { value: deviation * deviation, count: turns }; 2])
+    }
+
+    pub fn variances(&self) -> [f64; 2] {
+        self.0.map(|squares| squares.value)
+    }
+
+    pub fn add(&mut self, off: f64) {
+        for (squares, counts) in self.0.iter_mut().zip([off < 0.0, off > 0.0]) {
+            let square = (off * off).min(9.0 * squares.value + LEAST_CLIP * LEAST_CLIP);
+            squares.add(if counts { 2.0 * square } else { 0.0 }, SCATTER_TURNS);
+        }
+    }
+}
