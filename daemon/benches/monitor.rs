@@ -1,4 +1,4 @@
-//! The whole monitor against idsp's lock-in and against NumPy, on the same samples. It fails unless they agree.
+//! The whole monitor against idsp's lock-in and against the same fit in NumPy, on the same samples. It fails unless they agree.
 
 use std::hint::black_box;
 use std::num::Wrapping;
@@ -8,6 +8,7 @@ use std::time::Instant;
 use dsp_process::SplitProcess;
 use idsp::{Complex, Lockin, Lowpass, LowpassState};
 use nanomill::bench::{self, Take};
+use nanomill_models::monitor::TurnView;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const CODES_PER_V: f64 = (1 << 30) as f64;
@@ -53,8 +54,12 @@ fn last_half_mean(values: &[f64]) -> f64 {
 fn main() {
     let take = Take::new(1.0).unwrap();
     let channels = [0, 1].map(|channel| [&take.quiet[channel][..], &take.cut[channel]].concat());
-    let mut turns = Vec::new();
-    let samples = bench::monitor(&take, |view| turns.push([view.turn.a_b, view.turn.c_d])).unwrap() as f64;
+    let (mut turns, mut chips_v) = (Vec::new(), Vec::new());
+    let keep = |view: TurnView<'_>| {
+        turns.push([view.turn.a_b, view.turn.c_d]);
+        chips_v.push(view.turn.chip.normal_v);
+    };
+    let samples = bench::monitor(&take, keep).unwrap() as f64;
     let ours_s = seconds(|| bench::monitor(black_box(&take), |view| _ = black_box(view.turn)));
 
     let codes = channels
@@ -82,7 +87,7 @@ fn main() {
     .unwrap();
     std::fs::write(
         folder.path().join("features"),
-        features(0).chain(features(1)).flat_map(f64::to_le_bytes).collect::<Vec<_>>(),
+        features(0).chain(features(1)).chain(chips_v).flat_map(f64::to_le_bytes).collect::<Vec<_>>(),
     )
     .unwrap();
     let mut python = Command::new(format!("{ROOT}/target/venv/bin/python"));

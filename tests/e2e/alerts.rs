@@ -40,12 +40,17 @@ async fn a_client_submits_streams_telemetry_and_receives_the_alert() {
     assert!((force.lateral_peak_v / plan.lateral_peak_v - 1.0).abs() < 0.3);
     assert!((60.0..160.0).contains(&force.chip_percent), "{}", force.chip_percent);
     let wave_v = force.a_b.unwrap().wave_v;
-    let (cutting, sliding) = wave_v.split_at(wave_v.len() / 2);
+    let half_turn_v = |from: usize| wave_v.iter().cycle().skip(from).take(wave_v.len() / 2).sum::<f32>();
+    let highest = (0..wave_v.len()).max_by(|a, b| half_turn_v(*a).total_cmp(&half_turn_v(*b))).unwrap();
     assert!(
-        cutting.iter().sum::<f32>() - sliding.iter().sum::<f32>()
-            > 0.6 * plan.normal_peak_v as f32 * cutting.len() as f32,
+        highest.min(wave_v.len() - highest) <= wave_v.len() / 12,
         "the wave starts at the chip: {wave_v:?}"
     );
+    let c_d = force.c_d.unwrap();
+    let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+    let (measured, predicted) = (&c_d.wave_v, &c_d.predicted_wave_v);
+    let likeness = dot(measured, predicted) / (dot(measured, measured) * dot(predicted, predicted)).sqrt();
+    assert!(likeness > 0.9, "the predicted turn has the measured one's shape: {c_d:?}");
 
     let alert =
         tokio::time::timeout(PATIENCE, events.message()).await.unwrap().unwrap().unwrap().alert.unwrap();

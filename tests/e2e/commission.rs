@@ -32,7 +32,7 @@ fn it_measures_the_rig_and_says_what_it_can_reveal() {
 #[test]
 fn what_it_denies_is_really_missed() {
     let lab = Lab::new();
-    lab.write("rig.toml", "name = 'one-sided'\nsimulation.signals = { one_sided = true, moment = 0 }");
+    lab.write("rig.toml", "name = 'one-sided'\nsimulation.signals = { one_sided = true, moment = 0, facet_percent = 0, lopsided_percent = 0 }");
     let verdict = lab.ok("commission --fast --rig rig.toml");
     assert!(
         verdict["guards_lost_chips"] == false && !revealed(&verdict).contains(&"lost_piezo"),

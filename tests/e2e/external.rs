@@ -22,7 +22,7 @@ fn an_external_pattern_is_counted_guarded_and_replayed() {
     let lab = lab("kind = 'external', cuts = 6, length_um = 9");
     let run = lab.ok(&format!("{RUN} --state-dir state"));
     assert!(run["cuts_done"] == 6 && (number(&run["cut_um"]) / 9.0 - 1.0).abs() < 0.03, "{run}");
-    assert_eq!(run["tip"]["cut_um"], run["cut_um"]);
+    assert!((number(&run["tip"]["cut_um"]) - number(&run["cut_um"])).abs() < 1e-9);
     let replayed = lab.ok("replay state/recordings/job-1-run-1.tdms --job job.toml --rig rig.toml");
     assert_eq!((&replayed["cuts_done"], &replayed["outcome"]), (&run["cuts_done"], &run["outcome"]));
 

@@ -94,9 +94,9 @@ fn on_a_rig_with_the_usual_scatter_a_modest_change_warns_and_a_gross_one_stops()
     let lab = Lab::new();
     lab.job("job.toml", 6, 1.85, 1);
     // Between two cuts, so that it is no sudden step.
-    let warned = lab.ok("run job.toml --fast --fault force:0.55@4.001");
+    let warned = lab.ok("run job.toml --fast --fault force:0.68@4.001");
     assert_eq!(each(&warned["alerts"], "kind"), ["force_unusual"; 2]);
-    assert!((45.0..70.0).contains(&number(&warned["alerts"][0]["measured"])), "{}", warned["alerts"]);
+    assert!((55.0..80.0).contains(&number(&warned["alerts"][0]["measured"])), "{}", warned["alerts"]);
     assert_eq!(
         lab.nanomill("run job.toml --fast --fault force:0.35@4.001").expect(3)["end_reason"],
         "force_low"
@@ -137,4 +137,72 @@ fn a_profile_that_was_fitted_to_a_rig_does_not_get_its_gain_twice() {
     let first = lab.ok("jobs 2 --state-dir state")["cuts"][0].take();
     let ratio = number(&first["lateral_peak_v"]) / number(&first["expected_lateral_v"]);
     assert!(first["basis"] == "model" && (0.75..1.33).contains(&ratio), "{first}");
+}
+
+#[test]
+fn a_force_that_is_wrong_from_the_first_turn_stops_the_first_cut_and_teaches_nothing() {
+    let lab = Lab::new();
+    lab.write("job.toml", CASE_STUDY);
+    lab.job("short.toml", 4, 1.0, 1);
+    for seed in seeds(6) {
+        for (factor, kind) in [(0.35, "force_low"), (0.45, "force_low"), (2.4, "force_high")] {
+            let words = format!("--fast --seed {seed} --state-dir state-{seed}-{factor}");
+            let stopped = lab.nanomill(&format!("run job.toml {words} --fault force:{factor}@0")).expect(3);
+            assert!(stopped["end_reason"] == kind && stopped["cuts_done"] == 0, "seed {seed}: {stopped}");
+            let message = stopped["alerts"][0]["message"].as_str().unwrap();
+            assert!(message.contains("at fault") && message.contains("nanomill commission"), "{message}");
+            let daemon = lab.serve(&words);
+            for command in ["reset", "cancel 1", "submit short.toml"] {
+                daemon.ok(command);
+            }
+            assert_eq!(daemon.stopped(2)["job"]["state"], "completed", "seed {seed}, after {factor}");
+        }
+    }
+}
+
+#[test]
+fn a_fault_that_an_unattended_job_rode_out_is_not_the_next_jobs_normal() {
+    let lab = Lab::new();
+    lab.write("rig.toml", QUIET_RIG);
+    lab.job("job.toml", 6, 1.0, 1);
+    lab.ok("run job.toml --fast --rig rig.toml --state-dir state --fault force:0.75@0");
+    let healthy = lab.ok("run job.toml --fast --rig rig.toml --state-dir state");
+    assert!(each(&healthy["alerts"], "kind").is_empty(), "{healthy}");
+    let levels = lab.ok("levels --state-dir state");
+    assert!(levels["levels"].as_array().unwrap().iter().all(|level| level["sets_gain"] == false), "{levels}");
+}
+
+#[test]
+fn a_supervised_job_that_trips_leaves_the_last_gain_in_force() {
+    let lab = Lab::new();
+    lab.job("job.toml", 6, 1.0, 1);
+    lab.ok("run job.toml --fast --learn --state-dir state");
+    lab.nanomill("run job.toml --fast --learn --state-dir state --fault dead-tip@2.4").expect(3);
+    let levels = lab.ok("levels --state-dir state")["levels"].take();
+    assert!(
+        levels.as_array().unwrap().len() == 1 && levels[0]["job_id"] == 1 && levels[0]["sets_gain"] == true
+    );
+}
+
+#[test]
+fn a_piezo_that_is_dead_from_the_start_stops_the_job() {
+    let lab = Lab::new();
+    lab.write("job.toml", CASE_STUDY);
+    for seed in seeds(8) {
+        for (piezo, rig) in [
+            ("x", "simulated"),
+            ("y", "simulated"),
+            ("x", "simulated-companion"),
+            ("y", "simulated-companion"),
+        ] {
+            let run = lab.nanomill(&format!(
+                "run job.toml --fast --rig {rig} --seed {seed} --fault piezo-{piezo}-lost@0"
+            ));
+            let stopped = run.expect(3);
+            assert!(
+                stopped["end_reason"] == "force_low" && number(&stopped["cuts_done"]) <= 1.0,
+                "{stopped}"
+            );
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! What a user stored with the first release must open whole, from another folder.
+//! What a user stored with an earlier release must open whole, from another folder.
 
 use std::fs;
 use std::path::Path;
@@ -15,9 +15,9 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-fn restored() -> Lab {
+fn restored(release: &str) -> Lab {
     let lab = Lab::new();
-    copy(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/first-release")), &lab.path(""));
+    copy(&Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures")).join(release), &lab.path(""));
     lab
 }
 
@@ -54,7 +54,7 @@ fn assert_holds(now: &Value, then: &Value, place: &str) {
 
 #[test]
 fn its_records_read_as_they_did() {
-    let lab = restored();
+    let lab = restored("first-release");
     let daemon = lab.serve("--fast --rig rig.toml");
     for command in ["jobs", "jobs 1", "jobs 2", "jobs 3", "alerts", "tip list", "status"] {
         assert_holds(&daemon.ok(command), &answer(&lab, &command.replace(' ', "-")), command);
@@ -63,7 +63,7 @@ fn its_records_read_as_they_did() {
 
 #[test]
 fn its_jobs_go_on_with_what_it_had_learned() {
-    let lab = restored();
+    let lab = restored("first-release");
     // Job 3's profile was fitted to this rig. The simulated sample must not change with it.
     let rig = fs::read_to_string(lab.path("rig.toml")).unwrap();
     lab.write("rig.toml", &format!("{rig}material = 'pmma-heavy'"));
@@ -80,7 +80,7 @@ fn its_jobs_go_on_with_what_it_had_learned() {
 
 #[test]
 fn its_recording_replays_to_the_same_trip() {
-    let lab = restored();
+    let lab = restored("first-release");
     let (now, then) = (
         lab.nanomill("replay state/recordings/job-2-run-1.tdms --job stopped.toml").expect(3),
         answer(&lab, "replay"),
@@ -90,4 +90,36 @@ fn its_recording_replays_to_the_same_trip() {
     }
     assert_eq!(each(&now["alerts"], "kind"), each(&then["alerts"], "kind"));
     assert!((number(&now["alerts"][0]["at_s"]) - number(&then["alerts"][0]["at_s"])).abs() < 0.001);
+}
+
+#[test]
+fn the_second_releases_records_read_as_they_did_and_its_fill_goes_on() {
+    let lab = restored("second-release");
+    let daemon = lab.serve("--fast");
+    for command in ["jobs", "jobs 1", "jobs 2", "jobs 3", "alerts", "status"] {
+        assert_holds(&daemon.ok(command), &answer(&lab, &command.replace(' ', "-")), command);
+    }
+    daemon.ok("reset");
+    daemon.ok("resume 3");
+    let (job, then) = (daemon.stopped(3)["job"].take(), answer(&lab, "jobs-3"));
+    assert_eq!(job["state"], "completed");
+    assert!((number(&job["cut_um"]) - number(&then["job"]["plan"]["cut_um"])).abs() < 1e-3, "{job}");
+}
+
+#[test]
+fn a_level_that_it_learned_from_a_fault_is_shown_not_used_and_forgotten() {
+    let lab = restored("second-release");
+    let daemon = lab.serve("--fast");
+    let levels = daemon.ok("levels")["levels"].take();
+    assert!(levels[0]["job_id"] == 2 && levels[0]["sets_gain"] == false, "{levels}");
+    assert!((30.0..40.0).contains(&number(&levels[0]["lateral_percent"])));
+    assert!(levels[1]["job_id"] == 1 && levels[1]["sets_gain"] == true, "{levels}");
+
+    for command in ["reset", "cancel 3", "submit weak.toml"] {
+        daemon.ok(command);
+    }
+    assert_eq!(daemon.stopped(4)["job"]["state"], "completed");
+    assert_eq!(daemon.ok("levels --forget 2")["cuts"], 4);
+    assert!(daemon.ok("levels")["levels"].as_array().unwrap().iter().all(|level| level["job_id"] != 2));
+    assert_eq!(daemon.ok("jobs 2")["cuts"].as_array().unwrap().len(), 4);
 }

@@ -8,7 +8,7 @@ from nptdms import ChannelObject, TdmsWriter
 
 from harness import BINARY, ROOT, job_text, run
 
-CASES = ROOT.parent / "shared/cases/signals"
+CASES = ROOT.parent / "shared/cases"
 RATE, DRIVE, CUT_S, LANDS_S = 100e3, 2000, 0.6, 0.15
 LONGEST_CHIP_S = 0.18
 # The published model's peaks for job_text's condition.
@@ -116,27 +116,33 @@ def test_a_fault_trips_with_nothing_learned(fault, kind, deadline_s, folder):
 
 
 @pytest.mark.parametrize(
-    ("log", "onset_s"),
+    ("log", "job", "kind", "onset_s", "deadline_s"),
     [
-        ("healthy-crosstalk", None),
-        ("healthy-dwell", None),
-        ("healthy-everything", None),
-        ("healthy-plunge", None),
-        ("piezo-lost", 0.45),
-        ("ring-stops-cutting", 0.6504),
-        ("stops-cutting", 0.4501),
-        ("tip-breaks", 0.4503),
+        ("signals/healthy-crosstalk", "line", None, 0, 0),
+        ("signals/healthy-dwell", "line", None, 0, 0),
+        ("signals/healthy-everything", "line", None, 0, 0),
+        ("signals/healthy-plunge", "line", None, 0, 0),
+        ("signals/piezo-lost", "line", "force_low", 0.45, 0.005),
+        ("signals/ring-stops-cutting", "ring", "force_low", 0.6504, 0.005),
+        ("signals/stops-cutting", "line", "force_low", 0.4501, 0.005),
+        ("signals/tip-breaks", "line", "force_low", 0.4503, 0.005),
+        ("contact/healthy-ellipse", "trench", None, 0, 0),
+        ("contact/healthy-facets", "trench", None, 0, 0),
+        ("contact/healthy-modest-chip", "trench", None, 0, 0),
+        ("contact/healthy-strong-facets", "trench", None, 0, 0),
+        ("contact/hard-spot-gradual", "trench", "force_high", 0.402, 0.06),
     ],
 )
-def test_logs_from_someone_elses_generator(log, onset_s):
-    if not CASES.exists():
+def test_logs_from_someone_elses_generators(log, job, kind, onset_s, deadline_s):
+    path = CASES / f"{log}.tdms"
+    if not path.exists():
         pytest.skip(f"{log}.tdms is not there")
-    job = CASES / ("ring.toml" if log.startswith("ring") else "line.toml")
-    done = run(BINARY, "replay", CASES / f"{log}.tdms", "--job", job, "--json", status=3 if onset_s else 0)
+    done = run(
+        BINARY, "replay", path, "--job", path.with_name(f"{job}.toml"), "--json", status=3 if kind else 0
+    )
     report = json.loads(done.stdout)
-    if onset_s:
-        assert (
-            report["alerts"][0]["kind"] == "force_low" and 0 < report["alerts"][0]["at_s"] - onset_s <= 0.005
-        )
+    if kind:
+        assert report["alerts"][0]["kind"] == kind and 0 < report["alerts"][0]["at_s"] - onset_s <= deadline_s
     else:
         assert report["cuts_done"] == 1
+        assert report["cut_um"] == pytest.approx({"line": 0.6, "trench": 0.5}[job], abs=0.01)

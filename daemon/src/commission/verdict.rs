@@ -119,7 +119,7 @@ impl Verdict {
             "A film that is cut through changes only the rubbing, and stops nothing.",
         ));
         if rig.companion().is_some() {
-            let words = "A tip that fails between two cuts looks like a dwell at first. It is caught in the next cut, and not within 5 ms.";
+            let words = "A tip that stops cutting between two cuts looks like a dwell. Without the gate, it is caught in time only after two like dwells.";
             faults.push(unseen("between_cuts", words));
         }
         let ceiling = rig.limits.ceiling;

@@ -92,7 +92,8 @@ pub(crate) fn knowledge(
             Forces { lateral_v: row.get("predicted_lateral_v")?, normal_v: row.get("predicted_normal_v")? };
         Ok((stats(row)?, condition(row)?, then))
     })?;
-    let confirmed: Vec<_> = confirmed.into_iter().map(|(cut, condition, then)| (cut, predict(condition, then))).collect();
+    let confirmed: Vec<_> =
+        confirmed.into_iter().map(|(cut, condition, then)| (cut, predict(condition, then))).collect();
     Ok(Knowledge {
         gain: learning::gain(&confirmed, |cut| Forces {
             lateral_v: cut.lateral_peak_v,

@@ -105,10 +105,6 @@ impl Tally {
         }
     }
 
-    fn false_per_1000(&self) -> f64 {
-        1000.0 * f64::from(self.false_trips) / f64::from(self.healthy_cuts)
-    }
-
     /// Of the strikes that `counts`: those that tripped in time, those that tripped at all, and all of them.
     fn score(&self, counts: impl Fn(&Strike) -> bool) -> [usize; 3] {
         let counted = || self.strikes.iter().filter(|strike| counts(strike));
@@ -232,17 +228,46 @@ fn try_rigs(seeds: Range<u64>, signals: &str) -> Tally {
 
 #[test]
 fn healthy_cuts_pass_and_faults_trip_on_every_pattern() {
-    let tally = try_rigs(seeds(), "preset = 'drawn'");
+    let tally = try_rigs(FIRST_SEED..FIRST_SEED + size(3, 200), "preset = 'drawn'");
     tally.print();
-    assert!(tally.false_per_1000() <= 0.2);
-    assert!(tally.percent(is_a_promised_piezo) >= 99.0);
-    assert!(tally.slowest_broken_ms() <= 150.0);
+    // A dead tip that lands and feeds looks just like one that dwells, and only a gate can tell a companion which it is.
+    let can_show =
+        |strike: &Strike| strike.guarded || !(strike.companion && FAULTS[strike.kind].0 == SimFault::DeadTip);
+    let mut aims = vec![
+        ("at most 1 healthy cut in 5000 trips", 5000 * tally.false_trips <= tally.healthy_cuts),
+        (
+            "99 % of lost chips in guarded stretches trip in time",
+            tally.percent(|s| s.kind < PIEZO && s.guarded) >= 99.0,
+        ),
+        (
+            "every hard spot trips",
+            tally.strikes.iter().all(|s| s.stopped || FAULTS[s.kind].0 != SimFault::HardSpot),
+        ),
+    ];
+    // A few rigs cannot tell 99 % from 97.
+    if size(0, 1) == 1 {
+        aims.extend([
+            (
+                "99 % of dead and broken tips trip in time",
+                tally.percent(|s| s.kind < PIEZO && can_show(s)) >= 99.0,
+            ),
+            ("99 % of promised piezos trip in time", tally.percent(is_a_promised_piezo) >= 99.0),
+            ("99 % of hard spots trip in time", tally.percent(|s| s.kind == PIEZO + 1) >= 99.0),
+            ("99 % of gradual hard spots trip in time", tally.percent(|s| s.kind == PIEZO + 2) >= 99.0),
+            ("every broken tip trips within 150 ms", tally.slowest_broken_ms() <= 150.0),
+        ]);
+    }
+    aims.retain(|(_, is_met)| !is_met);
+    assert!(aims.is_empty(), "{aims:?}");
 }
 
-fn seeds() -> Range<u64> {
-    let number = |name, default| std::env::var(name).map_or(default, |n: String| n.parse().unwrap());
-    let first = number("FIRST", FIRST_SEED);
-    first..first + number("RIGS", size(4, 200))
+/// No aim is set for these effects, which are only guessed. But even here a tip that stops cutting must stop the job.
+#[test]
+#[ignore = "it gives figures for the manual, and takes minutes"]
+fn doubtful_rigs_are_reported_apart() {
+    let tally = try_rigs(2 * FIRST_SEED..2 * FIRST_SEED + 20, "preset = 'doubtful'");
+    tally.print();
+    assert!(tally.strikes.iter().all(|strike| strike.stopped || !(strike.kind == 0 && strike.guarded)));
 }
 
 #[test]

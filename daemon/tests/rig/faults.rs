@@ -41,10 +41,17 @@ fn on_a_quiet_rig_a_jump_in_force_trips_in_time() {
 }
 
 #[test]
+fn on_a_quiet_rig_a_hard_spot_trips_in_four_turns() {
+    assert!(slowest_trip_ms(QUIET, |_| "hard-spot".into(), FaultKind::ForceHigh) <= 2.5);
+}
+
+#[test]
 fn every_other_fault_trips_under_its_own_name() {
     for (fault, kind, deadline_ms) in [
-        // Where the scatter hides its difference from debris, a hard spot must outlast that: 24 turns and a few.
+        // Debris doubles the chip for up to six turns, and a healthy chip varies by more than the quarter that lies between
+        // that and a hard spot. So on this rig a hard spot must outlast debris. On a quiet one it trips in 2.5 ms.
         ("hard-spot", FaultKind::ForceHigh, 15.0),
+        ("gradual-hard-spot", FaultKind::ForceHigh, 60.0),
         ("tip-break", FaultKind::ForceLow, 2.5),
         ("dead-tip", FaultKind::ForceLow, 2.5),
         ("piezo-x-lost", FaultKind::ForceLow, 5.0),

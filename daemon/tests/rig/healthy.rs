@@ -23,10 +23,25 @@ fn healthy_cuts_never_trip_at_either_end_of_the_model_error() {
             spiked += usize::from(report.stats.lateral_peak_max_v > 1.5 * report.stats.lateral_peak_v);
         }
     }
+    // Facets move a single cut's true peak by up to a fifth, with the way that the tip is turned. The next test has none.
     let ratio = nanomill_models::maths::statistics::median(ratios).unwrap();
     println!("the median cut's peak was {ratio:.3} times the true force");
     assert!((0.85..1.15).contains(&ratio), "measuring must add less error than the model has");
     assert!(spiked > 120, "most cuts must meet debris that shows above the rubbing, and {spiked} of 240 did");
+}
+
+#[test]
+fn with_a_round_tip_on_a_round_orbit_every_cuts_peak_is_measured() {
+    let round =
+        "simulation.signals = { facet_percent = 0, lopsided_percent = 0, ellipse_percent = 0, lag_deg = 0 }";
+    for seed in 0..40 {
+        let mut bench = Bench::on(round, seed, 1.0, 2.7, &[], Clock::stepped());
+        for report in bench.run(|_| {}).1 {
+            // Four standard deviations of the scatter between cuts, with the tip's sharpness and the wander on top.
+            let ratio = report.stats.lateral_peak_v / bench.plan.passes[0].operation.peak.lateral_v;
+            assert!(report.complete && (0.75..1.25).contains(&ratio), "seed {seed}: {ratio}");
+        }
+    }
 }
 
 #[test]

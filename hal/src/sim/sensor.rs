@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::process::force::Forces;
 use nanomill_models::rig::effects::Effects;
+use nanomill_models::rig::wiring::Head;
 
 use super::SimSettings;
 use super::noise::{Background, Rng, direction};
@@ -49,8 +50,10 @@ struct Path {
 }
 
 impl Path {
-    fn new(effects: &Effects, rate_hz: f64) -> Self {
-        let Effects { mount_khz, low_pass_khz, poles, .. } = *effects;
+    /// A head that is `speed` times as fast as the usual one has a mount and an amplifier to match.
+    fn new(effects: &Effects, speed: f64, rate_hz: f64) -> Self {
+        let (mount_khz, low_pass_khz, poles) =
+            (speed * effects.mount_khz, speed * effects.low_pass_khz, effects.poles);
         Self {
             mount: (mount_khz > 0.0).then(|| Mode::new(1000.0 * mount_khz, MOUNT_QUALITY, rate_hz)),
             follow: 1.0 - (-TAU * 1000.0 * low_pass_khz / rate_hz).exp(),
@@ -94,7 +97,9 @@ impl Sensor {
             acquisition,
             bending: Mode::new(resonance_hz, 0.8, acquisition.rate_hz),
             torsion: Mode::new(TORSION_RATIO * resonance_hz, 3.0, acquisition.rate_hz),
-            paths: [(); 2].map(|()| Path::new(effects, acquisition.rate_hz)),
+            paths: [(); 2].map(|()| {
+                Path::new(effects, resonance_hz / Head::default().resonance_hz, acquisition.rate_hz)
+            }),
             a_b: Background::new(0.0004, mains_hz, rng),
             c_d: Background::new(0.00015, mains_hz, rng),
             gain: settings.signal_gain,

@@ -82,7 +82,7 @@ impl Checks {
             watch.leak = self.crosstalk.leak(watch.limits.scale().normal_v);
         }
         let ground = match &self.finder {
-            Some(finder) => finder.ground(turn, &mut self.schedule),
+            Some(finder) => finder.ground(turn, trace, &mut self.schedule),
             None => self.schedule.ground(0, turn.samples.clone()),
         };
         let ground = watch.measure(turn, samples, ground);

@@ -13,6 +13,8 @@ use crate::process::force::Forces;
 pub const LOST_CHIP_MS: f64 = 5.0;
 /// A mean turn is kept as this many harmonics, where the sample rate allows.
 const HARMONICS: usize = 12;
+/// At each end of a line the tip still turns, which leaves up to this share of what does not reverse every half turn.
+const UNMIRRORED: f64 = 0.4;
 /// The sudden changes of the chip that are tried, mildest first.
 const RISES: [f64; 5] = [1.3, 1.4, 1.6, 1.8, 2.0];
 const FALLS: [f64; 4] = [0.6, 0.5, 0.4, 0.3];
@@ -143,7 +145,8 @@ impl Channel {
             (Some(into), Change::Collapse) => {
                 let before = into as f64 - half_turn;
                 let [earlier_v, later_v] = [0, 1].map(|next| cut_v[before as usize + next]);
-                (cut_v[into] - earlier_v - (later_v - earlier_v) * before.fract()) / 2.0 + noise_v[at]
+                let mirrored_v = (cut_v[into] - earlier_v - (later_v - earlier_v) * before.fract()) / 2.0;
+                mirrored_v + UNMIRRORED * (cut_v[into] - mirrored_v) + noise_v[at]
             }
         };
         (0..rubbing_v.len()).map(|at| (level_v + sample_v(at)) as f32).collect()

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::contact::Contact;
-use super::judge::{FEW, PRESENT};
+use super::judge::FEW;
 use super::schedule::Schedule;
 use super::watch::Watch;
 use super::{Acquisition, CutLimits, CutStats, Ground, Turn};
@@ -188,14 +188,15 @@ impl Finder {
     }
 
     /// What lies under the tip in a turn of the cut that is under way.
-    pub fn ground(&self, turn: &Turn, schedule: &mut Schedule) -> Option<Ground> {
+    pub fn ground(&self, turn: &Turn, trace: bool, schedule: &mut Schedule) -> Option<Ground> {
         let (expectation, given) = self.expected.as_ref()?;
         let (into_s, tuning) = (self.seconds(self.began, turn.samples.end), expectation.limits.tuning);
         match given {
-            _ if self.unplanned => {
-                Some(if turn.chip_share >= PRESENT { Ground::Partial } else { Ground::Groove })
+            _ if self.unplanned => Some(if trace { Ground::Partial } else { Ground::Groove }),
+            // The cut may be over by now, but any trace of a chip shows that it is not.
+            _ if into_s + tuning.exit_ms / 1000.0 > self.outline(expectation, *given).certain_s => {
+                (trace && into_s <= expectation.duration_s).then_some(Ground::Partial)
             }
-            _ if into_s + tuning.exit_ms / 1000.0 > self.outline(expectation, *given).certain_s => None,
             Some(_) => schedule
                 .ground(self.cuts_ended, turn.samples.start - self.began..turn.samples.end - self.began),
             None => Some(if 1000.0 * into_s > tuning.entry_ms { Ground::Fresh } else { Ground::Partial }),

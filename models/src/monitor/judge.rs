@@ -25,7 +25,7 @@ const WIDEST: f64 = 1.6;
 /// The even part of a round orbit's turn, over its chip. Under a third of this, the noise is too near to see it go.
 const ROUND_SHAPE: f64 = 0.75;
 /// A round orbit rubs by a fifth of the predicted force at the least. A turn that shows less than this may be on a line.
-const LEAST_RUBBING: f64 = 0.3;
+const LEAST_RUBBING: f64 = 0.2;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Against {
@@ -36,8 +36,9 @@ enum Against {
     Level,
     Earlier,
     Recent,
-    /// The even part against that of the last few turns, and against a round orbit's.
+    /// The even part against that of the last few turns. Once C-D is a square wave, the same, and against a round orbit's.
     RecentShape,
+    SquaredShape,
     RoundShape,
     /// The chip on A-B and on C-D against the level that was learned for this condition and direction.
     LearnedNormal,
@@ -69,13 +70,14 @@ const NO_GAIN: [&str; 2] = [
 ];
 
 #[rustfmt::skip]
-const RULES: [Rule; 17] = { use {Against::*, Known::*}; [
+const RULES: [Rule; 18] = { use {Against::*, Known::*}; [
     // Debris doubles a force that is at the top of the band. Headings differ by 30 % on C-D, hence the other two margins.
     Rule(Prediction,     Down,    7,        |keys| 1.28 * keys.high_ratio,                    HEAVY),
     Rule(Prediction,     Down,    LONG,     |keys| 1.25 * keys.band_ratio.max,                HEAVY),
     Rule(Prediction,     Guarded, 2 * LONG, |keys| keys.band_ratio.min / 1.1,                 LIGHT),
-    Rule(PredictedChip,  Feeding, LONG,     Tuning::lost_ratio,                               NO_CHIP),
-    Rule(Level,          Guarded, FEW,      Tuning::lost_ratio,                               NO_CHIP),
+    // The chip at one heading can be half of the mean, or less than half of that at another.
+    Rule(PredictedChip,  Feeding, LONG,     |keys| keys.low_ratio / 1.8,                      NO_CHIP),
+    Rule(Level,          Guarded, FEW,      |keys| keys.low_ratio / 2.2,                      NO_CHIP),
     Rule(Level,          Down,    LASTING,  |keys| keys.high_ratio,                           HARD),
     Rule(Earlier,        Down,    LASTING,  |keys| keys.high_ratio,                           HARD),
     Rule(Recent,         Guarded, FEW,      |keys| keys.low_ratio,                            "the tip is not cutting: the chip has gone from A-B"),
@@ -83,6 +85,7 @@ const RULES: [Rule; 17] = { use {Against::*, Known::*}; [
     Rule(Recent,         Guarded, LASTING,  Tuning::step_ratio,                               STEPPED),
     Rule(Recent,         Guarded, LASTING,  |keys| keys.band_ratio.min.min(1.0 / keys.step_ratio()), STEPPED),
     Rule(RecentShape,    Guarded, FEW,      |keys| 0.8 * keys.low_ratio,                      COLLAPSED),
+    Rule(SquaredShape,   Guarded, FEW,      |keys| 1.3 * keys.low_ratio,                      COLLAPSED),
     Rule(RoundShape,     Guarded, LONG,     |keys| keys.low_ratio,                            COLLAPSED),
     Rule(LearnedNormal,  Guarded, LONG,     |keys| 1.0 + keys.learned_tolerance_percent / 100.0, LEFT_BAND[0]),
     Rule(LearnedNormal,  Guarded, LONG,     |keys| 1.0 - keys.learned_tolerance_percent.min(90.0) / 100.0, LEFT_BAND[0]),
@@ -147,12 +150,12 @@ impl Judge {
 
         let sure = |off: f64| Look { off, variances: [0.0; 2] };
         let [level, earlier] = self.usual.lasting_looks(reading);
-        let (recent, has_level) = (self.usual.recent_looks(reading), self.usual.level.count > 0);
-        let to_chip = ln(chip_v / limits.expected_chip_v());
-        let force = limits.force(turn.force.lateral_v, chip_v);
-        let is_out_of_band = force.is_some_and(|force| {
-            force < self.ratios[2] + MODEL_SCATTER || force > self.ratios[0] - MODEL_SCATTER
+        let (to_chip, force) =
+            (ln(chip_v / limits.expected_chip_v()), limits.force(turn.force.lateral_v, chip_v));
+        let is_far = force.is_some_and(|force| {
+            force < self.ratios[2] + 1.5 * MODEL_SCATTER || force > self.ratios[0] - MODEL_SCATTER
         });
+        let (recent, has_level) = (self.usual.recent_looks(reading, is_far), self.usual.level.count > 0);
         let learned = limits.learned(turn).map(|learned| {
             let (ratio, scatter) = learned?;
             let (percent, stops) = KnownChip::band(scatter, limits.tuning.learned_tolerance_percent);
@@ -161,6 +164,8 @@ impl Judge {
                 variances: [(ln(1.0 + percent / 100.0) / DEVIATIONS).powi(2); 2],
             })
         });
+        let shape = recent.filter(|(_, shape)| *shape > ln(ROUND_SHAPE / 3.0)).map(|(looks, _)| looks[1]);
+        let is_square = |times: f64| rubbing.is_some_and(|rubbing| rubbing < times * LEAST_RUBBING);
         let (jitter, mut suspect) = (self.usual.jitter.value.max(0.01), false);
         for (index, Rule(against, from, turns, _, cause)) in RULES.iter().enumerate() {
             let look = match against {
@@ -171,33 +176,21 @@ impl Judge {
                 Against::Level => (has_level || force.is_some()).then_some(level),
                 Against::Earlier => has_level.then_some(earlier),
                 Against::Recent => recent.map(|(looks, _)| looks[0]),
-                Against::RecentShape => {
-                    recent.filter(|(_, shape)| *shape > ln(ROUND_SHAPE / 3.0)).map(|(looks, _)| looks[1])
+                Against::RecentShape => shape,
+                Against::SquaredShape => shape.map(|look| sure(if is_square(1.5) { look.off } else { 0.0 })),
+                Against::RoundShape => {
+                    Some(sure(if is_square(1.0) { reading.shape - ln(ROUND_SHAPE) } else { 0.0 }))
                 }
-                Against::RoundShape => rubbing
-                    .filter(|rubbing| *rubbing < LEAST_RUBBING)
-                    .map(|_| sure(reading.shape - ln(ROUND_SHAPE))),
                 Against::LearnedNormal => learned[0],
                 Against::LearnedLateral => learned[1],
             };
             let Some(Look { off, variances }) = look else { continue };
             let (ratio, rises) = (self.ratios[index], self.ratios[index] > 0.0);
-            let mut variance = variances[usize::from(rises)];
-            let is_young = self.usual.level.count < LONG;
-            match (against, rises) {
-                // A sudden change that also leaves the prediction's band needs less room for a scatter that is only presumed.
-                (Against::Recent, true) if is_out_of_band => variance = variance.min((2.0 * jitter).powi(2)),
-                (Against::Recent, false) if is_out_of_band && is_young => {
-                    variance = (7.0 * jitter).max(0.5 / DEVIATIONS).powi(2)
-                }
-                (Against::Recent, false) if !is_out_of_band => {
-                    variance = variance.max(self.usual.unseen_break(reading))
-                }
-                _ => {}
-            }
-            // Scatter from turn to turn averages out over the turns of a rule.
-            let deviation =
-                (variance - jitter * jitter * (1.0 - 1.0 / f64::from(*turns))).max(variance / 10.0).sqrt();
+            let variance = variances[usize::from(rises)];
+            // Scatter from turn to turn averages out over a rule's turns, but the recent chip is itself a mean of few.
+            let averaged =
+                if *against == Against::Recent && *turns > FEW { 0.0 } else { 1.0 - 1.0 / f64::from(*turns) };
+            let deviation = (variance - averaged * jitter * jitter).max(variance / 10.0).sqrt();
             let allowance = match against {
                 // Debris is near this ratio, so the scatter comes on top of it. It is rare, so half as much is enough.
                 Against::Recent if rises && *turns == FEW => ratio + DEVIATIONS / 2.0 * deviation,
@@ -217,7 +210,7 @@ impl Judge {
             } else {
                 jitter
             };
-            if self.sums[index].add(excess, unit) >= f64::from(*turns) {
+            if self.sums[index].add(excess, unit) > f64::from(*turns) - 0.5 {
                 let kind = if rises { FaultKind::ForceHigh } else { FaultKind::ForceLow };
                 let by_model = force.is_some() && limits.known_chip.is_none() && (index < 4 || !has_level);
                 let fault = Fault::new(
@@ -228,7 +221,7 @@ impl Judge {
                     (Against::Prediction, Some(expected)) => {
                         fault.with(turn.force.lateral_v, expected.lateral_v, "V")
                     }
-                    (Against::RecentShape | Against::RoundShape, _) => {
+                    (Against::RecentShape | Against::SquaredShape | Against::RoundShape, _) => {
                         fault.with(turn.chip.even_v, turn.chip.even_v / off.exp(), "V")
                     }
                     (Against::LearnedLateral, _) => {

@@ -8,8 +8,8 @@ use crate::process::force::Forces;
 /// The median chip of the drawn rigs, as a share of the predicted peak. The trailing half turn and the filters take the rest.
 const TYPICAL_CHIP: f64 = 0.7;
 
-/// C-D may raise the whole force by this much beyond what the chip shows, which is the published model's own error.
-const LEAK_MARGIN: f64 = 0.15;
+/// The published model is good to about this.
+const MODEL_ERROR: f64 = 0.15;
 
 /// The rig file's `[monitor]` section. Each sets the least change that counts, and the rig's scatter may widen it.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -49,11 +49,6 @@ impl Default for Tuning {
 impl Tuning {
     pub(super) fn step_ratio(&self) -> f64 {
         1.0 + self.step_tolerance_percent / 100.0
-    }
-
-    /// Against a level that may be another heading's, whose chip can be 1.8 times this one's.
-    pub(super) fn lost_ratio(&self) -> f64 {
-        self.low_ratio / 1.8
     }
 }
 
@@ -139,15 +134,12 @@ impl CutLimits {
         self.known_chip.map_or(predicted_v, |known| known.level.normal_v)
     }
 
-    /// The logarithm of the whole force over the expected one, from C-D's peak and A-B's chip. The model gives that peak
-    /// and not the chip, so until the rig's gain is known the peak counts twice.
+    /// The logarithm of the whole force over the expected one: the mean of C-D's peak and A-B's chip. A heading or a leak can
+    /// put either one far out on a healthy rig, so the mean may not lie much beyond the nearer of the two.
     pub(super) fn force(&self, lateral_v: f64, chip_v: f64) -> Option<f64> {
         let (lateral, chip) = (ln(lateral_v / self.expected?.lateral_v), ln(chip_v / self.expected_chip_v()));
-        Some(match self.known_chip {
-            Some(_) => (lateral + chip) / 2.0,
-            // A-B's leak into C-D can double that, so only a chip that is high too makes the force high.
-            None => ((2.0 * lateral + chip) / 3.0).min(chip.max(0.0) + LEAK_MARGIN),
-        })
+        let nearer = 0f64.clamp(lateral.min(chip), lateral.max(chip));
+        Some(lateral.midpoint(chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
     }
 
     /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything.
@@ -171,7 +163,7 @@ impl CutLimits {
     pub fn allowing_down_to(mut self, factor: f64) -> Self {
         self.tuning.low_ratio *= factor;
         // A narrow pulse may not reach the part of the turn in which C-D peaks, so the whole force can fall further.
-        self.tuning.band_ratio.min *= factor * factor.sqrt();
+        self.tuning.band_ratio.min *= factor * factor;
         self.tuning.step_tolerance_percent = (100.0 + self.tuning.step_tolerance_percent) / factor - 100.0;
         self
     }

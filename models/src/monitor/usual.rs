@@ -22,11 +22,14 @@ const HEADINGS: usize = 12;
 const TRUST_TURNS: f64 = 20.0;
 /// Standard deviations over drawn rigs: of the chip from rig to rig, and from one heading to another on a rig.
 const RIG_SCATTER: f64 = 0.3;
-const HEADING_SCATTER: f64 = 0.24;
+const HEADING_SCATTER: f64 = 0.26;
 /// The most that facets change the chip for each whole turn of the heading, as a standard deviation.
 const PER_TURN_OF_HEADING: f64 = 3.0;
 /// A chip that builds up by 30 % and breaks off to as much below falls this far.
 const DEEPEST_BREAK: f64 = 0.65;
+/// One that builds up by 20 % falls this far. That is all that is allowed where the jitter is under a thirtieth of it.
+const QUIET_BREAK: f64 = 0.42;
+const QUIET_BREAK_JITTERS: f64 = 30.0;
 /// No healthy rig's chip scatters by more. A fault that sets in gently would otherwise widen its own allowance.
 const WIDEST_SCATTER: f64 = 0.25;
 
@@ -99,7 +102,7 @@ impl Usual {
     }
 
     /// The variances about the level and about the earlier chip, as far as they are believed.
-    pub fn variances(&self, which: usize) -> [f64; 2] {
+    fn variances(&self, which: usize) -> [f64; 2] {
         self.scatters[which].variances().map(|variance| variance.min(WIDEST_SCATTER * WIDEST_SCATTER))
     }
 
@@ -122,23 +125,34 @@ impl Usual {
     }
 
     /// Against the recent chip and the recent shape, with that shape. `None` until there are enough turns.
-    pub fn recent_looks(&self, Reading { chip, shape, heading }: Reading) -> Option<([Look; 2], f64)> {
-        let [recent, recent_shape, recent_heading] = self.recent.map(|mean| mean.value);
+    /// Where the force `is_far` from the prediction too, less room is left for scatter that this rig has not shown.
+    pub fn recent_looks(
+        &self,
+        Reading { chip, shape, heading }: Reading,
+        is_far: bool,
+    ) -> Option<([Look; 2], f64)> {
+        let ([recent, recent_shape, recent_heading], jitter) =
+            (self.recent.map(|mean| mean.value), self.jitter.value);
+        let bend = (PER_TURN_OF_HEADING * swing(recent_heading, heading).abs()).min(HEADING_SCATTER).powi(2);
         // A break takes the chip from the top of its scatter to the bottom, so a fall is allowed all of that.
-        let ([below, above], bend) =
-            (self.variances(0), PER_TURN_OF_HEADING * swing(recent_heading, heading));
-        let variances = [below.midpoint(above), self.variances(2)[1] + bend * bend];
+        let ([below, above], turns) = (self.variances(0), self.level.count as usize);
+        let shown = if is_far && turns < 2 * LATE_TURNS { 0.0 } else { below.midpoint(above) };
+        // A chip that is the same from turn to turn is less likely to be one that breaks off.
+        let unseen = match turns < SCATTER_TURNS as usize {
+            true if is_far => (QUIET_BREAK_JITTERS * jitter).clamp(QUIET_BREAK, DEEPEST_BREAK),
+            true => DEEPEST_BREAK,
+            false => 0.0,
+        };
+        let rise = self.variances(2)[1] + bend;
+        let variances = [
+            shown.max((unseen / DEVIATIONS).powi(2)) + bend,
+            if is_far { rise.min(4.0 * jitter * jitter) } else { rise },
+        ];
         let looks = [
             Look { off: chip - recent, variances },
             Look { off: shape - recent_shape, variances: self.variances(3) },
         ];
         (self.recent[0].count >= SEED_TURNS).then_some((looks, recent_shape))
-    }
-
-    /// The variance of a fall that this rig has not shown yet: a first break of the chip, or a bend.
-    pub fn unseen_break(&self, reading: Reading) -> f64 {
-        let unseen = if self.level.count < SCATTER_TURNS { DEEPEST_BREAK / DEVIATIONS } else { 0.0 };
-        unseen.powi(2) + (PER_TURN_OF_HEADING / 2.0 * swing(self.recent[2].value, reading.heading)).powi(2)
     }
 
     pub fn start_afresh(&mut self) {
@@ -156,7 +170,7 @@ impl Usual {
     pub fn follow_recent(&mut self, turn: Option<Reading>) {
         let Some((reading, _)) = std::mem::replace(&mut self.held, turn).zip(turn) else { return };
         let off = reading.chip - self.recent[0].value;
-        match self.recent_looks(reading) {
+        match self.recent_looks(reading, false) {
             Some((looks, _)) => {
                 self.scatters[2..].iter_mut().zip(looks).for_each(|(scatter, look)| scatter.add(look.off))
             }

@@ -189,6 +189,16 @@ pub fn not_learned(condition: &str) -> NewAlert {
     )
 }
 
+pub(crate) fn out_of_band() -> NewAlert {
+    let message = "For three cuts the force has lain outside monitor.band_ratio, though not far enough to stop the job. Nothing is learned from them.";
+    alert(
+        Notice::NotLearned,
+        Severity::Warning,
+        message.into(),
+        "Image those cuts. If they are good, run `nanomill commission` on this rig.",
+    )
+}
+
 pub fn force_unusual(cut_index: usize, ratio: f64) -> NewAlert {
     let message = format!(
         "In cut {} the chip stayed away from its learned level. This rig's force scatters too much to stop on a change of that size, so the job goes on.",

@@ -48,6 +48,8 @@ struct JobRunner<'a> {
     gauging: Option<Gauging>,
     /// The line that the tip is measuring.
     traverse: Option<Traverse>,
+    /// How many cuts in a row have lain outside the band of the expected force.
+    out_of_band: usize,
     /// The last steady turn, for the report.
     shown: Option<ShownTurn>,
     stop: Option<Stop>,
@@ -86,6 +88,7 @@ pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
         pull_off_due: false,
         gauging,
         traverse: None,
+        out_of_band: 0,
         shown: None,
         stop,
     };
@@ -235,6 +238,10 @@ impl JobRunner<'_> {
             // Unless it has tripped, the AFM's program has fallen quiet.
             self.stop.get_or_insert(Stop::Completed);
         }
+        if report.stats.turns >= learning::MIN_TURNS {
+            self.out_of_band =
+                if issued.order.limits.is_in_band(&report.stats) { 0 } else { self.out_of_band + 1 };
+        }
         self.write(|runner, db| runner.record(db, &issued, &report));
     }
 
@@ -248,7 +255,7 @@ impl JobRunner<'_> {
         let fresh = issued.health.life_used <= learning::FRESH_LIFE || job.learn;
         let even = is_even(&plan.cuts[issued.index]);
         // A cut outside the band teaches no level, but it still counts as a sign of wear.
-        let fresh = fresh && (job.learn || issued.order.limits.is_in_band(&report.stats));
+        let fresh = fresh && (job.learn || self.out_of_band == 0);
         let teaches = good && !report.slowed && issued.typical;
         let grade = match (teaches, even, fresh) {
             (true, true, true) => Grade::GoodAndFresh,
@@ -270,6 +277,13 @@ impl JobRunner<'_> {
         let first_cuts = first_cuts()?;
         if was_learning && first_cuts.len() == learning::CUTS && Level::of(&first_cuts).is_none() {
             self.context.alerts.raise(db, &messages::not_learned(&issued.key.condition), Some(job))?;
+        }
+        if self.out_of_band == learning::CUTS
+            && report.complete
+            && report.stats.strayed.is_none()
+            && !job.learn
+        {
+            self.context.alerts.raise_once(db, &messages::out_of_band(), Some(job))?;
         }
         if let Some(ratio) = report.stats.strayed.filter(|_| report.complete) {
             self.context.alerts.raise(db, &messages::force_unusual(issued.index, ratio), Some(job))?;
