@@ -39,7 +39,8 @@ fn what_it_denies_is_really_missed() {
         "{verdict:#}"
     );
     lab.job("job.toml", 1, 1.0, 1);
-    lab.ok("run job.toml --fast --rig rig.toml --fault piezo-x-lost@0.3");
+    assert!(!revealed(&verdict).contains(&"cut_through"));
+    lab.ok("run job.toml --fast --rig rig.toml --fault cut-through@0.3");
 }
 
 #[test]

@@ -83,7 +83,7 @@ fn a_supervised_run_still_trips_on_the_hard_limits() {
 fn a_fault_too_small_to_trip_is_not_learned() {
     let lab = Lab::new();
     lab.job("job.toml", 6, 1.85, 1);
-    let daemon = lab.serve("--fast --fault force:1.45@1.001");
+    let daemon = lab.serve("--fast --fault force:1.35@1.001");
     daemon.ok("submit job.toml");
     assert_eq!(each(&daemon.stopped(1)["cuts"], "basis"), ["model"; 6]);
     assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind"), ["not_learned"]);
@@ -141,13 +141,14 @@ fn a_profile_that_was_fitted_to_a_rig_does_not_get_its_gain_twice() {
 
 #[test]
 fn a_force_that_is_wrong_from_the_first_turn_stops_the_first_cut_and_teaches_nothing() {
-    let lab = Lab::new();
-    lab.write("job.toml", CASE_STUDY);
-    lab.job("short.toml", 4, 1.0, 1);
     for seed in seeds(6) {
         for (factor, kind) in [(0.35, "force_low"), (0.45, "force_low"), (2.4, "force_high")] {
-            let words = format!("--fast --seed {seed} --state-dir state-{seed}-{factor}");
-            let stopped = lab.nanomill(&format!("run job.toml {words} --fault force:{factor}@0")).expect(3);
+            let (lab, words) = (Lab::new(), format!("--fast --seed {seed}"));
+            lab.write("job.toml", CASE_STUDY);
+            lab.job("short.toml", 4, 1.0, 1);
+            let stopped = lab
+                .nanomill(&format!("run job.toml {words} --state-dir state --fault force:{factor}@0"))
+                .expect(3);
             assert!(stopped["end_reason"] == kind && stopped["cuts_done"] == 0, "seed {seed}: {stopped}");
             let message = stopped["alerts"][0]["message"].as_str().unwrap();
             assert!(message.contains("at fault") && message.contains("nanomill commission"), "{message}");

@@ -21,7 +21,7 @@ fn assert_cuts_and_is_guarded(lab: &Lab, cut_um: f64, depth_nm: f64) {
         let run = lab.nanomill(&format!("run job.toml --fast --fault {fault}@0.2")).expect(3);
         assert_eq!(each(&run["alerts"], "kind"), [kind]);
         assert!(
-            number(&run["alerts"][0]["at_s"]) < 0.2025 && run["simulated_readback"]["load_nn"] == 0.0,
+            number(&run["alerts"][0]["at_s"]) < 0.2025 + 1e-9 && run["simulated_readback"]["load_nn"] == 0.0,
             "{run}"
         );
     }

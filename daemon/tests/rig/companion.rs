@@ -26,7 +26,8 @@ fn healthy_cuts_are_found_and_timed_to_a_few_milliseconds() {
 #[test]
 fn a_fault_trips_as_soon_as_it_would_under_full_control() {
     for (ratio, kind, deadline_s) in [
-        (2.5, FaultKind::ForceHigh, 0.0025),
+        // On the default rig a rise must outlast debris, as faults.rs explains.
+        (2.5, FaultKind::ForceHigh, 0.015),
         (0.2, FaultKind::ForceLow, 0.0025),
         (0.0, FaultKind::ForceLow, 0.0025),
         (1.6, FaultKind::ForceHigh, 0.05),

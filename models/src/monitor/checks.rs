@@ -70,7 +70,11 @@ impl Checks {
         }
         self.fit.has_dwelt &= is_down || has_fed;
         if limits.is_some() && !has_fed && !trace {
-            self.fit.follow_quiet(turn, is_down);
+            self.fit.follow_quiet(
+                turn,
+                is_down,
+                is_down && self.finder.as_ref().is_none_or(Finder::is_dwelling),
+            );
         }
 
         let Some(watch) = &mut self.watch else { return Ok(()) };
@@ -122,7 +126,7 @@ impl Checks {
         } else {
             usual_v.max(PLUNGE_SHARE * limits.expected.unwrap_or(predicted).normal_v)
         };
-        let present = turn.chip.normal_v.min(self.fit.edges_v) >= PRESENT * whole_v;
+        let present = self.fit.edges_v >= PRESENT * whole_v && (!has_fed || turn.chip_share >= PRESENT);
         let may_feed = has_fed || self.finder.as_ref().is_none_or(Finder::is_dwelling);
         (present, present || (may_feed && self.fit.has_a_trace()))
     }

@@ -14,7 +14,7 @@ pub const LOST_CHIP_MS: f64 = 5.0;
 /// A mean turn is kept as this many harmonics, where the sample rate allows.
 const HARMONICS: usize = 12;
 /// At each end of a line the tip still turns, which leaves up to this share of what does not reverse every half turn.
-const UNMIRRORED: f64 = 0.4;
+const UNMIRRORED: f64 = 0.25;
 /// The sudden changes of the chip that are tried, mildest first.
 const RISES: [f64; 5] = [1.3, 1.4, 1.6, 1.8, 2.0];
 const FALLS: [f64; 4] = [0.6, 0.5, 0.4, 0.3];

@@ -18,14 +18,16 @@ const RIDGES: [f32; 2] = [0.03, 0.002];
 /// mean of the two. The edges have this weight. The first harmonic counts as no less than that of the narrowest pulse.
 const EDGES_WEIGHT: f32 = 0.6;
 const LEAST_BODY: f32 = 0.1;
+/// The most that a pulse's own first harmonic is, against its edges, where no filter has rounded those.
+const SWOLLEN: f32 = 1.2;
 /// A dwell has settled after this many like turns. Its template then covers a quarter of them, so that the plunge drops out.
 const SETTLED_TURNS: u32 = 16;
 /// The rubbing's size scatters by less than this from turn to turn, and a ramp of the drive changes it by more.
 const STEADY: f32 = 0.2;
 /// The least trace of a chip, as a share of the predicted one. A broken tip leaves a tenth of a chip, which may be a third of that.
 const LEAST_TRACE: f32 = 0.02;
-/// What a low-pass at 10 kHz leaves of the fifth harmonic.
-const FILTERED: f32 = 0.7;
+/// What a low-pass at 15 kHz leaves of the fifth harmonic.
+const FILTERED: f32 = 0.85;
 /// A drive that is 0.25 % off, as another program's may be, is then followed to within 4°.
 const DRIFT_TURNS: f32 = 4.0;
 /// The dwell's own noise is followed over half a cycle of the mains.
@@ -59,9 +61,10 @@ pub(super) struct Fit {
     chip: Wave,
     /// Whether the rubbing's template is from the present landing.
     pub has_dwelt: bool,
-    /// The last turns with no chip, and how many in a row have been alike.
+    /// The last turns with no chip, how many in a row have been alike, and the edges of the first of those.
     quiet: Wave,
     steady_turns: u32,
+    first_edges_v: f32,
     /// The edges that noise gives, and A-B's level with its slope from turn to turn, which gives edges too.
     noise_v: f32,
     level_v: f32,
@@ -84,6 +87,7 @@ impl Fit {
             has_dwelt: false,
             quiet: Wave::default(),
             steady_turns: 0,
+            first_edges_v: 0.0,
             noise_v: 0.0,
             level_v: 0.0,
             slope_v: 0.0,
@@ -114,11 +118,20 @@ impl Fit {
         let even_v2 =
             |channel| turn.edges_v2(turn, channel, [2, 4].into_iter()) / self.predicted_v[channel].powi(2);
         let (first, edges_v) = (left.0[A_B][0], left.edges_v() / self.analyser.pulse_v);
-        let body = (FRAC_PI_2 * first.norm_sqr().sqrt() / (edges_v + f32::MIN_POSITIVE)).max(LEAST_BODY);
+        let share = |number: usize| {
+            number as f32 * FRAC_PI_2 * left.0[A_B][number - 1].norm_sqr().sqrt()
+                / (edges_v + f32::MIN_POSITIVE)
+        };
+        // With no template the rubbing can hide or swell the first harmonic. Only a narrow pulse lacks the third too.
+        let body = if self.rubbing == Wave::default() {
+            share(1).max(share(3).powi(3).min(1.0)).min(SWOLLEN)
+        } else {
+            share(1)
+        };
         self.edges_v = f64::from(edges_v);
         self.pulse = first;
         Chip {
-            normal_v: f64::from(edges_v * body.powf(1.0 - EDGES_WEIGHT)),
+            normal_v: f64::from(edges_v * body.max(LEAST_BODY).powf(1.0 - EDGES_WEIGHT)),
             // C-D is a tenth of A-B's size, so its higher harmonics are mostly noise.
             lateral_v: f64::from(FRAC_PI_2 * left.edges_v2(&left, C_D, 2..=3).sqrt()),
             even_v: f64::from(FRAC_PI_2 * (even_v2(A_B) + even_v2(C_D)).sqrt()) * predicted.lateral_v,
@@ -154,19 +167,24 @@ impl Fit {
         self.has_dwelt && self.turn.edges_beyond_v(&self.rubbing) > self.trace_v()
     }
 
-    /// For a turn with no chip in it. Once such turns are steady with the tip `down`, they are the rubbing's template.
-    pub fn follow_quiet(&mut self, turn: &Turn, down: bool) {
+    /// For a turn with no chip in it. Once such turns are steady while the tip `dwells` before a feed, they are the rubbing's template.
+    pub fn follow_quiet(&mut self, turn: &Turn, down: bool, dwells: bool) {
         let size =
             self.dot(&self.turn, &self.quiet) / (self.dot(&self.quiet, &self.quiet) + f32::MIN_POSITIVE);
         let apart_v = self.turn.edges_beyond_v(&self.quiet);
-        let is_steady = down && (size - 1.0).abs() < STEADY && apart_v < self.trace_v();
+        // A chip that sets in slowly is steady from turn to turn too, but its edges go on growing.
+        let (edges_v, trace_v) = (self.quiet.edges_v(), self.trace_v());
+        self.first_edges_v = if self.steady_turns == 0 { edges_v } else { self.first_edges_v };
+        let grows = !self.has_dwelt
+            && edges_v > (1.0 + STEADY) * self.first_edges_v + LEAST_TRACE * self.predicted_v[A_B];
+        let is_steady = dwells && (size - 1.0).abs() < STEADY && apart_v < trace_v && !grows;
         self.steady_turns = if is_steady { self.steady_turns.saturating_add(1) } else { 0 };
-        self.noise_v += (apart_v.min(self.trace_v()) - self.noise_v) / NOISE_TURNS;
+        self.noise_v += (apart_v.min(trace_v) - self.noise_v) / NOISE_TURNS;
         let step_v = turn.a_b.mean_v as f32 - std::mem::replace(&mut self.level_v, turn.a_b.mean_v as f32);
         self.slope_v += (step_v - self.slope_v) / NOISE_TURNS;
         self.quiet
             .follow(&self.turn, 4.0 / self.steady_turns.clamp(SETTLED_TURNS / 2, 16 * SETTLED_TURNS) as f32);
-        self.has_dwelt = down && (self.has_dwelt || self.steady_turns >= SETTLED_TURNS);
+        self.has_dwelt = dwells && (self.has_dwelt || self.steady_turns >= SETTLED_TURNS);
         if self.steady_turns >= SETTLED_TURNS {
             self.rubbing = self.quiet;
         } else if !down && self.drift_rad.is_some() {
@@ -197,16 +215,18 @@ impl Fit {
         (volts, f64::from((-self.pulse.arg() / TAU - start).rem_euclid(1.0)))
     }
 
-    /// How much of a round orbit's sine C-D shows, as a share of the expected force. On a line the force only reverses.
+    /// How much of a round orbit's sine C-D shows, now or in the dwell, as a share of the expected force. On a line the force only reverses.
     /// That is a square wave, whose third and fifth harmonics are a third and a fifth of its first, less what the filters
     /// take. The model's own pulse is nearly square too, so this needs a dwell to have shown that the tip rubs.
     pub fn round_rubbing(&self, limits: &CutLimits) -> Option<f64> {
-        let [first, _, third, _, fifth, ..] = self.turn.0[C_D];
-        let size_v = first.norm_sqr().sqrt();
-        let unit = first.conj() / (size_v + f32::MIN_POSITIVE);
-        let square_v = (-3.0 * (third * unit.powu(3)).re).min(5.0 * (fifth * unit.powu(5)).re).max(0.0);
-        self.has_dwelt.then(|| {
-            f64::from(size_v - square_v / FILTERED) / limits.expected.unwrap_or(limits.scale()).lateral_v
-        })
+        let round_v = |wave: &Wave| {
+            let [first, _, third, _, fifth, ..] = wave.0[C_D];
+            let size_v = first.norm_sqr().sqrt();
+            let unit = first.conj() / (size_v + f32::MIN_POSITIVE);
+            size_v
+                - (-3.0 * (third * unit.powu(3)).re).min(5.0 * (fifth * unit.powu(5)).re).max(0.0) / FILTERED
+        };
+        let expected_v = limits.expected.unwrap_or(limits.scale()).lateral_v;
+        self.has_dwelt.then(|| f64::from(round_v(&self.turn).min(round_v(&self.rubbing))) / expected_v)
     }
 }

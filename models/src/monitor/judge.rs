@@ -25,7 +25,7 @@ const WIDEST: f64 = 1.6;
 /// The even part of a round orbit's turn, over its chip. Under a third of this, the noise is too near to see it go.
 const ROUND_SHAPE: f64 = 0.75;
 /// A round orbit rubs by a fifth of the predicted force at the least. A turn that shows less than this may be on a line.
-const LEAST_RUBBING: f64 = 0.2;
+const LEAST_RUBBING: f64 = 0.15;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Against {
@@ -177,7 +177,7 @@ impl Judge {
                 Against::Earlier => has_level.then_some(earlier),
                 Against::Recent => recent.map(|(looks, _)| looks[0]),
                 Against::RecentShape => shape,
-                Against::SquaredShape => shape.map(|look| sure(if is_square(1.5) { look.off } else { 0.0 })),
+                Against::SquaredShape => shape.map(|look| sure(if is_square(2.0) { look.off } else { 0.0 })),
                 Against::RoundShape => {
                     Some(sure(if is_square(1.0) { reading.shape - ln(ROUND_SHAPE) } else { 0.0 }))
                 }
@@ -203,8 +203,10 @@ impl Judge {
             if excess < 0.0 && ground.is_none() {
                 continue;
             }
-            let is_absolute =
-                matches!(against, Against::Prediction | Against::LearnedNormal | Against::LearnedLateral);
+            let is_absolute = matches!(
+                against,
+                Against::Prediction | Against::RoundShape | Against::LearnedNormal | Against::LearnedLateral
+            );
             let unit = if *against == Against::Prediction {
                 MODEL_SCATTER / if *turns < LONG { 4.0 } else { 1.0 }
             } else {
@@ -242,11 +244,15 @@ impl Judge {
         } else {
             self.unguarded_turns.saturating_add(u32::from(known == Known::Feeding))
         };
-        // A chip that is far below the prediction never becomes the level.
+        // A chip that is far below the prediction never becomes the level, and nor does any shortfall where it may be partial.
         if (known == Known::Guarded && recent.is_some())
             || (known == Known::Feeding && has_chip && self.unguarded_turns > LONG)
         {
-            let least = if force.is_some() { reading.chip - to_chip + ln(PRESENT) } else { f64::MIN };
+            let least = if force.is_some() {
+                reading.chip - to_chip + if known == Known::Guarded { ln(PRESENT) } else { 0.0 }
+            } else {
+                f64::MIN
+            };
             self.usual.teach(Reading { chip: reading.chip.max(least), ..reading }, [level.off, earlier.off]);
         }
         self.usual.follow_recent((known == Known::Guarded && !suspect).then_some(reading));

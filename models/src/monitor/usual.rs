@@ -23,13 +23,15 @@ const TRUST_TURNS: f64 = 20.0;
 /// Standard deviations over drawn rigs: of the chip from rig to rig, and from one heading to another on a rig.
 const RIG_SCATTER: f64 = 0.3;
 const HEADING_SCATTER: f64 = 0.26;
+/// Across one bend, which is 30° at the most.
+const BEND_SCATTER: f64 = 0.22;
 /// The most that facets change the chip for each whole turn of the heading, as a standard deviation.
 const PER_TURN_OF_HEADING: f64 = 3.0;
 /// A chip that builds up by 30 % and breaks off to as much below falls this far.
 const DEEPEST_BREAK: f64 = 0.65;
-/// One that builds up by 20 % falls this far. That is all that is allowed where the jitter is under a thirtieth of it.
+/// One that builds up by 20 % falls this far. That is all that is allowed where the jitter is under 1.75 %.
 const QUIET_BREAK: f64 = 0.42;
-const QUIET_BREAK_JITTERS: f64 = 30.0;
+const QUIET_BREAK_JITTERS: f64 = 24.0;
 /// No healthy rig's chip scatters by more. A fault that sets in gently would otherwise widen its own allowance.
 const WIDEST_SCATTER: f64 = 0.25;
 
@@ -133,7 +135,7 @@ impl Usual {
     ) -> Option<([Look; 2], f64)> {
         let ([recent, recent_shape, recent_heading], jitter) =
             (self.recent.map(|mean| mean.value), self.jitter.value);
-        let bend = (PER_TURN_OF_HEADING * swing(recent_heading, heading).abs()).min(HEADING_SCATTER).powi(2);
+        let bend = (PER_TURN_OF_HEADING * swing(recent_heading, heading).abs()).min(BEND_SCATTER).powi(2);
         // A break takes the chip from the top of its scatter to the bottom, so a fall is allowed all of that.
         let ([below, above], turns) = (self.variances(0), self.level.count as usize);
         let shown = if is_far && turns < 2 * LATE_TURNS { 0.0 } else { below.midpoint(above) };

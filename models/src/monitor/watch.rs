@@ -23,19 +23,18 @@ const WANDER_TURNS: u32 = 24;
 #[derive(Debug, Clone)]
 struct BuildUp {
     until: u64,
-    block: Mean,
-    last_block: f64,
+    turns: u32,
+    /// The least chip of this block of turns and of the last. Debris cannot move the least.
+    least_v: [f64; 2],
 }
 
 impl BuildUp {
     fn is_over(&mut self, turn: &Turn) -> bool {
-        self.block.add(turn.chip_share, GROWTH_TURNS);
-        if self.block.count < GROWTH_TURNS {
-            return false;
-        }
-        let share = std::mem::take(&mut self.block).value;
-        let before = std::mem::replace(&mut self.last_block, share);
-        share < GROWTH * before || turn.samples.end >= self.until
+        let (least_v, before_v) = (self.least_v[0].min(turn.chip.normal_v), self.least_v[1]);
+        self.turns += 1;
+        let is_whole = self.turns.is_multiple_of(GROWTH_TURNS);
+        self.least_v = if is_whole { [f64::MAX, least_v] } else { [least_v, before_v] };
+        is_whole && (least_v < GROWTH * before_v || turn.samples.end >= self.until)
     }
 }
 
@@ -87,7 +86,7 @@ impl Watch {
         acquisition: &Acquisition,
     ) -> Self {
         let until = turn.samples.start + acquisition.samples(BUILD_UP_MS);
-        let build_up = Some(BuildUp { until, block: Mean::default(), last_block: 0.0 });
+        let build_up = Some(BuildUp { until, turns: 0, least_v: [f64::MAX, 0.0] });
         let watch = Self { build_up, has_fed: true, ..Self::new(limits, 0..0, acquisition) };
         match baseline {
             Some(baseline) => Self { baseline, ..watch },
