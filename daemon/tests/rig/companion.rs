@@ -2,7 +2,7 @@ use nanomill_hal::clock::Clock;
 use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::planning::pattern::Cut;
 
-use crate::bench::Bench;
+use crate::bench::{Bench, QUIET};
 
 const BY_SIGNAL: &str = "motion = { driver = 'companion', start_timeout_s = 3, gap_timeout_s = 2 }";
 const BY_GATE: &str = "motion.driver = 'companion'\ndaq = { gate_input = 'ai2', block_ms = 10 }";
@@ -26,8 +26,7 @@ fn healthy_cuts_are_found_and_timed_to_a_few_milliseconds() {
 #[test]
 fn a_fault_trips_as_soon_as_it_would_under_full_control() {
     for (ratio, kind, deadline_s) in [
-        // On the default rig a rise must outlast debris, as faults.rs explains.
-        (2.5, FaultKind::ForceHigh, 0.015),
+        (2.5, FaultKind::ForceHigh, 0.0025),
         (0.2, FaultKind::ForceLow, 0.0025),
         (0.0, FaultKind::ForceLow, 0.0025),
         (1.6, FaultKind::ForceHigh, 0.05),
@@ -35,9 +34,14 @@ fn a_fault_trips_as_soon_as_it_would_under_full_control() {
     ] {
         for seed in 0..20 {
             let at_s = 0.1 + 0.0411 * seed as f64;
-            let rig = [BY_SIGNAL, BY_GATE][seed as usize % 2];
+            // Debris looks like a brief rise, and a chip that breaks off can undo a modest one. So rises need a quiet rig.
+            let rig = format!(
+                "{}\n{}",
+                [BY_SIGNAL, BY_GATE][seed as usize % 2],
+                if ratio > 1.0 { QUIET } else { "" }
+            );
             let mut bench =
-                Bench::on(rig, seed, 1.0, 1.0, &[format!("force:{ratio}@{at_s}")], Clock::stepped());
+                Bench::on(&rig, seed, 1.0, 1.0, &[format!("force:{ratio}@{at_s}")], Clock::stepped());
             let (outcome, reports) = bench.run(|_| {});
             assert_eq!(
                 (outcome.fault.map(|fault| fault.kind), outcome.tip_up),

@@ -212,7 +212,7 @@ impl Judge {
             } else {
                 jitter
             };
-            if self.sums[index].add(excess, unit) > f64::from(*turns) - 0.5 {
+            if self.sums[index].add(excess, unit) > f64::from(*turns) - 0.9 {
                 let kind = if rises { FaultKind::ForceHigh } else { FaultKind::ForceLow };
                 let by_model = force.is_some() && limits.known_chip.is_none() && (index < 4 || !has_level);
                 let fault = Fault::new(
