@@ -45,7 +45,9 @@ def fit(samples: Floats, templates: Floats) -> tuple[Floats, Floats]:
     )
     left = waves[:, :14] - rub.astype(np.float32)[:, None] * templates[0, :14]
     edges = np.linalg.norm(left * EDGES, axis=1) / PULSE
-    return found, edges**0.6 * (np.pi / 2 * np.hypot(left[:, 0], left[:, 7])) ** 0.4
+    first, third = (np.pi / 2 * n * np.hypot(left[:, n - 1], left[:, n + 6]) / edges for n in (1, 3))
+    # The take has no dwell, so its first harmonic is bounded as the monitor then bounds it.
+    return found, edges * np.clip(np.maximum(first, np.minimum(third**3, 1)), 0.1, 1.2) ** 0.4
 
 
 if __name__ == "__main__":
@@ -59,4 +61,4 @@ if __name__ == "__main__":
     apart = np.abs(found.reshape(2, -1, 6) - theirs).max(axis=1) / np.abs(theirs).max(axis=1)
     chip_apart = np.abs(chip[QUIET_TURNS:] / their_chip[QUIET_TURNS:] - 1).max()
     seconds = min(timeit.repeat(lambda: fit(samples, templates), number=1, repeat=50))
-    print(json.dumps([seconds, max(apart.max(), chip_apart)]))
+    print(json.dumps([seconds, apart.max(), chip_apart]))

@@ -95,7 +95,7 @@ fn main() {
         .arg(format!("{ROOT}/daemon/benches/features.py"))
         .arg(folder.path())
         .env("OPENBLAS_NUM_THREADS", "1");
-    let [numpy_s, numpy_apart]: [f64; 2] =
+    let [numpy_s, numpy_apart, chip_apart]: [f64; 3] =
         serde_json::from_slice(&python.output().expect("run tests/setup first").stdout).unwrap();
 
     println!("{:8}{:6.3} ns a sample", "monitor", ours_s * 1e9 / samples);
@@ -107,5 +107,7 @@ fn main() {
             100.0 * apart
         );
     }
-    assert!(idsp_apart < 0.01 && numpy_apart < 0.001);
+    println!("The two chips are {:.2} % apart", 100.0 * chip_apart);
+    // The monitor sums its samples in fours first, so the noise on its chip is not quite the same.
+    assert!(idsp_apart < 0.01 && numpy_apart < 0.001 && chip_apart < 0.02);
 }

@@ -19,10 +19,15 @@ pub(super) fn ln(ratio: f64) -> f64 {
 pub(super) struct Cusum(f64);
 
 impl Cusum {
-    /// An `excess` of one `unit` counts as a whole turn, and none counts as more. So a glitch cannot fill the sum.
-    pub fn add(&mut self, excess: f64, unit: f64) -> f64 {
-        self.0 = (self.0 + (excess / unit).clamp(-1.0, 1.0)).max(0.0);
-        self.0
+    pub fn is_empty(&self) -> bool {
+        self.0 == 0.0
+    }
+
+    /// No `excess` counts as more than one turn, so a glitch cannot fill the sum. The turn in which a fault begins
+    /// holds only part of it, and a tenth of that one is enough.
+    pub fn fills(&mut self, excess: f64, turns: u32) -> bool {
+        self.0 = (self.0 + excess.clamp(-1.0, 1.0)).max(0.0);
+        self.0 > f64::from(turns) - 0.9
     }
 }
 

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::contact::Contact;
-use super::judge::FEW;
+use super::rules::FEW;
 use super::schedule::Schedule;
 use super::watch::Watch;
 use super::{Acquisition, CutLimits, CutStats, Ground, Turn};

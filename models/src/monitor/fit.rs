@@ -98,7 +98,7 @@ impl Fit {
     /// The product that the fit is least squares in: A-B's edges and all of C-D, each in shares of its prediction.
     fn dot(&self, a: &Wave, b: &Wave) -> f32 {
         let lateral_v2: f32 = a.0[C_D].iter().zip(&b.0[C_D]).map(|(a, b)| (a * b.conj()).re).sum();
-        a.edges_v2(b, A_B, 2..=HARMONICS) / self.predicted_v[A_B].powi(2)
+        a.edges_v2(b, A_B, 2..HARMONICS + 1) / self.predicted_v[A_B].powi(2)
             + lateral_v2 / self.predicted_v[C_D].powi(2)
     }
 

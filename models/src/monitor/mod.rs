@@ -17,6 +17,7 @@ mod gauge;
 mod judge;
 pub mod learning;
 mod limits;
+mod rules;
 mod schedule;
 mod signal;
 mod stats;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cusum::Mean;
 use super::gauge::{Crest, Gauge};
-use super::judge::FEW;
+use super::rules::FEW;
 use super::{Acquisition, Chip, CutLimits, CutStage, CutStats, Ground, KnownChip, Turn};
 use crate::monitor::fault::{Fault, FaultKind};
 use crate::process::force::Forces;
