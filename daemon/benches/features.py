@@ -1,4 +1,4 @@
-"""The monitor's features and its fit in NumPy. It prints its time, and how far its results lie from the monitor's.
+"""The monitor's fit in NumPy. It prints its time, and how far its results lie from the monitor's.
 
 NumPy has the easier task: it is given both templates, takes every turn at once, and judges nothing.
 """
@@ -25,7 +25,7 @@ QUIET_TURNS = 200
 
 
 def features(samples: Floats) -> tuple[Floats, Floats]:
-    """Those of each turn, and its harmonics on both channels. It is in single precision, with the sums left to BLAS."""
+    """Those of each turn, and its harmonics on both channels. The sums are left to BLAS."""
     turns = samples.reshape(-1, TURN)
     starts = np.arange(0, samples.size, TURN)
     sums = turns @ WEIGHTS

@@ -47,7 +47,12 @@ def test_an_operators_evening(serve, page):
     queue(page, name="comb", count="4", length_um="2")
 
     expect(page.locator("#state")).to_have_text("▶ Running")
-    for plot in ["#turn-plot .measured", "#history-plot .measured", "#pattern-plot .made"]:
+    for plot in [
+        "#turn-plot .measured",
+        "#turn-plot .predicted",
+        "#history-plot .measured",
+        "#pattern-plot .made",
+    ]:
         line = page.locator(plot).first
         expect(line).to_have_attribute("d", re.compile(r"\d"))
         expect(line).not_to_have_attribute("d", line.get_attribute("d"))

@@ -29,11 +29,15 @@ def envelope(rng, feeding_s):
     return np.exp(slow + rng.normal(0, 0.04)), 1 + rng.uniform(0, 0.3) * (2 * ramp - 1)
 
 
-def signals(seed, fault=None):
-    """One cut at any heading, on a rig drawn from the ranges. Returns A-B, C-D and the fault's onset."""
-    rng = np.random.default_rng(seed)
+def signals(seed, fault=None, faceted=False):
+    """One cut at any heading, on a rig drawn from the ranges. Returns A-B, C-D and the fault's onset.
+
+    A `faceted` tip is on an elliptic orbit, behind a low-pass, and always dwells.
+    """
+    rng, shape = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     rub, thrust, heading = rng.uniform(0.2, 0.65), rng.uniform(0.3, 1), rng.uniform(0, 2 * np.pi)
     dwell_s = rng.choice([0, rng.uniform(0, 0.6)])
+    dwell_s = shape.uniform(0.1, 0.3) if faceted else dwell_s
     t = np.arange(int((LANDS_S + 2 * dwell_s + CUT_S + 0.1) * RATE)) / RATE
     turns = t * rng.uniform(0.998, 1.002) * DRIVE + rng.random()
     angle, fed_s = 2 * np.pi * turns, t - LANDS_S - dwell_s
@@ -43,6 +47,12 @@ def signals(seed, fault=None):
 
     squash = np.where(struck, 0.01, 1) if fault == "piezo" else 1
     outward = np.cos(angle) * squash + 1j * np.sin(angle)
+    area = 1
+    if faceted:
+        outward = outward.real + 1j * shape.uniform(0.85, 1.15) * np.sin(angle + shape.uniform(-0.17, 0.17))
+        area += shape.uniform(0.1, 0.4) * np.cos(
+            shape.choice([3, 4]) * np.angle(outward) + shape.uniform(0, 7)
+        )
     outward /= abs(outward)
     facing = (outward * np.exp(-1j * heading)).real
     film, build_up = envelope(rng, np.clip(fed_s, 0, CUT_S))
@@ -57,22 +67,27 @@ def signals(seed, fault=None):
         * np.where(facing > 0, 1, rng.uniform(0, 0.3))
     )
     size *= np.where(struck, {"dead": 0, "broken": 0.1, "hard": 2.5}.get(fault, 1), 1)
+    if fault == "gradual":
+        size *= 1 + 1.5 * np.clip((t - onset_s) * DRIVE / shape.uniform(20, 80), 0, 1)
+    size, pressing = size * area, rub * down * (area - 1) * shape.uniform(0.2, 0.5)
     plunge = down * np.exp(-np.maximum(t - LANDS_S, 0) / rng.uniform(0.003, 0.03))
 
     lopsided = 1 + rng.uniform(0, 0.15) * np.cos(angle - rng.uniform(0, 2 * np.pi))
     sliding = rub * down * film * lopsided * np.where(struck & (fault == "broken"), rng.uniform(1, 2), 1)
     chip = (1 - 0.7 * rub) / np.hypot(1, thrust) * 1.15 * (size * abs(facing) ** 0.31 + plunge)
-    force = -LATERAL_V * outward * (1j * (chip + sliding) + thrust * chip)
-    pulse = NORMAL_V * size * abs(facing) ** 0.04 + rng.uniform(0, 6) * force.imag
+    force = -LATERAL_V * outward * (1j * (chip + sliding + pressing) + thrust * chip)
+    pulse = NORMAL_V * (size * abs(facing) ** 0.04 + 0.4 * pressing) + rng.uniform(0, 6) * force.imag
     pulse += down * rng.uniform(0, 0.04) * np.cos(angle + rng.uniform(0, 6))
     a_b = 0.06 * down + pulse - rng.choice([0, 1]) * one_pole(pulse, rng.uniform(50, 3000))
     c_d = force.real + rng.uniform(-0.1, 0.1) * a_b
+
+    corner_hz = shape.uniform(5e3, 30e3) if faceted else 15e3
 
     def sensed(volts, noise_v):
         pickup = rng.uniform(0, 0.002) * np.cos(angle + rng.uniform(0, 6))
         hum = 3 * noise_v * np.sin(2 * np.pi * 60 * t)
         return (
-            one_pole(volts, 15e3)
+            one_pole(volts, corner_hz)
             + pickup
             + hum
             + rng.uniform(-0.2, 0.2)
@@ -82,8 +97,8 @@ def signals(seed, fault=None):
     return sensed(a_b, 4e-4), sensed(c_d, 1.5e-4), onset_s
 
 
-def replay(folder, seed, fault=None):
-    a_b, c_d, onset_s = signals(seed, fault)
+def replay(folder, seed, fault=None, faceted=False):
+    a_b, c_d, onset_s = signals(seed, fault, faceted)
     with TdmsWriter(folder / "log.tdms") as writer:
         timing = {"wf_increment": 1 / RATE}
         writer.write_segment(
@@ -95,9 +110,10 @@ def replay(folder, seed, fault=None):
     return json.loads(done.stdout), onset_s
 
 
-def test_a_dwell_or_a_plunge_is_not_taken_for_a_cut(folder):
+@pytest.mark.parametrize("faceted", [False, True])
+def test_a_dwell_or_a_plunge_is_not_taken_for_a_cut(faceted, folder):
     for seed in range(100):
-        report, _ = replay(folder, seed)
+        report, _ = replay(folder, seed, faceted=faceted)
         assert report["cuts_done"] == 1 and report["cut_um"] == pytest.approx(CUT_S, abs=0.01), seed
 
 
@@ -113,6 +129,13 @@ def test_a_fault_trips_with_nothing_learned(fault, kind, deadline_s, folder):
         delays_s.append(report["alerts"][0]["at_s"] - onset_s)
         assert report["alerts"][0]["kind"] == kind and 0 < delays_s[-1] <= deadline_s, seed
     print(f"{fault}: {1000 * max(delays_s):.2f} ms at most")
+
+
+def test_a_hard_spot_with_an_edge_trips_a_faceted_tip_in_time(folder):
+    for seed in range(40):
+        report, onset_s = replay(folder, seed, "gradual", faceted=True)
+        (alert,) = report["alerts"]
+        assert alert["kind"] == "force_high" and 0 < alert["at_s"] - onset_s <= 0.06, seed
 
 
 @pytest.mark.parametrize(
