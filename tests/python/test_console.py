@@ -193,7 +193,7 @@ def test_run_leaves_a_whole_report_and_report_adds_an_image(page, folder):
             page.evaluate(
                 "[...document.images].map(image => image.src.startsWith('data:') && image.naturalWidth > 0)"
             )
-            == [True] * 5
+            == [True] * 6
         )
     look(page, "report-image")
     assert "Report: " in run(BINARY, "run", "job.toml", "--fast", cwd=folder).stdout

@@ -40,8 +40,13 @@ impl SampleClock {
                 .find(|channel| channel.number == number)
                 .map_or(10.0, |channel| channel.range_v)
         };
-        let acquisition =
-            Acquisition { rate_hz, drive_hz: 0.0, a_b_range_v: range_v(0), c_d_range_v: range_v(1), skew_s };
+        let acquisition = Acquisition {
+            rate_hz,
+            drive_hz: 2000.0,
+            a_b_range_v: range_v(0),
+            c_d_range_v: range_v(1),
+            skew_s,
+        };
         Self {
             physics: inputs.then(|| bench.rig().physics(acquisition)),
             cable: setting::<usize>("LOOPBACK").map(|delay| vec![[0.0; 2]; delay.max(1) + 1].into()),
