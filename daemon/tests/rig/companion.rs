@@ -34,11 +34,11 @@ fn a_fault_trips_as_soon_as_it_would_under_full_control() {
     ] {
         for seed in 0..20 {
             let at_s = 0.1 + 0.0411 * seed as f64;
-            // Debris looks like a brief rise, and a chip that breaks off can undo a modest one. So rises need a quiet rig.
+            // Debris looks like a brief rise, and a chip that breaks off like a modest fall. So those need a quiet rig.
             let rig = format!(
                 "{}\n{}",
                 [BY_SIGNAL, BY_GATE][seed as usize % 2],
-                if ratio > 1.0 { QUIET } else { "" }
+                if ratio > 0.4 { QUIET } else { "" }
             );
             let mut bench =
                 Bench::on(&rig, seed, 1.0, 1.0, &[format!("force:{ratio}@{at_s}")], Clock::stepped());

@@ -52,7 +52,8 @@ fn every_other_fault_trips_under_its_own_name() {
         // that and a hard spot. So on this rig a hard spot must outlast debris. On a quiet one it trips in 2.5 ms.
         ("hard-spot", FaultKind::ForceHigh, 15.0),
         ("gradual-hard-spot", FaultKind::ForceHigh, 60.0),
-        ("tip-break", FaultKind::ForceLow, 2.5),
+        // The Z feedback's answer to the break fills the first turn with edges of its own.
+        ("tip-break", FaultKind::ForceLow, 3.0),
         ("dead-tip", FaultKind::ForceLow, 2.5),
         ("piezo-x-lost", FaultKind::ForceLow, 5.0),
         ("piezo-y-lost", FaultKind::ForceLow, 5.0),

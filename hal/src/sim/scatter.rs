@@ -42,7 +42,7 @@ impl Scatter {
             built_up: 0.0,
             chip_um: BUILD_UP_UM,
             debris_turns: 0,
-            dropout_chance: (effects.dropouts_hz / drive_hz).min(1.0),
+            dropout_chance: (effects.dropouts_hz / drive_hz.max(1.0)).min(1.0),
             dropout: (0, 1.0),
             this_turn: 1.0,
         }

@@ -142,10 +142,16 @@ impl CutLimits {
         Some(lateral.midpoint(chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
     }
 
-    /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything.
+    /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything. C-D's peak is what the
+    /// model predicts, so it is enough if that does.
     pub fn is_in_band(&self, cut: &CutStats) -> bool {
-        self.force(cut.lateral_peak_v, cut.chip.normal_v)
-            .is_none_or(|force| self.tuning.band_ratio.contains(force.exp()))
+        let Some((force, expected)) = self.force(cut.lateral_peak_v, cut.chip.normal_v).zip(self.expected)
+        else {
+            return true;
+        };
+        [force.exp(), cut.lateral_peak_v / expected.lateral_v]
+            .iter()
+            .any(|ratio| self.tuning.band_ratio.contains(*ratio))
     }
 
     /// For A-B and C-D, a turn over the level that was learned for this condition, and that level's scatter.
