@@ -83,7 +83,7 @@ fn a_supervised_run_still_trips_on_the_hard_limits() {
 fn a_fault_too_small_to_trip_is_not_learned() {
     let lab = Lab::new();
     lab.job("job.toml", 6, 1.85, 1);
-    let daemon = lab.serve("--fast --fault force:1.35@1.001");
+    let daemon = lab.serve("--fast --fault force:1.4@1.001");
     daemon.ok("submit job.toml");
     assert_eq!(each(&daemon.stopped(1)["cuts"], "basis"), ["model"; 6]);
     assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind"), ["not_learned"]);
