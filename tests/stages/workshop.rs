@@ -29,6 +29,7 @@ pub struct Setup<'a> {
     pub echo: bool,
     pub quirk: Quirk,
     pub tilt_um_mm: f64,
+    pub seed: Option<u64>,
     /// The share of the profile's depth that the rig falls short by.
     pub shallow: f64,
     /// Replacements in the shipped rig file.
@@ -76,7 +77,7 @@ pub fn wire_up(kind: Kind, setup: &Setup<'_>) -> (Hardware, Machine) {
     rig.daq_driver = DaqDriver::Simulated;
 
     let settings = SimSettings {
-        seed: 7,
+        seed: setup.seed.unwrap_or(7),
         depth_ratio: 1.0 - setup.shallow,
         tilt_um_mm: setup.tilt_um_mm,
         injections: setup.faults.iter().map(|fault| fault.parse().unwrap()).collect(),

@@ -103,8 +103,8 @@ impl Rule {
         let variance = variances[usize::from(rises)];
         let deviation = (variance - averaged * jitter * jitter).max(variance / 10.0).sqrt();
         let allowance = match against {
-            // Debris is near this ratio, so the scatter comes on top of it. It is rare, so half as much is enough.
-            Against::Recent if rises && turns == FEW => ratio + DEVIATIONS / 2.0 * deviation,
+            // Debris is near this ratio, so the scatter comes on top of it.
+            Against::Recent if rises && turns == FEW => ratio + DEVIATIONS * deviation,
             Against::Earlier => ratio.max(EARLIER_DEVIATIONS * deviation),
             _ => ratio.abs().max((DEVIATIONS * deviation).min(WIDEST)),
         };

@@ -148,7 +148,7 @@ impl Usual {
         let rise = self.variances(2)[1] + bend;
         let variances = [
             shown.max((unseen / DEVIATIONS).powi(2)) + bend,
-            if is_far { rise.min(4.0 * jitter * jitter) } else { rise },
+            if is_far { rise.min(1.5 * jitter * jitter) } else { rise },
         ];
         let looks = [
             Look { off: chip - recent, variances },

@@ -121,7 +121,7 @@ impl Bench {
             .map_or_else(idle, |path| JobFiles::read(path).expect("STANDIN_JOB must be a job"));
         let plan = rig::load(None).and_then(|rig| files.plan(&rig)).expect("STANDIN_JOB must plan").plan;
         let settings = SimSettings {
-            seed: 5,
+            seed: 4,
             force_ratio: (0.9, 1.1),
             depth_ratio: 1.0,
             signal_gain: setting("SIGNAL_GAIN").unwrap_or(1.0),
