@@ -8,9 +8,16 @@ use super::placing::SLACK_UM;
 use super::wishes::Wishes;
 use crate::section::{Result, Section};
 
-/// A tool that vibrates takes the shortest tour, and may cut a line from either end.
-pub(super) fn order(root: &Section<'_>, plan: &Plan, groups: Vec<Vec<Cut>>) -> Result<Vec<Cut>> {
-    let Some(tool_deg) = plan.profile.process.only_heading_deg() else { return Ok(pattern::order(groups)) };
+/// A tool that vibrates takes the shortest tour, and may cut a line from either end. A trial's directions are its point.
+pub(super) fn order(
+    root: &Section<'_>,
+    plan: &Plan,
+    wishes: &Wishes,
+    groups: Vec<Vec<Cut>>,
+) -> Result<Vec<Cut>> {
+    let Some(tool_deg) = plan.profile.process.only_heading_deg() else {
+        return Ok(if wishes.trial { groups.concat() } else { pattern::order(groups) });
+    };
     heading::forwards(groups.concat(), tool_deg).map_err(|Point { x_um, y_um }| {
         let cause = format!(
             "has a curve or a corner in the cut through x = {x_um:.1} µm, y = {y_um:.1} µm, and {} has a fixed tool that cuts only straight ahead",

@@ -42,7 +42,7 @@ pub(super) fn lay_out<'a>(
     }
     for (pass, groups) in passes(&sections, recipes, files, wishes, style, &mut plan.notes)? {
         check_life(recipes, &pass, &groups)?;
-        let mut ordered = fixed_tool::order(root, &plan, groups)?;
+        let mut ordered = fixed_tool::order(root, &plan, wishes, groups)?;
         ordered.iter_mut().for_each(|cut| cut.pass = plan.passes.len());
         if plan.cuts.is_empty() {
             plan.cuts = ordered

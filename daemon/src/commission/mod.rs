@@ -25,6 +25,8 @@ const CUT_S: f64 = 0.6;
 pub const DWELL_S: f64 = 0.25;
 /// Back and forth along each axis, which makes three in each direction.
 const CUTS_PER_AXIS: u32 = 6;
+/// Then once back and forth at each of these, so that the gain is known at every 30° of heading.
+const SLANTS_DEG: [f64; 4] = [30.0, 60.0, 120.0, 150.0];
 /// In trench widths: the pitch, and the shortest cut.
 const PITCH_WIDTHS: f64 = 4.0;
 const LEAST_WIDTHS: f64 = 8.0;
@@ -58,13 +60,26 @@ pub fn job(model: &JobFiles, plan: &Plan, at: Point) -> JobFiles {
         condition.amplitude_mv,
         condition.feed_um_s
     );
-    for cut in 0..2 * CUTS_PER_AXIS {
+    let along_an_axis = (0..2 * CUTS_PER_AXIS).map(|cut| {
         let across_um = f64::from(cut % CUTS_PER_AXIS) * pitch_um;
-        let point = |along_um: f64| match cut < CUTS_PER_AXIS {
-            true => at.shifted(Point::new(along_um, across_um)),
-            false => at.shifted(Point::new(length_um + pitch_um + across_um, along_um)),
-        };
-        let [from, to] = if cut % 2 == 0 { [0.0, length_um] } else { [length_um, 0.0] }.map(point);
+        [0.0, length_um].map(|along_um| match cut < CUTS_PER_AXIS {
+            true => Point::new(along_um, across_um),
+            false => Point::new(length_um + pitch_um + across_um, along_um),
+        })
+    });
+    // They lie in a row beside the others, in the order of their slant, so that none crosses the next.
+    let mut left_um = length_um + f64::from(CUTS_PER_AXIS + 1) * pitch_um;
+    let slanted = SLANTS_DEG.into_iter().flat_map(|slant_deg: f64| {
+        let (sin, cos) = slant_deg.to_radians().sin_cos();
+        let (run_um, step_um) = (length_um * cos, pitch_um / sin);
+        let foot_um = left_um - run_um.min(0.0);
+        left_um += run_um.abs() + 2.0 * step_um;
+        [foot_um, foot_um + step_um]
+            .map(|x_um| [Point::new(x_um, 0.0), Point::new(x_um + run_um, length_um * sin)])
+    });
+    for (cut, [start, end]) in along_an_axis.chain(slanted).enumerate() {
+        let [from, to] =
+            if cut % 2 == 0 { [start, end] } else { [end, start] }.map(|point| at.shifted(point));
         text += &format!(
             "\n[[pattern]]\nkind = \"line\"\nfrom_um = [{:.4}, {:.4}]\nto_um = [{:.4}, {:.4}]\n",
             from.x_um, from.y_um, to.x_um, to.y_um

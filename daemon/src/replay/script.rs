@@ -227,7 +227,7 @@ impl<'a> Script<'a> {
             commands
                 .iter_mut()
                 .filter_map(|(_, command)| limits_of(command))
-                .for_each(|limits| limits.known_chip = None);
+                .for_each(|limits| (limits.known_chip, limits.gain) = (None, None));
         }
         let (origin, acquisition) = (self.origin, self.setup.acquisition);
         let sample = |seconds: f64| origin + acquisition.samples(seconds * 1000.0).min(MAX_SAMPLE);

@@ -77,7 +77,8 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
         db,
         "UPDATE cuts SET cut_um = ?, complete = ?, grade = ?, turns = ?, lateral_peak_v = ?, lateral_peak_max_v = ?,
              lateral_amplitude_v = ?, lateral_peak_to_peak_v = ?, lateral_variance_v2 = ?, normal_peak_v = ?,
-             chip_lateral_v = ?, fitted_chip_v = ?, chip_even_v = ?, scatter_lateral = ?, scatter_normal = ? WHERE id = ?",
+             chip_lateral_v = ?, fitted_chip_v = ?, chip_even_v = ?, scatter_lateral = ?, scatter_normal = ?,
+             heading_cos = ?, heading_sin = ? WHERE id = ?",
         params![
             report.cut_um,
             report.complete,
@@ -94,6 +95,8 @@ pub fn end(db: &Connection, id: i64, report: &CutReport, grade: Grade) -> Result
             stats.chip_even_v,
             stats.chip_scatter.lateral_v,
             stats.chip_scatter.normal_v,
+            stats.heading[0],
+            stats.heading[1],
             id
         ],
     )

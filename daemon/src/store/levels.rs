@@ -3,8 +3,8 @@
 //! Only a job that an operator supervised sets what later jobs expect. Any other job refines that for itself, and leaves
 //! its cuts as a record of the tip's wear. So a fault that went unnoticed cannot become the next job's normal.
 
-use nanomill_models::monitor::CutStats;
 use nanomill_models::monitor::learning::{self, CUTS, GAIN_CUTS, Knowledge, Level};
+use nanomill_models::monitor::{CutStats, Gain};
 use nanomill_models::process::Condition;
 use nanomill_models::process::force::Forces;
 use rusqlite::{Connection, Row};
@@ -54,6 +54,7 @@ pub(super) fn stats(row: &Row<'_>) -> rusqlite::Result<CutStats> {
         chip: if chip.normal_v > 0.0 { chip } else { Forces::default() },
         chip_even_v: row.get("chip_even_v")?,
         chip_scatter: Forces { lateral_v: row.get("scatter_lateral")?, normal_v: row.get("scatter_normal")? },
+        heading: [row.get("heading_cos")?, row.get("heading_sin")?],
         ..CutStats::default()
     })
 }
@@ -100,6 +101,7 @@ pub(crate) fn knowledge(
             normal_v: cut.normal_peak_v,
         }),
         chip_gain: learning::gain(&confirmed, |cut| cut.chip),
+        by_heading: Gain::of(&confirmed),
         even_share: learning::even_share(confirmed.iter().map(|(cut, _)| cut)),
         rig: level(confirming, None)?,
         tip: level(confirming, Some(tip_id))?.or(level(job_id, Some(tip_id))?),

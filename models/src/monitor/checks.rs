@@ -93,16 +93,15 @@ impl Checks {
         watch.check_hard_limits(turn)?;
         if watch.limits.steady {
             turn.chip_share = turn.chip.normal_v / self.judge.usual_v(&watch.limits);
-            self.judge.check(turn, ground, &watch.limits, 0.0, None)?;
+            self.judge.check(turn, ground, &watch.limits, None)?;
         } else {
-            self.fit.follow_feed(turn.chip_share >= PRESENT, ground == Some(Ground::Fresh), has_fed);
-            self.judge.check(
-                turn,
-                ground,
-                &watch.limits,
-                self.fit.heading,
-                self.fit.round_rubbing(&watch.limits),
-            )?;
+            self.fit.follow_feed(
+                &mut turn.chip.heading,
+                turn.chip_share >= PRESENT,
+                ground == Some(Ground::Fresh),
+                has_fed,
+            );
+            self.judge.check(turn, ground, &watch.limits, self.fit.round_rubbing(&watch.limits))?;
         }
         watch.count(turn);
         Ok(())

@@ -1,11 +1,8 @@
 //! The one sequential test, and the running means that feed it. Forces are in natural logarithms here, so that one is as
 //! likely to halve as to double.
 
-/// A force that scatters normally passes this many standard deviations once in 100,000 looks. A cut gives about twenty
-/// independent looks, so this is the stated rate of one false trip in 5000 cuts.
-pub(super) const DEVIATIONS: f64 = 4.26;
-/// Scatter is followed over this many turns, which at 1 µm/s is fifty of the film's grains.
-pub(super) const SCATTER_TURNS: u32 = 4000;
+/// Scatter is followed over this many values. As single turns at 1 µm/s, they cover fifty of the film's grains.
+const SCATTER_VALUES: u32 = 4000;
 /// Debris must not pass for scatter, so no turn counts as more than three standard deviations and this much.
 const LEAST_CLIP: f64 = 0.02;
 
@@ -50,19 +47,23 @@ impl Mean {
 pub(super) struct Scatter([Mean; 2]);
 
 impl Scatter {
-    /// It starts as if it had seen `turns` with this standard deviation.
-    pub fn presuming(deviation: f64, turns: u32) -> Self {
-        Self([Mean { value: deviation * deviation, count: turns }; 2])
+    /// It starts as if it had seen `count` values with this standard deviation.
+    pub fn presuming(deviation: f64, count: u32) -> Self {
+        Self([Mean { value: deviation * deviation, count }; 2])
     }
 
-    pub fn variances(&self) -> [f64; 2] {
-        self.0.map(|squares| squares.value)
+    pub fn variance(&self) -> f64 {
+        self.0[0].value.midpoint(self.0[1].value)
+    }
+
+    pub fn towards(&self, rises: bool) -> f64 {
+        self.0[usize::from(rises)].value
     }
 
     pub fn add(&mut self, off: f64) {
         for (squares, counts) in self.0.iter_mut().zip([off < 0.0, off > 0.0]) {
             let square = (off * off).min(9.0 * squares.value + LEAST_CLIP * LEAST_CLIP);
-            squares.add(if counts { 2.0 * square } else { 0.0 }, SCATTER_TURNS);
+            squares.add(if counts { 2.0 * square } else { 0.0 }, SCATTER_VALUES);
         }
     }
 }

@@ -42,6 +42,8 @@ pub struct Chip {
     pub even_v: f64,
     /// The part of `normal_v` that does.
     pub odd_v: f64,
+    /// Where in the turn the pulse lies, as a unit vector. It turns with the cut's direction. It is 0 until there is a chip.
+    pub heading: [f64; 2],
 }
 
 #[derive(Debug, Clone)]
@@ -55,8 +57,8 @@ pub(super) struct Fit {
     /// The height of the pulse that would give its edges, and that pulse's first harmonic.
     pub edges_v: f64,
     pulse: Phasor,
-    /// Where in the turn the pulse lies, from -0.5 to 0.5.
-    pub heading: f64,
+    /// Where in the turn the last chip's pulse lay.
+    heading: Phasor,
     rubbing: Wave,
     chip: Wave,
     /// Whether the rubbing's template is from the present landing.
@@ -81,7 +83,7 @@ impl Fit {
             turn: Wave::default(),
             edges_v: 0.0,
             pulse: Phasor::default(),
-            heading: 0.0,
+            heading: Phasor::default(),
             rubbing: Wave::default(),
             chip: Wave::default(),
             has_dwelt: false,
@@ -136,20 +138,25 @@ impl Fit {
             lateral_v: f64::from(FRAC_PI_2 * left.edges_v2(&left, C_D, 2..=3).sqrt()),
             even_v: f64::from(FRAC_PI_2 * (even_v2(A_B) + even_v2(C_D)).sqrt()) * predicted.lateral_v,
             odd_v: f64::from(left.edges_v2(&left, A_B, [3, 5, 7].into_iter()).sqrt() / self.analyser.pulse_v),
+            heading: [self.heading.re, self.heading.im].map(f64::from),
         }
     }
 
     /// For a turn of a cut. The drive can be followed only where that is `guarded`, and so steady.
-    pub fn follow_feed(&mut self, has_chip: bool, guarded: bool, has_fed: bool) {
+    pub fn follow_feed(&mut self, heading: &mut [f64; 2], has_chip: bool, guarded: bool, has_fed: bool) {
         if has_chip {
             self.chip.follow(&self.turn.plus(-1.0, &self.rubbing), 1.0 / CHIP_TURNS);
         }
         // Without the drive's phase the heading is taken against C-D's, which holds still only if friction sets it.
-        match self.drift_rad {
-            None => self.heading = f64::from(self.pulse.arg() / TAU),
-            Some(_) if guarded && !self.has_dwelt => {}
-            Some(_) => self.heading = f64::from((self.pulse * self.turn.0[C_D][0].conj()).arg() / TAU),
+        let pulse = match self.drift_rad {
+            None => self.pulse,
+            Some(_) if guarded && !self.has_dwelt => self.heading,
+            Some(_) => self.pulse * self.turn.0[C_D][0].conj(),
+        };
+        if has_chip {
+            self.heading = pulse / (pulse.norm_sqr().sqrt() + f32::MIN_POSITIVE);
         }
+        *heading = [self.heading.re, self.heading.im].map(f64::from);
         if has_fed {
             self.steady_turns = 0;
             self.follow_drive(guarded);

@@ -4,7 +4,7 @@
 //! nor slow wear can be absorbed: later cuts are only ever compared with it. The store decides whose cuts those may be.
 
 use crate::maths::statistics::median;
-use crate::monitor::{CutLimits, CutStats, KnownChip};
+use crate::monitor::{CutLimits, CutStats, Gain, KnownChip};
 use crate::process::force::Forces;
 
 /// A level is the median of this many cuts, and drift must last as many.
@@ -18,7 +18,7 @@ pub const MAX_SUPERVISED_CUTS: u32 = 12;
 /// The scatter between cuts is taken from up to this many, and from no fewer than a third as many.
 pub const SCATTER_CUTS: usize = 24;
 /// The rig's gain comes from up to this many cuts.
-pub const GAIN_CUTS: usize = 15;
+pub const GAIN_CUTS: usize = 24;
 /// Cuts that differ from their median by more hide a fault. Measured friction scatters by 6 % from line to line.
 const AGREEMENT: f64 = 0.3;
 /// Drift must pass its tolerance by this many times the scatter between cuts.
@@ -148,6 +148,8 @@ pub struct Knowledge {
     pub gain: Option<Forces>,
     /// Likewise the chip over the predicted force.
     pub chip_gain: Option<Forces>,
+    /// The same at every heading, if the supervised job showed them all.
+    pub by_heading: Option<Gain>,
     /// See [`KnownChip::even_share`].
     pub even_share: f64,
     /// From the first tip that cut this.
@@ -160,6 +162,7 @@ impl Knowledge {
     /// Tightens limits that were set around the model's prediction. A `supervised` run has only hard limits
     /// and the checks against its own level, until it has learned something.
     pub fn tighten(&self, model: CutLimits, wear_factor: f64, supervised: bool) -> (CutLimits, Basis) {
+        let model = CutLimits { gain: self.by_heading, ..model };
         let around = |level: Level, tolerances: f64| {
             let mut limits = CutLimits {
                 expected: Some(Forces { lateral_v: level.peak.lateral_v * wear_factor, ..level.peak }),

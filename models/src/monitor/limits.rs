@@ -1,7 +1,8 @@
 //! The limits of one cut, worked out before it starts and handed to the monitor whole.
 
 use super::cusum::ln;
-use super::{CutStats, Turn};
+use super::forecast::{Terms, terms};
+use super::{CutStats, Gain, Turn};
 use crate::process::Bounds;
 use crate::process::force::Forces;
 
@@ -47,8 +48,20 @@ impl Default for Tuning {
 }
 
 impl Tuning {
-    pub(super) fn step_ratio(&self) -> f64 {
+    pub(super) fn step_rise(&self) -> f64 {
         1.0 + self.step_tolerance_percent / 100.0
+    }
+
+    pub(super) fn step_fall(&self) -> f64 {
+        self.band_ratio.min.min(1.0 / self.step_rise())
+    }
+
+    pub(super) fn learned_rise(&self) -> f64 {
+        1.0 + self.learned_tolerance_percent / 100.0
+    }
+
+    pub(super) fn learned_fall(&self) -> f64 {
+        1.0 - self.learned_tolerance_percent.min(90.0) / 100.0
     }
 }
 
@@ -71,6 +84,9 @@ pub struct CutLimits {
     pub predicted: Forces,
     #[serde(default)]
     pub known_chip: Option<KnownChip>,
+    /// Set once a supervised job has shown every heading.
+    #[serde(default)]
+    pub gain: Option<Gain>,
 }
 
 /// The chip that good cuts on this rig have shown.
@@ -110,6 +126,7 @@ impl CutLimits {
             steady: false,
             predicted: expected,
             known_chip: None,
+            gain: None,
         }
     }
 
@@ -134,19 +151,27 @@ impl CutLimits {
         self.known_chip.map_or(predicted_v, |known| known.level.normal_v)
     }
 
-    /// The logarithm of the whole force over the expected one: the mean of C-D's peak and A-B's chip. A heading or a leak can
-    /// put either one far out on a healthy rig, so the mean may not lie much beyond the nearer of the two.
-    pub(super) fn force(&self, lateral_v: f64, chip_v: f64) -> Option<f64> {
-        let (lateral, chip) = (ln(lateral_v / self.expected?.lateral_v), ln(chip_v / self.expected_chip_v()));
-        let nearer = 0f64.clamp(lateral.min(chip), lateral.max(chip));
-        Some(lateral.midpoint(chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
+    /// The logarithm of a chip over the one that is expected at its heading. `chip` is that of its share of the prediction.
+    pub(super) fn to_chip(&self, chip: f64, terms: &Terms) -> f64 {
+        chip - self
+            .gain
+            .map_or_else(|| ln(self.expected_chip_v() / self.scale().normal_v), |gain| gain.chip(terms))
+    }
+
+    /// The logarithm of the force over the expected one. With the gain at this heading, the chip tells that. Without it, a heading
+    /// or a leak can put either the chip or C-D's peak far out. So it is their mean, but not much beyond the nearer of the two.
+    pub(super) fn force(&self, lateral_v: f64, to_chip: f64) -> Option<f64> {
+        let expected_v = self.expected?.lateral_v;
+        let lateral = if self.gain.is_some() { to_chip } else { ln(lateral_v / expected_v) };
+        let nearer = 0f64.clamp(lateral.min(to_chip), lateral.max(to_chip));
+        Some(lateral.midpoint(to_chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
     }
 
     /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything. C-D's peak is what the
     /// model predicts, so it is enough if that does.
     pub fn is_in_band(&self, cut: &CutStats) -> bool {
-        let Some((force, expected)) = self.force(cut.lateral_peak_v, cut.chip.normal_v).zip(self.expected)
-        else {
+        let to_chip = self.to_chip(ln(cut.chip.normal_v / self.scale().normal_v), &terms(cut.heading));
+        let Some((force, expected)) = self.force(cut.lateral_peak_v, to_chip).zip(self.expected) else {
             return true;
         };
         [force.exp(), cut.lateral_peak_v / expected.lateral_v]

@@ -19,11 +19,18 @@ pub struct CutStats {
     pub chip_even_v: f64,
     /// How much the chip wandered along the cut, as a share.
     pub chip_scatter: Forces,
+    /// The mean of [`super::Chip::heading`].
+    pub heading: [f64; 2],
     /// The ratio to the learned level, if the chip left a band that only warns.
     pub strayed: Option<f64>,
 }
 
 impl CutStats {
+    /// Headings that scatter by 8° leave a mean of this length.
+    pub(super) fn is_straight(&self) -> bool {
+        self.heading[0].hypot(self.heading[1]) > 0.99
+    }
+
     /// A `steady` force has no swing but noise, so its features are taken about the baseline.
     pub fn add(&mut self, turn: &Turn, steady: bool) {
         let (span_v, power_v2) = if steady {
@@ -42,6 +49,7 @@ impl CutStats {
         average(&mut self.chip.lateral_v, turn.chip.lateral_v);
         average(&mut self.chip.normal_v, turn.chip.normal_v);
         average(&mut self.chip_even_v, turn.chip.even_v);
+        self.heading.iter_mut().zip(turn.chip.heading).for_each(|(mean, part)| average(mean, part));
         self.lateral_peak_max_v = self.lateral_peak_max_v.max(turn.force.lateral_v);
     }
 }

@@ -313,7 +313,7 @@ impl<'a> Orders<'a> {
 
         let peak = Forces { lateral_v: model_factor * operation.peak.lateral_v, ..operation.peak };
         let model = Operation { peak, ..operation }.limits(rig.limits.ceiling, rig.monitor);
-        let supervised = job.learn && place.cuts_done < learning::MAX_SUPERVISED_CUTS;
+        let supervised = job.learn && (wishes.trial || place.cuts_done < learning::MAX_SUPERVISED_CUTS);
         let (limits, basis) =
             knowledge.tighten(CutLimits { recut: place.recut, ..model }, wear_factor, supervised);
         let limits = limits
