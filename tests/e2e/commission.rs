@@ -68,6 +68,6 @@ fn it_refuses_before_anything_moves_and_stops_on_a_fault() {
     lab.ok("init");
     lab.nanomill("commission v-groove.toml --fast").refused(2, "does not vibrate");
     lab.ok("commission --out trial.toml --rig simulated-companion");
-    assert_eq!(lab.ok("plan trial.toml")["cuts"], 12);
+    assert_eq!(lab.ok("plan trial.toml")["cuts"], 20);
     assert_eq!(lab.nanomill("commission --fast --fault tip-break@0.3").expect(3)["end_reason"], "force_low");
 }

@@ -162,6 +162,19 @@ fn a_force_that_is_wrong_from_the_first_turn_stops_the_first_cut_and_teaches_not
 }
 
 #[test]
+fn a_light_force_stops_a_fill_in_its_first_row() {
+    let lab = Lab::new();
+    let pad = "kind = 'polygon', points_um = [[1, 1], [2, 1], [2, 1.2], [1, 1.2]]";
+    lab.write("pad.toml", &format!("name = 'pad'\nprofile = 'pmma-heavy'\ntarget = {{ depth_nm = 20, width_nm = 60 }}\npattern = {{ {pad} }}"));
+    for (seed, rig) in seeds(4).flat_map(|seed| [(seed, "simulated"), (seed, "simulated-companion")]) {
+        let run = format!("run pad.toml --fast --seed {seed} --rig {rig}");
+        lab.ok(&run);
+        let stopped = lab.nanomill(&format!("{run} --fault force:0.45@0")).expect(3);
+        assert!(stopped["end_reason"] == "force_low" && number(&stopped["cut_um"]) < 1.0, "{run}: {stopped}");
+    }
+}
+
+#[test]
 fn a_fault_that_an_unattended_job_rode_out_is_not_the_next_jobs_normal() {
     let lab = Lab::new();
     lab.write("rig.toml", QUIET_RIG);

@@ -54,7 +54,7 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
         Some([x_um, y_um]) => Point::new(*x_um, *y_um),
         _ if rig.simulated() || rig.companion().is_some() => Point::default(),
         _ => {
-            let message = "commissioning cuts twelve short trenches. Say where the sample can spare them, with --at-um X Y";
+            let message = "commissioning cuts twenty short trenches. Say where the sample can spare them, with --at-um X Y";
             return Err(Failure::bad_input(message));
         }
     };

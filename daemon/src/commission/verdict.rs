@@ -154,7 +154,9 @@ impl Sorted {
     pub fn charts(&self, acquisition: &Acquisition, plan: &Plan, label: &str) -> Vec<Chart> {
         let heading =
             |index: usize| plan.cuts.get(index)?.direction_deg().map(|degrees| degrees.round() as u32 % 360);
+        // Twelve headings would crowd the plot, so it shows those along the axes.
         let firsts = (0..self.cuts.len())
+            .filter(|index| heading(*index).is_none_or(|degrees| degrees % 90 == 0))
             .filter(|index| (0..*index).all(|earlier| heading(earlier) != heading(*index)));
         let mv = |(degrees, volts): (f64, f64)| (degrees, 1000.0 * volts);
         let turn = |channel: usize, name: &str| {

@@ -227,7 +227,7 @@ impl<'a> Script<'a> {
             commands
                 .iter_mut()
                 .filter_map(|(_, command)| limits_of(command))
-                .for_each(|limits| (limits.known_chip, limits.gain) = (None, None));
+                .for_each(|limits| limits.known_chip = None);
         }
         let (origin, acquisition) = (self.origin, self.setup.acquisition);
         let sample = |seconds: f64| origin + acquisition.samples(seconds * 1000.0).min(MAX_SAMPLE);
@@ -286,9 +286,8 @@ impl<'a> Script<'a> {
             lateral_v: lateral_v.unwrap_or(operation.peak.lateral_v),
             normal_v: normal_v.unwrap_or(operation.peak.normal_v),
         };
-        let model = CutLimits::around(predicted, rig.limits.ceiling, rig.monitor)
-            .allowing_down_to(plan.least_force(cut));
-        let limits = self.last_limits.unwrap_or(model);
+        let model = plan.eased(CutLimits::around(predicted, rig.limits.ceiling, rig.monitor), cut);
+        let limits = self.last_limits.map_or(model, |limits| CutLimits { first_leg: None, ..limits });
         let duration_s = cut.length_um() / operation.condition.feed_um_s;
         let expectation = Expectation {
             number: cuts_found,

@@ -1,7 +1,7 @@
 //! Puts each turn to every one of the [`RULES`], and lets those that pass refine what is usual.
 
 use super::cusum::{Cusum, ln};
-use super::limits::CutLimits;
+use super::limits::{CutLimits, Tuning};
 use super::look::{Look, ROUND_SHAPE};
 use super::rules::{Against, Known, LONG, RULES};
 use super::usual::Usual;
@@ -20,15 +20,29 @@ pub(super) struct Judge {
     usual: Usual,
     /// Turns of feeding since the last guarded one. A job of short cuts has none, so its other turns must teach.
     unguarded_turns: u32,
+    /// Those that are left of [`CutLimits::first_leg`].
+    whole_turns: u32,
+}
+
+fn ratios(tuning: &Tuning) -> [f64; RULES.len()] {
+    RULES.each_ref().map(|rule| (rule.ratio)(tuning).ln())
 }
 
 impl Judge {
     pub fn new() -> Self {
-        Self { ratios: [0.0; RULES.len()], sums: Default::default(), usual: Usual::new(), unguarded_turns: 0 }
+        Self {
+            ratios: [0.0; RULES.len()],
+            sums: Default::default(),
+            usual: Usual::new(),
+            unguarded_turns: 0,
+            whole_turns: 0,
+        }
     }
 
     pub fn begin(&mut self, limits: &CutLimits) {
-        self.ratios = RULES.each_ref().map(|rule| (rule.ratio)(&limits.tuning).ln());
+        let mut tuning = limits.tuning;
+        (self.whole_turns, tuning.band_ratio.min) = limits.first_leg.unwrap_or((0, tuning.band_ratio.min));
+        self.ratios = ratios(&tuning);
         let chip = limits.expected_chip_v() / limits.scale().normal_v;
         self.usual.begin(limits.gain, [chip, ROUND_SHAPE].map(ln));
     }
@@ -55,6 +69,12 @@ impl Judge {
         };
         if ground.is_some() && known != Known::Guarded {
             self.usual.start_afresh();
+        }
+        if ground.is_some() && self.whole_turns > 0 {
+            self.whole_turns -= 1;
+            if self.whole_turns == 0 {
+                self.ratios = ratios(&limits.tuning);
+            }
         }
         let (look, mut suspect) = (Look::new(turn, limits, &self.usual, known, rubbing), false);
         for ((rule, ratio), sum) in RULES.iter().zip(self.ratios).zip(&mut self.sums) {

@@ -87,6 +87,9 @@ pub struct CutLimits {
     /// Set once a supervised job has shown every heading.
     #[serde(default)]
     pub gain: Option<Gain>,
+    /// Where the force may fall only after a first leg: that leg's turns, and the bottom of the band until then.
+    #[serde(default)]
+    pub first_leg: Option<(u32, f64)>,
 }
 
 /// The chip that good cuts on this rig have shown.
@@ -127,6 +130,7 @@ impl CutLimits {
             predicted: expected,
             known_chip: None,
             gain: None,
+            first_leg: None,
         }
     }
 

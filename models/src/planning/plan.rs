@@ -120,6 +120,20 @@ impl Plan {
             .powf(self.profile.process.exponents().lateral)
     }
 
+    /// Lets the force of `cut` fall as far as the plan expects. No row lies beside a job's first leg, so that keeps its whole force.
+    pub fn eased(&self, limits: CutLimits, cut: &Cut) -> CutLimits {
+        let (operation, is_first) = (self.operation(cut), self.cuts.first() == Some(cut));
+        let first_leg =
+            cut.legs().next().filter(|_| is_first && cut.engaged < 1.0 && cut.setpoint_nn(0).is_none());
+        let turns = |(from, to): (Point, Point)| {
+            (from.distance_um(to) / operation.condition.feed_um_s * operation.frequency_hz).max(1.0) as u32
+        };
+        CutLimits {
+            first_leg: first_leg.map(|leg| (turns(leg), limits.tuning.band_ratio.min)),
+            ..limits.allowing_down_to(self.least_force(cut))
+        }
+    }
+
     pub fn shift(&mut self, by: Point) {
         self.cuts.iter_mut().for_each(|cut| cut.shift(by));
     }

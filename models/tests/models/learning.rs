@@ -1,5 +1,6 @@
-use nanomill_models::monitor::CutStats;
 use nanomill_models::monitor::learning::{Knowledge, Level};
+use nanomill_models::monitor::{CutStats, Gain};
+use nanomill_models::process::force::Forces;
 
 use crate::signals::{FEED_START_S, Signal, debris};
 
@@ -27,6 +28,27 @@ fn drift_must_be_sustained_on_one_side_and_beyond_the_expected_wear() {
     assert!(drifted(&[0.92, 0.93, 0.91], 1.0) && drifted(&[1.07, 1.08, 1.09], 1.0));
     assert!(!drifted(&[0.92, 1.0, 0.91], 1.0) && !drifted(&[0.92, 1.08, 0.91], 1.0));
     assert!(!drifted(&[0.92, 0.93, 0.91], 0.95));
+}
+
+/// Straight cuts at these headings, on a rig whose chip goes with the heading as that of a four-sided tip does.
+fn gain_from(headings_deg: impl Iterator<Item = f64>) -> Option<Gain> {
+    let predicted = Forces { lateral_v: 0.01, normal_v: 0.1 };
+    let cut = |heading_deg: f64| {
+        let heading_rad = heading_deg.to_radians();
+        let normal_v = 0.07 * (1.0 + 0.3 * (4.0 * heading_rad).cos());
+        let (chip, heading) = (Forces { lateral_v: 0.005, normal_v }, [heading_rad.cos(), heading_rad.sin()]);
+        (CutStats { chip, chip_even_v: 0.004, heading, ..CutStats::default() }, predicted)
+    };
+    Gain::of(&Vec::from_iter(headings_deg.map(cut)))
+}
+
+#[test]
+fn a_gain_by_heading_needs_cuts_all_round_the_compass() {
+    let steps = |step_deg: f64| (0..24).map(move |step| step_deg * f64::from(step));
+    assert!(gain_from(steps(30.0)).is_some());
+    assert_eq!(gain_from(steps(90.0)), None, "four directions cannot tell four sides from none");
+    assert_eq!(gain_from(steps(7.0)), None, "half of the compass was never seen");
+    assert_eq!(gain_from(steps(30.0).take(9)), None, "nine cuts leave nothing to judge the scatter by");
 }
 
 /// Sliding friction along real scan lines, 64 nm between points. Each image's lines are together.

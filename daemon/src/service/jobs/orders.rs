@@ -316,8 +316,8 @@ impl<'a> Orders<'a> {
         let supervised = job.learn && (wishes.trial || place.cuts_done < learning::MAX_SUPERVISED_CUTS);
         let (limits, basis) =
             knowledge.tighten(CutLimits { recut: place.recut, ..model }, wear_factor, supervised);
-        let limits = limits
-            .allowing_down_to(plan.least_force(&cut) * if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 });
+        let limits =
+            plan.eased(limits.allowing_down_to(if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 }), &cut);
         if wishes.hold_depth {
             let leg_nm = |setpoint_nn| {
                 plan.profile
