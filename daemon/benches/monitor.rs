@@ -13,6 +13,8 @@ use nanomill_models::monitor::TurnView;
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 const CODES_PER_V: f64 = (1 << 30) as f64;
 const CORNER_HZ: f64 = 20.0;
+/// The three take turns, so that a busy moment of the host does not fall on one alone.
+const ROUNDS: u32 = 8;
 
 /// The least of several runs.
 fn seconds<T>(work: impl Fn() -> T) -> f64 {
@@ -60,7 +62,6 @@ fn main() {
         chips_v.push(view.turn.chip.normal_v);
     };
     let samples = bench::monitor(&take, keep).unwrap() as f64;
-    let ours_s = seconds(|| bench::monitor(black_box(&take), |view| _ = black_box(view.turn)));
 
     let codes = channels
         .each_ref()
@@ -71,7 +72,7 @@ fn main() {
             last_half_mean(&turns.iter().map(|turn| turn[channel].amplitude_v()).collect::<Vec<_>>());
         (lock_ins()[channel] / ours_v - 1.0).abs()
     };
-    let (idsp_s, idsp_apart) = (seconds(lock_ins), apart(0).max(apart(1)));
+    let idsp_apart = apart(0).max(apart(1));
 
     let folder = tempfile::tempdir().unwrap();
     let features = |channel: usize| {
@@ -95,8 +96,15 @@ fn main() {
         .arg(format!("{ROOT}/daemon/benches/features.py"))
         .arg(folder.path())
         .env("OPENBLAS_NUM_THREADS", "1");
-    let [numpy_s, numpy_apart, chip_apart]: [f64; 3] =
-        serde_json::from_slice(&python.output().expect("run tests/setup first").stdout).unwrap();
+    let ([mut ours_s, mut idsp_s, mut numpy_s], mut numpy_aparts) = ([f64::INFINITY; 3], [0.0; 2]);
+    for _ in 0..ROUNDS {
+        ours_s = ours_s.min(seconds(|| bench::monitor(black_box(&take), |view| _ = black_box(view.turn))));
+        idsp_s = idsp_s.min(seconds(lock_ins));
+        let [time_s, aparts @ ..]: [f64; 3] =
+            serde_json::from_slice(&python.output().expect("run tests/setup first").stdout).unwrap();
+        (numpy_s, numpy_aparts) = (numpy_s.min(time_s), aparts);
+    }
+    let [numpy_apart, chip_apart] = numpy_aparts;
 
     println!("{:8}{:6.3} ns a sample", "monitor", ours_s * 1e9 / samples);
     for (name, time_s, apart) in [("idsp", idsp_s, idsp_apart), ("NumPy", numpy_s, numpy_apart)] {

@@ -1,4 +1,4 @@
-// The first run on a rig: twelve short cuts, and what their signals can reveal.
+// The first run on a rig: twenty short cuts, and what their signals can reveal.
 
 import { call, freshKey, uploads } from "./api.js";
 import { button, byId, el, facts, field, fill, onSubmit, picture } from "./dom.js";

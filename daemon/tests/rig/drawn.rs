@@ -9,6 +9,7 @@ use nanomill_hal::sim::{Injection, SimFault};
 use nanomill_models::monitor::Ground;
 use nanomill_models::planning::course::CORNER_DEG;
 use nanomill_models::planning::pattern::Crossings;
+use nanomill_proto::v1::Job;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
@@ -25,7 +26,7 @@ const FAULTS: [(SimFault, f64); 5] = [
 ];
 const PIEZO: usize = 2;
 /// The monitor was designed on seeds below this, so the figures come from those above.
-const FIRST_SEED: u64 = 400_000;
+const FIRST_SEED: u64 = 500_000;
 
 /// `signals` are the keys of `[simulation.signals]`.
 fn rig_text(mode: &str, signals: &str) -> String {
@@ -105,6 +106,20 @@ impl Tally {
         }
     }
 
+    /// Returns whether the job completed.
+    fn count_healthy(&mut self, job: &Job, label: &str) -> bool {
+        let tripped = job.end_reason != "completed";
+        self.healthy_cuts += job.cuts_done + u32::from(tripped);
+        self.false_trips += u32::from(tripped);
+        if tripped {
+            println!(
+                "false trip: {label}, cut {} at {:.4} s: {}",
+                job.cuts_done, job.cutting_s, job.end_detail
+            );
+        }
+        !tripped
+    }
+
     /// Of the strikes that `counts`: those that tripped in time, those that tripped at all, and all of them.
     fn score(&self, counts: impl Fn(&Strike) -> bool) -> [usize; 3] {
         let counted = || self.strikes.iter().filter(|strike| counts(strike));
@@ -149,8 +164,9 @@ fn is_a_promised_piezo(strike: &Strike) -> bool {
     strike.kind == PIEZO && strike.promised && (strike.guarded || !strike.companion)
 }
 
-/// Commissions the rig, and saves its store as `file`. Returns whether that says that the rig reveals a lost piezo.
-fn commission_rig(seed: u64, signals: &str, file: &Path) -> bool {
+/// Commissions the rig, and saves its store as `file`. Returns whether that says that the rig reveals a lost piezo,
+/// or `None` if the trial tripped. Its cuts are healthy ones too.
+fn commission_rig(seed: u64, signals: &str, file: &Path, tally: &mut Tally) -> Option<bool> {
     let rig = rig_text(MODES[0], signals) + "\nrecording.raw = true";
     let model = Shop::new(&rig, &pattern_job("lines", seed, 0.0), seed, Vec::new());
     let files = commission::job(&model.files, &model.plan, Default::default());
@@ -158,12 +174,12 @@ fn commission_rig(seed: u64, signals: &str, file: &Path) -> bool {
     let trial =
         shop.service.submit(&Submission { files, idempotency_key: None, learn: true }, "test").unwrap();
     let trial = shop.stopped(trial.id);
-    if trial.end_reason != "completed" {
-        println!("the trial of seed {seed} stopped: {}", trial.end_detail);
+    if !tally.count_healthy(&trial, &format!("seed {seed}, its trial")) {
+        return None;
     }
     shop.service.read(|db| Ok(db.execute("VACUUM INTO ?", [file.to_str()])?)).unwrap();
     let verdict = commission::assess(trial.recordings[0].as_ref(), &shop.rig, &shop.plan, &shop.files, None);
-    verdict.is_ok_and(|(verdict, _)| verdict.faults.get(PIEZO).is_some_and(|piezo| piezo.revealed))
+    Some(verdict.is_ok_and(|(verdict, _)| verdict.faults.get(PIEZO).is_some_and(|piezo| piezo.revealed)))
 }
 
 /// Every pattern on one rig, commanded and as a companion. Each is cut with nothing learned, and then on the commissioned
@@ -172,7 +188,7 @@ fn try_rig(seed: u64, signals: &str) -> Tally {
     let (mut rng, mut tally, folder) =
         (Rng::seed_from_u64(seed), Tally::default(), tempfile::tempdir().unwrap());
     let store = folder.path().join("commissioned.db");
-    let shows_a_piezo = commission_rig(seed, signals, &store);
+    let Some(shows_a_piezo) = commission_rig(seed, signals, &store, &mut tally) else { return tally };
     for (mode, pattern) in MODES.into_iter().flat_map(|mode| PATTERNS.map(|pattern| (mode, pattern))) {
         let (rig, job) = (rig_text(mode, signals), pattern_job(pattern, seed, rng.random_range(0.0..360.0)));
         let raw = Shop::new(&rig, &job, seed, Vec::new()).machine_whole();
@@ -186,15 +202,8 @@ fn try_rig(seed: u64, signals: &str) -> Tally {
         let (shop, label) =
             (Shop::after(&store, &rig, &job, seed, Vec::new()), format!("seed {seed}, {mode}, {pattern}"));
         let (ended, whole_s) = (shop.machine_whole(), shop.plan.bill().cutting_s);
-        let tripped = ended.end_reason != "completed";
-        tally.healthy_cuts += ended.cuts_done + u32::from(tripped);
-        tally.false_trips += u32::from(tripped);
         tally.warnings += shop.alert_kinds().iter().filter(|kind| *kind == "force_unusual").count() as u32;
-        if tripped {
-            println!(
-                "false trip: {label}, cut {} at {:.4} s: {}",
-                ended.cuts_done, ended.cutting_s, ended.end_detail
-            );
+        if !tally.count_healthy(&ended, &label) {
             continue;
         }
 

@@ -5,7 +5,7 @@
 
 use std::f32::consts::{FRAC_PI_2, TAU};
 
-use super::wave::{A_B, Analyser, C_D, HARMONICS, Phasor, Wave, phasor};
+use super::wave::{A_B, Analyser, C_D, Phasor, Wave, phasor};
 use super::{Acquisition, CutLimits, Turn};
 use crate::process::force::Forces;
 
@@ -99,9 +99,8 @@ impl Fit {
 
     /// The product that the fit is least squares in: A-B's edges and all of C-D, each in shares of its prediction.
     fn dot(&self, a: &Wave, b: &Wave) -> f32 {
-        let lateral_v2: f32 = a.0[C_D].iter().zip(&b.0[C_D]).map(|(a, b)| (a * b.conj()).re).sum();
-        a.edges_v2(b, A_B, 2..HARMONICS + 1) / self.predicted_v[A_B].powi(2)
-            + lateral_v2 / self.predicted_v[C_D].powi(2)
+        let [on_a_b, on_c_d] = a.products_v2(b);
+        on_a_b / self.predicted_v[A_B].powi(2) + on_c_d / self.predicted_v[C_D].powi(2)
     }
 
     /// `start_rad` is the drive's phase by the sample count. `leak` is C-D's volts for each of A-B's.

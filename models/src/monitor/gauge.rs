@@ -5,6 +5,8 @@
 //! on the waveform's shape, which we do not know. So the gauge measures that ratio at the start of each
 //! cut, while the baseline is fresh, and from then on scales the amplitude by it.
 
+use std::ops::Range;
+
 use crate::process::force::Forces;
 
 /// The crest is averaged over this share of a turn. That keeps 98 % of the model's peak, and drops the
@@ -26,19 +28,27 @@ pub(super) struct Crest {
 impl Crest {
     /// Of C-D, with `leak` times A-B taken out.
     pub fn of([a_b, c_d]: [&[f32]; 2], leak: f64, baseline: Forces) -> Self {
-        let (len, volts) = (c_d.len(), |at: usize| f64::from(c_d[at]) - leak * f64::from(a_b[at]));
+        let (len, leak_f32) = (c_d.len(), leak as f32);
         let span = ((len as f64 * CREST_SHARE).round() as usize).max(1);
-        let mut sum: f64 = (0..span).map(volts).sum();
-        let (mut low, mut high) = (sum, sum);
+        let volts = |at: Range<usize>| {
+            a_b[at.clone()].iter().zip(&c_d[at]).map(move |(a_b, c_d)| c_d - leak_f32 * a_b)
+        };
+        // Only changes of the window's sum are followed, so single precision will do.
+        let (mut change, mut low, mut high) = (0f32, 0f32, 0f32);
         // The window wraps, because the crest may straddle the turn's ends.
-        for (leaving, entering) in (0..len).zip((span..len).chain(0..span)) {
-            sum += volts(entering) - volts(leaving);
-            // Samples that are not finite have tripped already, so plain comparisons will do, and are quicker.
-            low = if sum < low { sum } else { low };
-            high = if sum > high { sum } else { high };
+        for (leaving, entering) in [(0..len - span, span..len), (len - span..len, 0..span)] {
+            for (leaving_v, entering_v) in volts(leaving).zip(volts(entering)) {
+                change += entering_v - leaving_v;
+                // Samples that are not finite have tripped already, so plain comparisons will do, and are quicker.
+                low = if change < low { change } else { low };
+                high = if change > high { change } else { high };
+            }
         }
-        let baseline_v = baseline.lateral_v - leak * baseline.normal_v;
-        Self { above_v: high / span as f64 - baseline_v, below_v: baseline_v - low / span as f64 }
+        let first: f64 = volts(0..span).map(f64::from).sum();
+        let from_baseline = |change: f32| {
+            (first + f64::from(change)) / span as f64 - (baseline.lateral_v - leak * baseline.normal_v)
+        };
+        Self { above_v: from_baseline(high), below_v: -from_baseline(low) }
     }
 
     pub fn peak_v(&self) -> f64 {

@@ -13,7 +13,7 @@ use crate::monitor::fault::{Fault, FaultKind};
 const DEVIATIONS: f64 = 4.26;
 /// The level of a rough rig scatters mostly by its build-up, which is bounded. The roughest drawn rig has 0.17 of that and
 /// 0.12 of normal scatter, and its rise passes this many of their joint deviation as seldom.
-const RISE_DEVIATIONS: f64 = 3.6;
+const RISE_DEVIATIONS: f64 = 3.4;
 /// Debris that lasts for four turns comes at most once in five cuts, so once in 1000 is enough for it.
 const DEBRIS_DEVIATIONS: f64 = 3.1;
 /// No room is wider than a factor of five, so that the tenth of a chip which a broken tip leaves is always beyond it.
@@ -51,6 +51,7 @@ pub(super) struct Look<'a> {
     /// For each [`Measure`]: its level at this heading, and its recent mean if there is one.
     levels: [f64; 2],
     pub recents: [Option<f64>; 2],
+    learned: [Option<(f64, f64)>; 2],
     /// What C-D shows of a round orbit, over the least that one does.
     roundness: f64,
 }
@@ -72,6 +73,7 @@ impl<'a> Look<'a> {
             force: limits.force(turn.force.lateral_v, to_chip),
             levels: usual.forecasts.each_ref().map(|forecast| forecast.at(&terms)),
             recents: usual.recents(&terms),
+            learned: limits.learned(turn),
             roundness: rubbing.map_or(f64::INFINITY, |rubbing| rubbing / LEAST_RUBBING),
             turn,
             limits,
@@ -84,12 +86,13 @@ impl<'a> Look<'a> {
 
     /// The turn over a learned level, and the band's half-width in percent, if leaving that stops the cut.
     fn learned(&self, channel: usize) -> Option<(f64, f64)> {
-        let (ratio, scatter) = self.limits.learned(self.turn)[channel]?;
+        let (ratio, scatter) = self.learned[channel]?;
         let (percent, stops) = KnownChip::band(scatter, self.limits.tuning.learned_tolerance_percent);
         stops.then_some((ratio, percent))
     }
 
     /// The logarithm of the turn over what the rule holds it against. `None` where there is no such thing.
+    #[inline(always)]
     pub fn off(&self, rule: &Rule) -> Option<f64> {
         let from = |measure: Measure, held: f64| {
             (measure == Measure::Chip || held > ln(ROUND_SHAPE / 3.0))
@@ -134,8 +137,9 @@ impl<'a> Look<'a> {
                 let forecast = &usual.forecasts[measure as usize];
                 let partial = if self.known == Known::Guarded { 0.0 } else { PARTIAL_SCATTER.powi(2) };
                 let shown = forecast.scatter.towards(rises).min(WIDEST_SCATTER.powi(2)) + jitter * jitter;
-                averaged(shown + forecast.doubt(&self.terms) + partial)
-                    * if rises { RISE_DEVIATIONS } else { DEVIATIONS }
+                let deviations = if rises { RISE_DEVIATIONS } else { DEVIATIONS };
+                (deviations * averaged(shown + partial))
+                    .hypot(DEVIATIONS * forecast.doubt(&self.terms).sqrt())
             }
             Against::Recent(Measure::Chip) if rises => DEVIATIONS * recent(Measure::Chip).sqrt(),
             Against::Recent(Measure::Chip) => {

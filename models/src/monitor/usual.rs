@@ -11,6 +11,8 @@ use super::forecast::{Forecast, Gain, Terms, terms};
 const LATE_TURNS: usize = 80;
 /// They teach in blocks that outlast the longest debris, each by its median.
 const BLOCK_TURNS: usize = 8;
+/// The cosine of 10°. The measured heading sways by a few degrees with the chip's own size, and that must not pass for a facet.
+const SAME_HEADING: f64 = 0.985;
 /// The recent chip is a mean of twice the longest debris.
 const RECENT_TURNS: u32 = 12;
 /// Until it holds a block, a turn this far from the others is debris. It is a little over half of a doubling.
@@ -39,6 +41,7 @@ pub(super) struct Usual {
     held: Option<Reading>,
     waiting: VecDeque<Reading>,
     pub taught_turns: usize,
+    taught_heading: [f64; 2],
     /// The chip's level at the heading that taught last, as a share.
     pub last_level: Option<f64>,
     jitter: Mean,
@@ -58,6 +61,7 @@ impl Usual {
             held: None,
             waiting: VecDeque::with_capacity(LATE_TURNS + BLOCK_TURNS),
             taught_turns: 0,
+            taught_heading: [0.0; 2],
             jitter: Mean { value: FIRST_SCATTERS[0], count: 2 },
             last_level: None,
             last_chip: 0.0,
@@ -132,7 +136,10 @@ impl Usual {
         let mut block = [(); BLOCK_TURNS].map(|()| self.waiting.pop_front().unwrap_or_default());
         let by_chip = |a: &Reading, b: &Reading| a.measures[0].total_cmp(&b.measures[0]);
         let Reading { measures, heading } = *block.select_nth_unstable_by((BLOCK_TURNS - 1) / 2, by_chip).1;
-        let terms = terms(heading);
+        if heading[0] * self.taught_heading[0] + heading[1] * self.taught_heading[1] < SAME_HEADING {
+            self.taught_heading = heading;
+        }
+        let terms = terms(self.taught_heading);
         self.forecasts.iter_mut().zip(measures).for_each(|(forecast, value)| forecast.learn(&terms, value));
         self.last_level = Some(self.forecasts[0].at(&terms).exp());
         self.taught_turns += BLOCK_TURNS;

@@ -55,6 +55,20 @@ impl Wave {
         harmonics.map(|number| (number as f32).powi(2) * product(number).re).sum()
     }
 
+    /// The products of A-B's edges, and of all of C-D. The cosines and the sines are summed side by side, which is quicker.
+    pub fn products_v2(&self, other: &Self) -> [f32; 2] {
+        let mut sums = [[0.0; 2]; 2];
+        for harmonic in 0..HARMONICS {
+            let weights = [if harmonic == 0 { 0.0 } else { (harmonic as f32 + 1.0).powi(2) }, 1.0];
+            for channel in [A_B, C_D] {
+                let (ours, theirs) = (self.0[channel][harmonic], other.0[channel][harmonic]);
+                sums[channel][0] += weights[channel] * ours.re * theirs.re;
+                sums[channel][1] += weights[channel] * ours.im * theirs.im;
+            }
+        }
+        sums.map(|[cosines, sines]| cosines + sines)
+    }
+
     /// The size of those of A-B's edges that `other` does not have, at any size up to a quarter more than its own.
     pub fn edges_beyond_v(&self, other: &Self) -> f32 {
         let times =
