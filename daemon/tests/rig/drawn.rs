@@ -270,6 +270,19 @@ fn healthy_cuts_pass_and_faults_trip_on_every_pattern() {
     assert!(aims.is_empty(), "{aims:?}");
 }
 
+#[test]
+fn a_commissioning_trial_hardly_ever_trips() {
+    let trial = |seed| {
+        let (mut tally, folder) = (Tally::default(), tempfile::tempdir().unwrap());
+        commission_rig(seed, "preset = 'drawn'", &folder.path().join("commissioned.db"), &mut tally);
+        tally
+    };
+    let seeds = 3 * FIRST_SEED..3 * FIRST_SEED + size(2, 250);
+    let tally = each_in_parallel(seeds, trial).into_iter().fold(Tally::default(), Tally::add);
+    println!("{} of the trials' {} cuts tripped", tally.false_trips, tally.healthy_cuts);
+    assert!(5000 * tally.false_trips <= tally.healthy_cuts);
+}
+
 /// No aim is set for these effects, which are only guessed. But even here a tip that stops cutting must stop the job.
 #[test]
 #[ignore = "it gives figures for the manual, and takes minutes"]

@@ -44,7 +44,7 @@ impl Judge {
         (self.whole_turns, tuning.band_ratio.min) = limits.first_leg.unwrap_or((0, tuning.band_ratio.min));
         self.ratios = ratios(&tuning);
         let chip = limits.expected_chip_v() / limits.scale().normal_v;
-        self.usual.begin(limits.gain, [chip, ROUND_SHAPE].map(ln));
+        self.usual.begin(limits, [chip, ROUND_SHAPE].map(ln));
     }
 
     /// The chip that this run has shown, or until it has shown one the expected chip.

@@ -4,8 +4,9 @@
 
 use std::collections::VecDeque;
 
-use super::cusum::{Mean, Scatter};
-use super::forecast::{Forecast, Gain, Terms, terms};
+use super::CutLimits;
+use super::cusum::{Mean, Scatter, ln};
+use super::forecast::{Forecast, Terms, terms};
 
 /// A turn teaches the level this many turns late, which is the longest edge of a hard spot.
 const LATE_TURNS: usize = 80;
@@ -68,11 +69,12 @@ impl Usual {
         }
     }
 
-    /// For each cut. Until the run has taught anything, it starts from what that cut expects.
-    pub fn begin(&mut self, gain: Option<Gain>, levels: [f64; 2]) {
+    /// For each cut. Until the run has taught anything, it starts from the `levels` that the cut expects.
+    pub fn begin(&mut self, limits: &CutLimits, [chip, shape]: [f64; 2]) {
         self.start_afresh();
-        if self.taught_turns == 0 {
-            self.forecasts = Forecast::starting(gain, levels);
+        // A supervised job is there to show what each heading is like, so the others foretell only its rough size.
+        if self.taught_turns == 0 || (limits.expected.is_none() && !limits.is_for_a_scan()) {
+            self.forecasts = Forecast::starting(limits.gain, [self.last_level.map_or(chip, ln), shape]);
         }
     }
 
