@@ -115,6 +115,11 @@ pub trait Cutoff: Send + Sync {
     /// Any thread may call it, any number of times.
     fn stop(&self) -> Result<(), Fault>;
 
+    /// The same, but it waits for no other thread that is stopping them. Closing the session reports any failure.
+    fn trip(&self) {
+        _ = self.stop();
+    }
+
     /// A failure of the output that had already happened, and came to light only when it was stopped.
     fn earlier_fault(&self) -> Option<Fault> {
         None

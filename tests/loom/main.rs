@@ -56,6 +56,19 @@ fn of_two_trips_one_is_first_and_everyone_sees_its_cause() {
     });
 }
 
+#[test]
+fn no_trip_returns_before_the_outputs_are_told_to_stop_even_if_the_first_is_held_up() {
+    loom::model(|| {
+        let (latch, outputs) = (Arc::new(Latch::default()), Arc::new(Outputs::default()));
+        latch.wire(Arc::clone(&outputs) as _);
+        let shared = Arc::clone(&latch);
+        let operator = thread::spawn(move || shared.trip(STOP, None));
+        latch.trip(HIGH, Some(7));
+        assert!(outputs.0.load(Ordering::Relaxed) > 0);
+        operator.join().unwrap();
+    });
+}
+
 /// Counters with the orderings that the ring and the queue promise.
 #[derive(Default)]
 struct Roads {

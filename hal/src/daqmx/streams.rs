@@ -78,10 +78,15 @@ impl Cutoff for Outputs {
     fn earlier_fault(&self) -> Option<Fault> {
         self.earlier_fault.get().copied()
     }
-    fn stop(&self) -> Result<(), Fault> {
+
+    fn trip(&self) {
         if !self.stopping.swap(true, Ordering::SeqCst) {
             _ = self.stopped.set(self.shut_off().map_err(|status| status.fault()));
         }
+    }
+
+    fn stop(&self) -> Result<(), Fault> {
+        self.trip();
         let deadline = Instant::now() + STOP_DEADLINE;
         while self.stopped.get().is_none() && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(1));

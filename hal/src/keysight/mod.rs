@@ -133,7 +133,12 @@ impl Daq for Keysight {
         self.set_up(&mut scpi)?;
         let streams = self.daq.open(settings)?;
         self.last = Some(scpi.tap()?);
-        let switch = Arc::new(Switch { daq: streams.cutoff, generator: scpi.tap()?, off: false.into() });
+        let switch = Arc::new(Switch {
+            daq: streams.cutoff,
+            generator: scpi.tap()?,
+            off: false.into(),
+            told: false.into(),
+        });
         let output = Player {
             daq: streams.output,
             scpi,
@@ -179,18 +184,25 @@ struct Switch {
     daq: Arc<dyn Cutoff>,
     generator: TcpStream,
     off: AtomicBool,
+    told: AtomicBool,
 }
 
 impl Cutoff for Switch {
     /// It never says that all is well, because it cannot wait for an answer. Whoever closes the run then calls
     /// [`Daq::zero`], which does.
     fn stop(&self) -> Result<(), Fault> {
-        let first = !self.off.swap(true, Ordering::SeqCst);
-        let lines = self.daq.stop();
-        if first {
+        self.trip();
+        self.daq.stop().and(Err(LOST))
+    }
+
+    fn trip(&self) {
+        self.off.store(true, Ordering::SeqCst);
+        self.daq.trip();
+        // An earlier caller may be held up, so each one sends this until it has been sent.
+        if !self.told.load(Ordering::SeqCst) {
             _ = (&self.generator).write_all(OFF.as_bytes());
+            self.told.store(true, Ordering::SeqCst);
         }
-        lines.and(Err(LOST))
     }
 }
 

@@ -38,8 +38,9 @@ impl Latch {
         let first = !self.tripped.swap(true, Ordering::SeqCst);
         if first {
             _ = self.cause.set(Cause { fault, sample });
-            self.act();
         }
+        // The winner may be held up, so every caller acts.
+        self.act();
         first
     }
 
@@ -56,8 +57,7 @@ impl Latch {
         // With the fence in `wire`, one of two racing threads is sure to see the other's write.
         fence(Ordering::SeqCst);
         if let Some(wiring) = self.wiring.get() {
-            // Closing the session stops the outputs again, and reports a failure then.
-            _ = wiring.cutoff.stop();
+            wiring.cutoff.trip();
             wiring.sequencer.unpark();
         }
     }
