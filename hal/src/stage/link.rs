@@ -3,7 +3,7 @@
 //! After any failure it is closed, and opened afresh by the next call, so a stale reply is never taken for a new one.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
 use nanomill_models::monitor::fault::{Fault, FaultKind};
@@ -26,6 +26,8 @@ pub(super) struct Link {
     port: Port,
     deadline: Duration,
     wire: Option<Box<dyn Wire>>,
+    /// Where the controller answered in this run. A lift goes straight there, because a name lookup has no deadline.
+    place: Option<SocketAddr>,
     sent: Vec<u8>,
     /// Once this has tripped, a slow reply is given up early, so that the lift need not wait for it.
     pub hurry: Option<Veto>,
@@ -37,9 +39,15 @@ impl Link {
             port,
             deadline: Duration::from_secs_f64(deadline_ms / 1000.0),
             wire: None,
+            place: None,
             sent: Vec::new(),
             hurry: None,
         }
+    }
+
+    /// For each run. Only now may the name be looked up again, in case the controller has moved.
+    pub fn begin(&mut self, veto: Veto) {
+        (self.hurry, self.place) = (Some(veto), self.place.filter(|_| self.is_open()));
     }
 
     pub fn is_open(&self) -> bool {
@@ -56,13 +64,15 @@ impl Link {
         Ok(())
     }
 
-    fn connect(&self) -> io::Result<Box<dyn Wire>> {
+    fn connect(&mut self) -> io::Result<Box<dyn Wire>> {
         match &self.port {
             Port::Tcp(address) => {
-                let stream = TcpStream::connect_timeout(
-                    &address.to_socket_addrs()?.next().ok_or(ErrorKind::NotFound)?,
-                    self.deadline,
-                )?;
+                let place = match self.place {
+                    Some(place) => place,
+                    None => address.to_socket_addrs()?.next().ok_or(ErrorKind::NotFound)?,
+                };
+                let stream = TcpStream::connect_timeout(&place, self.deadline)?;
+                self.place = Some(place);
                 stream.set_nodelay(true)?;
                 stream.set_read_timeout(Some(READ_SLICE))?;
                 stream.set_write_timeout(Some(self.deadline))?;
@@ -160,4 +170,27 @@ fn find(id: &str) -> io::Result<String> {
         io::Error::other(format!("no USB serial port has this serial number. Those present are {others:?}"))
     };
     ours.into_iter().next().map(|(_, path)| path).ok_or_else(missing)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::TcpListener;
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn within_a_run_it_reconnects_without_looking_the_name_up() {
+        let controller = TcpListener::bind("127.0.0.1:0").unwrap();
+        let mut link = Link::new(Port::Tcp(controller.local_addr().unwrap().to_string()), 500.0);
+        link.open().unwrap();
+        // With no port in it, a lookup of this fails before it asks anyone.
+        link.port = Port::Tcp("a name that no longer resolves".into());
+        link.garbled(b"");
+        link.open().unwrap();
+
+        link.garbled(b"");
+        link.begin(Veto(Arc::new(|| false)));
+        assert!(link.open().is_err(), "the next run looks it up");
+    }
 }

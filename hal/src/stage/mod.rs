@@ -148,7 +148,7 @@ impl Motion for Stage {
 
     fn prepare(&mut self, veto: Veto) -> Result<()> {
         if let Some(link) = self.axes.link() {
-            link.hurry = Some(veto.clone());
+            link.begin(veto.clone());
         }
         (self.surface, self.contact, self.veto) = (None, None, veto);
         (self.first_lift_due, self.first_lift) = (true, None);
