@@ -9,7 +9,7 @@ use nanomill_hal::DeviceError;
 use crate::events::{Event, Reporter};
 use crate::rt::{self, Instrument, Latch};
 use crate::sequencer::{self, Outcome};
-use crate::state::{Command, DaqHealth, SharedState};
+use crate::state::{Command, DaqHealth, HeldTrip, SharedState};
 
 const IDLE_TICK: Duration = Duration::from_millis(500);
 /// Below the real-time threads, and above everything that could delay a lift.
@@ -42,6 +42,10 @@ pub(crate) fn work(mut instrument: impl Instrument, state: &SharedState, inbox: 
             Ok(Work::Lift(answer)) => {
                 let outcome = sequencer::lift(&mut instrument);
                 _ = state.apply(&Command::Daq(health_after(&outcome)));
+                if let Some(fault) = outcome.fault {
+                    let detail = format!("The lift failed: {}.", fault.cause);
+                    _ = state.apply(&Command::LiftFailed(HeldTrip { kind: fault.kind, detail }));
+                }
                 _ = state.apply(&Command::Lifted);
                 _ = answer.send(outcome);
             }

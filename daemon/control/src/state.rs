@@ -99,6 +99,8 @@ pub enum Command {
     Begin,
     Trip,
     End,
+    /// Something failed during a lift. An earlier trip stays the cause.
+    LiftFailed(HeldTrip),
     Lifted,
     Daq(DaqHealth),
     // From the job runner, once the job's end is on disk.
@@ -240,6 +242,7 @@ impl StateMachine {
                 self.usable()?;
                 Lifting(self.held_trip().cloned())
             }
+            (Lifting(trip), Command::LiftFailed(new)) => Lifting(trip.or(Some(new.clone()))),
             (Lifting(trip), Command::Lifted) => at_rest(trip),
 
             // News that changes nothing here, such as a `Begin` that an abort has overtaken.

@@ -257,6 +257,10 @@ impl Service {
         let outcome = self.context.control.lift()?;
         // A full disk must not hide the answer.
         _ = self.write(|db| {
+            if let Some(fault) = outcome.fault {
+                held_trip::save(db, self.context.control.now().held_trip())?;
+                self.context.alerts.raise(db, &alerts::messages::trip(fault, &outcome), None)?;
+            }
             actions::record(db, actor, &format!("asked for a lift: {}", text::tip_position(outcome.tip)))
         });
         Ok(outcome)

@@ -2,9 +2,11 @@
 
 use std::sync::{Arc, Mutex};
 
+use nanomill::store::held_trip;
 use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_hal::motion::Move;
+use nanomill_hal::sim::SimFault;
 use nanomill_models::monitor::free_air::TipPosition;
 
 use crate::shop::Shop;
@@ -88,4 +90,16 @@ fn a_lift_that_the_stage_reports_but_does_not_make_is_found_before_any_travel() 
     let job = shop.machine_whole();
     assert_eq!((job.end_reason.as_str(), job.cuts_done), ("unexpected_contact", 1));
     assert_eq!(shop.service.last_outcome().unwrap().tip_up, Some(false));
+}
+
+#[test]
+fn a_fault_during_an_operators_lift_latches_and_raises_its_alert() {
+    let shop = Shop::adapted("", trenches_at(1.0), 1, Vec::new(), None, |_| {});
+    shop.sim.strike(SimFault::Saturate, shop.clock.now());
+    let kind = shop.service.lift("test").unwrap().fault.unwrap().kind.to_string();
+    assert!(kind == "signal_saturated" && shop.service.status().trip_kind == kind);
+    assert!(shop.alert_kinds() == [kind] && shop.service.read(held_trip::load).unwrap().is_some());
+    assert!(shop.service.ready().is_err());
+    shop.service.reset("test").unwrap();
+    assert_eq!(shop.machine_whole().end_reason, "completed");
 }

@@ -164,8 +164,9 @@ impl Daemon {
                 }
             }
             Act::Lift => {
-                let tip = service.lift("test").unwrap().tip;
-                self.ledger().is_told(tip == TipPosition::Up, scene.sim.pose().load_nn);
+                let (outcome, mut ledger) = (service.lift("test").unwrap(), self.ledger());
+                ledger.is_told(outcome.tip == TipPosition::Up, scene.sim.pose().load_nn);
+                ledger.tripped |= outcome.fault.is_some();
             }
             Act::TipChange => _ = service.change_tip("", "test"),
             Act::RetireTip => _ = service.retire_tip("test"),
