@@ -1,5 +1,6 @@
 //! Rig, profile and job files: their typed loaders, and the copies that ship in the binary.
 
+mod capabilities;
 mod daq;
 mod error;
 pub mod job;
@@ -13,6 +14,7 @@ pub mod service;
 pub mod shipped;
 mod source;
 
+pub use capabilities::Capabilities;
 pub use error::ConfigError;
 pub use section::FORMAT;
-pub use source::Source;
+pub use source::{MAX_BYTES as MAX_SETTINGS_BYTES, Source};

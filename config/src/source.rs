@@ -8,8 +8,8 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::ConfigError;
 
-/// A settings file is a page or two.
-pub const MAX_BYTES: usize = 1 << 20;
+/// Most settings files are a page or two, but a script may write a path of 300,000 points into a job.
+pub const MAX_BYTES: usize = 8 << 20;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Source {
@@ -39,8 +39,8 @@ impl Source {
         if bytes.len() > MAX_BYTES {
             return Err(ConfigError::of_file(
                 name,
-                "is larger than 1 MiB",
-                "Check that it is the right file.",
+                format!("is larger than {} MiB", MAX_BYTES >> 20),
+                "Check that it is the right file. Give a longer path as a drawing.",
             ));
         }
         let encoding = match (Encoding::for_bom(bytes), bytes) {

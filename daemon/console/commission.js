@@ -1,6 +1,7 @@
 // The first run on a rig: twenty short cuts, and what their signals can reveal.
 
 import { call, freshKey, uploads } from "./api.js";
+import { showCalibration } from "./calibrate.js";
 import { button, byId, el, facts, field, fill, onSubmit, picture } from "./dom.js";
 import { number, optionalPoint, quantity, words } from "./format.js";
 import { plain } from "./plain.js";
@@ -30,6 +31,7 @@ async function showVerdict(id) {
 
 /** @param {Records} records */
 export function showCommissioning({ jobs }) {
+  showCalibration();
   const trial = jobs.find((job) => job.name === "commission" && job.learn);
   if (trial?.state === "completed" && shownId !== trial.id) {
     shownId = trial.id;

@@ -2,6 +2,7 @@
 
 pub mod api;
 pub mod bench;
+mod calibration;
 pub mod cli;
 pub mod commission;
 pub mod delivery;

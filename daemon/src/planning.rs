@@ -34,7 +34,7 @@ pub fn image(
 
 /// A companion AFM makes its own moves between rows, so they are joined only on a rig under full control.
 pub fn style(rig: &Rig) -> Style {
-    if rig.companion().is_some() { Style::Merged } else { Style::Joined }
+    if rig.capabilities().paced { Style::Joined } else { Style::Merged }
 }
 
 pub fn lay_out(files: &JobFiles, rig: &Rig, style: Style) -> Result<(Job, Wishes), ConfigError> {

@@ -4,6 +4,30 @@ use nanomill_models::monitor::free_air::TipPosition;
 use nanomill_proto::v1::{Alert, Interval, Job, Plan, Tip};
 use prost_types::Timestamp;
 
+/// Lines up `rows` in columns.
+pub(crate) fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<[String; N]> = rows.into_iter().collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
+    };
+    rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
+}
+
+pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    columns([header.map(String::from)].into_iter().chain(rows))
+}
+
+/// Indented labels and their values.
+pub(crate) fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    columns(rows.into_iter().map(|(label, value)| [format!("  {label}"), value]))
+}
+
+pub(crate) fn simulated(simulated: bool) -> &'static str {
+    if simulated { " (simulated)" } else { "" }
+}
+
 /// Three significant figures or more, with millivolts for small voltages.
 pub fn quantity(value: f64, unit: &str) -> String {
     let (value, unit) = if unit == "V" && value.abs() < 1.0 { (value * 1000.0, "mV") } else { (value, unit) };

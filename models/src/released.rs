@@ -7,7 +7,3 @@ pub use crate::monitor::{fault, learning};
 pub use crate::planning::{adaptive, drawing, economy, pattern, plan, solve, surface};
 pub use crate::process::{contact, dimensions, force, profile, removal, tip, voxel, wear};
 pub use crate::rig::{load_loop, waveform, wiring};
-
-pub(crate) mod renamed {
-    pub use crate::monitor::CutStage as Stage;
-}

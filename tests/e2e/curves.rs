@@ -8,7 +8,7 @@ fn sample(lab: &Lab, name: &str) -> bool {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/samples");
     let path = std::env::var_os("NANOMILL_SAMPLES").map_or_else(beside, PathBuf::from).join(name);
     if !path.exists() {
-        eprintln!("skipped: {} is absent", path.display());
+        crate::lab::skip(&format!("{} is absent", path.display()));
         return false;
     }
     std::fs::copy(path, lab.path(name)).unwrap() > 0

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::lab::{Lab, each, until};
+use crate::lab::{Answer, Lab, each, skip, until};
 
 /// A real file system of 8 MB.
 struct SmallDisk(PathBuf);
@@ -16,8 +16,7 @@ impl SmallDisk {
         let mounted =
             Command::new("mount").args(["-t", "tmpfs", "-o", "size=8m", "tmpfs"]).arg(&path).output();
         if !mounted.is_ok_and(|output| output.status.success()) {
-            // Straight to the terminal, past the harness's capture.
-            _ = writeln!(std::io::stderr(), "SKIPPED: the full-disk test needs the right to mount a tmpfs");
+            skip("it needs the right to mount a tmpfs");
             return None;
         }
         Some(Self(path))
@@ -85,4 +84,49 @@ fn with_even_the_reserve_gone_a_trip_stops_the_rig_and_is_recorded_once_there_is
     assert!(daemon.stopped(1)["job"]["end_detail"].as_str().unwrap().ends_with("0 V, and the tip is up."));
     drop(daemon);
     assert!(lab.store_is_whole());
+}
+
+#[test]
+fn a_scan_that_the_disk_cannot_keep_is_still_written_and_an_alert_says_so() {
+    let lab = Lab::new();
+    let Some(disk) = SmallDisk::mount(lab.path("state")) else { return };
+    let daemon = lab.serve("");
+    daemon.ok("sample new film");
+    let words = format!("scan --line-um 1 1 1.4 1 --speed-um-s 0.2 --out s.gsf --server {}", daemon.address);
+    let scan = lab.command(&words).stdout(std::process::Stdio::piped()).spawn().unwrap();
+    until(|| (daemon.ok("status")["progress"]["phase"] == "scan").then_some(()));
+    fs::remove_file(lab.path("state/reserve")).unwrap();
+    disk.fill();
+    let answer = Answer::from(scan.wait_with_output().unwrap()).expect(0);
+    assert!(answer["image_id"].is_null() && fs::metadata(lab.path("s.gsf")).unwrap().len() > 800, "{answer}");
+    assert!(answer["warning"].as_str().unwrap().contains("not in the sample's record"), "{answer}");
+    disk.free();
+    until(|| {
+        each(&daemon.ok("alerts --all")["alerts"], "kind")
+            .contains(&json!("recording_incomplete"))
+            .then_some(())
+    });
+    assert_eq!(
+        until(|| Some(daemon.ok("status")).filter(|status| status["progress"].is_null()))["state"],
+        "idle"
+    );
+}
+
+#[test]
+fn a_backup_that_does_not_fit_names_its_disk_and_what_it_left_is_refused() {
+    let lab = Lab::new();
+    let Some(disk) = SmallDisk::mount(lab.path("small")) else { return };
+    lab.job("job.toml", 1, 0.3, 1);
+    lab.ok("run job.toml --fast --state-dir state");
+    disk.fill();
+    let refused = |name: &str| {
+        let failed = lab.nanomill(&format!("backup small/{name} --state-dir state"));
+        assert!(!failed.stderr.contains("state"), "{}", failed.stderr);
+        failed.refused(1, &format!("small/{name}"));
+        lab.nanomill(&format!("serve --listen 127.0.0.1:0 --state-dir small/{name}"))
+            .refused(1, "never finished");
+    };
+    refused("alone");
+    let _daemon = lab.serve("--fast");
+    refused("sent");
 }

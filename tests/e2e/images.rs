@@ -34,7 +34,7 @@ fn real_files_give_their_known_answers() {
     let default = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/samples");
     let folder = std::env::var_os("NANOMILL_SAMPLES").map_or(default, PathBuf::from);
     if !folder.is_dir() {
-        return eprintln!("skipped: there are no samples in {}", folder.display());
+        return crate::lab::skip(&format!("there are no samples in {}", folder.display()));
     }
     let lab = Lab::new();
     let run = |name: &str, words: &str| {

@@ -1,7 +1,7 @@
 //! An empty folder to work in, and a daemon to talk to.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -22,9 +22,14 @@ pub const PATIENCE: Duration = Duration::from_secs(120);
 pub fn outside(name: &str) -> Option<PathBuf> {
     let path = PathBuf::from(concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared")).join(name);
     path.exists().then(|| path.clone()).or_else(|| {
-        eprintln!("skipped: {} is absent", path.display());
+        skip(&format!("{} is absent", path.display()));
         None
     })
+}
+
+/// Straight to the terminal, because the harness hides what a passing test prints.
+pub fn skip(why: &str) {
+    _ = writeln!(std::io::stderr(), "SKIPPED {}: {why}", std::thread::current().name().unwrap_or_default());
 }
 
 pub struct Lab(TempDir);
@@ -64,6 +69,8 @@ impl Lab {
             .arg("--json")
             .current_dir(self.0.path())
             .env_clear()
+            // No test may reach a rig that is installed on this machine.
+            .env("NANOMILL_RIG", "")
             .env("HOME", self.0.path());
         command
     }
@@ -79,7 +86,10 @@ impl Lab {
     }
 
     pub fn serve(&self, words: &str) -> Daemon<'_> {
-        let mut command = self.command(&format!("serve --listen 127.0.0.1:0 --state-dir state {words}"));
+        self.serve_by(self.command(&format!("serve --listen 127.0.0.1:0 --state-dir state {words}")))
+    }
+
+    pub fn serve_by(&self, mut command: Command) -> Daemon<'_> {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();

@@ -10,7 +10,7 @@ fn the_samples_give_their_known_answers() {
     let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/samples");
     let folder = std::env::var_os("NANOMILL_SAMPLES").map_or(beside, PathBuf::from);
     if !folder.is_dir() {
-        return eprintln!("skipped: there are no samples at {}", folder.display());
+        return crate::lab::skip(&format!("there are no samples at {}", folder.display()));
     }
     let lab = Lab::new();
     for (name, channels, at, samples, rate_hz, min, max) in [

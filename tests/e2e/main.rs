@@ -13,6 +13,7 @@ mod images;
 mod lab;
 mod learning;
 mod logs;
+mod operations;
 mod others_files;
 mod patterns;
 mod planted;

@@ -49,7 +49,9 @@ fn a_scan_through_the_daemon_is_stopped_by_an_abort_and_remembered_after_a_crash
     let mut scan = begin();
     drop(daemon);
     assert_eq!(scan.wait().unwrap().code(), Some(1));
-    let status = lab.serve("").ok("status");
+    let daemon = lab.serve("");
+    assert_eq!(each(&daemon.ok("alerts")["alerts"], "kind")[0], "restart");
+    let status = daemon.ok("status");
     assert!(
         status["state"] == "tripped" && status["trip_detail"].as_str().unwrap().contains("mid-scan"),
         "{status}"
@@ -135,4 +137,12 @@ fn a_worn_tips_record_agrees_with_its_image() {
     println!("the record has {} nm, and the image {least_nm:.1}", tip["depth_nm"]);
     assert!((number(&tip["depth_nm"]) / least_nm - 1.0).abs() < 0.06);
     assert!(number(&tip["life_used_percent"]) > 95.0 && tip["stage"] == "transition", "{tip}");
+}
+
+#[test]
+fn a_load_that_could_cut_is_refused_unless_the_rig_file_allows_it() {
+    let (lab, words) = (Lab::new(), "scan --line-um 60 60 60.02 60 --fast --load-nn");
+    lab.nanomill(&format!("{words} 2000")).refused(2, "on no record");
+    lab.write("rig.toml", "name = 'hard'\nmotion.scan_load_nn = 400");
+    assert_eq!(lab.ok(&format!("{words} 300 --rig rig.toml"))["load_nn"], 300.0);
 }

@@ -20,8 +20,9 @@ PATIENCE_S = 60
 
 
 def environment(extra=None):
-    """None of the caller's tokens, proxies or systemd sockets."""
-    return {"PATH": os.environ["PATH"], "LC_ALL": "C.UTF-8"} | {k: str(v) for k, v in (extra or {}).items()}
+    """None of the caller's tokens, proxies or systemd sockets, and not the machine's installed rig."""
+    plain = {"PATH": os.environ["PATH"], "LC_ALL": "C.UTF-8", "NANOMILL_RIG": ""}
+    return plain | {k: str(v) for k, v in (extra or {}).items()}
 
 
 def run(*command, env=None, cwd=None, status=0):

@@ -247,7 +247,7 @@ def test_a_viewer_looks_but_cannot_control(serve):
         ("profiles", json.dumps(file)),
         *((path, json.dumps({"file": file})) for path in ["images", "tips/align"]),
     ]
-    controls += " scan"
+    controls += " scan calibrate"
     for path, body in [
         ("submit", draft),
         ("commission", draft),

@@ -261,6 +261,18 @@ def test_commissioning(serve, page):
     look(page, "commission")
 
 
+def test_calibrating_gives_a_profile_to_pick(serve, page, folder):
+    (folder / "rig.toml").write_text("name = 'quick'\ndaq.rate_hz = 20_000")
+    page.goto(f"http://{serve('--fast', '--rig', folder / 'rig.toml').address}/#rig")
+    page.locator("#calibrate [name=profile]").select_option("pmma-medium")
+    page.get_by_label("The new profile's name").fill("our-film")
+    page.get_by_label("Its corner, 8 by 7").fill("60 60")
+    press(page, "Calibrate")
+    expect(page.locator("#commission [name=profile]")).to_contain_text("our-film", timeout=300_000)
+    expect(page.locator("#calibrated img").first).to_be_visible()
+    look(page, "calibrate")
+
+
 def test_an_upload_that_is_too_large_is_refused_before_it_is_read(serve, page, folder):
     daemon = serve()
     connection = HTTPConnection(daemon.address, timeout=PATIENCE_S)

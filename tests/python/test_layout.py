@@ -24,7 +24,7 @@ def imports(path, module):
             yield stem + tuple(item.strip().split("::"))
 
 
-@pytest.mark.parametrize("crate", ["daemon", "daemon/control"])
+@pytest.mark.parametrize("crate", ["daemon", "daemon/control", "config", "formats", "hal", "models"])
 def test_no_two_modules_import_each_other(crate):
     source = ROOT / crate / "src"
     modules = {module_of(path, source): path for path in source.rglob("*.rs")}

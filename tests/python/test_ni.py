@@ -64,7 +64,7 @@ def test_each_fault_ends_under_its_name_at_0_v(kind, fault, alert, connect, job,
     route = connect(kind, job, f"{fault}@0.2")
     process = start(route, job, folder / "state")
     if fault == "device-reserved" and kind is not Simulator:
-        # It cannot even be zeroed, so no job is taken.
+        # It cannot even be zeroed, so no job is taken, and there is no report to check.
         assert finish(process, 1)["error"].startswith("device_reserved: ")
         return
     if (fault, kind) == ("server-restart", Server):

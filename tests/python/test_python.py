@@ -137,3 +137,27 @@ def test_the_wheel_from_a_git_url_runs_the_notebook_in_a_clean_environment(folde
     assert all(abs(nm - 15) < 1.5 for nm in depths_nm) and "image/png" in outputs[-1], outputs[1][
         "text/plain"
     ]
+
+
+def test_a_path_of_200_000_points_plans(serve):
+    turns = np.linspace(0, 40 * np.pi, 200_000)
+    spiral = 50 + (0.5 + turns / 60)[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
+    with nanomill.Rig(serve("--fast").address) as rig:
+        plan = rig.plan(nanomill.Job.of("spiral", patterns.path(spiral), TARGET))
+    assert plan.cut_um == pytest.approx(np.hypot(*np.diff(spiral, axis=0).T).sum(), rel=1e-3)
+
+
+def test_every_operation_is_offered(serve, folder):
+    (folder / "rig.toml").write_text("name = 'quick'\ndaq.rate_hz = 20_000")
+    with nanomill.Rig(serve("--fast", "--rig", folder / "rig.toml").address) as rig:
+        rig.new_sample("film")
+        assert rig.lift().detail
+        with pytest.raises(nanomill.Refused, match="no alignment mark"):
+            rig.find_mark()
+        assert rig.verdict(rig.wait(rig.commission(at_um=(40, 40)))).faults[0].fault == "dead_tip"
+        fitted = rig.calibrate("lab", (20, 20), setpoints_nn=[250, 400], amplitudes_mv=[40, 60], feeds_um_s=[1, 2])
+        (folder / "lab.toml").write_text(fitted.profile_text, encoding="utf-8")
+        assert rig.add_profile(folder / "lab.toml") == "lab"
+        first = rig.wait(rig.submit(nanomill.Job.of("one", patterns.trenches(1, 0.3, 1), TARGET, folder / "lab.toml")))
+        again = rig.wait(rig.repeat(first))
+        assert (again.id, again.end_reason) == (first.id + 1, "completed")

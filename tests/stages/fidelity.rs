@@ -30,7 +30,7 @@ fn the_mdt693a_emulator_replays_the_captures_of_a_real_one() {
         let Ok(capture) =
             std::fs::read(format!("{ROOT}/../shared/data/samples/mdt693a-capture-{number}.txt"))
         else {
-            return eprintln!("skipped: the captures of a real MDT693A are not here");
+            return skip("the captures of a real MDT693A are not here");
         };
         let (hardware, _) = wire_up(Kind::PiTcp, &Setup::default());
         let mut device = Mdt693::new(hardware.sim.clone(), false, echo, Quirk::None);
@@ -65,11 +65,16 @@ fn the_mdt693a_emulator_replays_the_captures_of_a_real_one() {
     }
 }
 
+/// Straight to the terminal, because the harness hides what a passing test prints.
+fn skip(why: &str) {
+    _ = std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED: {why}\n").as_bytes());
+}
+
 /// Returns whether it ran.
 pub fn run_client(client: &str, port: &str) -> bool {
     let python = Path::new(ROOT).join("target/venv/bin/python");
     if !python.exists() {
-        eprintln!("skipped: run tests/setup first, for the Python clients");
+        skip("run tests/setup first, for the Python clients");
         return false;
     }
     let output = Command::new(python)

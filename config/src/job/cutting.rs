@@ -4,8 +4,8 @@ use nanomill_models::planning::pattern::{self, Area, Cut, Point, TooManyCuts};
 use nanomill_models::planning::plan::Pass;
 
 use super::Style;
-use super::feature::{Item, Tooling};
-use super::limits::Budget;
+use super::item::{Item, Tooling};
+use super::limits::{Budget, MAX_CROSSINGS};
 
 /// Two lines are one when they are nearer than this share of the trench's width.
 const DOUBLED: f64 = 0.01;
@@ -18,6 +18,20 @@ const JOINED_LIFE: f64 = 0.05;
 pub(super) struct Batch {
     pub tooling: Tooling,
     pub items: Vec<(usize, Item)>,
+}
+
+impl Batch {
+    /// If its areas are too tangled to merge, the number of the feature that has most of their points.
+    pub fn tangle(&self) -> Option<usize> {
+        let areas = self
+            .items
+            .iter()
+            .filter_map(|(_, item)| if let Item::Area(area) = item { Some(area) } else { None });
+        let points =
+            |same: &&[(usize, Item)]| same.iter().map(|(_, item)| item.points().count()).sum::<usize>();
+        (pattern::edge_crossings(areas) > MAX_CROSSINGS)
+            .then(|| Some(self.items.chunk_by(|a, b| a.0 == b.0).max_by_key(points)?[0].0))?
+    }
 }
 
 pub(super) struct Cutter {

@@ -5,9 +5,10 @@ use nanomill_models::planning::plan::{External, Pass, Plan};
 
 use super::Style;
 use super::cutting::{Batch, Cutter};
-use super::feature::{self, Files, Kind, LENGTH_UM};
+use super::feature::{self, Kind};
 use super::fixed_tool;
-use super::limits::{Budget, MAX_CUTS, MAX_PASSES, too_many};
+use super::item::Files;
+use super::limits::{Budget, LENGTH_UM, MAX_CUTS, MAX_PASSES, tangled, too_many};
 use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
 use super::wishes::{Mark, Wishes};
@@ -110,6 +111,9 @@ fn passes<'a>(
 
     let mut cutter = Cutter::new(style, wishes.overcut, sections.len());
     for batch in batches {
+        if let Some(feature) = batch.tangle().filter(|_| style != Style::First) {
+            return Err(tangled(&sections[feature], sizes[feature].0));
+        }
         cutter.cut(batch).map_err(|feature| too_many(&sections[feature], sizes[feature].0))?;
     }
     for ((section, (size_key, width_um)), (is_cut, lost)) in sections.iter().zip(sizes).zip(cutter.features) {

@@ -1,8 +1,10 @@
 //! Job files. A job is planned and checked whole against the rig here, before anything can move.
 
 mod cutting;
+mod draft;
 mod feature;
 mod fixed_tool;
+mod item;
 mod layout;
 mod limits;
 mod placing;
@@ -23,6 +25,7 @@ use crate::rig::Rig;
 use crate::section::{self, Document, Result, Section};
 use crate::source::Source;
 use crate::{profile, shipped};
+pub use draft::{Draft, Figure};
 use recipe::Recipes;
 pub use wishes::{ImageReader, Mark, OnImage, Wishes};
 
@@ -163,6 +166,16 @@ impl JobFiles {
         Ok(Self { profile, attachments, job: job.clone() })
     }
 
+    /// Has the job ask for the next free place, whatever it asked for before. The rest of its text stays as it is.
+    pub fn move_to_next_free(&mut self) -> Result<()> {
+        let written = Document::parse(&self.job)?.root(KEYS)?.get("place").value.map(|value| value.span());
+        match written {
+            Some(span) => self.job.text.replace_range(span, "\"next_free\""),
+            None => self.job.text.insert_str(0, "place = \"next_free\"\n"),
+        }
+        Ok(())
+    }
+
     /// The attachment that is the image which the job is placed on.
     pub fn image_name(&self) -> Result<Option<String>> {
         let document = Document::parse(&self.job)?;
@@ -205,7 +218,7 @@ impl JobFiles {
         let name = root.get("name").text()?.required()?;
         let (recipes, files) = (
             Recipes::read(&root, &profile, rig, costs(&root)?)?,
-            feature::Files { attachments: &self.attachments, importers },
+            item::Files { attachments: &self.attachments, importers },
         );
         let wishes = Wishes::read(&root, files, images, &recipes)?;
         let mut plan = layout::lay_out(&root, &recipes, files, &wishes, style)?;

@@ -2,8 +2,8 @@
 
 use nanomill_models::planning::pattern::{self, Cut, Extent, Placement, Point};
 
-use super::feature::{Feature, Item, LENGTH_UM};
-use super::limits::{Budget, MAX_CUTS, too_many};
+use super::item::{Feature, Item};
+use super::limits::{Budget, LENGTH_UM, MAX_CUTS, too_many};
 use crate::error::ConfigError;
 use crate::section::{Result, Section};
 

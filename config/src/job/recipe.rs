@@ -10,10 +10,10 @@ use nanomill_models::process::Condition;
 use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::process::profile::Profile;
 
-use super::feature::Tooling;
+use super::item::Tooling;
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
-use crate::rig::{MotionDriver, Rig};
+use crate::rig::Rig;
 use crate::section::{Field, Result, Section};
 
 pub(super) const TARGET_KEYS: [&str; 2] = ["depth_nm", "width_nm"];
@@ -265,9 +265,7 @@ impl<'a> Recipes<'a> {
                 return Err(field.error(cause, "Ask for less, choose a rig that is made for this process, or raise the limit if this one can bear it."));
             }
         }
-        if let MotionDriver::Stage(stage) = &rig.motion.driver
-            && let Some(interval_s) = stage.controller.step_interval_s()
-        {
+        if let Some(interval_s) = rig.capabilities().step_interval_s {
             let (step_nm, allowed_nm) =
                 (1000.0 * condition.feed_um_s * interval_s, MAX_STEP_WIDTHS * operation.trench.width_nm);
             if step_nm > allowed_nm {

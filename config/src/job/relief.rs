@@ -6,8 +6,8 @@ use nanomill_models::planning::pattern::{Cut, Relief, TooManyCuts};
 use nanomill_models::planning::plan::{Operation, Pass};
 use nanomill_models::process::Condition;
 
-use super::feature::{Feature, Files, Item, LENGTH_UM, Tooling};
-use super::limits::{MAX_CUTS, MAX_POINTS, too_many};
+use super::item::{Feature, Files, Item, Tooling};
+use super::limits::{LENGTH_UM, MAX_CUTS, MAX_POINTS, too_many};
 use super::recipe::{Recipes, SIZE_NM};
 use crate::section::{Result, Section};
 
@@ -123,7 +123,7 @@ fn smooth<'a>(
             .get(key)
             .error("does nothing in a smooth relief", "Remove it, or remove smooth."));
     }
-    if recipes.rig.companion().is_some() {
+    if !recipes.rig.capabilities().sets_load {
         let cause = "a companion AFM keeps one setpoint through a pattern";
         return Err(section
             .get("smooth")

@@ -3,7 +3,7 @@
 use nanomill_models::planning::pattern::{Cut, Extent, Placement, Point};
 
 use super::Unreadable;
-use super::feature::Files;
+use super::item::Files;
 use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
 use crate::section::{Result, Section};

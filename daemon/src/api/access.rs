@@ -4,7 +4,7 @@ use axum::http::HeaderMap;
 use nanomill_config::service::{Role, Token};
 use subtle::ConstantTimeEq;
 use tonic::transport::server::UdsConnectInfo;
-use tonic::{Request, Status};
+use tonic::{Extensions, Request, Status};
 
 #[derive(Debug, Clone)]
 pub struct Access {
@@ -25,16 +25,27 @@ impl Access {
 
     /// The caller's name, for the log.
     pub(super) fn check<T>(&self, request: &Request<T>, needed: Role) -> Result<String, Status> {
-        // The socket's file mode has already let this peer in.
-        if let Some(peer) = request.extensions().get::<UdsConnectInfo>() {
-            return Ok(peer.peer_cred.map_or_else(|| "local".into(), |peer| format!("uid {}", peer.uid())));
-        }
         let headers = request.metadata().as_ref();
         // A web page can make a browser post to loopback, but cannot stop it from naming the page.
         if headers.contains_key("origin") {
             return Err(Status::permission_denied("gRPC is not served to web pages"));
         }
-        self.check_headers(headers, needed)
+        self.check_parts(headers, request.extensions(), needed)
+    }
+
+    pub(super) fn check_parts(
+        &self,
+        headers: &HeaderMap,
+        extensions: &Extensions,
+        needed: Role,
+    ) -> Result<String, Status> {
+        // The socket's file mode has already let this peer in.
+        match extensions.get::<UdsConnectInfo>() {
+            Some(peer) => {
+                Ok(peer.peer_cred.map_or_else(|| "local".into(), |peer| format!("uid {}", peer.uid())))
+            }
+            None => self.check_headers(headers, needed),
+        }
     }
 
     pub(super) fn check_headers(&self, headers: &HeaderMap, needed: Role) -> Result<String, Status> {

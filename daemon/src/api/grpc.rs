@@ -3,47 +3,25 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_config::service::Role::{self, Operator, Viewer};
+use nanomill_config::service::Role::{Operator, Viewer};
 use nanomill_control::state::SCAN;
 use nanomill_proto::v1::nanomill_service_server::NanomillService;
 use nanomill_proto::v1::*;
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response};
 
-use super::access::Access;
 use super::calls::blocking;
-use super::requests::{alignment, image, job_files, stored_image};
-use super::streams::{Replies, Streams};
-use crate::report;
-use crate::service::{self, Caller, Service, ServiceError, Submission, views};
+use super::requests::{self, alignment, image, job_files, stored_image};
+use super::state::{Api, Reply};
+use super::streams::Replies;
+use crate::service::{self, Calibrated, ServiceError, Submission, views};
 use crate::store::levels::{self, Taught};
 use crate::store::{Page, actions, alerts, cuts};
+use crate::{commission, report};
 
 const DEFAULT_PAGE: u32 = 50;
 const MAX_PAGE: u32 = 1000;
 const TEST_POLL: Duration = Duration::from_millis(100);
 const TEST_POLLS: u32 = 200;
-
-type Reply<T> = Result<Response<T>, Status>;
-
-#[derive(Clone)]
-pub(super) struct Api {
-    pub service: Arc<Service>,
-    pub access: Arc<Access>,
-    pub streams: Streams,
-}
-
-impl Api {
-    async fn call<Q: Send + 'static, A: Send + 'static>(
-        &self,
-        request: Request<Q>,
-        role: Role,
-        work: fn(&Service, Q, &Caller) -> service::Result<A>,
-    ) -> Reply<A> {
-        let caller = self.service.caller(&self.access.check(&request, role)?);
-        let query = request.into_inner();
-        blocking(&self.service, move |service| work(service, query, &caller)).await.map(Response::new)
-    }
-}
 
 /// Fetches one page, and the token of the next.
 fn paged<T>(
@@ -69,7 +47,7 @@ fn paged<T>(
 #[tonic::async_trait]
 impl NanomillService for Api {
     async fn plan_job(&self, request: Request<PlanJobRequest>) -> Reply<PlanJobResponse> {
-        self.call(request, Viewer, |service, query, _| {
+        self.call_in_line(request, Viewer, |service, query, _| {
             let (name, plan) = service.jobs.plan(&job_files(query.files)?)?;
             Ok(PlanJobResponse { name, plan: Some(plan) })
         })
@@ -77,13 +55,72 @@ impl NanomillService for Api {
     }
 
     async fn submit_job(&self, request: Request<SubmitJobRequest>) -> Reply<SubmitJobResponse> {
-        self.call(request, Operator, |service, query, caller| {
+        self.call_in_line(request, Operator, |service, query, caller| {
             let idempotency_key = Some(query.idempotency_key).filter(|key| !key.is_empty());
             let submission =
                 Submission { files: job_files(query.files)?, idempotency_key, learn: query.learn };
             Ok(SubmitJobResponse { job: Some(service.jobs.submit(&submission, caller)?) })
         })
         .await
+    }
+
+    async fn repeat_job(&self, request: Request<RepeatJobRequest>) -> Reply<RepeatJobResponse> {
+        self.call_in_line(request, Operator, |service, query, caller| {
+            let key = Some(query.idempotency_key).filter(|key| !key.is_empty());
+            Ok(RepeatJobResponse { job: Some(service.jobs.repeat(query.id, key, caller)?) })
+        })
+        .await
+    }
+
+    async fn add_profile(&self, request: Request<AddProfileRequest>) -> Reply<AddProfileResponse> {
+        self.call_in_line(request, Operator, |service, query, caller| {
+            let source = requests::source(query.profile.unwrap_or_default(), "the profile")?;
+            Ok(AddProfileResponse { name: service.jobs.add_profile(&source, &caller.name)? })
+        })
+        .await
+    }
+
+    async fn commission(&self, request: Request<CommissionRequest>) -> Reply<CommissionResponse> {
+        self.call_in_line(request, Operator, |service, query, caller| {
+            let model = query.files.is_some().then(|| job_files(query.files)).transpose()?;
+            let trial = commission::trial(model, service.rig(), requests::point(query.x_um, query.y_um))?;
+            let key = Some(query.idempotency_key).filter(|key| !key.is_empty());
+            Ok(CommissionResponse { job: Some(service.commission(trial, key, query.from_start, caller)?) })
+        })
+        .await
+    }
+
+    async fn get_verdict(&self, request: Request<GetVerdictRequest>) -> Reply<GetVerdictResponse> {
+        self.call_in_line(request, Viewer, |service, query, _| {
+            let (verdict, plots_svg) = service.verdict(query.job_id)?;
+            Ok(GetVerdictResponse { verdict: Some(views::verdict(verdict)), plots_svg })
+        })
+        .await
+    }
+
+    async fn calibrate(&self, request: Request<CalibrateRequest>) -> Reply<CalibrateResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            let name = if query.name.is_empty() { "calibrated".into() } else { query.name.clone() };
+            let Calibrated { outcome, cut_short } =
+                service.calibrate(&requests::calibration(query)?, caller, &|_| {})?;
+            Ok(CalibrateResponse {
+                profile_text: outcome.profile_text(&name).map_err(ServiceError::BadArgument)?,
+                origin: outcome.origin,
+                text: outcome.text,
+                report_json: outcome.json.to_string(),
+                notes: outcome.notes,
+                plots: outcome.plots.into_iter().map(|(name, text)| File { name, text }).collect(),
+                cut_short: cut_short.is_some(),
+            })
+        })
+        .await
+    }
+
+    type BackupStream = Replies<BackupResponse>;
+
+    async fn backup(&self, request: Request<BackupRequest>) -> Reply<Self::BackupStream> {
+        self.access.check(&request, Operator)?;
+        self.streams.backup(&self.service).map(Response::new)
     }
 
     async fn get_job(&self, request: Request<GetJobRequest>) -> Reply<GetJobResponse> {
@@ -115,7 +152,7 @@ impl NanomillService for Api {
     }
 
     async fn get_report(&self, request: Request<GetReportRequest>) -> Reply<GetReportResponse> {
-        self.call(request, Viewer, |service, query, _| {
+        self.call_in_line(request, Viewer, |service, query, _| {
             let image = query.image.map(image).transpose()?;
             Ok(GetReportResponse { html: report::html(&service.jobs.record(query.job_id)?, image.as_ref()) })
         })
@@ -123,7 +160,7 @@ impl NanomillService for Api {
     }
 
     async fn measure_job(&self, request: Request<MeasureJobRequest>) -> Reply<MeasureJobResponse> {
-        self.call(request, Viewer, |service, query, _| {
+        self.call_in_line(request, Viewer, |service, query, _| {
             let given = match query.image {
                 Some(given) => image(given)?,
                 None => stored_image(service, query.image_id)?,
@@ -355,7 +392,7 @@ impl NanomillService for Api {
     }
 
     async fn add_to_sample(&self, request: Request<AddToSampleRequest>) -> Reply<AddToSampleResponse> {
-        self.call(request, Operator, |service, query, caller| {
+        self.call_in_line(request, Operator, |service, query, caller| {
             let image = query.image.map(image).transpose()?;
             let image = image.as_ref().map(|image| (image.title.as_str(), &image.map));
             Ok(AddToSampleResponse { sample: service.samples.add(&query.note, image, &caller.name)? })

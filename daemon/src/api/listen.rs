@@ -19,9 +19,9 @@ use tonic_health::ServingStatus;
 
 use super::access::Access;
 use super::console::{self, Hosts};
-use super::grpc::Api;
-use super::metrics;
+use super::state::{Api, Line};
 use super::streams::Streams;
+use super::{intake, metrics};
 use crate::service::Service;
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:6259";
@@ -30,7 +30,8 @@ pub const SOCKET_NAME: &str = "nanomill.sock";
 /// Finds clients that vanished without closing, so that their streams are freed.
 const KEEPALIVE: Duration = Duration::from_secs(60);
 /// A job, its profile and its drawings.
-const MAX_REQUEST_BYTES: usize = nanomill_config::job::MAX_ATTACHED_BYTES + (4 << 20);
+const MAX_REQUEST_BYTES: usize =
+    nanomill_config::job::MAX_ATTACHED_BYTES + 3 * nanomill_config::MAX_SETTINGS_BYTES;
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
@@ -70,8 +71,7 @@ impl Server {
         if !loopback && (settings.tls.is_none() || settings.tokens.is_empty()) {
             return Err(ListenError::Exposed(wanted));
         }
-        let mut builder =
-            transport::Server::builder().accept_http1(true).http2_keepalive_interval(Some(KEEPALIVE));
+        let mut builder = self::builder().accept_http1(true).http2_keepalive_interval(Some(KEEPALIVE));
         if let Some(Tls { certificate, key }) = &settings.tls {
             let pem = |path: &PathBuf| fs::read(path).map_err(|error| ListenError::Pem(path.clone(), error));
             let identity = Identity::from_pem(pem(certificate)?, pem(key)?);
@@ -93,23 +93,20 @@ impl Server {
         let incoming = TcpIncoming::from(self.listener).with_nodelay(Some(true));
         tokio::spawn(self.builder.add_routes(routes.clone()).serve_with_incoming(incoming));
         if let Some(socket) = socket {
-            tokio::spawn(
-                transport::Server::builder()
-                    .add_routes(routes)
-                    .serve_with_incoming(UnixListenerStream::new(socket)),
-            );
+            tokio::spawn(builder().add_routes(routes).serve_with_incoming(UnixListenerStream::new(socket)));
         }
     }
 
     /// Serves on a socket alone.
     pub fn spawn_local(service: Arc<Service>, socket: UnixListener) {
         let routes = routes(service, Access::new(Vec::new(), false, true), Hosts::default());
-        tokio::spawn(
-            transport::Server::builder()
-                .add_routes(routes)
-                .serve_with_incoming(UnixListenerStream::new(socket)),
-        );
+        tokio::spawn(builder().add_routes(routes).serve_with_incoming(UnixListenerStream::new(socket)));
     }
+}
+
+/// An upload that waits in line leaves its window full. The connection's is far wider, so that an abort still gets by.
+fn builder() -> transport::Server {
+    transport::Server::builder().initial_stream_window_size(1 << 20).initial_connection_window_size(256 << 20)
 }
 
 /// Only its owner and group may connect. A socket that a dead daemon left is replaced.
@@ -131,7 +128,13 @@ pub fn bind_socket(path: &Path) -> Result<UnixListener, ListenError> {
 fn routes(service: Arc<Service>, access: Access, hosts: Hosts) -> Routes {
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(Arc::clone(&service), reporter));
-    let api = Api { service, access: Arc::new(access), streams: Streams::default() };
+    let api = Api {
+        service,
+        access: Arc::new(access),
+        streams: Streams::default(),
+        uploads: Line::default(),
+        heavy: Line::default(),
+    };
     let mut routes =
         Routes::new(NanomillServiceServer::new(api.clone()).max_decoding_message_size(MAX_REQUEST_BYTES))
             .add_service(health);
@@ -145,7 +148,13 @@ fn routes(service: Arc<Service>, access: Access, hosts: Hosts) -> Routes {
         routes = routes.add_service(current).add_service(older);
     }
     let metrics = axum::routing::get(metrics::serve).with_state(api.clone());
-    routes.into_axum_router().route("/metrics", metrics).merge(console::routes(api, hosts)).into()
+    let intake = axum::middleware::from_fn_with_state(api.clone(), intake::intake);
+    routes
+        .into_axum_router()
+        .route("/metrics", metrics)
+        .merge(console::routes(api, hosts))
+        .layer(intake)
+        .into()
 }
 
 /// Healthy means that the control loop is alive. A tripped rig is healthy: it did its job.

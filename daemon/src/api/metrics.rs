@@ -7,7 +7,7 @@ use nanomill_config::service::Role;
 use nanomill_proto::v1::RigState;
 
 use super::calls::blocking;
-use super::grpc::Api;
+use super::state::Api;
 use crate::service::{self, Service};
 use crate::store::{Page, alerts, jobs, outbox};
 

@@ -4,9 +4,11 @@ mod access;
 mod calls;
 mod console;
 mod grpc;
+mod intake;
 mod listen;
 mod metrics;
 mod requests;
+mod state;
 mod streams;
 
 pub use access::Access;

@@ -1,9 +1,9 @@
-//! The two streams. Neither keeps a queue for each client, so a client that never reads costs next to nothing.
+//! The streams. None keeps a queue for each client, so a client that never reads costs next to nothing.
 
 use std::pin::Pin;
 use std::sync::Arc;
 
-use nanomill_proto::v1::{StreamAlertsResponse, StreamTelemetryResponse};
+use nanomill_proto::v1::{BackupResponse, StreamAlertsResponse, StreamTelemetryResponse};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::wrappers::errors::BroadcastStreamRecvError::Lagged;
 use tokio_stream::wrappers::{BroadcastStream, ReceiverStream};
@@ -13,6 +13,7 @@ use tonic::Status;
 use super::calls::blocking;
 use crate::service::Service;
 use crate::store::alerts;
+use crate::store::backup::{self, Piece};
 
 const MAX_STREAMS: usize = 512;
 const EVENTS_PER_READ: u32 = 64;
@@ -58,6 +59,34 @@ impl Streams {
         let now =
             StreamTelemetryResponse { status: Some(service.status()), ..StreamTelemetryResponse::default() };
         Ok(Box::pin(tokio_stream::once(Ok(now)).chain(frames)))
+    }
+
+    /// On a thread of its own, because it goes at the client's pace, and a backup can be gigabytes.
+    pub fn backup(&self, service: &Service) -> Result<Replies<BackupResponse>, Status> {
+        let folder =
+            service.state_dir().ok_or_else(|| Status::failed_precondition("this rig keeps no records"))?;
+        let (seat, folder, (sender, receiver)) =
+            (self.seat()?, std::path::absolute(folder)?, mpsc::channel(1));
+        std::thread::Builder::new().name("backup".into()).spawn(move || {
+            let (_held, state_dir) = (seat, folder.display().to_string());
+            let sent =
+                backup::read(&folder, &std::env::temp_dir(), |Piece { recording, content, modified }| {
+                    let piece = BackupResponse {
+                        state_dir: state_dir.clone(),
+                        recording,
+                        content,
+                        modify_time: Some(modified.into()),
+                    };
+                    sender.blocking_send(Ok(piece)).map_err(|_| std::io::ErrorKind::BrokenPipe.into())
+                });
+            if let Err(error) = sent {
+                let words = format!(
+                    "the backup is not whole. On the daemon's computer, {error}. Check the disk there"
+                );
+                _ = sender.blocking_send(Err(Status::internal(words)));
+            }
+        })?;
+        Ok(Box::pin(ReceiverStream::new(receiver)))
     }
 
     /// Reads from the store at the client's own pace, so it has no gaps however slow that is.

@@ -67,8 +67,6 @@ impl Attended {
 pub(super) struct Attendant {
     pub service: Arc<Service>,
     pub caller: Caller,
-    /// Whether a job that waits for a new tip is given one.
-    pub changes_tips: bool,
     interrupted: Arc<AtomicBool>,
     alerts: Vec<Alert>,
     state_dir: Option<PathBuf>,
@@ -94,38 +92,21 @@ impl Attendant {
         // One ticket serves the whole command, so that nothing starts after a signal.
         let caller = service.caller(ACTOR);
         let interrupted = signals::answer(caught, Arc::clone(&service), ACTOR)?;
-        Ok(Self { service, caller, changes_tips: true, interrupted, alerts: Vec::new(), state_dir })
+        Ok(Self { service, caller, interrupted, alerts: Vec::new(), state_dir })
     }
 
     fn start(&self, submission: &Submission, from_start: bool) -> Result<Job> {
-        let jobs = &self.service.jobs;
-        let unfinished = jobs.unfinished(&submission.files)?;
-        let job = match unfinished {
-            Some(job) if !from_start => {
-                let (id, cut) = (job.id, job.place.cuts_done + 1);
-                let note = format!(
-                    "This is unfinished job {id}, so it goes on from cut {cut}. --from-start cuts all of it."
-                );
-                _ = writeln!(std::io::stderr(), "{note}");
-                jobs.get(id)?
-            }
-            _ => {
-                unfinished.map(|job| jobs.cancel(job.id, ACTOR)).transpose()?;
-                let job = jobs.submit(submission, &self.caller)?;
-                if job.state() != JobState::Queued {
-                    return Ok(job);
-                }
-                job
-            }
-        };
-        match jobs.resume(Some(job.id), &self.caller) {
-            Ok(_) => Ok(job),
-            Err(_) if self.interrupted.load(Ordering::SeqCst) => Ok(job),
-            Err(error) => Err(error.into()),
+        if let Some(job) = self.service.jobs.unfinished(&submission.files)?.filter(|_| !from_start) {
+            let (id, cut) = (job.id, job.place.cuts_done + 1);
+            let note = format!(
+                "This is unfinished job {id}, so it goes on from cut {cut}. --from-start cuts all of it."
+            );
+            _ = writeln!(std::io::stderr(), "{note}");
         }
+        Ok(self.service.jobs.take_up(submission, from_start, &self.caller)?)
     }
 
-    pub fn attend(&mut self, submission: &Submission, from_start: bool, common: &Common) -> Result<Job> {
+    fn attend(&mut self, submission: &Submission, from_start: bool, common: &Common) -> Result<Job> {
         let service = Arc::clone(&self.service);
         service.ready()?;
         let (mut frames, mut cursor) = (service.telemetry(), *service.alert_cursor().borrow());
@@ -164,7 +145,7 @@ impl Attendant {
             if stopped {
                 let job = service.jobs.get(job.id)?;
                 match job.state() {
-                    JobState::WaitingForTip if self.changes_tips && self.is_done(&live, NEW_TIP) => {
+                    JobState::WaitingForTip if self.is_done(&live, NEW_TIP) => {
                         live.say(
                             &service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note,
                         );

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use nanomill_proto::v1::nanomill_service_client::NanomillServiceClient;
+use nanomill_proto::v1::{GetStatusRequest, Status};
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 
-use super::common::Common;
+use super::common::{Common, SimArgs};
 use super::failure::{Failure, Result};
 use crate::api::{self, Server};
 use crate::service::Service;
@@ -78,6 +79,27 @@ pub(super) fn find(remote: &Remote, common: &Common) -> Option<String> {
         .server
         .clone()
         .or_else(|| [system].into_iter().chain(own).flatten().find(answers).map(|socket| unix(&socket)))
+}
+
+/// Whether the daemon with this status runs the rig that the command is meant for.
+pub(super) fn is_meant(status: &Status, remote: &Remote, common: &Common) -> Result<bool> {
+    if remote.server.is_some() || common.chosen_rig().is_none() {
+        return Ok(true);
+    }
+    // A daemon goes on with the rig file as it was at its start, so the installed one need only be as real as its rig.
+    let rig = common.load_rig()?;
+    Ok(rig.simulated() == status.simulated && (common.rig.is_none() || rig.name == status.rig))
+}
+
+/// Whether an operation is to go through a daemon. One that names a rig of its own does not.
+pub(super) fn takes_over(remote: &Remote, sim: &SimArgs, common: &Common) -> Result<bool> {
+    if common.rig.is_some() || sim.is_given() || find(remote, common).is_none() {
+        return Ok(false);
+    }
+    block_on(async {
+        let status = connect(remote, common, false).await?.get_status(GetStatusRequest {}).await?;
+        is_meant(&status.into_inner().status.unwrap_or_default(), remote, common)
+    })
 }
 
 /// With `--state-dir` and no daemon on it, a command that needs only the `records` opens them itself.

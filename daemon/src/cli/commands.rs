@@ -76,10 +76,7 @@ pub enum Command {
     /// Lift the tip, with or without a daemon. It works while the rig is tripped
     Lift(super::make_safe::LiftArgs),
     /// Copy the state folder, even while the daemon runs
-    Backup {
-        /// A new or empty folder. To restore, give it as --state-dir
-        folder: PathBuf,
-    },
+    Backup(super::backup::BackupArgs),
     /// Print a shell's completion script
     Completions {
         /// The shell

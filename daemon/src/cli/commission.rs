@@ -1,28 +1,29 @@
 //! `commission`: the supervised first run on a rig.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::time::Duration;
 
 use nanomill_config::job::JobFiles;
-use nanomill_config::shipped;
-use nanomill_formats::plot;
-use nanomill_models::monitor::learning::Level;
 use nanomill_models::planning::pattern::Point;
-use nanomill_proto::v1::JobState;
+use nanomill_proto::v1::{
+    Alert, CommissionRequest, GetJobRequest, GetStatusRequest, GetVerdictRequest, Job, JobState,
+    ListAlertsRequest, Verdict,
+};
 use serde_json::json;
 
 use super::attended::Attended;
-use super::common::Common;
-use super::common::SimArgs;
+use super::client::{self, Remote};
+use super::common::{Common, SimArgs};
 use super::failure::{Exit, Failure, Result};
-use super::show;
 use super::values::{svg_path, within};
-use crate::commission::{self, Verdict};
+use super::{job_file, show};
+use crate::commission;
 use crate::machine::Machine;
-use crate::planning;
-use crate::service::Submission;
-use crate::store::cuts;
+use crate::service::{Submission, views};
 use crate::text::quantity;
+
+const LOOK_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Debug, clap::Args)]
 pub struct CommissionArgs {
@@ -37,84 +38,130 @@ pub struct CommissionArgs {
     /// Only write the trial's job file, so that `plan --export` can draw it for a companion AFM
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Cut all of it anew, even if a trial at this place was stopped half way
+    #[arg(long)]
+    from_start: bool,
     #[command(flatten)]
     sim: SimArgs,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+/// A trial that has stopped.
+struct Tried {
+    rig: String,
+    job: Job,
+    alerts: Vec<Alert>,
+    /// With its plots, if the trial completed.
+    verdict: Option<(Verdict, String)>,
+    /// Where what was learned is kept.
+    kept: Option<String>,
 }
 
 pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit> {
-    let model = args
-        .job
-        .as_deref()
-        .map_or_else(|| Ok(JobFiles::alone(shipped::JOBS[0].source())), super::job_file::read)?;
-    let mut rig = common.rig_for(&model)?;
-    rig.recording.raw = true;
-    let model_plan = planning::plan(&model, &rig)?.plan;
-    commission::check(&rig, &model_plan).map_err(Failure::bad_input)?;
-    let at = match args.at_um.as_deref() {
-        Some([x_um, y_um]) => Point::new(*x_um, *y_um),
-        _ if rig.simulated() || rig.companion().is_some() => Point::default(),
-        _ => {
-            let message = "commissioning cuts twenty short trenches. Say where the sample can spare them, with --at-um X Y";
-            return Err(Failure::bad_input(message));
-        }
-    };
-    let files = commission::job(&model, &model_plan, at);
-    let plan = planning::plan(&files, &rig)
-        .map_err(|error| {
-            Failure::bad_input(format!("the trial does not fit at that place. Give another --at-um. {error}"))
-        })?
-        .plan;
+    let model = args.job.as_deref().map(job_file::read).transpose()?;
+    let at = args.at_um.as_ref().map(|um| Point::new(um[0], um[1]));
     if let Some(path) = &args.out {
-        fs::write(path, &files.job.text).map_err(|error| Failure::writing(path, &error))?;
+        let rig = model.as_ref().map_or_else(|| common.load_rig(), |model| common.rig_for(model))?;
+        fs::write(path, commission::trial(model, &rig, at)?.job.text)
+            .map_err(|error| Failure::writing(path, &error))?;
         return Ok(common.answer(&json!({ "job": path }), || format!("Wrote {}.", path.display())));
     }
-
-    let machine = Machine::new(rig.clone(), &args.sim.options())?;
-    let run = Attended::run(
-        machine,
-        &Submission { files: files.clone(), idempotency_key: None, learn: true },
-        true,
-        None,
-        common,
-    )?;
-    let (job, label) = (&run.job, show::simulated(run.job.simulated));
-    let mut value = json!({
-        "outcome": if job.state() == JobState::Completed { "completed" } else { "aborted" },
-        "end_reason": job.end_reason,
-        "simulated": job.simulated,
-        "kept": run.state_dir.is_some(),
-        "alerts": run.alerts,
-        "recordings": job.recordings,
-    });
-    let Some(recording) = job.recordings.last().filter(|_| job.state() == JobState::Completed) else {
+    let Tried { rig, job, alerts, verdict, kept } = match client::takes_over(&args.remote, &args.sim, common)?
+    {
+        true => client::block_on(through_daemon(model, at, args, common))?,
+        false => here(model, at, args, common)?,
+    };
+    let (label, mut value) = (
+        show::simulated(job.simulated),
+        json!({
+            "outcome": if verdict.is_some() { "completed" } else { "aborted" },
+            "end_reason": job.end_reason,
+            "simulated": job.simulated,
+            "kept": kept.is_some(),
+            "alerts": alerts,
+            "recordings": job.recordings,
+        }),
+    );
+    let Some((verdict, svg)) = verdict else {
         common.answer(&value, || {
-            format!("\nCommissioning stopped early{label}. Mend the cause, and run it again.")
+            format!(
+                "\nCommissioning stopped early{label}. {} Run it again, and it goes on from there.",
+                job.end_detail
+            )
         });
         return Ok(Exit::Aborted);
     };
-
-    let level = Level::of(&run.service.read(|db| cuts::first_of_job(db, job.id))?);
-    let (verdict, charts) = commission::assess(Path::new(recording), &rig, &plan, &files, level)
-        .map_err(|cause| Failure::failed(format!("{recording}: {cause}. Run `commission` again")))?;
-    let svg = plot::svg(&charts, 2).map_err(Failure::failed)?;
     fs::write(&args.plot, svg).map_err(|error| Failure::writing(&args.plot, &error))?;
     value["plot"] = json!(args.plot);
-    value
-        .as_object_mut()
-        .into_iter()
-        .for_each(|all| all.extend(json!(verdict).as_object().cloned().unwrap_or_default()));
+    for (key, found) in json!(verdict).as_object().into_iter().flatten() {
+        value[key] = found.clone();
+    }
     Ok(common.answer(&value, || {
-        let kept = match &run.state_dir {
-            Some(folder) => format!("What was learned is kept in {}.", folder.display()),
-            None => "Give --state-dir to keep what was learned.".into(),
-        };
+        let kept = kept.map_or("Give --state-dir to keep what was learned.".into(), |place| {
+            format!("What was learned is kept in {place}.")
+        });
         format!(
-            "\nRig {} is commissioned{label}.\n{}\n{kept}\nPlots: {}",
-            rig.name,
+            "\nRig {rig} is commissioned{label}.\n{}\n{kept}\nPlots: {}",
             text(&verdict),
             args.plot.display()
         )
     }))
+}
+
+fn here(model: Option<JobFiles>, at: Option<Point>, args: &CommissionArgs, common: &Common) -> Result<Tried> {
+    let mut rig = common.rig_to_move(&args.sim, model.as_ref())?;
+    rig.recording.raw = true;
+    let submission =
+        Submission { files: commission::trial(model, &rig, at)?, idempotency_key: None, learn: true };
+    let Attended { service, job, alerts, state_dir } =
+        Attended::run(Machine::new(rig, &args.sim.options())?, &submission, args.from_start, None, common)?;
+    let verdict = (job.state() == JobState::Completed).then(|| service.verdict(job.id)).transpose()?;
+    Ok(Tried {
+        rig: service.rig().name.clone(),
+        job,
+        alerts,
+        verdict: verdict.map(|(verdict, svg)| (views::verdict(verdict), svg)),
+        kept: state_dir.map(|folder| folder.display().to_string()),
+    })
+}
+
+async fn through_daemon(
+    model: Option<JobFiles>,
+    at: Option<Point>,
+    args: &CommissionArgs,
+    common: &Common,
+) -> Result<Tried> {
+    let mut client = client::connect_patiently(&args.remote, common).await?;
+    let rig = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap_or_default().rig;
+    let request = CommissionRequest {
+        files: model.map(job_file::message),
+        x_um: at.map(|at| at.x_um),
+        y_um: at.map(|at| at.y_um),
+        from_start: args.from_start,
+        ..Default::default()
+    };
+    let mut job = client.commission(request).await?.into_inner().job.unwrap_or_default();
+    if ![JobState::Running, JobState::Completed].contains(&job.state()) {
+        let remedy = "`nanomill status` says why. Run this again when the rig is free";
+        return Err(Failure::failed(format!(
+            "the trial is job {}, and it could not start. {remedy}",
+            job.id
+        )));
+    }
+    common.say(&format!("The trial is job {}. `nanomill abort` stops it, and Ctrl-C here does not.", job.id));
+    while job.state() == JobState::Running {
+        tokio::time::sleep(LOOK_INTERVAL).await;
+        job = client.get_job(GetJobRequest { id: job.id }).await?.into_inner().job.unwrap_or_default();
+    }
+    let mut alerts = client.list_alerts(ListAlertsRequest::default()).await?.into_inner().alerts;
+    alerts.retain(|alert| alert.job_id == job.id);
+    let mut verdict = None;
+    if job.state() == JobState::Completed {
+        let answer = client.get_verdict(GetVerdictRequest { job_id: job.id }).await?.into_inner();
+        verdict = answer.verdict.map(|verdict| (verdict, answer.plots_svg));
+    }
+    Ok(Tried { rig, job, alerts, verdict, kept: Some("the daemon's records".into()) })
 }
 
 fn text(verdict: &Verdict) -> String {

@@ -5,13 +5,17 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use nanomill_config::job::JobFiles;
-use nanomill_config::profile;
 use nanomill_config::rig::{self, Rig};
+use nanomill_config::{profile, shipped};
 use nanomill_hal::sim::Injection;
 use serde_json::json;
 
 use super::failure::{Exit, Failure, Result};
 use crate::machine::SimOptions;
+
+/// Where the package keeps its rig file, and the variable that names another. An empty one names none.
+const INSTALLED: &str = "/etc/nanomill/rig.toml";
+const INSTALLED_VARIABLE: &str = "NANOMILL_RIG";
 
 #[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Common options")]
@@ -19,7 +23,7 @@ pub struct Common {
     /// Print one JSON value, for scripts
     #[arg(long, global = true)]
     pub json: bool,
-    /// A rig file, or the name of a shipped one, for commands that use a rig [default: simulated]
+    /// A rig file, or the name of a shipped one, for commands that use a rig [default: the installed one, or else simulated]
     #[arg(long, global = true, value_name = "FILE")]
     pub rig: Option<PathBuf>,
     /// Where jobs, tips and alerts are kept
@@ -32,17 +36,48 @@ pub fn print(text: &str) {
     _ = writeln!(std::io::stdout(), "{}", text.trim_end());
 }
 
+fn suited(files: &JobFiles) -> Result<Rig> {
+    Ok(rig::parse(&profile::simulated_rig(&files.profile_source()?)?)?)
+}
+
 impl Common {
-    pub fn load_rig(&self) -> Result<Rig> {
-        Ok(rig::load(self.rig.as_deref())?)
+    /// The rig that was named, or else this machine's own. The package's rig file counts once it has been edited.
+    pub fn chosen_rig(&self) -> Option<PathBuf> {
+        let installed = std::env::var_os(INSTALLED_VARIABLE).map_or(INSTALLED.into(), PathBuf::from);
+        let is_edited = |path: &PathBuf| match std::fs::read_to_string(path) {
+            Ok(text) => text != shipped::RIGS[0].text,
+            Err(error) => error.kind() != std::io::ErrorKind::NotFound,
+        };
+        self.rig.clone().or(Some(installed).filter(is_edited))
     }
 
-    /// With no `--rig`, the simulated one that suits the job's profile.
+    pub fn load_rig(&self) -> Result<Rig> {
+        Ok(rig::load(self.chosen_rig().as_deref())?)
+    }
+
+    /// Where no rig is chosen, the simulated one that suits the job's profile.
     pub fn rig_for(&self, files: &JobFiles) -> Result<Rig> {
-        if self.rig.is_some() {
-            self.load_rig()
-        } else {
-            Ok(rig::parse(&profile::simulated_rig(&files.profile_source()?)?)?)
+        if self.chosen_rig().is_some() { self.load_rig() } else { suited(files) }
+    }
+
+    /// For a command that moves a rig itself. A real one must be named, and is never replaced by the simulated one unasked.
+    pub fn rig_to_move(&self, sim: &SimArgs, files: Option<&JobFiles>) -> Result<Rig> {
+        let rig = files.map_or_else(|| self.load_rig(), |files| self.rig_for(files))?;
+        match self.chosen_rig().filter(|_| self.rig.is_none() && !rig.simulated()) {
+            None => Ok(rig),
+            Some(_) if sim.is_given() => files.map_or_else(|| Ok(rig::load(None)?), suited),
+            Some(path) => Err(Failure::bad_input(format!(
+                "this machine has the real rig {}. Send the work to its daemon, or give --rig {} or --rig simulated",
+                rig.name,
+                path.display()
+            ))),
+        }
+    }
+
+    /// Tells a person what is going on.
+    pub fn say(&self, words: &str) {
+        if !self.json {
+            _ = writeln!(std::io::stderr(), "{words}");
         }
     }
 
@@ -78,6 +113,10 @@ pub struct SimArgs {
 }
 
 impl SimArgs {
+    pub fn is_given(&self) -> bool {
+        self.options() != SimOptions::default()
+    }
+
     pub fn options(&self) -> SimOptions {
         SimOptions { fast: self.fast, seed: self.seed, injections: self.fault.clone() }
     }

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
+use nanomill_config::Source;
 use nanomill_config::job::JobFiles;
 use nanomill_formats::scan;
+use nanomill_proto::v1;
 
 use super::failure::{Failure, Result};
 
@@ -16,4 +18,14 @@ pub(super) fn read(path: &Path) -> Result<JobFiles> {
         files.attachments.insert(name, bytes);
     }
     Ok(files)
+}
+
+/// As a daemon takes it.
+pub(super) fn message(JobFiles { job, profile, attachments }: JobFiles) -> v1::JobFiles {
+    let file = |Source { name, text }| v1::File { name, text };
+    v1::JobFiles {
+        job: Some(file(job)),
+        profile: profile.map(file),
+        attachments: attachments.into_iter().collect(),
+    }
 }

@@ -56,7 +56,7 @@ async fn through_daemon(remote: &Remote, common: &Common) -> Result<Option<(Stri
     }
     let mut client = client::connect(remote, common, false).await?;
     let status = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap_or_default();
-    if remote.server.is_none() && common.rig.is_some() && common.load_rig()?.name != status.rig {
+    if !client::is_meant(&status, remote, common)? {
         return Ok(None);
     }
     Ok(Some((status.rig, status.simulated, client.lift(LiftRequest {}).await?.into_inner())))

@@ -85,7 +85,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Toolpath(command) => toolpath::toolpath(&command, common),
         Command::Zero { reset } => make_safe::zero(reset, common),
         Command::Lift(args) => make_safe::lift(&args, common),
-        Command::Backup { folder } => backup::backup(&folder, common),
+        Command::Backup(args) => backup::backup(&args, common),
         Command::Export(args) => export::export(&args, common),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -51,7 +51,7 @@ pub struct RunArgs {
 
 pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
     let files = super::job_file::read(&args.job)?;
-    let mut rig = common.rig_for(&files)?;
+    let mut rig = common.rig_to_move(&args.sim, Some(&files))?;
     rig.recording.raw |= args.raw;
     // Bad input is refused before the store or the rig is touched.
     crate::planning::plan(&files, &rig)?;

@@ -1,6 +1,5 @@
 //! `scan`: an image by the mounted tip, through the daemon if one runs.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use nanomill_proto::v1::{ScanRequest, ScanResponse};
@@ -12,7 +11,7 @@ use super::common::{Common, SimArgs};
 use super::failure::{Exit, Failure, Result};
 use super::show;
 use super::values::within;
-use crate::machine::{Machine, SimOptions};
+use crate::machine::Machine;
 use crate::service::Alignment;
 use crate::text::quantity;
 
@@ -50,9 +49,12 @@ pub struct ScanArgs {
 
 pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
     let locally = || {
-        let attendant =
-            Attendant::open(Machine::new(common.load_rig()?, &args.sim.options())?, None, common)?;
-        say(common, "Scanning. Ctrl-C stops safely.");
+        let attendant = Attendant::open(
+            Machine::new(common.rig_to_move(&args.sim, None)?, &args.sim.options())?,
+            None,
+            common,
+        )?;
+        common.say("Scanning. Ctrl-C stops safely.");
         Ok::<_, Failure>(attendant)
     };
     if let Some(reach_um) = args.find_mark_um {
@@ -71,22 +73,20 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
         load_nn: args.load_nn.unwrap_or(0.0),
         speed_um_s: args.speed_um_s.unwrap_or(0.0),
     };
-    let ScanResponse { content, image_id, lines, load_nn, speed_um_s, simulated } = match client::find(
-        &args.remote,
-        common,
-    ) {
-        Some(_) if common.rig.is_some() || args.sim.options() != SimOptions::default() => {
-            let message = "a daemon is running, and it scans on its own rig. Leave out --rig, --fast, --seed and --fault";
-            return Err(Failure::bad_input(message));
-        }
-        Some(_) => client::block_on(async {
-            let mut client = client::connect_patiently(&args.remote, common).await?;
-            say(common, "The daemon is scanning. `nanomill abort` stops it, and Ctrl-C here does not.");
-            Ok(client.scan(request).await?.into_inner())
-        })?,
-        None => locally()
-            .and_then(|attendant| Ok(attendant.service.scans.image(&request, &attendant.caller)?))?,
-    };
+    let ScanResponse { content, image_id, lines, load_nn, speed_um_s, simulated, warning } =
+        match client::find(&args.remote, common) {
+            Some(_) if common.rig.is_some() || args.sim.is_given() => {
+                let message = "a daemon is running, and it scans on its own rig. Leave out --rig, --fast, --seed and --fault";
+                return Err(Failure::bad_input(message));
+            }
+            Some(_) if client::takes_over(&args.remote, &args.sim, common)? => client::block_on(async {
+                let mut client = client::connect_patiently(&args.remote, common).await?;
+                common.say("The daemon is scanning. `nanomill abort` stops it, and Ctrl-C here does not.");
+                Ok(client.scan(request).await?.into_inner())
+            })?,
+            _ => locally()
+                .and_then(|attendant| Ok(attendant.service.scans.image(&request, &attendant.caller)?))?,
+        };
     let out = args.out.clone().or((image_id == 0).then(unused_name));
     if let Some(path) = &out {
         std::fs::write(path, content).map_err(|error| Failure::writing(path, &error))?;
@@ -98,6 +98,7 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
         "image_id": (image_id != 0).then_some(image_id),
         "written": out,
         "simulated": simulated,
+        "warning": (!warning.is_empty()).then_some(&warning),
     });
     Ok(common.answer(&value, || {
         let lines = if request.line { "the line there and back".into() } else { format!("{lines} lines") };
@@ -108,7 +109,7 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
         );
         text.extend((image_id != 0).then(|| format!("\nIt is image {image_id} in the sample's record.")));
         text.extend(out.map(|path| format!("\nWrote {}", path.display())));
-        text
+        text + "\n" + &warning
     }))
 }
 
@@ -117,10 +118,4 @@ fn unused_name() -> PathBuf {
     let names = (1..u32::MAX)
         .map(|number| if number == 1 { "scan.gsf".into() } else { format!("scan-{number}.gsf") });
     names.map(PathBuf::from).find(|path| path.symlink_metadata().is_err()).unwrap_or_default()
-}
-
-pub(super) fn say(common: &Common, words: &str) {
-    if !common.json {
-        _ = writeln!(std::io::stderr(), "{words}");
-    }
 }

@@ -45,7 +45,7 @@ pub struct ServeArgs {
 }
 
 pub(super) fn serve(args: &ServeArgs, common: &Common) -> Result<Exit> {
-    let (rig, settings) = (common.load_rig()?, service::load(args.config.as_deref())?);
+    let (rig, settings) = (common.rig_to_move(&args.sim, None)?, service::load(args.config.as_deref())?);
     let _flushes_the_log = start_logging();
     priority::return_large_buffers();
     let machine = Machine::new(rig, &args.sim.options())?;

@@ -6,30 +6,7 @@ use nanomill_proto::v1::{Action, Alert, Cut, Job, Plan, RigState, Status, Tip};
 use crate::text::{
     PASS_HEADER, alert_body, alert_title, duration, local_time, pass_rows, plan_facts, quantity, tip_facts,
 };
-
-/// Lines up `rows` in columns.
-pub(super) fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
-    let rows: Vec<[String; N]> = rows.into_iter().collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
-    let line = |row: &[String; N]| {
-        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
-    };
-    rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
-}
-
-pub(super) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    columns([header.map(String::from)].into_iter().chain(rows))
-}
-
-/// Indented labels and their values.
-pub(super) fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
-    columns(rows.into_iter().map(|(label, value)| [format!("  {label}"), value]))
-}
-
-pub(super) fn simulated(simulated: bool) -> &'static str {
-    if simulated { " (simulated)" } else { "" }
-}
+pub(super) use crate::text::{columns, facts, simulated, table};
 
 pub(super) fn plan(name: &str, plan: &Plan) -> String {
     let mut text = format!("{name}, with the profile {}\n", plan.profile);

@@ -6,11 +6,12 @@ mod verdict;
 use std::fs::File;
 use std::path::Path;
 
-use nanomill_config::Source;
-use nanomill_config::job::JobFiles;
+use nanomill_config::job::{Draft, Figure, JobFiles};
 use nanomill_config::rig::Rig;
+use nanomill_config::{ConfigError, Source, shipped};
 use nanomill_formats::log::Log;
 use nanomill_formats::plot::Chart;
+use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::learning::Level;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
@@ -18,7 +19,8 @@ use nanomill_models::planning::plan::Plan;
 pub use verdict::{Finding, Verdict};
 
 use crate::replay::{self, Choices, Script};
-use sorting::Sorter;
+use crate::{planning, text};
+use sorting::{Sorted, Sorter};
 
 /// Each cut feeds for this long, and the tip rubs in place for `DWELL_S` before it.
 const CUT_S: f64 = 0.6;
@@ -53,13 +55,6 @@ pub fn job(model: &JobFiles, plan: &Plan, at: Point) -> JobFiles {
     let (length_um, pitch_um) =
         ((CUT_S * condition.feed_um_s).max(LEAST_WIDTHS * width_um), PITCH_WIDTHS * width_um);
     let profile = model.profile.as_ref().map_or(&plan.profile.name, |own| &own.name);
-    let mut text = format!(
-        "format = 1\nname = \"commission\"\nprofile = {}\n\n[process]\nsetpoint_nn = {}\namplitude_mv = {}\nfeed_um_s = {}\ntrial = true\n",
-        serde_json::json!(profile),
-        condition.setpoint_nn,
-        condition.amplitude_mv,
-        condition.feed_um_s
-    );
     let along_an_axis = (0..2 * CUTS_PER_AXIS).map(|cut| {
         let across_um = f64::from(cut % CUTS_PER_AXIS) * pitch_um;
         [0.0, length_um].map(|along_um| match cut < CUTS_PER_AXIS {
@@ -77,15 +72,38 @@ pub fn job(model: &JobFiles, plan: &Plan, at: Point) -> JobFiles {
         [foot_um, foot_um + step_um]
             .map(|x_um| [Point::new(x_um, 0.0), Point::new(x_um + run_um, length_um * sin)])
     });
-    for (cut, [start, end]) in along_an_axis.chain(slanted).enumerate() {
+    let line = |(cut, [start, end]): (usize, [Point; 2])| {
         let [from, to] =
             if cut % 2 == 0 { [start, end] } else { [end, start] }.map(|point| at.shifted(point));
-        text += &format!(
-            "\n[[pattern]]\nkind = \"line\"\nfrom_um = [{:.4}, {:.4}]\nto_um = [{:.4}, {:.4}]\n",
-            from.x_um, from.y_um, to.x_um, to.y_um
-        );
+        (Figure::Line { from, to }, condition)
+    };
+    let mut draft =
+        Draft::new("commission", profile, along_an_axis.chain(slanted).enumerate().map(line).collect());
+    draft.trial = true;
+    let job = Source::new("the commissioning job", draft.to_toml());
+    JobFiles { profile: model.profile.clone(), ..JobFiles::alone(job) }
+}
+
+/// The same, checked whole against the rig. A stage that is real needs `at`. With no model it is the case study's.
+pub(crate) fn trial(model: Option<JobFiles>, rig: &Rig, at: Option<Point>) -> Result<JobFiles, ConfigError> {
+    let model = model.unwrap_or_else(|| JobFiles::alone(shipped::JOBS[0].source()));
+    let refuse = |cause: &str, remedy: String| ConfigError::of_file("the trial", cause, remedy);
+    let plan = planning::plan(&model, rig)?.plan;
+    check(rig, &plan).map_err(|words| {
+        let (cause, remedy) = words.split_once(". ").unwrap_or((words, ""));
+        refuse(cause, remedy.into())
+    })?;
+    let at = at.or((rig.simulated() || rig.companion().is_some()).then(Point::default)).ok_or_else(|| {
+        refuse(
+            "it cuts twenty short trenches",
+            "Say where the sample can spare them, with --at-um X Y.".into(),
+        )
+    })?;
+    let files = job(&model, &plan, at);
+    match planning::plan(&files, rig) {
+        Ok(_) => Ok(files),
+        Err(error) => Err(refuse("it does not fit at that place", format!("Give another --at-um. {error}"))),
     }
-    JobFiles { profile: model.profile.clone(), ..JobFiles::alone(Source::new("the commissioning job", text)) }
 }
 
 /// Reads the raw recording of the trial `files`. `level` is what its first direction taught. The error is a cause.
@@ -96,26 +114,58 @@ pub fn assess(
     files: &JobFiles,
     level: Option<Level>,
 ) -> Result<(Verdict, Vec<Chart>), String> {
-    let file = File::open(recording).map_err(|error| error.to_string())?;
-    let mut log = Log::open(file).map_err(|error| error.to_string())?;
-    let choices = Choices {
-        rig,
-        plan,
-        job_text: &files.job.text,
-        channels: [None; 2],
-        rate_hz: None,
-        expected_v: [None; 2],
-        overridden: false,
-    };
-    let script = Script::new(&log, choices)?;
-    let acquisition = script.setup.acquisition;
-    let mut sorter = Sorter::new(acquisition, rig.companion().is_none() && rig.motion.land_still);
-    let report = replay::replay_observed(&mut log, &script, |view| sorter.see(view))
-        .map_err(|error| error.to_string())?;
-    if let Some(trip) = report.trip {
-        return Err(trip.fault.cause.into());
+    assess_runs(&[recording], rig, plan, files, level)
+}
+
+/// The same, for a trial that was stopped and taken up again. Of a cut that was made in two goes, the longer counts.
+pub(crate) fn assess_runs(
+    recordings: &[impl AsRef<Path>],
+    rig: &Rig,
+    plan: &Plan,
+    files: &JobFiles,
+    level: Option<Level>,
+) -> Result<(Verdict, Vec<Chart>), String> {
+    let (last, earlier) = recordings.split_last().ok_or("it was not recorded")?;
+    let Run { mut sorted, acquisition, trip, .. } = Run::read(last.as_ref(), rig, plan, files)?;
+    trip.map_or(Ok(()), Err)?;
+    // A run that ended in a crash may not be readable. It is missed only if no other run has its cuts.
+    for run in earlier.iter().rev().filter_map(|path| Run::read(path.as_ref(), rig, plan, files).ok()) {
+        sorted.put_before(run.sorted, run.first_cut, plan.cuts.len(), run.trip.is_some());
     }
-    let verdict =
-        Verdict::new(&sorter.sorted, level, acquisition, rig, plan).ok_or("no turn of it was guarded")?;
-    Ok((verdict, sorter.sorted.charts(&acquisition, plan, if rig.simulated() { " (simulated)" } else { "" })))
+    if !earlier.is_empty() && sorted.cuts.len() < plan.cuts.len() {
+        return Err("some of its cuts are in no recording".into());
+    }
+    let verdict = Verdict::new(&sorted, level, acquisition, rig, plan).ok_or("no turn of it was guarded")?;
+    Ok((verdict, sorted.charts(&acquisition, plan, text::simulated(rig.simulated()))))
+}
+
+/// One recording of the trial.
+struct Run {
+    sorted: Sorted,
+    first_cut: usize,
+    acquisition: Acquisition,
+    trip: Option<&'static str>,
+}
+
+impl Run {
+    fn read(recording: &Path, rig: &Rig, plan: &Plan, files: &JobFiles) -> Result<Self, String> {
+        let file = File::open(recording).map_err(|error| error.to_string())?;
+        let mut log = Log::open(file).map_err(|error| error.to_string())?;
+        let choices = Choices {
+            rig,
+            plan,
+            job_text: &files.job.text,
+            channels: [None; 2],
+            rate_hz: None,
+            expected_v: [None; 2],
+            overridden: false,
+        };
+        let script = Script::new(&log, choices)?;
+        let acquisition = script.setup.acquisition;
+        let mut sorter = Sorter::new(acquisition, rig.companion().is_none() && rig.motion.land_still);
+        let report = replay::replay_observed(&mut log, &script, |view| sorter.see(view))
+            .map_err(|error| error.to_string())?;
+        let trip = report.trip.map(|trip| trip.fault.cause);
+        Ok(Self { sorted: sorter.sorted, first_cut: script.first_cut, acquisition, trip })
+    }
 }

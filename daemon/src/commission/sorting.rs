@@ -25,6 +25,27 @@ pub(super) struct Sorted {
     pub turns: Vec<Vec<Turn>>,
 }
 
+impl Sorted {
+    /// These are the last of `total` cuts. An `earlier` run, which began with cut `first`, gives those before them.
+    /// If that one `tripped`, its last cut shows the fault, and is left out.
+    pub fn put_before(&mut self, mut earlier: Self, first: usize, total: usize, tripped: bool) {
+        let (whole, wanted) = (
+            earlier.cuts.len().saturating_sub(tripped.into()),
+            total.saturating_sub(self.cuts.len() + first),
+        );
+        let has_more_of_our_first =
+            whole > wanted && self.turns.first().is_some_and(|ours| earlier.turns[wanted].len() > ours.len());
+        let replaced = usize::from(has_more_of_our_first);
+        earlier.cuts.truncate(whole.min(wanted + replaced));
+        earlier.turns.truncate(earlier.cuts.len());
+        self.cuts.splice(..replaced, earlier.cuts);
+        self.turns.splice(..replaced, earlier.turns);
+        if self.tip_up.is_empty() {
+            self.tip_up = earlier.tip_up;
+        }
+    }
+}
+
 struct Kept {
     turn: Turn,
     volts: [Vec<f32>; 2],

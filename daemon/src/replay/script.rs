@@ -46,7 +46,7 @@ pub struct Script<'a> {
     pub(super) gap: Option<(u64, u64)>,
     /// The live limits of the cut that a trip's excerpt shows.
     last_limits: Option<CutLimits>,
-    first_cut: usize,
+    pub(crate) first_cut: usize,
     crossings: Crossings,
     choices: Choices<'a>,
 }

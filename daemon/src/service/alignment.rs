@@ -7,8 +7,8 @@ use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::v1::Aligned;
 use rusqlite::Connection;
 
+use super::context::Caller;
 use super::error::{Result, ServiceError};
-use super::jobs::Caller;
 use super::records::Records;
 use super::sample_grooves::{Which, grooves};
 use super::samples;

@@ -20,7 +20,8 @@ pub enum ServiceError {
     KeyReused(i64),
     #[error("{0}")]
     WrongState(String),
-    #[error("the scan was stopped. {0}")]
+    /// Or any other operation that its caller was waiting for.
+    #[error("{0}")]
     ScanStopped(String),
     #[error("the queue already holds {0} jobs. Run or cancel some first")]
     QueueFull(usize),

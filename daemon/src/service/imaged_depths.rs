@@ -5,8 +5,9 @@ use nanomill_models::metrology::comparison::{self, Feature, Kind};
 use nanomill_models::planning::surface::HeightMap;
 use rusqlite::Connection;
 
+use super::context::Context;
 use super::error::Result;
-use super::jobs::{Context, stored_layout};
+use super::siting::stored_layout;
 use super::toolpath;
 use crate::store::{self, depths};
 

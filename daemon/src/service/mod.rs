@@ -5,13 +5,20 @@
 
 mod alerts;
 mod alignment;
+mod calibration;
+mod commissioning;
+mod context;
 mod error;
 mod imaged_depths;
 mod jobs;
+mod live;
+mod operation;
 mod records;
+mod runner;
 mod sample_grooves;
 mod samples;
 mod scans;
+mod siting;
 mod status;
 mod tips;
 pub mod toolpath;
@@ -22,7 +29,7 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use crossbeam::channel::{self, Sender};
+use crossbeam::channel;
 use nanomill_config::rig::Rig;
 use nanomill_control::Control;
 use nanomill_control::sequencer::Outcome;
@@ -33,8 +40,10 @@ use tokio::sync::{broadcast, watch};
 
 pub use alerts::{AlertKind, Alerts, Notice};
 pub use alignment::Alignment;
+pub use calibration::{Calibrated, Calibration};
+pub use context::{Caller, Options};
 pub use error::{Result, ServiceError};
-pub use jobs::{Caller, JobRecord, JobRecord as Dossier, Jobs, Options, Submission};
+pub use jobs::{JobRecord, JobRecord as Dossier, Jobs, Submission};
 pub use samples::Samples;
 pub use scans::Scans;
 pub use tips::Tips;
@@ -44,8 +53,10 @@ use crate::store::jobs::State;
 use crate::store::{self, Store, actions, held_trip, outbox};
 use crate::text;
 use alerts::messages;
-use jobs::{Context, Live, Task};
+use context::Context;
+use live::Live;
 use records::{Records, lock};
+use runner::{Runner, Task};
 
 /// A reset that closely follows an abort waits this long for the lift to end.
 const STOP_DEADLINE: Duration = Duration::from_secs(5);
@@ -60,7 +71,7 @@ pub struct Service {
     pub alerts: Alerts,
     context: Arc<Context>,
     pulse: Pulse,
-    /// The job runner's, and the sequencer's.
+    /// The runner's, and the sequencer's.
     threads: Mutex<Option<[JoinHandle<()>; 2]>>,
 }
 
@@ -79,7 +90,7 @@ impl Service {
         let trip = alerts.records.write(|db| {
             store::set_setting(db, ALERT_SENDER, Some(&serde_json::json!(alerts.sender).to_string()))?;
             outbox::abandon_others(db, &options.destinations)?;
-            jobs::recover(db, &alerts, not_zeroed.is_none())?;
+            runner::recover(db, &alerts, |noun| messages::restart(noun, not_zeroed.is_none()))?;
             // Confirming a tip must not start a job that an earlier process left.
             for id in store::jobs::ids_in(db, State::WaitingForTip)? {
                 let detail = "nanomill restarted while the job waited for a new tip.";
@@ -97,11 +108,12 @@ impl Service {
 
         let ((control, sequencer), (tasks, inbox)) =
             (Control::spawn(machine, trip, not_zeroed.as_ref())?, channel::unbounded());
-        let service = Self { pulse, ..Self::assemble(rig, sim, options, control, alerts, tasks) };
+        let service = Self { pulse, ..Self::assemble(rig, sim, options, control, alerts, Runner(tasks)) };
         service.tips.wear_simulated_tip()?;
         let context = Arc::clone(&service.context);
-        let runner =
-            thread::Builder::new().name("job-runner".into()).spawn(move || jobs::work(&context, &inbox))?;
+        let runner = thread::Builder::new()
+            .name("runner".into())
+            .spawn(move || runner::work(&context, &inbox, jobs::start_next))?;
         *lock(&service.threads) = Some([runner, sequencer]);
         Ok(Arc::new(service))
     }
@@ -114,16 +126,17 @@ impl Service {
         let sender =
             stored.unwrap_or(alerts::Sender { rig: rig.name.clone(), simulated, destinations: Vec::new() });
         let alerts = Alerts { records: Arc::new(Records::new(store)?), sender };
-        let trip = alerts
-            .records
-            .write(|db| jobs::recover(db, &alerts, false).and_then(|()| held_trip::load(db)))?;
+        let trip = alerts.records.write(|db| {
+            runner::recover(db, &alerts, |noun| messages::restart(noun, false))
+                .and_then(|()| held_trip::load(db))
+        })?;
         Ok(Arc::new(Self::assemble(
             rig,
             None,
             Options::default(),
             Control::detached(trip),
             alerts,
-            channel::unbounded().0,
+            Runner(channel::unbounded().0),
         )))
     }
 
@@ -133,7 +146,7 @@ impl Service {
         options: Options,
         control: Control,
         alerts: Alerts,
-        runner: Sender<Task>,
+        runner: Runner,
     ) -> Self {
         let records = Arc::clone(&alerts.records);
         let tips = Tips {
@@ -155,10 +168,12 @@ impl Service {
             alerts: alerts.clone(),
             tips: tips.clone(),
             live,
+            siting: Mutex::default(),
+            calibrating: false.into(),
         });
-        let jobs = Jobs { context: Arc::clone(&context), runner };
+        let jobs = Jobs { context: Arc::clone(&context), runner: runner.clone() };
         let (samples, scans) =
-            (Samples { context: Arc::clone(&context) }, Scans { context: Arc::clone(&context) });
+            (Samples { context: Arc::clone(&context) }, Scans { context: Arc::clone(&context), runner });
         Self {
             jobs,
             tips,
@@ -209,6 +224,11 @@ impl Service {
         self.context.records.write(change)
     }
 
+    /// `None` where the records are kept in memory.
+    pub(crate) fn state_dir(&self) -> Option<&std::path::Path> {
+        self.context.records.folder()
+    }
+
     /// Make it as soon as a request arrives.
     pub fn caller(&self, name: &str) -> Caller {
         Caller { name: name.into(), ticket: self.context.control.ticket() }
@@ -248,7 +268,7 @@ impl Service {
 
     /// Lifts the tip while no job runs, whether or not the rig is tripped.
     pub fn lift(&self, actor: &str) -> Result<Outcome> {
-        if self.rig().companion().is_some() {
+        if !self.rig().capabilities().lifts {
             return Err(views::no_lift());
         }
         if self.status().state() == RigState::Tripped {
@@ -271,7 +291,7 @@ impl Service {
         self.context.control.shut_down();
         // A job that is starting holds the store until it has reached the runner, which must see it first.
         drop(self.context.records.hold());
-        _ = self.jobs.runner.send(Task::Quit);
+        _ = self.jobs.runner.0.send(Task::Quit);
         let mut threads = lock(&self.threads);
         if let Some([runner, sequencer]) = threads.take() {
             _ = runner.join();

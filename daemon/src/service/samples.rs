@@ -8,8 +8,8 @@ use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::v1::Sample;
 use rusqlite::Connection;
 
+use super::context::Context;
 use super::error::{Result, ServiceError, one_line};
-use super::jobs::Context;
 use super::{imaged_depths, toolpath};
 use crate::store::samples;
 use crate::store::{self, Page, actions};
@@ -63,12 +63,13 @@ pub struct Samples {
 impl Samples {
     /// An empty name is for the mounted one, and gives `None` if there is none.
     pub fn get(&self, name: &str, with_toolpaths: bool) -> Result<Option<Sample>> {
-        let store = self.context.records.hold();
-        let sample = match name.trim() {
-            "" => samples::mounted(store.db())?,
-            name => Some(samples::called(store.db(), name)?.ok_or_else(|| unknown(name))?),
-        };
-        Ok(sample.map(|sample| describe(store.db(), sample, with_toolpaths)).transpose()?)
+        self.context.records.view(|db| {
+            let sample = match name.trim() {
+                "" => samples::mounted(db)?,
+                name => Some(samples::called(db, name)?.ok_or_else(|| unknown(name))?),
+            };
+            Ok(sample.map(|sample| describe(db, sample, with_toolpaths)).transpose()?)
+        })
     }
 
     pub fn list(&self, page: Page) -> Result<Vec<Sample>> {

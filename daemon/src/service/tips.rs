@@ -81,7 +81,8 @@ impl Tips {
     /// At the condition and stop criterion of the tip's last cut. `None` until it has cut.
     fn standing(&self, db: &Connection, tip_id: i64) -> store::Result<Option<Standing>> {
         let last = self.wear_laws.usage(db, tip_id)?.pop();
-        let Some(((last, criterion_percent), profile)) = last.zip(tips::last_profile(db, tip_id)?) else {
+        let Some(((last, criterion_percent), profile)) = last.zip(self.wear_laws.last_profile(db, tip_id)?)
+        else {
             return Ok(None);
         };
         let ((setup, job_id), history) =

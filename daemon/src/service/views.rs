@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
-use crossbeam::atomic::AtomicCell;
 use nanomill_config::job::Wishes;
 use nanomill_config::rig::Rig;
 use nanomill_models::monitor::{CutLimits, CutStage, Features};
@@ -13,10 +12,10 @@ use nanomill_models::planning::plan::{Operation, Pass, Plan};
 use nanomill_models::planning::probing::Survey;
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::profile::Intervals;
-use nanomill_models::process::removal::{Engagement, Peak};
 use nanomill_models::process::turn_force::predicted_turn_v;
 use nanomill_proto::v1;
 
+use crate::commission::{Finding, Verdict};
 use nanomill_control::rt::Snapshot;
 use nanomill_control::sequencer::Outcome;
 use nanomill_hal::DeviceError;
@@ -86,20 +85,11 @@ fn holding(rig: &Rig, plan: &Plan, earlier: &SampleMap) -> String {
     }
 }
 
-/// It takes milliseconds, and one job is planned again at each edit in the console and at each start, so the last one is kept.
-fn exact_peak(chip: Engagement) -> Option<Peak> {
-    static LAST: AtomicCell<Option<(Engagement, Option<Peak>)>> = AtomicCell::new(None);
-    let known = LAST.load().filter(|(last, _)| *last == chip);
-    let found = known.unwrap_or_else(|| (chip, chip.exact_peak()));
-    LAST.store(Some(found));
-    found.1
-}
-
 pub fn plan(plan: &Plan) -> v1::Plan {
     let (operation, bill, intervals) = (plan.passes[0].operation, plan.bill(), plan.profile.intervals);
     let Operation { condition, frequency_hz, trench, .. } = operation;
     let engagement = plan.profile.process.engagement(condition, frequency_hz);
-    let exact = engagement.and_then(exact_peak);
+    let exact = engagement.and_then(|chip| chip.exact_peak());
     let passes: Vec<v1::Pass> = plan
         .passes
         .iter()
@@ -275,4 +265,32 @@ pub fn lift(outcome: &Outcome) -> Result<v1::LiftResponse> {
 
 pub fn no_lift() -> ServiceError {
     ServiceError::WrongState(text::tip_position(TipPosition::NotOurs))
+}
+
+pub(crate) fn verdict(verdict: Verdict) -> v1::Verdict {
+    let Verdict {
+        guards_lost_chips,
+        pickup_v,
+        rubbing_v,
+        lateral_peak_v,
+        normal_peak_v,
+        rub,
+        scatter_percent,
+        faults,
+        notes,
+    } = verdict;
+    let finding =
+        |Finding { fault, revealed, slowest_ms, words }| v1::Finding { fault, revealed, slowest_ms, words };
+    let faults = faults.into_iter().map(finding).collect();
+    v1::Verdict {
+        guards_lost_chips,
+        pickup_v,
+        rubbing_v,
+        lateral_peak_v,
+        normal_peak_v,
+        rub,
+        scatter_percent,
+        faults,
+        notes,
+    }
 }

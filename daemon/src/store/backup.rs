@@ -1,53 +1,138 @@
 //! A copy of a state folder, made while a daemon may be writing to it.
+//!
+//! One side reads it as a stream of pieces and the other writes them, so the two may be different users. Each error names
+//! the file that it is about, and so the disk.
 
-use std::path::Path;
-use std::{fs, io};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
-use super::{FILE_NAME, RECORDINGS, open_read_only};
+use super::{FILE_NAME, RECORDINGS, StoreError, UNFINISHED, open_read_only};
+
+/// Well within gRPC's usual limit on a message.
+const PIECE_BYTES: u64 = 1 << 20;
+
+/// The next part of a file. Every file has at least one, and the records come first.
+pub(crate) struct Piece {
+    /// A recording's name, or empty for the records.
+    pub recording: String,
+    pub content: Vec<u8>,
+    /// The oldest recordings make way for new ones, so their order must survive.
+    pub modified: SystemTime,
+}
+
+fn about(path: &Path) -> impl Fn(io::Error) -> io::Error {
+    move |error| io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+}
+
+fn refusal(words: String) -> io::Error {
+    io::Error::new(ErrorKind::InvalidInput, words)
+}
 
 /// Copies the records as of one moment, and then the recordings, into an empty or new folder.
 /// Returns how many recordings there were.
 pub fn copy(state: &Path, to: &Path) -> io::Result<usize> {
-    let refuse = |words: String| Err(io::Error::new(io::ErrorKind::InvalidInput, words));
-    if !state.join(FILE_NAME).try_exists()? {
-        return refuse(format!(
-            "{} holds no records. Give --state-dir the daemon's state folder",
-            state.display()
-        ));
+    if !state.join(FILE_NAME).try_exists().map_err(about(state))? {
+        let remedy = "Give --state-dir the daemon's state folder";
+        return Err(refusal(format!("{} holds no records. {remedy}", state.display())));
     }
-    if fs::read_dir(to).map_or(to.exists(), |mut entries| entries.next().is_some()) {
-        return refuse(format!(
-            "{} is not an empty folder, and is left alone. Give a new name",
-            to.display()
-        ));
-    }
-    fs::create_dir_all(to.join(RECORDINGS))?;
-    // It gets its name last, so that a backup which was cut short cannot be taken for a whole one.
-    let draft = std::path::absolute(to.join("unfinished.db"))?;
-    let copy_records = || -> super::Result<usize> {
-        Ok(open_read_only(state)?.execute("VACUUM INTO ?", [draft.to_string_lossy()])?)
-    };
-    copy_records().map_err(io::Error::other)?;
+    let mut backup = Backup::begin(to)?;
+    read(state, to, |piece| backup.add(piece))?;
+    backup.finish()
+}
 
-    let mut copied = 0;
-    for entry in fs::read_dir(state.join(RECORDINGS)).into_iter().flatten() {
-        let (from, to) = entry.map(|entry| (entry.path(), to.join(RECORDINGS).join(entry.file_name())))?;
-        match from.is_file().then(|| fs::copy(&from, &to)) {
-            Some(Ok(_)) => {
-                // The oldest make way for new ones, so their order must survive.
-                let file = fs::File::open(&to)?;
-                fs::metadata(&from)
-                    .and_then(|old| old.modified())
-                    .map_or(Ok(()), |time| file.set_modified(time))?;
-                file.sync_all()?;
-                copied += 1;
+/// The records' snapshot lies in the folder `scratch` while it is read.
+pub(crate) fn read(
+    state: &Path,
+    scratch: &Path,
+    mut take: impl FnMut(Piece) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut send = |recording: &str, path: &Path, mut file: &File| {
+        let modified = file.metadata().and_then(|file| file.modified()).map_err(about(path))?;
+        loop {
+            let mut content = Vec::new();
+            let bytes =
+                Read::by_ref(&mut file).take(PIECE_BYTES).read_to_end(&mut content).map_err(about(path))?;
+            take(Piece { recording: recording.into(), content, modified })?;
+            if (bytes as u64) < PIECE_BYTES {
+                return Ok::<_, io::Error>(());
             }
+        }
+    };
+    let snapshot = tempfile::NamedTempFile::new_in(scratch).map_err(about(scratch))?;
+    let vacuum = || Ok(open_read_only(state)?.execute("VACUUM INTO ?", [snapshot.path().to_string_lossy()])?);
+    vacuum().map_err(|error| match error {
+        StoreError::Full => about(scratch)(ErrorKind::StorageFull.into()),
+        error => about(state)(io::Error::other(error)),
+    })?;
+    send("", snapshot.path(), snapshot.as_file())?;
+    drop(snapshot);
+
+    let folder = state.join(RECORDINGS);
+    let entries = match fs::read_dir(&folder) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+        entries => entries.map_err(about(&folder))?,
+    };
+    for entry in entries {
+        let (path, name) = entry.map(|entry| (entry.path(), entry.file_name())).map_err(about(&folder))?;
+        match path.is_file().then(|| File::open(&path)) {
+            Some(Ok(file)) => send(&name.to_string_lossy(), &path, &file)?,
             // The daemon may have deleted it meanwhile, to make room.
-            Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+            Some(Err(error)) if error.kind() != ErrorKind::NotFound => return Err(about(&path)(error)),
             _ => {}
         }
     }
-    fs::File::open(&draft)?.sync_all()?;
-    fs::rename(draft, to.join(FILE_NAME))?;
-    fs::File::open(to)?.sync_all().map(|()| copied)
+    Ok(())
+}
+
+/// Until it is finished, no nanomill opens its folder.
+pub(crate) struct Backup {
+    folder: PathBuf,
+    path: PathBuf,
+    file: File,
+    recordings: usize,
+}
+
+impl Backup {
+    pub fn begin(folder: &Path) -> io::Result<Self> {
+        if fs::read_dir(folder).map_or(folder.exists(), |mut entries| entries.next().is_some()) {
+            let cause = "is not an empty folder, and is left alone. Give a new name";
+            return Err(refusal(format!("{} {cause}", folder.display())));
+        }
+        let path = folder.join(UNFINISHED);
+        let file =
+            fs::create_dir_all(folder).and_then(|()| File::create_new(&path)).map_err(about(folder))?;
+        fs::create_dir(folder.join(RECORDINGS)).map_err(about(folder))?;
+        Ok(Self { folder: folder.to_owned(), path, file, recordings: 0 })
+    }
+
+    pub fn add(&mut self, Piece { recording, content, modified }: Piece) -> io::Result<()> {
+        let path = match Path::new(&recording).file_name() {
+            Some(name) => self.folder.join(RECORDINGS).join(name),
+            None => self.folder.join(UNFINISHED),
+        };
+        if path != self.path {
+            self.file.sync_all().map_err(about(&self.path))?;
+            self.file = File::create_new(&path).map_err(about(&path))?;
+            (self.path, self.recordings) = (path, self.recordings + 1);
+        }
+        self.file
+            .write_all(&content)
+            .and_then(|()| self.file.set_modified(modified))
+            .map_err(about(&self.path))
+    }
+
+    /// Returns how many recordings there were.
+    pub fn finish(self) -> io::Result<usize> {
+        self.file.sync_all().map_err(about(&self.path))?;
+        fs::rename(self.folder.join(UNFINISHED), self.folder.join(FILE_NAME))
+            .and_then(|()| {
+                [&self.folder.join(RECORDINGS), &self.folder]
+                    .into_iter()
+                    .try_for_each(|folder| File::open(folder)?.sync_all())
+            })
+            .map_err(about(&self.folder))?;
+        Ok(self.recordings)
+    }
 }

@@ -4,7 +4,7 @@ use nanomill_models::process::Condition;
 use nanomill_models::process::depth_law::{Moment, Reading};
 use rusqlite::Connection;
 
-use super::{Result, all, condition, execute, first};
+use super::{Result, all, execute, first};
 
 /// Older readings than these have no weight left.
 const MAX_READINGS: u32 = 300;
@@ -39,15 +39,16 @@ pub fn readings(
     tip_id: i64,
     model_nm: impl Fn(Condition) -> f64,
 ) -> Result<Vec<Reading>> {
-    let sql = "SELECT * FROM depths CROSS JOIN cuts ON cuts.id = cut_id WHERE setup_key = ? AND tip_id <= ?
-               ORDER BY cut_id DESC, depths.id DESC LIMIT ?";
+    // The search starts at that tip's last cut, so that an old tip costs no more than a new one.
+    let sql = "SELECT tip_id, job_id, modelled_loss, setpoint_nn, amplitude_mv, feed_um_s, depth_nm, error_nm
+               FROM depths CROSS JOIN cuts ON cuts.id = cut_id WHERE setup_key = ?1 AND tip_id <= ?2
+               AND cut_id <= (SELECT last_cut_id FROM tip_usage WHERE tip_id <= ?2 ORDER BY tip_id DESC, last_cut_id DESC LIMIT 1)
+               ORDER BY cut_id DESC, depths.id DESC LIMIT ?3";
     let rows = all(db, sql, (setup, tip_id, MAX_READINGS), |row| {
-        let moment = Moment {
-            tip_id: row.get("tip_id")?,
-            job_id: row.get("job_id")?,
-            modelled_loss: row.get("modelled_loss")?,
-        };
-        Ok((moment, condition(row)?, row.get("depth_nm")?, row.get("error_nm")?))
+        let moment = Moment { tip_id: row.get(0)?, job_id: row.get(1)?, modelled_loss: row.get(2)? };
+        let condition =
+            Condition { setpoint_nn: row.get(3)?, amplitude_mv: row.get(4)?, feed_um_s: row.get(5)? };
+        Ok((moment, condition, row.get(6)?, row.get(7)?))
     })?;
     let reading = |(moment, condition, depth_nm, error_nm)| Reading {
         moment,

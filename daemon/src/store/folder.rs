@@ -10,6 +10,7 @@ use super::{Result, StoreError};
 const RESERVE_BYTES: u64 = 2 << 20;
 
 pub(super) struct Folder {
+    pub path: PathBuf,
     reserve: PathBuf,
     /// The kernel drops the lock with the process, however it dies.
     _lock: File,
@@ -21,7 +22,7 @@ impl Folder {
             .and_then(|()| File::create(path.join("lock")))
             .map_err(|error| blame(path, error))?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { reserve: path.join("reserve"), _lock: lock }),
+            Ok(()) => Ok(Self { path: path.to_owned(), reserve: path.join("reserve"), _lock: lock }),
             Err(TryLockError::WouldBlock) => Err(StoreError::InUse(path.to_owned())),
             Err(TryLockError::Error(error)) => Err(blame(path, error)),
         }

@@ -17,6 +17,7 @@ pub mod samples;
 pub mod tips;
 pub mod turns;
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -32,7 +33,11 @@ use folder::Folder;
 const MIGRATIONS: &[&str] =
     &[include_str!("schema-1.sql"), include_str!("schema-2.sql"), include_str!("schema-3.sql")];
 
+/// In KiB. The default cache would grow with every cut to 2 MB, and the kernel caches the file anyway.
+const SMALL_CACHE: &str = "PRAGMA cache_size = -256";
 const FILE_NAME: &str = "nanomill.db";
+/// A backup's records have this name until all of it is on disk.
+const UNFINISHED: &str = "unfinished.db";
 /// Within the state folder.
 pub const RECORDINGS: &str = "recordings";
 
@@ -44,7 +49,7 @@ pub enum StoreError {
     Full,
     #[error("another nanomill is using {0}. Stop it, or give this one its own --state-dir")]
     InUse(PathBuf),
-    #[error("{0}: {1}. Give --state-dir a folder that this user can write")]
+    #[error("{0}: {1}. Give --state-dir a folder {kind}", kind = if ErrorKind::InvalidData == .1.kind() { "that is whole" } else { "that this user can write" })]
     Folder(PathBuf, std::io::Error),
     #[error("the store has schema version {0}, which a newer nanomill wrote. Upgrade nanomill")]
     Newer(usize),
@@ -75,14 +80,17 @@ pub struct Store {
 impl Store {
     /// Takes the folder for this process alone, and brings its schema up to date.
     pub fn open(path: &Path) -> Result<Self> {
+        if path.join(UNFINISHED).exists() && !path.join(FILE_NAME).exists() {
+            let cause = std::io::Error::new(ErrorKind::InvalidData, "it is a backup that was never finished");
+            return Err(StoreError::Folder(path.to_owned(), cause));
+        }
         let folder = Folder::claim(path)?;
         let connect = || -> Result<Connection> {
             let mut db = Connection::open(path.join(FILE_NAME))?;
             db.execute_batch(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 256",
             )?;
-            // In KiB. The default cache would grow with every cut to 2 MB, and the kernel caches the file anyway.
-            db.execute_batch("PRAGMA cache_size = -256")?;
+            db.execute_batch(SMALL_CACHE)?;
             migrate(&mut db, MIGRATIONS)?;
             Ok(db)
         };
@@ -102,6 +110,10 @@ impl Store {
 
     pub fn db(&self) -> &Connection {
         &self.db
+    }
+
+    pub(crate) fn folder(&self) -> Option<&Path> {
+        self.folder.as_ref().map(|folder| folder.path.as_path())
     }
 
     pub fn db_mut(&mut self) -> &mut Connection {
@@ -130,7 +142,9 @@ impl Store {
 
 /// It takes no lock, so a daemon may be using the folder.
 pub fn open_read_only(folder: &Path) -> Result<Connection> {
-    Ok(Connection::open_with_flags(folder.join(FILE_NAME), OpenFlags::SQLITE_OPEN_READ_ONLY)?)
+    let db = Connection::open_with_flags(folder.join(FILE_NAME), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    db.execute_batch(SMALL_CACHE)?;
+    Ok(db)
 }
 
 fn migrate(db: &mut Connection, migrations: &[&str]) -> Result<()> {

@@ -1,14 +1,13 @@
 //! Tips, what they have cut, and their pull-off readings.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use nanomill_config::{Source, profile};
 use nanomill_models::maths::statistics::median;
 use nanomill_models::process::Condition;
 use nanomill_models::process::profile::Profile;
 use nanomill_models::process::tip::Usage;
-use nanomill_models::process::wear::WearModel;
 use nanomill_proto::v1::{PullOff, Tip};
 use rusqlite::{Connection, Row};
 
@@ -69,18 +68,27 @@ pub fn charge(db: &Connection, account: Account, cut_id: i64, cut_um: f64) -> Re
     )
 }
 
-/// The wear law of each stored profile, parsed once. A stored profile never changes.
+/// Each stored profile with its wear law, parsed once. A stored profile never changes.
 #[derive(Debug, Default)]
-pub struct WearLaws(Mutex<HashMap<i64, WearModel>>);
+pub struct WearLaws(Mutex<HashMap<i64, Arc<Profile>>>);
 
 impl WearLaws {
-    fn of(&self, db: &Connection, profile_id: i64) -> Result<WearModel> {
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(wear) = known.get(&profile_id) {
-            return Ok(wear.clone());
+    /// The runner asks too, so the lock is not held while the disk is read.
+    fn profile(&self, db: &Connection, id: i64) -> Result<Arc<Profile>> {
+        let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(profile) = known().get(&id) {
+            return Ok(Arc::clone(profile));
         }
-        let profile = db.query_row("SELECT text FROM profiles WHERE id = ?", [profile_id], stored_profile)?;
-        Ok(known.entry(profile_id).or_insert(profile.wear).clone())
+        let profile =
+            Arc::new(db.query_row("SELECT text FROM profiles WHERE id = ?", [id], stored_profile)?);
+        known().insert(id, Arc::clone(&profile));
+        Ok(profile)
+    }
+
+    /// The profile of the tip's last cut.
+    pub(crate) fn last_profile(&self, db: &Connection, tip_id: i64) -> Result<Option<Arc<Profile>>> {
+        let sql = "SELECT profile_id FROM tip_usage WHERE tip_id = ? ORDER BY last_cut_id DESC LIMIT 1";
+        first(db, sql, [tip_id], |row| row.get(0))?.map(|id| self.profile(db, id)).transpose()
     }
 
     /// What the tip has cut, each with its last stop criterion, the most recent last.
@@ -95,7 +103,7 @@ impl WearLaws {
                 ))
             })?;
         let usage = |(profile_id, condition, cut_um, percent)| {
-            Ok((Usage { wear: self.of(db, profile_id)?, condition, cut_um }, percent))
+            Ok((Usage { wear: self.profile(db, profile_id)?.wear.clone(), condition, cut_um }, percent))
         };
         rows.into_iter().map(usage).collect()
     }
@@ -107,9 +115,7 @@ pub fn usage(db: &Connection, tip_id: i64) -> Result<Vec<(Usage, f64)>> {
 
 /// The profile of the tip's last cut.
 pub fn last_profile(db: &Connection, tip_id: i64) -> Result<Option<Profile>> {
-    let sql = "SELECT text FROM tip_usage JOIN profiles ON profiles.id = profile_id WHERE tip_id = ?
-               ORDER BY last_cut_id DESC LIMIT 1";
-    first(db, sql, [tip_id], stored_profile)
+    Ok(WearLaws::default().last_profile(db, tip_id)?.map(Arc::unwrap_or_clone))
 }
 
 fn stored_profile(row: &Row<'_>) -> rusqlite::Result<Profile> {

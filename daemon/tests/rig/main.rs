@@ -17,3 +17,5 @@ mod sequences;
 mod shop;
 mod spy;
 mod stopping;
+mod viewers;
+mod years;

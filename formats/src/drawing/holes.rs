@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashMap};
 use nanomill_models::planning::drawing::{FillRule, Shape};
 use nanomill_models::planning::pattern::{Extent, Point};
 
-use super::shapes::{edges, signed_area_um2};
+use super::ring::{edges, signed_area_um2};
 
 struct Ring {
     points: Vec<Point>,

@@ -5,7 +5,7 @@ use std::mem::take;
 
 use nanomill_models::planning::pattern::Point;
 
-use super::shapes::is_closed;
+use super::ring::is_closed;
 
 /// Ends looked at in one square. More only crowd there in a star, where any will do, and time stays linear.
 const MAX_CANDIDATES: usize = 8;

@@ -11,6 +11,7 @@ mod gds;
 mod hierarchy;
 mod holes;
 mod join;
+mod ring;
 mod shapes;
 mod svg;
 

@@ -6,6 +6,7 @@ use nanomill_models::planning::drawing::{FillRule, Selection, Shape};
 use nanomill_models::planning::pattern::{Extent, Point, drop_doubled};
 
 use super::hierarchy::Trace;
+use super::ring::{edges, is_closed, signed_area_um2, triangle_um2};
 use super::{Notes, holes, join};
 
 const NO_LENGTH: &str = "shapes with no length are left out";
@@ -107,23 +108,6 @@ pub(super) fn note(notes: &mut Notes, text: &str) {
     if !notes.contains(text) {
         notes.insert(text.to_owned());
     }
-}
-
-pub(super) fn is_closed(run: &[Point]) -> bool {
-    run.first() == run.last()
-}
-
-pub(super) fn edges(ring: &[Point]) -> impl Iterator<Item = (Point, Point)> {
-    ring.iter().copied().zip(ring.iter().copied().cycle().skip(1))
-}
-
-/// Positive if the corners go anticlockwise.
-fn triangle_um2(a: Point, b: Point, c: Point) -> f64 {
-    ((b.x_um - a.x_um) * (c.y_um - a.y_um) - (b.y_um - a.y_um) * (c.x_um - a.x_um)) / 2.0
-}
-
-pub(super) fn signed_area_um2(ring: &[Point]) -> f64 {
-    edges(ring).map(|(from, to)| triangle_um2(ring[0], from, to)).sum()
 }
 
 /// Whether filling would show anything. The signed area alone would say that a bow tie is empty.

@@ -1,7 +1,7 @@
 //! Which factors move the depth: an analysis of variance with centred, continuous factors.
 
-use super::dimensions::Run;
 use super::factors;
+use super::run::Run;
 use crate::maths::fit;
 
 /// Each with the factors that it multiplies. The constant comes before them.

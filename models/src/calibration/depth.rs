@@ -1,6 +1,6 @@
 //! Fits one depth model, and finds how well it predicts runs that it has not seen.
 
-use super::dimensions::Run;
+use super::run::Run;
 use super::{HeldOut, factors};
 use crate::maths::fit;
 use crate::process::contact::{ContactArea, Sphere};

@@ -4,6 +4,7 @@ use strum::IntoEnumIterator;
 
 use super::anova::{Anova, anova};
 use super::depth::{self, DepthFit};
+pub use super::run::Run;
 use super::{HeldOut, Unfit, factors, range_of, span, varies};
 use crate::maths::fit;
 use crate::maths::statistics::median;
@@ -11,21 +12,13 @@ use crate::process::Orbital;
 use crate::process::contact::{Sphere, TIP_RADIUS_NM};
 use crate::process::dimensions::{DepthKind, WidthLine};
 use crate::process::profile::Profile;
-use crate::process::{Condition, Flank, Range, Trench};
+use crate::process::{Flank, Range, Trench};
 
 /// Four coefficients, one run to leave out, and one to judge the scatter by.
 pub const MIN_RUNS: usize = 6;
 pub const MAX_RUNS: usize = 1000;
 const MIN_WIDTHS: usize = 4;
 const FACTORS: [(&str, &str); 3] = [("setpoint", "nN"), ("amplitude", "mV"), ("feed", "µm/s")];
-
-/// One trial cut. Every value is positive.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Run {
-    pub condition: Condition,
-    pub depth_nm: f64,
-    pub width_nm: Option<f64>,
-}
 
 /// Takes a width at half depth to the surface, at an amplitude. Only the tip's flanks narrow, and the floor is the orbit.
 /// `halves` are amplitudes and such widths. They give the orbit's size if they can, and otherwise `floor_nm_mv` does.

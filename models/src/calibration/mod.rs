@@ -8,6 +8,7 @@ pub mod design;
 pub mod dimensions;
 pub mod force;
 pub mod outliers;
+mod run;
 pub mod wear;
 pub mod wear_curves;
 pub mod worn_tip;

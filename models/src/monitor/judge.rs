@@ -93,7 +93,7 @@ impl Judge {
             }
         }
 
-        let Look { reading, to_chip, force, recents, .. } = look;
+        let Look { reading, by_chip, force, recents, .. } = look;
         let (has_chip, guarded) =
             (known > Known::Down && turn.chip_share >= PRESENT, known == Known::Guarded);
         if has_chip {
@@ -104,7 +104,7 @@ impl Judge {
         if (guarded && recents[0].is_some()) || (has_chip && self.unguarded_turns > LONG) {
             // A chip that is far below the prediction never becomes the level, and nor does any shortfall where it may be partial.
             let (mut taught, least) = (reading, if guarded { PRESENT.ln() } else { 0.0 });
-            taught.measures[0] += force.map_or(0.0, |_| (least - to_chip).max(0.0));
+            taught.measures[0] += force.map_or(0.0, |_| (least - by_chip).max(0.0));
             self.usual.teach(taught);
         }
         self.usual.follow_recent((guarded && !suspect).then_some(reading));

@@ -156,7 +156,7 @@ impl CutLimits {
     }
 
     /// The logarithm of a chip over the one that is expected at its heading. `chip` is that of its share of the prediction.
-    pub(super) fn to_chip(&self, chip: f64, terms: &Terms) -> f64 {
+    pub(super) fn over_expected(&self, chip: f64, terms: &Terms) -> f64 {
         chip - self
             .gain
             .map_or_else(|| ln(self.expected_chip_v() / self.scale().normal_v), |gain| gain.chip(terms))
@@ -164,18 +164,18 @@ impl CutLimits {
 
     /// The logarithm of the force over the expected one. With the gain at this heading, the chip tells that. Without it, a heading
     /// or a leak can put either the chip or C-D's peak far out. So it is their mean, but not much beyond the nearer of the two.
-    pub(super) fn force(&self, lateral_v: f64, to_chip: f64) -> Option<f64> {
+    pub(super) fn force(&self, lateral_v: f64, by_chip: f64) -> Option<f64> {
         let expected_v = self.expected?.lateral_v;
-        let lateral = if self.gain.is_some() { to_chip } else { ln(lateral_v / expected_v) };
-        let nearer = 0f64.clamp(lateral.min(to_chip), lateral.max(to_chip));
-        Some(lateral.midpoint(to_chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
+        let lateral = if self.gain.is_some() { by_chip } else { ln(lateral_v / expected_v) };
+        let nearer = 0f64.clamp(lateral.min(by_chip), lateral.max(by_chip));
+        Some(lateral.midpoint(by_chip).clamp(nearer - MODEL_ERROR, nearer + MODEL_ERROR))
     }
 
     /// Whether a cut's mean force lay within the band, as it must if the cut is to teach anything. C-D's peak is what the
     /// model predicts, so it is enough if that does.
     pub fn is_in_band(&self, cut: &CutStats) -> bool {
-        let to_chip = self.to_chip(ln(cut.chip.normal_v / self.scale().normal_v), &terms(cut.heading));
-        let Some((force, expected)) = self.force(cut.lateral_peak_v, to_chip).zip(self.expected) else {
+        let by_chip = self.over_expected(ln(cut.chip.normal_v / self.scale().normal_v), &terms(cut.heading));
+        let Some((force, expected)) = self.force(cut.lateral_peak_v, by_chip).zip(self.expected) else {
             return true;
         };
         [force.exp(), cut.lateral_peak_v / expected.lateral_v]

@@ -46,7 +46,7 @@ pub(super) struct Look<'a> {
     pub reading: Reading,
     pub terms: Terms,
     /// The chip and the whole force over the expected ones. A supervised job expects no force.
-    pub to_chip: f64,
+    pub by_chip: f64,
     pub force: Option<f64>,
     /// For each [`Measure`]: its level at this heading, and its recent mean if there is one.
     levels: [f64; 2],
@@ -67,10 +67,10 @@ impl<'a> Look<'a> {
     ) -> Self {
         let measures = forecast::measures(turn.chip.normal_v, turn.chip.even_v, limits.scale());
         let terms = forecast::terms(turn.chip.heading);
-        let to_chip = limits.to_chip(measures[0], &terms);
+        let by_chip = limits.over_expected(measures[0], &terms);
         Self {
             reading: Reading { measures, heading: turn.chip.heading },
-            force: limits.force(turn.force.lateral_v, to_chip),
+            force: limits.force(turn.force.lateral_v, by_chip),
             levels: usual.forecasts.each_ref().map(|forecast| forecast.at(&terms)),
             recents: usual.recents(&terms),
             learned: limits.learned(turn),
@@ -80,7 +80,7 @@ impl<'a> Look<'a> {
             usual,
             known,
             terms,
-            to_chip,
+            by_chip,
         }
     }
 
@@ -102,7 +102,7 @@ impl<'a> Look<'a> {
         match rule.against {
             _ if self.known < rule.from => None,
             Against::Prediction => self.force,
-            Against::PredictedChip if self.force.is_some() => Some(self.to_chip),
+            Against::PredictedChip if self.force.is_some() => Some(self.by_chip),
             Against::PredictedChip => from(Measure::Chip, self.levels[0]).filter(|_| has_level),
             Against::Level(measure) => from(measure, self.levels[measure as usize]).filter(|_| {
                 // Only a supervised job has seen enough headings to say how the shape goes with them.

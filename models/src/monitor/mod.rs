@@ -40,7 +40,8 @@ pub use schedule::{Ground, RESTART_MS, STRETCHES_AHEAD, Stretch};
 pub use stats::CutStats;
 pub use turn::{Demodulator, Features};
 
-pub use crate::released::renamed::Stage;
+/// The first release's name for it.
+pub use CutStage as Stage;
 
 use crate::monitor::fault::Trip;
 use crate::process::force::Forces;

@@ -5,6 +5,7 @@ pub mod course;
 pub mod depth_hold;
 pub mod drawing;
 pub mod economy;
+mod guarded;
 pub mod heading;
 pub mod multipass;
 pub mod pace;

@@ -6,14 +6,10 @@ use crate::monitor::{Companion, CutLimits, Tuning};
 use crate::planning::course::{Course, Terrain};
 use crate::planning::economy::{Bill, Costs};
 use crate::planning::pattern::{Crossings, Cut, Point, subtract};
-use crate::planning::sample_map::SampleMap;
 use crate::planning::solve::Goal;
 use crate::process::force::Forces;
 use crate::process::profile::Profile;
 use crate::process::{Condition, Trench};
-
-/// The guarded share of a longer pattern is taken from this many of its cuts, evenly spread.
-const SAMPLED_CUTS: usize = 2000;
 
 /// One condition, and what the profile expects of it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -283,37 +279,5 @@ impl Plan {
             tuning,
             companion,
         )
-    }
-
-    /// The share of the cut length in which a lost chip trips within a few turns.
-    pub fn guarded_percent(&self, tuning: Tuning, companion: Option<Companion>) -> f64 {
-        self.guarded_percent_on(&SampleMap::default(), tuning, companion)
-    }
-
-    /// The same, on a sample that has been cut before.
-    pub fn guarded_percent_on(
-        &self,
-        earlier: &SampleMap,
-        tuning: Tuning,
-        companion: Option<Companion>,
-    ) -> f64 {
-        if self.external.is_some() {
-            return 0.0;
-        }
-        // A step that shares no factor with a pattern's rows and columns, so that the sample is fair.
-        const GOLDEN: f64 = 0.618_033_988_749_895;
-        let (crossings, cuts) = (Crossings::new(self.pattern()), self.cuts_per_pattern);
-        let pick = |nth: usize| {
-            if cuts <= SAMPLED_CUTS { nth } else { ((nth as f64 * GOLDEN).fract() * cuts as f64) as usize }
-        };
-        let (guarded_um, length_um) =
-            (0..cuts.min(SAMPLED_CUTS)).map(pick).fold((0.0, 0.0), |sums, index| {
-                let cut = &self.cuts[index];
-                let terrain = earlier.spoil(self.terrain(&crossings, index), cut);
-                let course =
-                    Course::new(cut, &terrain, self.operation(cut).condition.feed_um_s, tuning, companion);
-                (sums.0 + course.guarded_um(), sums.1 + cut.length_um())
-            });
-        100.0 * guarded_um / length_um
     }
 }

@@ -54,8 +54,14 @@ fn a_gain_by_heading_needs_cuts_all_round_the_compass() {
 /// Sliding friction along real scan lines, 64 nm between points. Each image's lines are together.
 fn measured_lines() -> Option<Vec<Vec<Vec<f64>>>> {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/data/samples/afm-friction-lines.csv");
-    let text =
-        std::fs::read_to_string(path).inspect_err(|_| println!("skipped: {path} is not there")).ok()?;
+    // Straight to the terminal, because the harness hides what a passing test prints.
+    let skip = |_: &_| {
+        _ = std::io::Write::write_all(
+            &mut std::io::stderr(),
+            format!("SKIPPED: {path} is absent\n").as_bytes(),
+        )
+    };
+    let text = std::fs::read_to_string(path).inspect_err(skip).ok()?;
     let rows: Vec<Vec<f64>> = text
         .lines()
         .skip(1)

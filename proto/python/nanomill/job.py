@@ -47,7 +47,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     """UTF-8 or UTF-16, as the command line reads it."""
     content = path.read_bytes()
     is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -89,7 +89,7 @@ class Job:
         )
         return cls(
             tomli_w.dumps(_plain(document), indent=0),
-            (PROFILE_FILE, _read_text(Path(profile))) if is_file else None,
+            (PROFILE_FILE, read_text(Path(profile))) if is_file else None,
             {name: content for each in features for name, content in each.files.items()},
         )
 
@@ -97,7 +97,7 @@ class Job:
     def read(cls, file: str | PathLike[str]) -> Self:
         """With the profile, drawings and image that it names."""
         path = Path(file)
-        text = _read_text(path)
+        text = read_text(path)
         try:
             document = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -107,7 +107,7 @@ class Job:
         names = [name for table in tables if table and isinstance(name := _get(table, "file"), str)]
         own = path.parent / profile
         files = {name: (path.parent / name).read_bytes() for name in names}
-        return cls(text, (profile, _read_text(own)) if own.is_file() else None, files, path.name)
+        return cls(text, (profile, read_text(own)) if own.is_file() else None, files, path.name)
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """Writes the job and its files into a new folder, and gives the job file's path."""

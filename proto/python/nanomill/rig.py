@@ -4,7 +4,7 @@ import os
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -15,8 +15,8 @@ import pandas as pd
 
 from nanomill import tables
 from nanomill.image import Image
-from nanomill.job import Job
-from nanomill.v1 import alert_pb2, job_pb2, level_pb2, rig_pb2, sample_pb2, tip_pb2
+from nanomill.job import Job, read_text
+from nanomill.v1 import alert_pb2, calibration_pb2, job_pb2, level_pb2, rig_pb2, sample_pb2, tip_pb2
 from nanomill.v1.service_pb2_grpc import NanomillServiceStub
 
 Answer = TypeVar("Answer")
@@ -56,6 +56,12 @@ def _attached(image: Image | str | PathLike[str]) -> job_pb2.Image:
     if isinstance(image, Image):
         return job_pb2.Image(name=image.title, content=image.gsf)
     return job_pb2.Image(name=Path(image).name, content=Path(image).read_bytes())
+
+
+def _profile(profile: str | PathLike[str]) -> job_pb2.File:
+    """A file, or a shipped one's name."""
+    path = Path(profile)
+    return job_pb2.File(name=path.name, text=read_text(path) if path.suffix or path.is_file() else "")
 
 
 class Rig:
@@ -117,6 +123,11 @@ class Rig:
         request = job_pb2.SubmitJobRequest(files=job.message(), idempotency_key=key or uuid.uuid4().hex)
         return self._call(self.stub.SubmitJob, request).job
 
+    def repeat(self, job: job_pb2.Job | int, key: str | None = None) -> job_pb2.Job:
+        """Queues it again, in the next free place on a named sample."""
+        request = job_pb2.RepeatJobRequest(id=_id(job), idempotency_key=key or uuid.uuid4().hex)
+        return self._call(self.stub.RepeatJob, request).job
+
     def job(self, job: job_pb2.Job | int) -> job_pb2.Job:
         return self._call(self.stub.GetJob, job_pb2.GetJobRequest(id=_id(job))).job
 
@@ -139,6 +150,10 @@ class Rig:
         """Stops at once, and trips the rig."""
         self._call(self.stub.Abort, rig_pb2.AbortRequest())
 
+    def lift(self) -> rig_pb2.LiftResponse:
+        """It works while the rig is tripped, and fails unless the tip is then up."""
+        return self._call(self.stub.Lift, rig_pb2.LiftRequest())
+
     def reset(self) -> None:
         self._call(self.stub.Reset, rig_pb2.ResetRequest())
 
@@ -157,6 +172,52 @@ class Rig:
             tip_pb2.Alignment(offset_x_um=offset_um[0], offset_y_um=offset_um[1]) if offset_um else None
         )
         return self._call(self.stub.ChangeTip, tip_pb2.ChangeTipRequest(label=label, alignment=alignment))
+
+    def find_mark(self, reach_um: float = 3.0) -> tip_pb2.Aligned:
+        """The tip looks this far for the sample's alignment mark, and later cuts allow for its offset."""
+        request = tip_pb2.AlignTipRequest(alignment=tip_pb2.Alignment(scan_reach_um=reach_um))
+        return self._call(self.stub.AlignTip, request, deadline_s=None).aligned
+
+    def commission(self, at_um: Point | None = None, like: Job | None = None, from_start: bool = False) -> job_pb2.Job:
+        """Starts the trial, or goes on with one that was stopped. Stay and watch, and then ask for its `verdict`."""
+        x_um, y_um = at_um or (None, None)
+        request = calibration_pb2.CommissionRequest(
+            files=like.message() if like else None, x_um=x_um, y_um=y_um, from_start=from_start
+        )
+        return self._call(self.stub.Commission, request).job
+
+    def verdict(self, trial: job_pb2.Job | int) -> calibration_pb2.Verdict:
+        return self._call(self.stub.GetVerdict, calibration_pb2.GetVerdictRequest(job_id=_id(trial))).verdict
+
+    def calibrate(
+        self,
+        name: str,
+        at_um: Point | None = None,
+        profile: str | PathLike[str] = "pmma-medium",
+        setpoints_nn: Iterable[float] = (),
+        amplitudes_mv: Iterable[float] = (),
+        feeds_um_s: Iterable[float] = (),
+        wear_out: bool = False,
+        from_start: bool = False,
+    ) -> calibration_pb2.CalibrateResponse:
+        """Cuts a trial, measures it and fits `profile_text`. If it was stopped, the same call goes on."""
+        x_um, y_um = at_um or (None, None)
+        request = calibration_pb2.CalibrateRequest(
+            profile=_profile(profile),
+            name=name,
+            setpoints_nn=setpoints_nn,
+            amplitudes_mv=amplitudes_mv,
+            feeds_um_s=feeds_um_s,
+            x_um=x_um,
+            y_um=y_um,
+            wear_out=wear_out,
+            from_start=from_start,
+        )
+        return self._call(self.stub.Calibrate, request, deadline_s=None)
+
+    def add_profile(self, file: str | PathLike[str]) -> str:
+        """Keeps it on the daemon, so that the console offers it. Gives its name."""
+        return self._call(self.stub.AddProfile, calibration_pb2.AddProfileRequest(profile=_profile(file))).name
 
     def levels(self) -> list[level_pb2.Level]:
         """What the newest jobs have taught of the rig's force."""

@@ -7,8 +7,7 @@ use nanomill_config::ConfigError;
 use serde_json::{Value, json};
 use tonic::{Code, Status};
 
-use crate::api::calls::blocking;
-use crate::api::grpc::Api;
+use crate::api::state::Api;
 use crate::service::{self, Service, ServiceError};
 
 pub(super) type Answer<T = Json<Value>> = Result<T, Refusal>;
@@ -54,12 +53,12 @@ impl IntoResponse for Refusal {
     }
 }
 
-/// Keeps a bad file's line and key, which a gRPC status would lose.
+/// For heavy work. It keeps a bad file's line and key, which a gRPC status would lose.
 pub(super) async fn json(
     api: &Api,
     work: impl FnOnce(&Service) -> service::Result<Value> + Send + 'static,
 ) -> Answer {
-    Ok(Json(blocking(&api.service, |service| Ok(work(service))).await??))
+    Ok(Json(api.in_line(|service| Ok(work(service))).await??))
 }
 
 pub(super) async fn file(
@@ -67,7 +66,7 @@ pub(super) async fn file(
     kind: &'static str,
     work: impl FnOnce(&Service) -> service::Result<Vec<u8>> + Send + 'static,
 ) -> Answer<Response> {
-    Ok(([(header::CONTENT_TYPE, kind)], blocking(&api.service, work).await?).into_response())
+    Ok(([(header::CONTENT_TYPE, kind)], api.in_line(work).await?).into_response())
 }
 
 /// For a picture or an archive that is made in memory.

@@ -1,8 +1,6 @@
 //! What the console needs in order to design a job: the profiles, and the outlines of drawings and text.
 
 use axum::extract::State;
-use axum::http::HeaderMap;
-use nanomill_config::service::Role;
 use nanomill_config::{Source, profile, shipped};
 use nanomill_formats::drawing;
 use nanomill_models::planning::drawing::{DrawingFormat, Selection, Shape};
@@ -11,10 +9,12 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::answer::{self, Answer};
+use super::guard::Operator;
 use super::uploads::{Upload, WithFiles};
-use crate::api::grpc::Api;
+use crate::api::calls::blocking;
+use crate::api::state::Api;
 use crate::service::{self, Service, ServiceError};
-use crate::store::{actions, jobs};
+use crate::store::jobs;
 
 const MAX_PROFILES: u32 = 50;
 const MAX_READ_POINTS: usize = 5_000_000;
@@ -43,23 +43,18 @@ fn offered(service: &Service) -> service::Result<Value> {
 }
 
 pub(super) async fn choices(State(api): State<Api>) -> Answer {
-    answer::json(&api, offered).await
+    Ok(axum::Json(blocking(&api.service, offered).await?))
 }
 
 pub(super) async fn add_profile(
     State(api): State<Api>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     WithFiles(upload): WithFiles<Upload>,
 ) -> Answer {
-    let actor = api.access.check_headers(&headers, Role::Operator)?;
     answer::json(&api, move |service| {
         let (name, bytes) = upload.decode()?;
         let source = Source::decode(name, &bytes)?;
-        let name = profile::parse(&source)?.name;
-        service.write(|db| {
-            jobs::add_profile(db, &source.text)?;
-            actions::record(db, &actor, &format!("uploaded the profile {name}"))
-        })?;
+        let name = service.jobs.add_profile(&source, &caller.name)?;
         Ok(json!({ "name": name, "text": source.text }))
     })
     .await

@@ -1,11 +1,9 @@
 //! Jobs that a browser plans, queues and exports.
 
 use axum::extract::State;
-use axum::http::HeaderMap;
 use axum::response::Response;
 use nanomill_config::Source;
 use nanomill_config::job::{JobFiles, Style};
-use nanomill_config::service::Role;
 use nanomill_formats::{afm_export, preview};
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
@@ -13,8 +11,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::answer::{self, Answer, unmade};
+use super::guard::Operator;
 use super::uploads::{Upload, WithFiles};
-use crate::api::grpc::Api;
+use crate::api::state::Api;
 use crate::service::{self, ServiceError, Submission};
 use crate::{commission, planning};
 
@@ -59,10 +58,9 @@ pub(super) async fn plan(State(api): State<Api>, WithFiles(draft): WithFiles<Dra
 
 pub(super) async fn submit(
     State(api): State<Api>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     WithFiles(draft): WithFiles<Draft>,
 ) -> Answer {
-    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
     answer::json(&api, move |service| {
         let submission =
             Submission { files: draft.files()?, learn: draft.learn, idempotency_key: draft.idempotency_key };
@@ -74,17 +72,16 @@ pub(super) async fn submit(
 /// Queues the commissioning trial, at the draft's first condition.
 pub(super) async fn commission(
     State(api): State<Api>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     WithFiles(draft): WithFiles<Draft>,
 ) -> Answer {
-    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
     answer::json(&api, move |service| {
-        let (model, [x_um, y_um]) = (draft.files()?, draft.at_um);
-        let plan = planning::plan(&model, service.rig())?.plan;
-        commission::check(service.rig(), &plan).map_err(|cause| ServiceError::BadArgument(cause.into()))?;
-        let files = commission::job(&model, &plan, Point::new(x_um, y_um));
-        let submission = Submission { files, learn: true, idempotency_key: draft.idempotency_key };
-        Ok(json!({ "job": service.jobs.submit(&submission, &caller)? }))
+        let trial = commission::trial(
+            Some(draft.files()?),
+            service.rig(),
+            Some(Point::new(draft.at_um[0], draft.at_um[1])),
+        )?;
+        Ok(json!({ "job": service.commission(trial, draft.idempotency_key, false, &caller)? }))
     })
     .await
 }

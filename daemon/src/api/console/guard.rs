@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
+use axum::extract::{FromRequestParts, Request, State};
+use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use axum::http::{HeaderName, HeaderValue, header};
 use axum::middleware::Next;
@@ -11,8 +12,9 @@ use axum::response::Response;
 use nanomill_config::service::Role;
 use tonic::Status;
 
-use super::answer::Answer;
-use crate::api::grpc::Api;
+use super::answer::{Answer, Refusal};
+use crate::api::state::Api;
+use crate::service::Caller;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -82,4 +84,15 @@ pub(super) async fn own_pages_only(
 pub(super) async fn viewers_only(State(api): State<Api>, request: Request, next: Next) -> Answer<Response> {
     api.access.check_headers(request.headers(), Role::Viewer)?;
     Ok(next.run(request).await)
+}
+
+/// A caller who may control the rig. It is checked before any body is read.
+pub(super) struct Operator(pub Caller);
+
+impl FromRequestParts<Api> for Operator {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Answer<Self> {
+        Ok(Self(api.caller(api.access.check_headers(&parts.headers, Role::Operator)?, &parts.extensions)?))
+    }
 }

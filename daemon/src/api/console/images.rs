@@ -1,9 +1,7 @@
 //! AFM images that a browser sends or shows.
 
 use axum::extract::{Path, State};
-use axum::http::HeaderMap;
 use axum::response::Response;
-use nanomill_config::service::Role;
 use nanomill_formats::scan;
 use nanomill_models::metrology;
 use nanomill_proto::v1;
@@ -11,9 +9,10 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::answer::{self, Answer, unmade};
+use super::guard::Operator;
 use super::uploads::{Upload, WithFiles};
-use crate::api::grpc::Api;
 use crate::api::requests;
+use crate::api::state::Api;
 use crate::service::{self, Alignment};
 
 #[derive(Deserialize)]
@@ -45,25 +44,23 @@ impl Scan {
 
 pub(super) async fn add(
     State(api): State<Api>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     WithFiles(scan): WithFiles<Scan>,
 ) -> Answer {
-    let actor = api.access.check_headers(&headers, Role::Operator)?;
     answer::json(&api, move |service| {
         let placed = scan.placed()?;
         let image =
             if let Alignment::Image { name, map } = &placed { Some((name.as_str(), map)) } else { None };
-        Ok(json!({ "sample": service.samples.add("", image, &actor)? }))
+        Ok(json!({ "sample": service.samples.add("", image, &caller.name)? }))
     })
     .await
 }
 
 pub(super) async fn align(
     State(api): State<Api>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     WithFiles(scan): WithFiles<Scan>,
 ) -> Answer {
-    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
     answer::json(&api, move |service| {
         let Some(label) = &scan.new_tip_label else {
             return Ok(json!({ "aligned": service.jobs.align_tip(&scan.placed()?, &caller)? }));

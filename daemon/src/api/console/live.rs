@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::sync::broadcast::error::RecvError;
 
-use crate::api::grpc::Api;
+use crate::api::state::Api;
 use crate::service::Service;
 
 const POINTS: usize = 1200;

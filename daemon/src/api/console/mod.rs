@@ -19,7 +19,7 @@ use axum::{Router, middleware};
 
 pub use guard::Hosts;
 
-use super::grpc::Api;
+use super::state::Api;
 
 macro_rules! files {
     ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../../console/", $name)))),+] };
@@ -31,6 +31,7 @@ const FILES: &[(&str, &str)] = files![
     "style.css",
     "alerts.js",
     "api.js",
+    "calibrate.js",
     "commission.js",
     "design.js",
     "dom.js",

@@ -2,22 +2,17 @@
 
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::HeaderMap;
 use axum::response::Response;
-use nanomill_config::service::Role;
-use nanomill_formats::plot;
-use nanomill_models::monitor::learning::Level;
-use nanomill_proto::v1::JobState;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::answer::{self, Answer, unmade};
+use super::answer::{self, Answer};
 use super::drafts;
-use crate::api::grpc::Api;
-use crate::commission;
+use super::guard::Operator;
+use crate::api::calls::blocking;
+use crate::api::state::Api;
 use crate::report::csv;
-use crate::service::{ServiceError, Submission};
-use crate::store::{Page, cuts, jobs};
+use crate::store::{Page, jobs};
 
 const ALL: Page = Page { after: None, size: u32::MAX };
 const CSV: &str = "text/csv; charset=utf-8";
@@ -50,13 +45,11 @@ pub(super) struct Again {
 pub(super) async fn again(
     State(api): State<Api>,
     Path(id): Path<i64>,
-    headers: HeaderMap,
+    Operator(caller): Operator,
     Json(again): Json<Again>,
 ) -> Answer {
-    let caller = api.service.caller(&api.access.check_headers(&headers, Role::Operator)?);
     answer::json(&api, move |service| {
-        let (files, Again { idempotency_key }) = (service.jobs.files_to_repeat(id)?, again);
-        Ok(json!({ "job": service.jobs.submit(&Submission { files, idempotency_key, learn: false }, &caller)? }))
+        Ok(json!({ "job": service.jobs.repeat(id, again.idempotency_key, &caller)? }))
     })
     .await
 }
@@ -64,23 +57,14 @@ pub(super) async fn again(
 /// Of a commissioning trial.
 pub(super) async fn verdict(State(api): State<Api>, Path(id): Path<i64>) -> Answer {
     answer::json(&api, move |service| {
-        let (job, refuse) = (service.jobs.get(id)?, |cause: &str| {
-            ServiceError::WrongState(format!(
-                "job {id} gives no verdict, because {cause}. Commission the rig again"
-            ))
-        });
-        let ([recording], JobState::Completed) = (&job.recordings[..], job.state()) else {
-            return Err(refuse("it was not cut and recorded in one go"));
-        };
-        let (plan, files) = (service.jobs.stored_plan(id)?, service.jobs.files(id)?);
-        let level = Level::of(&service.read(|db| cuts::first_of_job(db, id))?);
-        let (verdict, charts) = commission::assess(recording.as_ref(), service.rig(), &plan, &files, level)
-            .map_err(|cause| refuse(&cause))?;
-        Ok(json!({ "verdict": verdict, "plots_svg": plot::svg(&charts, 2).map_err(unmade)? }))
+        let (verdict, plots_svg) = service.verdict(id)?;
+        Ok(json!({ "verdict": verdict, "plots_svg": plots_svg }))
     })
     .await
 }
 
 pub(super) async fn trip_signal(State(api): State<Api>, Path(id): Path<i64>) -> Answer {
-    answer::json(&api, move |service| Ok(json!(service.jobs.trip_signal(&service.alerts.get(id)?)?))).await
+    Ok(Json(json!(
+        blocking(&api.service, move |service| service.jobs.trip_signal(&service.alerts.get(id)?)).await?
+    )))
 }

@@ -13,7 +13,8 @@ use super::answer::Refusal;
 use crate::service::{self, ServiceError, views};
 
 /// Base64 makes files a third larger.
-pub(super) const MAX_UPLOAD_BYTES: usize = MAX_ATTACHED_BYTES / 3 * 4 + (4 << 20);
+pub(super) const MAX_UPLOAD_BYTES: usize =
+    (MAX_ATTACHED_BYTES + 3 * nanomill_config::MAX_SETTINGS_BYTES) / 3 * 4;
 
 #[derive(Deserialize)]
 pub(super) struct Upload {

@@ -80,12 +80,17 @@ pub struct AutoArgs {
     /// Then cut on until the tip is ruined, and fit its life and pull-off limits too
     #[arg(long)]
     pub wear_out: bool,
+    /// Cut all of it anew, even if a calibration at this place was stopped half way
+    #[arg(long)]
+    pub from_start: bool,
     #[command(flatten)]
     pub levels: Levels,
     #[command(flatten)]
     pub profile: ProfileArgs,
     #[command(flatten)]
     pub sim: SimArgs,
+    #[command(flatten)]
+    pub remote: crate::cli::client::Remote,
 }
 
 /// What every fit starts from, and where it goes.
@@ -162,4 +167,10 @@ pub struct ImageArgs {
     /// Write the corrected profile here
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
+}
+
+impl Levels {
+    pub(super) fn each(&self) -> [Vec<f64>; 3] {
+        [&self.setpoint_nn, &self.amplitude_mv, &self.feed_um_s].map(Vec::clone)
+    }
 }

@@ -8,9 +8,10 @@ use nanomill_models::calibration::force::{ForceFit, LawFit};
 use serde_json::{Value, json};
 
 use super::args::ForceArgs;
-use super::output::Outcome;
 use super::past_jobs;
-use super::shared::{figures, file_name, interval, open, percent, refusal};
+use super::shared::{file_name, open, refusal};
+use crate::calibration::figures::{figures, interval, percent};
+use crate::calibration::{Outcome, plotted};
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::show;
@@ -72,7 +73,10 @@ pub(super) fn force(args: &ForceArgs, common: &Common) -> Result<Exit> {
     }
     let outcome = Outcome {
         origin: format!("Force: fitted to {} cuts in {source}", peaks.len()),
-        plots: vec![("force", laws.iter().map(|(name, law)| charts::force(name, law)).collect())],
+        plots: vec![plotted(
+            "force",
+            &Vec::from_iter(laws.iter().map(|(name, law)| charts::force(name, law))),
+        )?],
         json: json!({
             "cuts": peaks.len(),
             "simulated": simulated,

@@ -14,8 +14,10 @@ use nanomill_models::planning::plan::Plan;
 use serde_json::json;
 
 use super::args::{ImageArgs, ProfileArgs};
-use super::output::{self, Outcome};
-use super::shared::{file_name, note_lines};
+use super::output;
+use super::shared::file_name;
+use crate::calibration::Outcome;
+use crate::calibration::figures::note_lines;
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::measure::findings;

@@ -9,9 +9,7 @@ mod image;
 mod output;
 mod past_jobs;
 mod shared;
-mod trial;
 mod wear;
-mod wear_out;
 
 pub use args::Calibrate;
 

@@ -5,27 +5,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use nanomill_config::{Source, profile};
-use nanomill_formats::plot::{self, Chart};
 use nanomill_models::process::Orbital;
 use nanomill_models::process::profile::Profile;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::args::ProfileArgs;
-use super::shared::note_lines;
+use crate::calibration::Outcome;
+use crate::calibration::figures::note_lines;
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
-
-/// A fit, ready to be told and written.
-pub(super) struct Outcome {
-    pub profile: Profile<Orbital>,
-    /// What was fitted to what, for the profile's origin.
-    pub origin: String,
-    /// The end of each plot's file name, and its charts.
-    pub plots: Vec<(&'static str, Vec<Chart>)>,
-    pub json: Value,
-    pub text: String,
-    pub notes: Vec<String>,
-}
 
 impl ProfileArgs {
     pub(super) fn base(&self, default: &str) -> Result<Profile<Orbital>> {
@@ -55,7 +43,7 @@ impl ProfileArgs {
     /// All are made and checked before any is written.
     fn files(&self, out: &Path, outcome: &mut Outcome) -> Result<Vec<(PathBuf, String)>> {
         let stem = out.file_stem().unwrap_or_default().to_string_lossy();
-        let mut profile = outcome.profile.clone();
+        let profile = &outcome.profile;
         if let Some(there) = replaced(out)? {
             let lost =
                 profile.loans.iter().filter(|loan| there.loans.iter().all(|old| old.model != loan.model));
@@ -64,31 +52,10 @@ impl ProfileArgs {
                 format!("{out} had a {model} model of its own, and now borrows one. To keep it, give the .bak as --profile")
             }));
         }
-        profile.name = self.name.clone().unwrap_or_else(|| stem.to_string());
-        // What was said of the same models before no longer holds.
-        let subject = outcome.origin.split(':').next().unwrap_or_default();
-        let earlier = profile
-            .origin
-            .split("; ")
-            .filter(|part| !part.is_empty() && part.split(':').next() != Some(subject));
-        let dated = format!(
-            "{}, {}",
-            outcome.origin,
-            jiff::Timestamp::now().to_zoned_datetime(jiff::tz::TimeZone::system()).date()
-        );
-        profile.origin = [dated.as_str()].into_iter().chain(earlier).collect::<Vec<_>>().join("; ");
-
-        let text = profile::to_toml(&profile);
-        profile::parse(&Source::new("the fitted profile", text.as_str())).map_err(|error| {
-            let key = error.key.unwrap_or_default();
-            Failure::bad_input(format!(
-                "the fit gives a profile that cannot be used ({key}: {}). Check the table's columns and units",
-                error.cause
-            ))
-        })?;
+        let text = outcome.profile_text(self.name.as_deref().unwrap_or(&stem)).map_err(Failure::bad_input)?;
         let mut files = vec![(out.to_owned(), text)];
-        for (ending, charts) in &outcome.plots {
-            files.push((out.with_file_name(format!("{stem}-{ending}.svg")), plot::svg(charts, 3)?));
+        for (ending, svg) in &outcome.plots {
+            files.push((out.with_file_name(format!("{stem}-{ending}.svg")), svg.clone()));
         }
         Ok(files)
     }

@@ -23,6 +23,10 @@ pub struct To<A: Args> {
 pub enum RemoteCommand {
     /// Queue a job on the daemon. It starts at once if the rig is free
     Submit(To<SubmitArgs>),
+    /// Queue an earlier job again, in the next free place on the sample
+    Again(To<OneJob>),
+    /// Keep a profile on the daemon, so that the console offers it
+    AddProfile(To<AddProfileArgs>),
     /// List jobs, or show one with its cuts
     Jobs(To<JobsArgs>),
     /// Write a job's report, as one HTML file
@@ -40,7 +44,7 @@ pub enum RemoteCommand {
     /// Go on with a stopped job, or start the next in the queue
     Resume(To<ResumeArgs>),
     /// Drop a job. A running one first ends its cut
-    Cancel(To<CancelArgs>),
+    Cancel(To<OneJob>),
     /// Move a job within the queue
     Move(To<MoveArgs>),
     /// Show the tip's wear, change it, or enter pull-off readings
@@ -65,6 +69,12 @@ pub struct SubmitArgs {
     /// Learn this rig's force level afresh, under hard limits only. Stay and watch
     #[arg(long)]
     pub learn: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct AddProfileArgs {
+    /// The profile's file
+    pub profile: PathBuf,
 }
 
 #[derive(Debug, Args)]
@@ -104,7 +114,7 @@ pub struct ResumeArgs {
 }
 
 #[derive(Debug, Args)]
-pub struct CancelArgs {
+pub struct OneJob {
     /// The job
     pub id: i64,
 }

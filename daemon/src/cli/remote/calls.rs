@@ -1,6 +1,6 @@
 //! The commands that are one call to the daemon.
 
-use nanomill_config::{Source, job};
+use nanomill_config::Source;
 use nanomill_proto::v1::*;
 use serde_json::json;
 
@@ -11,7 +11,7 @@ use super::{levels, sample, watch};
 use crate::cli::client::{self, Client, Remote};
 use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
-use crate::cli::{report, show};
+use crate::cli::{job_file, report, show};
 
 pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
     let daemon = async |remote: &Remote| client::connect(remote, common, false).await;
@@ -42,6 +42,16 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
             let next =
                 if held { "`nanomill resume` starts the next job." } else { "`nanomill watch` follows it." };
             answer_job(job, &format!("{next}{notes}"))
+        }
+        RemoteCommand::Again(To { args, remote }) => {
+            let request = RepeatJobRequest { id: args.id, ..Default::default() };
+            answer_job(daemon(&remote).await?.repeat_job(request).await?.into_inner().job, "")
+        }
+        RemoteCommand::AddProfile(To { args, remote }) => {
+            let Source { name, text } = Source::read(&args.profile)?;
+            let request = AddProfileRequest { profile: Some(File { name, text }) };
+            let added = records(&remote).await?.add_profile(request).await?.into_inner();
+            common.answer(&added, || format!("The console now offers the profile {}.", added.name))
         }
         RemoteCommand::Jobs(To { args, remote }) => jobs(records(&remote).await?, args, common).await?,
         RemoteCommand::Report(To { args, remote }) => {
@@ -124,15 +134,8 @@ pub async fn send(command: RemoteCommand, common: &Common) -> Result<Exit> {
 }
 
 fn submission(args: SubmitArgs) -> Result<SubmitJobRequest> {
-    let job::JobFiles { job, profile, attachments } = crate::cli::job_file::read(&args.job)?;
-    let file = |source: Source| File { name: source.name, text: source.text };
-    let files = JobFiles {
-        job: Some(file(job)),
-        profile: profile.map(file),
-        attachments: attachments.into_iter().collect(),
-    };
     Ok(SubmitJobRequest {
-        files: Some(files),
+        files: Some(job_file::message(job_file::read(&args.job)?)),
         idempotency_key: args.key.unwrap_or_default(),
         learn: args.learn,
     })

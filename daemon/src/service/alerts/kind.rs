@@ -34,6 +34,10 @@ impl AlertKind {
         FaultKind::from_str(name).map(Self::Fault).or(Notice::from_str(name).map(Self::Notice)).ok()
     }
 
+    pub(crate) fn fault(self) -> Option<FaultKind> {
+        if let Self::Fault(kind) = self { Some(kind) } else { None }
+    }
+
     pub fn is_cleared_by_a_new_tip(self) -> bool {
         matches!(
             self,

@@ -222,9 +222,9 @@ pub fn not_started(error: &ServiceError) -> NewAlert {
     )
 }
 
-pub fn restart(outputs_zeroed: bool) -> NewAlert {
+pub fn restart(noun: &str, outputs_zeroed: bool) -> NewAlert {
     let message = format!(
-        "nanomill ended in mid-job without stopping the rig. {}. THE TIP MAY STILL BE DOWN.",
+        "nanomill ended in mid-{noun} without stopping the rig. {}. THE TIP MAY STILL BE DOWN.",
         outputs(outputs_zeroed)
     );
     alert(FaultKind::Restart, Severity::Critical, message, FaultKind::Restart.remedy())
@@ -247,6 +247,12 @@ pub fn recording(shortfall: &str) -> NewAlert {
         message,
         "Check the disk's speed and free space, or record no raw signals.",
     )
+}
+
+pub fn scan_not_kept(error: &ServiceError) -> NewAlert {
+    let message = format!("A scan is not in the sample's record, because {error}.");
+    let remedy = "Whoever asked for it has its file. Add that with `nanomill sample add-image`.";
+    alert(Notice::RecordingIncomplete, Severity::Warning, message, remedy)
 }
 
 pub fn test(actor: &str) -> NewAlert {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nanomill_config::rig::{MotionDriver, Rig};
+use nanomill_config::rig::Rig;
 use nanomill_control::sequencer::TraceOrder;
 use nanomill_models::planning::depth_hold::Leeway;
 use nanomill_models::planning::plan::{Operation, Plan};
@@ -23,14 +23,10 @@ const SLOWEST: f64 = 0.25;
 
 /// A companion AFM's feed is in its own program, so only its setpoint is corrected.
 pub(super) fn leeway<'a>(rig: &Rig, plan: &'a Plan, planned: Operation) -> Leeway<'a> {
-    let max_feed_um_s = match &rig.motion.driver {
-        MotionDriver::Companion(_) => None,
-        // Its steps were checked against the planned feed only.
-        MotionDriver::Stage(stage) if stage.controller.step_interval_s().is_some() => {
-            Some(planned.condition.feed_um_s)
-        }
-        _ => Some(rig.limits.max_feed_um_s),
-    };
+    let can = rig.capabilities();
+    // A stage's steps were checked against the planned feed only.
+    let fastest_um_s = can.step_interval_s.map_or(rig.limits.max_feed_um_s, |_| planned.condition.feed_um_s);
+    let max_feed_um_s = can.paced.then_some(fastest_um_s);
     Leeway::new(&plan.profile, planned, rig.limits.max_setpoint_nn, max_feed_um_s)
 }
 

@@ -12,15 +12,15 @@ use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::v1::{Alert, AlertChange, Cut, Feature, Job, MeasureJobResponse, Tip};
 
 use super::queue::Jobs;
-use super::siting;
 use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
+use crate::service::siting;
 use crate::service::views;
 use crate::store::turns::{self, ShownTurn};
 use crate::store::{Page, alerts, cuts, jobs, samples};
 
-/// The store is let go between pages, so that a running job never waits long for it.
+/// Read a page at a time, so that no snapshot keeps the store's log from being folded in for long.
 const PAGE: u32 = 500;
 /// Well within gRPC's usual limit on a message.
 const RECORDING_PIECE_BYTES: usize = 2 << 20;
@@ -61,7 +61,7 @@ impl Jobs {
         if self.context.records.read(samples::mounted)?.is_some()
             && !(is_pinned || wishes.next_free || wishes.overcut)
         {
-            files.job.text.insert_str(0, "place = \"next_free\"\n");
+            files.move_to_next_free()?;
         }
         Ok(files)
     }

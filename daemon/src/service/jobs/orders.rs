@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use nanomill_control::sequencer::CutOrder;
 use nanomill_control::state::AtCutEnd;
 use nanomill_models::monitor::CutLimits;
-use nanomill_models::monitor::learning::{self, Knowledge, Level};
+use nanomill_models::monitor::learning::{self, Basis, Knowledge, Level};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
 use nanomill_models::planning::pattern::{Crossings, Cut, Placement, Point};
@@ -17,11 +18,11 @@ use nanomill_models::process::force::Forces;
 use nanomill_models::process::tip::{TipHealth, TipHistory, Usage};
 use rusqlite::Connection;
 
-use super::context::Context;
-use super::ending::Stop;
 use super::holding::leeway;
 use super::start::Assignment;
+use super::stop::Stop;
 use crate::service::alerts::messages::{self, NewAlert};
+use crate::service::context::Context;
 use crate::service::error::Result;
 use crate::store::cuts::{self, LevelKey, NewCut};
 use crate::store::jobs::{self, Place};
@@ -60,8 +61,35 @@ pub(super) struct Issued {
     pub typical: bool,
 }
 
-pub(super) struct Orders<'a> {
-    pub context: &'a Context,
+/// The mounted tip, as it stands for one cut.
+struct Standing {
+    tip_id: i64,
+    modelled_loss: f64,
+    law: DepthLaw,
+    planned: Operation,
+    /// As it is to be made, which differs where the depth is held.
+    operation: Operation,
+    /// Whether its law rests on its own measured depths.
+    is_measured: bool,
+    stop_criterion_percent: f64,
+    health: TipHealth,
+    /// What its wear has left of the model's force, and of a learned level.
+    model_factor: f64,
+    level_factor: f64,
+}
+
+impl Standing {
+    fn expected_nm(&self) -> f64 {
+        self.law.depth_nm(self.operation.trench.depth_nm)
+    }
+
+    fn is_on_target(&self) -> bool {
+        (self.expected_nm() / self.planned.trench.depth_nm - 1.0).abs() <= HELD
+    }
+}
+
+pub(super) struct Orders {
+    context: Arc<Context>,
     /// Its job's place moves on with each cut.
     pub assignment: Assignment,
     crossings: Crossings,
@@ -73,16 +101,21 @@ pub(super) struct Orders<'a> {
     part_setpoints_nn: BTreeMap<usize, f64>,
 }
 
-impl<'a> Orders<'a> {
-    pub fn new(context: &'a Context, assignment: Assignment) -> Self {
+impl Orders {
+    pub fn new(context: &Arc<Context>, db: &Connection, assignment: Assignment) -> Self {
         let (crossings, first_cut) =
             (Crossings::new(assignment.plan.pattern()), assignment.job.place.cuts_done);
         let parts = context.rig.companion().map(|_| assignment.plan.parts()).unwrap_or_default();
-        let mut orders =
-            Self { context, assignment, crossings, first_cut, parts, part_setpoints_nn: BTreeMap::new() };
+        let mut orders = Self {
+            context: Arc::clone(context),
+            assignment,
+            crossings,
+            first_cut,
+            parts,
+            part_setpoints_nn: BTreeMap::new(),
+        };
         if orders.assignment.wishes.hold_depth {
-            orders.part_setpoints_nn =
-                context.records.read(|db| orders.correct_parts(db)).unwrap_or_default();
+            orders.part_setpoints_nn = orders.correct_parts(db).unwrap_or_default();
         }
         orders
     }
@@ -162,10 +195,10 @@ impl<'a> Orders<'a> {
     fn operation(&self, index: usize, law: &DepthLaw) -> Operation {
         let (Assignment { plan, wishes, .. }, rig) = (&self.assignment, &self.context.rig);
         let planned = *plan.operation(&plan.cuts[index]);
-        let condition = match rig.companion() {
+        let condition = match rig.capabilities().sets_load {
             _ if !wishes.hold_depth => return planned,
-            Some(_) => self.entered(index),
-            None => leeway(rig, plan, planned).condition(law),
+            false => self.entered(index),
+            true => leeway(rig, plan, planned).condition(law),
         };
         Operation::new(&plan.profile, condition, plan.stop_criterion_percent, planned.frequency_hz)
     }
@@ -250,92 +283,133 @@ impl<'a> Orders<'a> {
         &self,
         db: &Connection,
         index: usize,
-        mut cut: Cut,
+        cut: Cut,
     ) -> store::Result<std::result::Result<Issued, Stop>> {
-        let Assignment { plan, wishes, job, profile_id, site, surroundings, .. } = &self.assignment;
-        let (rig, place, planned) = (&self.context.rig, job.place, *plan.operation(&cut));
+        let Assignment { plan, wishes, .. } = &self.assignment;
         let wait_for = |alert: NewAlert| Ok(Err(Stop::TipChange(alert)));
+        let Some(tip) = self.standing(db, index)? else { return wait_for(messages::no_tip()) };
+        let spent = tip.health.spent_before(self.committed_um(index, tip.health.life_um));
+        if let Some(spent) = spent.filter(|_| !wishes.wear_out) {
+            return wait_for(messages::tip_spent(spent, tip.is_measured));
+        }
+        let key = self.key(&plan.cuts[index], tip.operation.condition.feed_um_s);
+        let knowledge = self.knowledge(db, &tip, &key)?;
+        if !wishes.wear_out
+            && let Some(ratio) = self.drift(db, self.asker(&tip), &key, knowledge.tip, tip.level_factor)?
+        {
+            return wait_for(messages::tip_drifted(ratio, tip.level_factor));
+        }
+        self.warn(db, &tip)?;
+        let (limits, basis) = self.limits(&tip, &knowledge, &cut);
+        let (id, account) = self.write_down(db, &tip, &key, &cut, (&limits, basis))?;
+        let (order, terrain, to_sample) = self.order(&tip, index, cut, limits);
+        let typical = !wishes.hold_depth
+            || (tip.is_on_target()
+                && (!self.is_gauged() || tip.law.of_job > 0 || self.assignment.job.place.cuts_done > 0));
+        Ok(Ok(Issued { id, index, order, to_sample, terrain, key, account, health: tip.health, typical }))
+    }
 
+    /// Whether the tip measures its own cuts.
+    fn is_gauged(&self) -> bool {
+        self.assignment.wishes.hold_depth && self.context.rig.probe().is_ok()
+    }
+
+    /// `None` if no tip is mounted.
+    fn standing(&self, db: &Connection, index: usize) -> store::Result<Option<Standing>> {
+        let Assignment { plan, wishes, .. } = &self.assignment;
         if tips::latest(db)?.is_none() {
             tips::install(db, "the first tip")?;
         }
-        let Some(tip) = tips::mounted(db)? else { return wait_for(messages::no_tip()) };
+        let Some(tip) = tips::mounted(db)? else { return Ok(None) };
         let history = self.context.tips.history(db, tip.id)?;
         let law = self.law_after(db, tip.id, &history)?;
-        let (operation, leeway) = (self.operation(index, &law), leeway(rig, plan, planned));
+        let (planned, operation) = (*plan.operation(&plan.cuts[index]), self.operation(index, &law));
         // A tip whose depth is measured goes on for as long as its wear can be made up.
-        let is_gauged = wishes.hold_depth && rig.probe().is_ok();
-        let stop_criterion_percent = if is_gauged && law.of_tip > 0 {
-            leeway.criterion_percent(&law)
-        } else {
-            plan.stop_criterion_percent
+        let is_measured = self.is_gauged() && law.of_tip > 0;
+        let stop_criterion_percent = match is_measured {
+            true => leeway(&self.context.rig, plan, planned).criterion_percent(&law),
+            false => plan.stop_criterion_percent,
         };
         let health =
             history.health_under(&law, &plan.profile.wear, operation.condition, stop_criterion_percent);
-        if let Some(spent) =
-            health.spent_before(self.committed_um(index, health.life_um)).filter(|_| !wishes.wear_out)
-        {
-            return wait_for(messages::tip_spent(spent, is_gauged && law.of_tip > 0));
-        }
-        let key = self.key(&plan.cuts[index], operation.condition.feed_um_s);
-        let predict = |condition, _| plan.profile.process.peak(condition, operation.frequency_hz);
-        let asker = Asker { job_id: job.id, tip_id: tip.id, learns: job.learn };
-        // A trial is there to show every heading, so its first cuts say nothing of the rest.
-        let mut knowledge = if wishes.trial && job.learn {
-            Knowledge::default()
-        } else {
-            levels::knowledge(db, asker, &key, predict)?
-        };
-        if wishes.wear_out {
-            knowledge = Knowledge { tip: None, rig: None, ..knowledge };
-        }
         let exponent = plan.profile.process.exponents().lateral;
         let worn = learning::wear_factor(health.life_used, stop_criterion_percent, exponent);
         // The model's force falls with the wear either way. A level that was learned at a held depth does not.
-        let (model_factor, wear_factor) = if wishes.hold_depth { (worn, 1.0) } else { (1.0, worn) };
-        if !wishes.wear_out
-            && let Some(ratio) = self.drift(db, asker, &key, knowledge.tip, wear_factor)?
-        {
-            return wait_for(messages::tip_drifted(ratio, wear_factor));
-        }
-        if health.deserves_warning() && !wishes.wear_out {
-            self.context.alerts.raise_once(db, &messages::tip_wear(&health), Some(job))?;
-        }
-        let (planned_nm, expected_nm) = (planned.trench.depth_nm, law.depth_nm(operation.trench.depth_nm));
-        let is_on_target = (expected_nm / planned_nm - 1.0).abs() <= HELD;
-        if wishes.hold_depth && !is_on_target && rig.companion().is_none_or(|_| self.starts_pattern()) {
-            self.context.alerts.raise_once(
-                db,
-                &messages::depth_not_held(expected_nm, planned_nm),
-                Some(job),
-            )?;
-        }
+        let (model_factor, level_factor) = if wishes.hold_depth { (worn, 1.0) } else { (1.0, worn) };
+        Ok(Some(Standing {
+            tip_id: tip.id,
+            modelled_loss: history.modelled_loss(),
+            law,
+            planned,
+            operation,
+            is_measured,
+            stop_criterion_percent,
+            health,
+            model_factor,
+            level_factor,
+        }))
+    }
 
-        let peak = Forces { lateral_v: model_factor * operation.peak.lateral_v, ..operation.peak };
-        let model = Operation { peak, ..operation }.limits(rig.limits.ceiling, rig.monitor);
-        let supervised = job.learn && (wishes.trial || place.cuts_done < learning::MAX_SUPERVISED_CUTS);
-        let (limits, basis) =
-            knowledge.tighten(CutLimits { recut: place.recut, ..model }, wear_factor, supervised);
-        let limits =
-            plan.eased(limits.allowing_down_to(if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 }), &cut);
-        if wishes.hold_depth {
-            let leg_nm = |setpoint_nn| {
-                plan.profile
-                    .process
-                    .depth_nm(Condition { setpoint_nn, ..planned.condition }, planned.frequency_hz)
-            };
-            cut.map_setpoints(|setpoint_nn| {
-                leeway.setpoint_nn(&law, leg_nm(setpoint_nn), operation.condition.feed_um_s)
-            });
+    fn asker(&self, tip: &Standing) -> Asker {
+        Asker { job_id: self.assignment.job.id, tip_id: tip.tip_id, learns: self.assignment.job.learn }
+    }
+
+    fn knowledge(&self, db: &Connection, tip: &Standing, key: &LevelKey) -> store::Result<Knowledge> {
+        let Assignment { plan, wishes, job, .. } = &self.assignment;
+        // A trial is there to show every heading, so its first cuts say nothing of the rest.
+        if wishes.trial && job.learn {
+            return Ok(Knowledge::default());
         }
+        let predict = |condition, _| plan.profile.process.peak(condition, tip.operation.frequency_hz);
+        let known = levels::knowledge(db, self.asker(tip), key, predict)?;
+        Ok(if wishes.wear_out { Knowledge { tip: None, rig: None, ..known } } else { known })
+    }
+
+    fn warn(&self, db: &Connection, tip: &Standing) -> store::Result<()> {
+        let (Assignment { wishes, job, .. }, Context { rig, alerts, .. }) =
+            (&self.assignment, &*self.context);
+        if tip.health.deserves_warning() && !wishes.wear_out {
+            alerts.raise_once(db, &messages::tip_wear(&tip.health), Some(job))?;
+        }
+        if wishes.hold_depth && !tip.is_on_target() && (rig.capabilities().sets_load || self.starts_pattern())
+        {
+            let alert = messages::depth_not_held(tip.expected_nm(), tip.planned.trench.depth_nm);
+            alerts.raise_once(db, &alert, Some(job))?;
+        }
+        Ok(())
+    }
+
+    fn limits(&self, tip: &Standing, knowledge: &Knowledge, cut: &Cut) -> (CutLimits, Basis) {
+        let (Assignment { plan, wishes, job, .. }, rig) = (&self.assignment, &self.context.rig);
+        let peak =
+            Forces { lateral_v: tip.model_factor * tip.operation.peak.lateral_v, ..tip.operation.peak };
+        let model = Operation { peak, ..tip.operation }.limits(rig.limits.ceiling, rig.monitor);
+        let supervised = job.learn && (wishes.trial || job.place.cuts_done < learning::MAX_SUPERVISED_CUTS);
+        let (limits, basis) =
+            knowledge.tighten(CutLimits { recut: job.place.recut, ..model }, tip.level_factor, supervised);
+        (plan.eased(limits.allowing_down_to(if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 }), cut), basis)
+    }
+
+    /// Gives the cut's row, and whom its wear is charged to.
+    fn write_down(
+        &self,
+        db: &Connection,
+        tip: &Standing,
+        key: &LevelKey,
+        cut: &Cut,
+        (limits, basis): (&CutLimits, Basis),
+    ) -> store::Result<(i64, Account)> {
+        let Assignment { plan, job, profile_id, .. } = &self.assignment;
+        let Standing { tip_id, stop_criterion_percent, operation: Operation { condition, peak, .. }, .. } =
+            *tip;
         let new = NewCut {
             job_id: job.id,
-            index: place.cuts_done,
-            tip_id: tip.id,
-            from_um: place.resume_um,
-            condition: operation.condition,
-            key: &key,
-            predicted: operation.peak,
+            index: job.place.cuts_done,
+            tip_id,
+            from_um: job.place.resume_um,
+            condition,
+            key,
+            predicted: peak,
             expected_lateral_v: limits.expected.map_or(0.0, |expected| expected.lateral_v),
             basis,
         };
@@ -343,51 +417,57 @@ impl<'a> Orders<'a> {
         if plan.external.is_none() {
             cuts::place(db, id, cut.start(), cut.end())?;
         }
-        depths::expect(db, id, history.modelled_loss(), planned_nm, expected_nm)?;
-        let account = Account {
-            tip_id: tip.id,
-            profile_id: *profile_id,
-            condition: operation.condition,
-            stop_criterion_percent,
-        };
+        depths::expect(db, id, tip.modelled_loss, tip.planned.trench.depth_nm, tip.expected_nm())?;
+        let account = Account { tip_id, profile_id: *profile_id, condition, stop_criterion_percent };
         tips::charge(db, account, id, cut.length_um())?;
         // If the process dies now, nobody will know how far the tip got.
-        jobs::set_place(db, job.id, Place { recut: plan.external.is_none(), ..place })?;
-        let (condition, predicted) = (operation.condition, operation.peak);
+        jobs::set_place(db, job.id, Place { recut: plan.external.is_none(), ..job.place })?;
+        Ok((id, account))
+    }
+
+    /// The order lies on the stage. It comes with its ground, and with the way back to the sample's coordinates.
+    fn order(
+        &self,
+        tip: &Standing,
+        index: usize,
+        mut cut: Cut,
+        limits: CutLimits,
+    ) -> (CutOrder, Terrain, Placement) {
+        let (Assignment { plan, wishes, job, site, surroundings, .. }, rig) =
+            (&self.assignment, &self.context.rig);
+        let Standing { planned, operation, law, .. } = tip;
+        if wishes.hold_depth {
+            let leg_nm = |setpoint_nn| {
+                plan.profile
+                    .process
+                    .depth_nm(Condition { setpoint_nn, ..planned.condition }, planned.frequency_hz)
+            };
+            let leeway = leeway(rig, plan, *planned);
+            cut.map_setpoints(|setpoint_nn| {
+                leeway.setpoint_nn(law, leg_nm(setpoint_nn), operation.condition.feed_um_s)
+            });
+        }
         let terrain = surroundings
             .spoil(plan.terrain(&self.crossings, index), &plan.cuts[index])
-            .after(place.resume_um);
+            .after(job.place.resume_um);
         let to_stage = plan
             .part_turn(index)
             .then(Placement { shift: Point::default().minus(site.tip_offset), ..Placement::default() });
         cut.place(to_stage);
         let adaptive = rig.motion.min_feed_percent.filter(|_| cut.setpoint_nn(0).is_none()).map(|percent| {
-            AdaptiveFeed::new(&*plan.profile.process, &operation, percent, plan.depth_tolerance_percent)
+            AdaptiveFeed::new(&*plan.profile.process, operation, percent, plan.depth_tolerance_percent)
         });
         let adaptive = adaptive.filter(AdaptiveFeed::can_slow);
-        let limits = if adaptive.is_some() { limits.under_adaptive_feed() } else { limits };
         let order = CutOrder {
+            limits: if adaptive.is_some() { limits.under_adaptive_feed() } else { limits },
             adaptive,
             cut,
             fresh_um: terrain.fresh_um.clone(),
-            condition,
-            limits,
-            predicted,
+            condition: operation.condition,
+            predicted: operation.peak,
             starts_pattern: self.starts_pattern(),
         };
-        let typical =
-            !wishes.hold_depth || (is_on_target && (!is_gauged || law.of_job > 0 || place.cuts_done > 0));
-        Ok(Ok(Issued {
-            id,
-            index,
-            order,
-            to_sample: to_stage.inverse(),
-            terrain,
-            key,
-            account,
-            health,
-            typical,
-        }))
+        (order, terrain, to_stage.inverse())
     }
 
     /// What to do in a companion AFM's own program.

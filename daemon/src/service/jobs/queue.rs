@@ -4,21 +4,24 @@
 //! word, or, where that is opted into, when the one before it completes. Otherwise the queue is held.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
-use crossbeam::channel::Sender;
 use nanomill_config::job::{self, JobFiles};
+use nanomill_config::{Source, profile};
 use nanomill_control::rt::Latch;
-use nanomill_control::state::{SCAN, Ticket, holder};
+use nanomill_control::state::{SCAN, holder};
 use nanomill_proto::v1::{Aligned, Job, JobState, Plan, Tip};
 use rusqlite::Connection;
 
-use super::context::Context;
-use super::worker::Task;
-use super::{recordings, siting, start};
+use super::cutting::Cutting;
+use super::{recordings, start};
 use crate::planning;
 use crate::service::alerts::messages;
+use crate::service::context::{Caller, Context};
 use crate::service::error::{Result, ServiceError, one_line};
-use crate::service::{Alignment, Scans, status, toolpath};
+use crate::service::records::lock;
+use crate::service::runner::{self, Runner, Work};
+use crate::service::{Alignment, Scans, siting, status, toolpath};
 use crate::store::jobs::{self, Entry, NewJob, State};
 use crate::store::levels;
 use crate::store::{self, Page, Store, actions, samples};
@@ -32,16 +35,9 @@ pub struct Submission {
     pub learn: bool,
 }
 
-/// Who asks, and when. A stop that comes after the ticket was taken keeps the request from starting anything.
-#[derive(Debug, Clone)]
-pub struct Caller {
-    pub name: String,
-    pub ticket: Ticket,
-}
-
 pub struct Jobs {
     pub(in crate::service) context: Arc<Context>,
-    pub(in crate::service) runner: Sender<Task>,
+    pub(in crate::service) runner: Runner,
 }
 
 fn view(db: &Connection, id: i64) -> Result<Job> {
@@ -65,6 +61,33 @@ fn was_made_from(db: &Connection, id: i64, files: &JobFiles) -> Result<bool> {
     }))
 }
 
+fn cutting(
+    context: &Arc<Context>,
+    job: Entry,
+    latch: Arc<Latch>,
+) -> impl FnOnce(&mut Store) -> Result<Cutting> {
+    |store| {
+        start::assign(context, store, job, latch).map(|checked| Cutting::new(context, store.db(), checked))
+    }
+}
+
+/// Gives the rig straight from a job that has completed to the next, unless that one needs an operator.
+pub(in crate::service) fn start_next(context: &Arc<Context>, store: &mut Store) -> Option<Work> {
+    let job = jobs::next_entry(store.db()).ok()?.filter(|next| next.state == State::Queued && !next.learn)?;
+    if context.calibrating.load(Ordering::SeqCst) {
+        return None;
+    }
+    let latch = context.control.continue_with(job.id).ok()?;
+    let prepare = cutting(context, job.clone(), Arc::clone(&latch));
+    runner::begin(context, store, latch, "the queue", prepare)
+        .map_err(|error| {
+            context
+                .records
+                .commit(store, |db| context.alerts.raise(db, &messages::not_started(&error), Some(&job)))
+        })
+        .ok()
+}
+
 impl Jobs {
     pub fn plan(&self, files: &JobFiles) -> Result<(String, Plan)> {
         self.lay_out(files).map(|(job, view)| (job.name, view))
@@ -74,13 +97,15 @@ impl Jobs {
     pub fn lay_out(&self, files: &JobFiles) -> Result<(job::Job, Plan)> {
         let rig = &self.context.rig;
         let (mut job, wishes) = planning::lay_out(files, rig, planning::style(rig))?;
-        let (_, view) = siting::settle(self.context.records.hold().db(), rig, &mut job.plan, &wishes)?;
+        let (_, view) = self.context.records.view(|db| siting::settle(db, rig, &mut job.plan, &wishes))?;
         Ok((job, view))
     }
 
     pub fn get(&self, id: i64) -> Result<Job> {
-        let store = self.context.records.hold();
-        Ok(self.timed(store.db(), view(store.db(), id)?)?)
+        let job = self.context.records.view(|db| Ok(self.timed(db, view(db, id)?)?))?;
+        // A job's end is on disk a moment before the rig is free. Whoever has seen the one must find the other.
+        drop(self.context.records.hold());
+        Ok(job)
     }
 
     pub fn list(&self, page: Page) -> Result<Vec<Job>> {
@@ -99,11 +124,10 @@ impl Jobs {
 
     /// The last job that was made from these very files, if it is not over.
     pub fn unfinished(&self, files: &JobFiles) -> Result<Option<Entry>> {
-        let store = self.context.records.hold();
-        match jobs::latest_from(store.db(), &files.job.text)? {
-            Some(job) if !job.state.is_over() && was_made_from(store.db(), job.id, files)? => Ok(Some(job)),
+        self.context.records.view(|db| match jobs::latest_from(db, &files.job.text)? {
+            Some(job) if !job.state.is_over() && was_made_from(db, job.id, files)? => Ok(Some(job)),
             _ => Ok(None),
-        }
+        })
     }
 
     pub fn submit(&self, submission: &Submission, caller: &Caller) -> Result<Job> {
@@ -113,18 +137,29 @@ impl Jobs {
         recordings::check_size(context, &planned.plan)?;
         let profile_text = files.profile_source()?.text;
 
+        let _one_at_a_time = lock(&context.siting);
+        let earlier = context.records.view(|db| {
+            let earlier = idempotency_key.as_ref().map(|key| jobs::with_key(db, key)).transpose()?.flatten();
+            match earlier {
+                Some(job) if job.learn != *learn || !was_made_from(db, job.id, files)? => {
+                    Err(ServiceError::KeyReused(job.id))
+                }
+                None if jobs::ids_in(db, State::Queued)?.len() >= MAX_QUEUED => {
+                    Err(ServiceError::QueueFull(MAX_QUEUED))
+                }
+                earlier => Ok(earlier),
+            }
+        })?;
+        if let Some(earlier) = earlier {
+            return Ok(earlier);
+        }
+        let (site, plan) =
+            context.records.view(|db| siting::settle(db, &context.rig, &mut planned.plan, &wishes))?;
+        let path = site.sample_id.map(|_| toolpath::of(&planned.plan));
+
         let mut store = context.records.hold();
-        if let Some(key) = idempotency_key
-            && let Some(earlier) = jobs::with_key(store.db(), key)?
-        {
-            let same = earlier.learn == *learn && was_made_from(store.db(), earlier.id, files)?;
-            return if same { Ok(earlier) } else { Err(ServiceError::KeyReused(earlier.id)) };
-        }
-        if jobs::ids_in(store.db(), State::Queued)?.len() >= MAX_QUEUED {
-            return Err(ServiceError::QueueFull(MAX_QUEUED));
-        }
+        siting::check_unmoved(store.db(), site)?;
         store.ensure_reserve()?;
-        let (site, plan) = siting::settle(store.db(), &context.rig, &mut planned.plan, &wishes)?;
         let first_in_line = jobs::next_entry(store.db())?.is_none();
         let new = NewJob {
             name: &planned.name,
@@ -139,7 +174,7 @@ impl Jobs {
         let id = context.records.commit(&mut store, |db| {
             let id = jobs::insert(db, &new)?;
             samples::set_site(db, id, site)?;
-            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&planned.plan)))?;
+            path.iter().try_for_each(|path| samples::set_toolpath(db, id, path))?;
             actions::record(db, &caller.name, &format!("submitted job {id}"))?;
             Ok(id)
         })?;
@@ -153,6 +188,42 @@ impl Jobs {
             _ = context.records.commit(&mut store, |db| context.alerts.raise(db, &alert, Some(&job)));
         }
         view(store.db(), id)
+    }
+
+    /// Starts these files at once, ahead of the queue. A job from them that is unfinished goes on where it stopped,
+    /// unless it is to be cut `from_start`.
+    pub(crate) fn take_up(&self, submission: &Submission, from_start: bool, caller: &Caller) -> Result<Job> {
+        self.context.control.now().ready()?;
+        let id = match self.unfinished(&submission.files)? {
+            Some(job) if !from_start => job.id,
+            unfinished => {
+                unfinished.map(|job| self.cancel(job.id, &caller.name)).transpose()?;
+                let job = self.submit(submission, caller)?;
+                if job.state() != JobState::Queued {
+                    return Ok(job);
+                }
+                job.id
+            }
+        };
+        match self.resume(Some(id), caller) {
+            Err(_) if caller.ticket != self.context.control.ticket() => self.get(id),
+            started => started,
+        }
+    }
+
+    /// Queues job `id` anew, in the next free place if it lay on a named sample and may be moved.
+    pub(crate) fn repeat(&self, id: i64, idempotency_key: Option<String>, caller: &Caller) -> Result<Job> {
+        self.submit(&Submission { files: self.files_to_repeat(id)?, idempotency_key, learn: false }, caller)
+    }
+
+    /// Keeps a profile, so that the console offers it. Gives its name.
+    pub(crate) fn add_profile(&self, source: &Source, actor: &str) -> Result<String> {
+        let name = profile::parse(source)?.name;
+        self.context.records.write(|db| {
+            jobs::add_profile(db, &source.text)?;
+            actions::record(db, actor, &format!("uploaded the profile {name}"))
+        })?;
+        Ok(name)
     }
 
     /// Starts job `id`, or without one the next that is unfinished.
@@ -184,7 +255,7 @@ impl Jobs {
     }
 
     fn scans(&self) -> Scans {
-        Scans { context: Arc::clone(&self.context) }
+        Scans { context: Arc::clone(&self.context), runner: self.runner.clone() }
     }
 
     /// Records a new tip. Returns it, where it lands, and the job that was waiting for it if that could go on.
@@ -233,8 +304,8 @@ impl Jobs {
     }
 
     fn hand_over(&self, store: &mut Store, job: Entry, latch: Arc<Latch>, caller: &Caller) -> Result<()> {
-        let assignment = start::assign(&self.context, store, job, latch, &caller.name)?;
-        self.runner.send(Task::Run(Box::new(assignment))).map_err(|_| ServiceError::Stopping)
+        let prepare = cutting(&self.context, job, Arc::clone(&latch));
+        self.runner.start(&self.context, store, latch, &caller.name, prepare)
     }
 
     /// It takes effect before it waits for the disk.

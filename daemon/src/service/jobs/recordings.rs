@@ -6,8 +6,8 @@ use nanomill_control::rt::RecordingRequest;
 use nanomill_models::planning::plan::Plan;
 use serde_json::json;
 
-use super::context::Context;
 use crate::recording::{self, Folder, names};
+use crate::service::context::Context;
 use crate::service::error::{Result, ServiceError};
 use crate::store::jobs::{self, Entry, Place};
 

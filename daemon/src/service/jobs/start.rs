@@ -4,22 +4,23 @@ use std::sync::Arc;
 
 use nanomill_config::job::Wishes;
 use nanomill_control::rt::Latch;
-use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::plan::{Pass, Plan};
 use nanomill_models::planning::sample_map::SampleMap;
+use nanomill_models::process::Condition;
 use nanomill_proto::v1;
 
-use super::context::Context;
-use super::{recordings, siting};
+use super::recordings;
 use crate::service::alerts::{AlertKind, Notice};
+use crate::service::context::Context;
 use crate::service::error::{Result, ServiceError};
 use crate::service::status::Progress;
-use crate::service::{toolpath, views};
+use crate::service::{siting, toolpath, views};
+use crate::store::Store;
 use crate::store::jobs::{self, Entry};
 use crate::store::samples::{self, Site};
-use crate::store::{Store, actions};
 
-/// A job that has been checked, and is on record as running.
-pub(in crate::service) struct Assignment {
+/// A job that has been checked, with all that its run needs.
+pub(super) struct Assignment {
     pub job: Entry,
     pub job_text: String,
     pub plan: Plan,
@@ -33,35 +34,12 @@ pub(in crate::service) struct Assignment {
     pub latch: Arc<Latch>,
 }
 
-/// For a job that the state machine holds as starting, with `latch`. If this fails, the rig is free again.
+/// The job is planned afresh, since the rig file may have changed.
 pub(super) fn assign(
     context: &Context,
     store: &mut Store,
     job: Entry,
     latch: Arc<Latch>,
-    actor: &str,
-) -> Result<Assignment> {
-    /// So that not even a panic leaves the rig held.
-    struct Withdrawal<'a>(&'a Context);
-    impl Drop for Withdrawal<'_> {
-        fn drop(&mut self) {
-            self.0.control.withdraw();
-            self.0.live.rig_freed();
-        }
-    }
-    let withdrawal = Withdrawal(context);
-    let assignment = check_and_record(context, store, job, latch, actor)?;
-    std::mem::forget(withdrawal);
-    Ok(assignment)
-}
-
-/// The job is planned afresh, since the rig file may have changed.
-fn check_and_record(
-    context: &Context,
-    store: &mut Store,
-    job: Entry,
-    latch: Arc<Latch>,
-    actor: &str,
 ) -> Result<Assignment> {
     let (id, place, gone) = (job.id, job.place, || ServiceError::NotFound("job", job.id));
     let record = jobs::get(store.db(), id)?.ok_or_else(gone)?;
@@ -81,7 +59,7 @@ fn check_and_record(
     let (site, begun) = (samples::site(store.db(), id)?, place.cut_um > 0.0 || place.recut);
     let (plan, wishes) =
         siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
-    let change = change(&before, &views::plan(&plan));
+    let change = change(&before, &plan);
     if let Some(change) = change.as_ref().filter(|_| begun) {
         let refusal =
             format!("job {id} is partly cut, and {change}. Restore the rig file, or cancel the job");
@@ -100,14 +78,12 @@ fn check_and_record(
     }
     store.ensure_reserve()?;
     recordings::make_room(context, &job, &plan)?;
-    context.records.commit(store, |db| {
-        if change.is_some() {
+    if change.is_some() {
+        context.records.commit(store, |db| {
             jobs::set_plan(db, id, &views::plan_for(&context.rig, &plan, &wishes, &surroundings))?;
-            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&plan)))?;
-        }
-        jobs::mark_running(db, id)?;
-        actions::record(db, actor, &format!("started job {id} at cut {}", place.cuts_done + 1))
-    })?;
+            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&plan)))
+        })?;
+    }
     Ok(Assignment {
         job,
         job_text: stored.files.job.text,
@@ -122,20 +98,22 @@ fn check_and_record(
 }
 
 /// How the cuts would differ from those on record, if they would.
-fn change(before: &v1::Plan, now: &v1::Plan) -> Option<String> {
-    let conditions = |plan: &v1::Plan| -> Vec<f64> {
-        plan.passes.iter().flat_map(|pass| [pass.setpoint_nn, pass.amplitude_mv, pass.feed_um_s]).collect()
+fn change(before: &v1::Plan, now: &Plan) -> Option<String> {
+    let is_same = |(then, now): (&v1::Pass, &Pass)| {
+        let Condition { setpoint_nn, amplitude_mv, feed_um_s } = now.operation.condition;
+        [(then.setpoint_nn, setpoint_nn), (then.amplitude_mv, amplitude_mv), (then.feed_um_s, feed_um_s)]
+            .iter()
+            .all(|(then, now)| (then - now).abs() <= 1e-4 * then.abs())
     };
-    let same_conditions = before.passes.len() == now.passes.len()
-        && conditions(before)
-            .into_iter()
-            .zip(conditions(now))
-            .all(|(then, now)| (then - now).abs() <= 1e-4 * then.abs());
-    if before.frequency_hz != now.frequency_hz {
-        Some(format!("it would now vibrate at {} Hz and not {} Hz", now.frequency_hz, before.frequency_hz))
-    } else if before.toolpath_digest != now.toolpath_digest {
+    let first = now.passes[0].operation;
+    let frequency_hz = if first.steady { 0.0 } else { first.frequency_hz };
+    if before.frequency_hz != frequency_hz {
+        Some(format!("it would now vibrate at {frequency_hz} Hz and not {} Hz", before.frequency_hz))
+    } else if before.toolpath_digest != views::digest(now) {
         Some("its toolpath would now differ".into())
     } else {
-        (!same_conditions).then(|| "its setpoint, amplitude or feed would now differ".into())
+        let same =
+            before.passes.len() == now.passes.len() && before.passes.iter().zip(&now.passes).all(is_same);
+        (!same).then(|| "its setpoint, amplitude or feed would now differ".into())
     }
 }

@@ -6,9 +6,10 @@ use nanomill_models::planning::surface::HeightMap;
 use nanomill_models::process::Trench;
 
 use super::{Scans, careful_um_s, paused, refuse};
+use crate::service::context::Caller;
 use crate::service::error::{Result, ServiceError};
-use crate::service::jobs::{Caller, stored_layout};
 use crate::service::samples;
+use crate::service::siting::stored_layout;
 use crate::service::traces::reach;
 use crate::store;
 

@@ -1,7 +1,7 @@
 //! Imaging with the cutting tip: a line or an area, a job's trenches, or the search for an alignment mark.
 
 mod mark;
-mod run;
+mod tracing;
 
 use std::sync::Arc;
 
@@ -16,10 +16,13 @@ use nanomill_models::planning::surface::HeightMap;
 use nanomill_models::process::{Flank, Trench};
 use nanomill_proto::v1::{ScanRequest, ScanResponse};
 
+use super::alerts::messages;
+use super::context::{Caller, Context};
 use super::error::{Result, ServiceError};
-use super::jobs::{Caller, Context, stored_layout};
+use super::runner::Runner;
 use super::sample_grooves::{Which, grooves};
 use super::samples;
+use super::siting::stored_layout;
 use super::traces::{reach, trace_order};
 use crate::store::{self, tips};
 
@@ -29,6 +32,8 @@ const LINE_PITCH_UM: f64 = 0.025;
 const USUAL_LINES: f64 = 128.0;
 const MAX_LINES: u32 = 1024;
 const LEAST_UM: f64 = 0.01;
+/// A tip that slides under more than this may mark a soft film. It is the lightest load of the dissertation's trials.
+const MARKING_NN: f64 = 150.0;
 const MAX_HOURS: f64 = 24.0;
 /// Where the sample's map has nothing, the tip is ready for a groove like this.
 const UNKNOWN_GROOVE: Trench =
@@ -41,6 +46,7 @@ fn refuse<T>(words: String) -> Result<T> {
 #[derive(Clone)]
 pub struct Scans {
     pub(super) context: Arc<Context>,
+    pub(super) runner: Runner,
 }
 
 impl Scans {
@@ -92,7 +98,7 @@ impl Scans {
         caller: &Caller,
     ) -> Result<Vec<Vec<f64>>> {
         let order = |line: &[Point; 2]| trace_order(&self.context.rig, probe, line.to_vec(), speed_um_s);
-        let (orders, mut rows_nm): (Vec<_>, _) = (lines.iter().map(order).collect(), Vec::new());
+        let orders: Vec<_> = lines.iter().map(order).collect();
         let hours = orders.iter().map(TraceOrder::sliding_s).sum::<f64>() / 3600.0;
         if hours > MAX_HOURS {
             return refuse(format!(
@@ -100,10 +106,10 @@ impl Scans {
             ));
         }
         let columns = (lines[0][0].distance_um(lines[0][1]) / PIXEL_UM).round().min(MAX_COLUMNS) as usize;
-        run::run(&self.context, &orders, caller, |line, touches| {
-            rows_nm.push(trace::row_nm(lines[line], &touches, columns))
-        })?;
-        Ok(rows_nm)
+        let lines = lines.to_vec();
+        tracing::trace(&self.context, &self.runner, orders, caller, move |line, touches| {
+            trace::row_nm(lines[line], touches, columns)
+        })
     }
 
     fn area(
@@ -139,12 +145,12 @@ impl Scans {
                 "the scan is less than {LEAST_UM} µm across. Give two different corners, or scan a line"
             ));
         }
-        let loads_nn = *SCAN_LOAD_NN.start()..=rig.limits.max_setpoint_nn;
-        if request.load_nn != 0.0 && !loads_nn.contains(&request.load_nn) {
+        let heaviest_nn = MARKING_NN.max(probe.load_nn).min(rig.limits.max_setpoint_nn);
+        if request.load_nn != 0.0 && !(*SCAN_LOAD_NN.start()..=heaviest_nn).contains(&request.load_nn) {
             return refuse(format!(
-                "the scan's load must be from {} to {} nN on this rig",
-                loads_nn.start(),
-                loads_nn.end()
+                "the scan's load must be from {} to {heaviest_nn} nN, because more can cut a groove that is on no record. \
+                 If this sample bears more, raise motion.scan_load_nn in the rig file",
+                SCAN_LOAD_NN.start()
             ));
         }
         if request.speed_um_s != 0.0 && !(0.001..=rig.limits.max_feed_um_s).contains(&request.speed_um_s) {
@@ -182,7 +188,7 @@ impl Scans {
             &name,
             &mut content,
         );
-        let image_id = self.context.records.write(|db| samples::keep_image(db, &name, &image))?.unwrap_or(0);
+        let (image_id, warning) = self.keep(&name, &image);
         Ok(ScanResponse {
             content,
             image_id,
@@ -190,6 +196,23 @@ impl Scans {
             load_nn: probe.load_nn,
             speed_um_s,
             simulated,
+            warning,
+        })
+    }
+
+    /// Gives its id in the sample's record, or 0. A scan can take hours, so a full disk costs only a warning.
+    fn keep(&self, name: &str, image: &HeightMap) -> (i64, String) {
+        let (Context { records, alerts, .. }, mut store) = (&*self.context, self.context.records.hold());
+        let kept = match store::samples::mounted(store.db()) {
+            Ok(None) => Ok(None),
+            // The reserve is for bad news, and not for images.
+            _ => (store.ensure_reserve().map_err(ServiceError::from))
+                .and_then(|()| records.commit(&mut store, |db| samples::keep_image(db, name, image))),
+        };
+        kept.map(|id| (id.unwrap_or(0), String::new())).unwrap_or_else(|error| {
+            let alert = messages::scan_not_kept(&error);
+            _ = records.commit(&mut store, |db| alerts.raise(db, &alert, None));
+            (0, alert.message)
         })
     }
 
@@ -221,23 +244,30 @@ impl Scans {
             let order = |(_, line): &(usize, Traverse)| {
                 trace_order(rig, &probe, line.path(), speed_share * probe.speed_um_s(&line.trench))
             };
-            let (orders, mut missed): (Vec<_>, _) = (left.iter().map(order).collect(), Vec::new());
-            if !orders.is_empty() {
-                run::run(&self.context, &orders, caller, |at, touches| {
-                    match trace::section(&left[at].1, &touches, probe.load_nn) {
-                        Some(section) => found.push((left[at].0, section)),
-                        None => missed.push(left[at]),
-                    }
-                })?;
+            let (orders, lines): (Vec<_>, _) = (left.iter().map(order).collect(), std::mem::take(&mut left));
+            if orders.is_empty() {
+                break;
             }
-            left = missed;
+            let wanted = lines.len();
+            let felt = tracing::trace(&self.context, &self.runner, orders, caller, move |at, touches| {
+                (lines[at], trace::section(&lines[at].1, touches, probe.load_nn))
+            })?;
+            if felt.len() < wanted {
+                return Err(paused());
+            }
+            for (line, section) in felt {
+                match section {
+                    Some(section) => found.push((line.0, section)),
+                    None => left.push(line),
+                }
+            }
         }
         Ok(found)
     }
 }
 
 fn paused() -> ServiceError {
-    ServiceError::ScanStopped("It was paused before it had what it needed.".into())
+    ServiceError::ScanStopped("the scan was paused before it had what it needed".into())
 }
 
 /// Slow enough for every groove of `map`, with its layers.

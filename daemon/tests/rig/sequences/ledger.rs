@@ -7,7 +7,12 @@ use nanomill_hal::sim::Pose;
 use nanomill_proto::v1::{Alert, Job, JobState, RigState, Status};
 
 /// A run of the test that met none of one of these has not tested it.
-pub const OF_NOTE: [&str; 8] = [
+pub const OF_NOTE: [&str; 13] = [
+    "a scan",
+    "a commissioning trial",
+    "a search for the mark",
+    "a calibration",
+    "a slow request",
     "an abort while a job was starting",
     "a pause as a job was ending",
     "a crash within a write",
@@ -61,6 +66,8 @@ pub struct Ledger {
     pub first_cause: Option<String>,
     /// Whether the present run has reached the stage.
     pub has_moved: bool,
+    /// The kind of operation that was asked for. It is noted once the rig moves for it.
+    pub asked: Option<&'static str>,
     feeding: Option<Stretch>,
     cut: Vec<Stretch>,
     wrongs: Vec<String>,
@@ -84,6 +91,7 @@ impl Ledger {
         if step == Move::Lift {
             return;
         }
+        self.asked.take().into_iter().for_each(|kind| self.note(kind));
         self.require(!self.tripped, "it moved while tripped");
         match self.leave {
             Leave::None => self.require(false, "it moved after a stop"),
@@ -119,6 +127,7 @@ impl Ledger {
     }
 
     pub fn sees_at_rest(&mut self, status: &Status) {
+        self.asked = None;
         let shown = (status.state() == RigState::Tripped).then(|| status.trip_kind.clone());
         self.require(!self.tripped || shown.is_some(), "a trip was forgotten");
         self.require(self.first_cause.is_none() || self.first_cause == shown, "a trip changed its cause");
@@ -127,10 +136,14 @@ impl Ledger {
     }
 
     pub fn audit(&mut self, jobs: &[Job], alerts: &[Alert]) {
-        let cut = self.cut.clone();
+        // A scan cuts nothing. Only the jobs of this name have one cut to each line, in order.
+        let cut: Vec<_> = self.cut.iter().filter(|stretch| stretch.job_id != 0).copied().collect();
+        let is_plain = |id: i64| jobs.iter().any(|job| job.id == id && job.name == "job");
         for (index, stretch) in cut.iter().enumerate() {
             if cut[..index].iter().any(|earlier| earlier.shared_um(stretch) > SLACK_UM) {
-                let words = format!("Cut {} may be partly made", stretch.cut + 1);
+                let which =
+                    if is_plain(stretch.job_id) { format!("Cut {}", stretch.cut + 1) } else { String::new() };
+                let words = format!("{which} may be partly made");
                 let announced = alerts
                     .iter()
                     .any(|alert| alert.job_id == stretch.job_id && alert.message.contains(&words));
@@ -138,7 +151,7 @@ impl Ledger {
                 self.note("an announced recut");
             }
         }
-        for job in jobs.iter().filter(|job| job.state() == JobState::Completed) {
+        for job in jobs.iter().filter(|job| job.state() == JobState::Completed && is_plain(job.id)) {
             let fed_um = |line| -> f64 {
                 let ours = cut.iter().filter(|stretch| (stretch.job_id, stretch.cut) == (job.id, line));
                 ours.map(|stretch| (stretch.to_um - stretch.from_um).abs()).sum()

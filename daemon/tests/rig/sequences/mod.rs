@@ -23,14 +23,15 @@ const TICKS: u32 = 600;
 const WRITES: u32 = 10;
 
 /// It leans towards going on with the work, since that is where things can go wrong.
-fn at_rest(rng: &mut Rng, tripped: bool, last: Act) -> Act {
+fn at_rest(rng: &mut Rng, tripped: bool, last: Act, marked: bool) -> Act {
     use Act::*;
     let any = [
         Submit, Submit, Resume, Resume, TipChange, TipChange, RetireTip, Lift, Cancel, Reset, Abort, Pause,
-        Crash, FreeZ, Overtaken,
+        Crash, FreeZ, Overtaken, Scan, Scan, Commission, Calibrate,
     ];
     match rng.random_ratio(2, 3) {
         true if tripped => Reset,
+        true if marked && rng.random() => FindMark,
         true if last == Reset => Resume,
         _ => *any.choose(rng).unwrap(),
     }
@@ -45,7 +46,8 @@ fn interruption(rng: &mut Rng) -> (Moment, Act) {
         )
     } else {
         let fault = Fault(*FAULTS.choose(rng).unwrap());
-        let acts = [Abort, Pause, Crash, Crash, Submit, Resume, TipChange, Cancel, StickZ, fault, fault];
+        let acts =
+            [Abort, Pause, Crash, Crash, Submit, Resume, TipChange, Cancel, StickZ, SlowRead, fault, fault];
         (Moment::Tick(rng.random_range(0..TICKS)), *acts.choose(rng).unwrap())
     }
 }
@@ -54,11 +56,17 @@ fn interruption(rng: &mut Rng) -> (Moment, Act) {
 fn sequence(seed: u64) -> BTreeMap<&'static str, u32> {
     let mut rng = Rng::seed_from_u64(seed);
     let (mut world, mut act) = (World::new(seed, rng.random_ratio(2, 3)), Act::Submit);
+    let marked = rng.random_ratio(1, 25);
+    if marked {
+        world.cut_a_mark();
+    }
     for step in 0..rng.random_range(2..8) {
-        act = if step == 0 { act } else { at_rest(&mut rng, world.is_tripped(), act) };
+        act = if step == 0 { act } else { at_rest(&mut rng, world.is_tripped(), act, marked) };
         let mut ambush: Vec<_> = (0..rng.random_range(0..4)).map(|_| interruption(&mut rng)).collect();
         // A second job in the queue, for the first to hand over to.
         ambush.extend((step == 0 && rng.random()).then_some((Moment::Tick(0), Act::Submit)));
+        let is_long = matches!(act, Act::FindMark | Act::Calibrate);
+        ambush.extend(is_long.then(|| (Moment::Tick(rng.random_range(0..TICKS)), Act::Abort)));
         world.step(act, ambush);
     }
     world.end()

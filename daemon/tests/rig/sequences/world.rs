@@ -4,20 +4,21 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use nanomill::machine::{Machine, SimOptions};
-use nanomill::service::{Options, Service, Submission};
+use nanomill::service::{Alignment, Calibration, Caller, Options, Service, Submission};
 use nanomill::store::{Page, Store, alerts, jobs};
 use nanomill_config::job::JobFiles;
-use nanomill_config::{Source, rig};
+use nanomill_config::{Source, profile, rig};
 use nanomill_hal::clock::Clock;
 use nanomill_hal::motion::Move;
 use nanomill_hal::sim::{SimFault, SimRig};
 use nanomill_models::monitor::free_air::TipPosition;
-use nanomill_proto::v1::{AlertChange, RigState};
+use nanomill_models::planning::pattern::Point;
+use nanomill_proto::v1::{AlertChange, RigState, ScanRequest};
 use tempfile::TempDir;
 
 use super::ledger::{CUT_UM, CUTS, Leave, Ledger, PITCH_UM};
@@ -34,8 +35,15 @@ const ALL: Page = Page { after: None, size: 1000 };
 pub enum Act {
     Submit,
     Resume,
-    /// A submit and a resume that are both asked for before an abort, and carried out after it.
+    Scan,
+    Commission,
+    /// These two take long, so an abort must lie in wait for them.
+    FindMark,
+    Calibrate,
+    /// Every kind of start, asked for before an abort and carried out after it.
     Overtaken,
+    /// A viewer's request that lasts until the rig is at rest again.
+    SlowRead,
     Pause,
     Cancel,
     Abort,
@@ -52,6 +60,9 @@ pub enum Act {
     CrashAfterWrite,
 }
 
+const STARTS: [Act; 6] =
+    [Act::Submit, Act::Resume, Act::Scan, Act::Commission, Act::FindMark, Act::Calibrate];
+
 /// How many are still to pass first.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Moment {
@@ -66,6 +77,8 @@ struct Scene {
     ambush: Mutex<Vec<(Moment, Act)>>,
     z_sticks: AtomicBool,
     pausers: Mutex<Vec<JoinHandle<()>>>,
+    /// Each reads until its sender is dropped.
+    readers: Mutex<Vec<(mpsc::Sender<()>, JoinHandle<()>)>>,
 }
 
 /// One process, as its hooks see it.
@@ -137,16 +150,33 @@ impl Daemon {
             scene.clock.now(),
             status.state()
         ));
-        if running.is_none() && matches!(act, Act::Submit | Act::Resume | Act::TipChange) {
+        if running.is_none() && (act == Act::TipChange || STARTS.contains(&act)) {
             self.ledger().leave = Leave::Any;
         }
         match act {
-            Act::Submit => _ = service.submit(&submission(), "test"),
-            Act::Resume => _ = service.resume(None, "test").or_else(|_| service.resume(Some(1), "test")),
+            Act::Submit | Act::Resume | Act::Scan | Act::Commission | Act::FindMark | Act::Calibrate => {
+                self.ledger().asked = match act {
+                    Act::Scan => Some("a scan"),
+                    Act::Commission => Some("a commissioning trial"),
+                    Act::FindMark => Some("a search for the mark"),
+                    Act::Calibrate => Some("a calibration"),
+                    _ => None,
+                };
+                start(&service, act, &service.caller("test"));
+            }
+            Act::SlowRead => {
+                let ((begun, has_begun), (done, is_done)) = (mpsc::channel(), mpsc::channel::<()>());
+                let reader = thread::spawn(move || {
+                    _ = service.read(|db| jobs::list(db, ALL).map(|_| (begun.send(()), is_done.recv())));
+                });
+                _ = has_begun.recv();
+                scene.readers.lock().unwrap().push((done, reader));
+                self.ledger().note("a slow request");
+            }
             Act::Overtaken => {
                 let caller = service.caller("test");
                 service.abort("test");
-                _ = (service.jobs.submit(&submission(), &caller), service.jobs.resume(None, &caller));
+                STARTS.into_iter().for_each(|act| start(&service, act, &caller));
             }
             Act::Pause => self.pause(service, running, when),
             Act::Cancel => _ = service.cancel(running.unwrap_or(1), "test"),
@@ -208,12 +238,40 @@ impl Daemon {
     }
 }
 
-fn submission() -> Submission {
+/// `head` and `process` are further keys.
+fn submission(head: &str, process: &str) -> Submission {
     let text = format!(
-        "name = 'job'\nprofile = 'pmma-heavy'\nprocess = {{ setpoint_nn = 622.5, amplitude_mv = 45, feed_um_s = 1.85 }}\n\
+        "name = 'job'\nprofile = 'pmma-heavy'\novercut = true\n{head}\n\
+         process = {{ {process} setpoint_nn = 622.5, amplitude_mv = 45, feed_um_s = 1.85 }}\n\
          pattern = {{ kind = 'trenches', count = {CUTS}, length_um = {CUT_UM}, pitch_um = {PITCH_UM} }}"
     );
     Submission { files: JobFiles::alone(Source::new("job", text)), idempotency_key: None, learn: false }
+}
+
+fn start(service: &Service, act: Act, caller: &Caller) {
+    let line = ScanRequest {
+        from_y_um: 9.0,
+        to_x_um: 0.05,
+        to_y_um: 9.0,
+        line: true,
+        speed_um_s: 0.5,
+        ..Default::default()
+    };
+    match act {
+        Act::Submit => _ = service.jobs.submit(&submission("", ""), caller),
+        Act::Resume => {
+            _ = service.jobs.resume(None, caller).or_else(|_| service.jobs.resume(Some(1), caller))
+        }
+        Act::Scan => _ = service.scans.image(&line, caller),
+        Act::Commission => _ = service.commission(submission("", "trial = true,").files, None, false, caller),
+        Act::FindMark => _ = service.jobs.align_tip(&Alignment::Scan { reach_um: 0.1 }, caller),
+        _ => {
+            let levels = [vec![500.0, 700.0], vec![40.0, 45.0], vec![2.5, 3.0]];
+            let mut asked = Calibration::new(profile::base("pmma-heavy".as_ref()).unwrap(), levels);
+            asked.corner = Some(Point::new(20.0, 20.0));
+            _ = service.calibrate(&asked, caller, &|_| {});
+        }
+    }
 }
 
 fn machine(seed: u64) -> Machine {
@@ -245,6 +303,7 @@ impl World {
             ambush: Mutex::default(),
             z_sticks: false.into(),
             pausers: Mutex::default(),
+            readers: Mutex::default(),
         };
         let (daemon, service) = Self::boot(Arc::new(scene), machine, &folder, auto_start);
         Self { seed, auto_start, folder, daemon, service, cursor: 0 }
@@ -269,6 +328,17 @@ impl World {
         (daemon, service)
     }
 
+    /// Before the onlooker comes, a sample is named and its mark is cut.
+    pub fn cut_a_mark(&mut self) {
+        self.service.samples.mount("marked", true, "", "test").unwrap();
+        self.daemon.ledger().leave = Leave::Any;
+        let mut marked = submission("alignment_mark = [5, 5]", "");
+        marked.files.job.text = marked.files.job.text.replace("'job'", "'marked'");
+        self.service.submit(&marked, "test").unwrap();
+        assert!(self.service.wait_stopped(Duration::from_secs(60)));
+        *self.daemon.ledger() = Ledger::default();
+    }
+
     pub fn is_tripped(&self) -> bool {
         self.service.status().state() == RigState::Tripped
     }
@@ -289,6 +359,10 @@ impl World {
         std::mem::take(&mut *scene.pausers.lock().unwrap())
             .into_iter()
             .for_each(|pauser| pauser.join().unwrap());
+        for (done, reader) in std::mem::take(&mut *scene.readers.lock().unwrap()) {
+            drop(done);
+            reader.join().unwrap();
+        }
         scene.ambush.lock().unwrap().clear();
         let crashed = is_dead();
         if crashed {

@@ -1,7 +1,7 @@
 //! The boundary of a DXF hatch. Whatever pattern it is drawn with, all of its inside is cleared.
 
 use super::record::Record;
-use super::{entity, spline};
+use super::{curves, spline};
 use crate::drawing::DrawingError;
 use crate::drawing::affine::Vec2;
 use crate::drawing::curve::{Outline, Piece};
@@ -19,7 +19,7 @@ pub fn outlines(record: &Record) -> Result<Vec<Outline>, DrawingError> {
     let boundaries = record.part(record.groups.iter().copied().take_while(|group| group.0 != 75));
     let outline = |path: &Record| {
         if path.flags(92)? & IS_POLYLINE != 0 {
-            return Ok(entity::bulging(&entity::light_corners(path)?, true));
+            return Ok(curves::bulging(&curves::light_corners(path)?, true));
         }
         let mut edges = parts(path, 72).into_iter().map(|part| edge(&part));
         let mut whole = edges.next().ok_or_else(|| record.damaged("has a boundary with no edge"))??;
@@ -45,7 +45,7 @@ fn edge(part: &Record) -> Result<Outline, DrawingError> {
         Ok::<_, DrawingError>([angle_rad(50)?, angle_rad(51)?].map(parameter))
     };
     let curved = |major: Vec2, squash: f64| {
-        Ok(entity::arc(part.point(10)?, major, major.turn_90() * squash * sense, range_rad(squash)?))
+        Ok(curves::arc(part.point(10)?, major, major.turn_90() * squash * sense, range_rad(squash)?))
     };
     match part.flags(72)? {
         1 => Ok(Outline::polyline(part.point(10)?, [part.point(11)?], false)),

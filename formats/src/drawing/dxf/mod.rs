@@ -2,6 +2,7 @@
 //!
 //! The `dxf` crate skips entities that it does not know, so it could not say what was left out.
 
+mod curves;
 mod entity;
 mod hatch;
 mod layers;

@@ -45,6 +45,29 @@ impl Area {
     }
 }
 
+/// About how often the edges of `areas` cross one another. Merging takes time and memory for each crossing, and counting
+/// them all would cost as much, so a fair sample of the edges is held against all the rest.
+pub fn edge_crossings<'a>(areas: impl Iterator<Item = &'a Area>) -> f64 {
+    const SAMPLES: usize = 128;
+    // Its multiples fall in step with no array of shapes.
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let rings: Vec<&Vec<Point>> = areas.flat_map(|area| &area.rings).collect();
+    let edges: Vec<(Point, Point)> = rings
+        .iter()
+        .flat_map(|ring| ring.iter().copied().zip(ring.iter().copied().cycle().skip(1)))
+        .collect();
+    let side = |(from, to): (Point, Point), at: Point| {
+        (to.x_um - from.x_um) * (at.y_um - from.y_um) - (to.y_um - from.y_um) * (at.x_um - from.x_um)
+    };
+    let parts = |edge, (from, to): (Point, Point)| side(edge, from) * side(edge, to) < 0.0;
+    let samples = SAMPLES.min(edges.len());
+    let met = (0..samples).map(|nth| {
+        let edge = edges[((nth as f64 * GOLDEN).fract() * edges.len() as f64) as usize];
+        edges.iter().filter(|other| parts(edge, **other) && parts(**other, edge)).count()
+    });
+    met.sum::<usize>() as f64 / samples.max(1) as f64 * edges.len() as f64 / 2.0
+}
+
 /// The numbers of the areas whose boxes lie within `gap_um` of one another, group by group, in the order given.
 fn groups(areas: &[Area], gap_um: f64) -> Vec<Vec<usize>> {
     let boxes = areas

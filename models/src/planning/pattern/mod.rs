@@ -19,7 +19,7 @@ pub use doubled::drop_doubled;
 pub use fill::{FillRule, TooManyCuts, hatch};
 pub use lanes::lanes;
 pub use lettering::lettering;
-pub use merge::{Area, merge};
+pub use merge::{Area, edge_crossings, merge};
 pub use order::{order, travel_um};
 pub use placement::Placement;
 pub use relief::Greyscale;

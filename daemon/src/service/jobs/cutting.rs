@@ -1,44 +1,48 @@
-//! Stands between a job and the sequencer. It answers each request for an order, and writes down what came of it.
+//! A job as an operation. It answers each request for an order, and writes down what came of it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_control::rt::{self, Snapshot};
+use nanomill_control::Event;
+use nanomill_control::rt::Snapshot;
 use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase, TraceOrder};
-use nanomill_control::state::HeldTrip;
-use nanomill_control::{Event, Events};
+use nanomill_control::state::AtCutEnd;
 use nanomill_models::metrology::trace::{self, Touch};
 use nanomill_models::monitor::Acquisition;
-use nanomill_models::monitor::fault::Fault;
+use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::learning::{self, Level};
+use nanomill_models::planning::course::Terrain;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Pass;
 use nanomill_models::planning::probing::Traverse;
 use nanomill_models::rig::wiring::Coarse;
 use rusqlite::Connection;
 
-use super::context::Context;
-use super::ending::{self, Ending, Stop};
 use super::forecast::Forecast;
 use super::holding::{Gauging, Made};
 use super::orders::{Issued, Orders, is_even};
 use super::recordings;
 use super::start::Assignment;
+use super::stop::{self, Stop};
 use crate::commission::DWELL_S;
+use crate::machine;
+use crate::service::alerts::messages::NewAlert;
 use crate::service::alerts::{self, AlertKind, Notice, messages};
+use crate::service::context::Context;
+use crate::service::operation::{End, Opening, Operation};
 use crate::service::sample_grooves::{Which, grooves};
 use crate::service::views;
 use crate::store::cuts::{self, Grade};
-use crate::store::jobs::{self, Place};
+use crate::store::jobs::{self, Entry, Place, State};
 use crate::store::turns::{self, ShownTurn};
-use crate::store::{self, depths, held_trip, levels, tips};
-use crate::{machine, text};
+use crate::store::{self, depths, levels, tips};
 
 /// As in the dissertation.
 const PULL_OFF_CURVES: usize = 5;
 
-struct JobRunner<'a> {
-    context: &'a Context,
-    orders: Orders<'a>,
+pub(super) struct Cutting {
+    context: Arc<Context>,
+    orders: Orders,
     forecast: Forecast,
     rate_hz: f64,
     /// Where on the sample the tip was when the last cut was stopped.
@@ -55,79 +59,107 @@ struct JobRunner<'a> {
     stop: Option<Stop>,
 }
 
-/// Returns when the sequencer has let go of the job.
-pub(super) fn run(context: &Context, assignment: Assignment) -> Ending {
-    let orders = Orders::new(context, assignment);
-    let Assignment { job, plan, job_text, site, latch, wishes, .. } = &orders.assignment;
-    if let Some(sim) = &context.sim {
-        let cuts_done = job.place.cuts_done as usize;
-        match site.sample_id {
-            Some(id) => sim.mount_sample(id, || {
-                context.records.read(|db| grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
-            }),
-            None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
-            None => {}
-        }
-        machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset, |index| orders.entered(index));
+impl Operation for Cutting {
+    fn noun(&self) -> &'static str {
+        "job"
     }
-    let (recording, stop) = match recordings::open(context, job, job_text, wishes.trial) {
-        Ok(recording) => (recording, None),
-        Err(error) => (None, Some(Stop::Storage(error.to_string()))),
-    };
-    let forecast = Forecast::new(context.rig.pace(), plan, job.place.cuts_done as usize, job.place.cutting_s);
-    let dwell = Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 });
-    let (latch, gauging) =
-        (latch.clone(), Gauging::new(&context.rig, &orders.assignment, forecast.left_s(0.0)[1]));
-    let mut runner = JobRunner {
-        context,
-        orders,
-        forecast,
-        rate_hz: 1.0,
-        stopped_at: None,
-        issued: None,
-        pull_off_due: false,
-        gauging,
-        traverse: None,
-        out_of_band: 0,
-        shown: None,
-        stop,
-    };
 
-    let mut events = context.control.run(latch.clone(), recording, dwell);
-    loop {
-        match events.wait() {
-            Event::Ended(outcome) => return runner.ending(outcome),
-            event => rt::guard(&latch, "the job runner panicked", || runner.handle(event, &mut events)),
-        }
+    fn describe(&self) -> String {
+        let Entry { id, place, .. } = self.orders.assignment.job;
+        format!("job {id} at cut {}", place.cuts_done + 1)
     }
-}
 
-impl JobRunner<'_> {
-    fn handle(&mut self, event: Event, events: &mut Events) {
+    fn job(&self) -> Option<&Entry> {
+        Some(&self.orders.assignment.job)
+    }
+
+    fn open(&mut self) -> Opening {
+        let (context, orders) = (&*self.context, &self.orders);
+        let Assignment { job, plan, job_text, site, wishes, .. } = &orders.assignment;
+        if let Some(sim) = &context.sim {
+            let cuts_done = job.place.cuts_done as usize;
+            match site.sample_id {
+                Some(id) => sim.mount_sample(id, || {
+                    context.records.read(|db| grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
+                }),
+                None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
+                None => {}
+            }
+            machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset, |index| orders.entered(index));
+        }
+        let recording = recordings::open(context, job, job_text, wishes.trial).unwrap_or_else(|error| {
+            self.stop = Some(Stop::Storage(error.to_string()));
+            None
+        });
+        Opening { recording, dwell: Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 }) }
+    }
+
+    fn next(&mut self) -> (Order, Option<Terrain>) {
+        (self.order(), self.issued.as_ref().map(|issued| issued.terrain.clone()))
+    }
+
+    fn observe(&mut self, event: Event) {
         match event {
             Event::Opened { acquisition, output_range_v } => self.opened(acquisition, output_range_v),
-            Event::NeedsOrder => {
-                let order = self.next();
-                events.order(order, self.issued.as_ref().map(|issued| issued.terrain.clone()));
-            }
-            Event::View { phase, cut_um, snapshot } => self.observe(phase, cut_um, &snapshot),
-            Event::Tripped(fault) => self.tripped(fault),
+            Event::View { phase, cut_um, snapshot } => self.show(phase, cut_um, &snapshot),
             Event::CutEnded(report) => self.cut_ended(report),
             Event::PullOffMeasured(readings_nn) => self.pull_off_measured(&readings_nn),
             Event::Traced(touches) => self.traced(&touches),
-            Event::Ended(_) => {}
+            _ => {}
         }
     }
 
-    fn ending(self, outcome: Outcome) -> Ending {
-        let Assignment { job, plan, .. } = self.orders.assignment;
-        let all_cut = plan.next_cut(job.place.cuts_done).is_none();
-        let aborted_by = self.context.control.now().active().and_then(|active| active.aborted_by.clone());
-        self.context.live.latest().outcome = Some(outcome.clone());
-        let ending = Ending::new(job, self.stop, outcome, aborted_by, all_cut).at(self.stopped_at);
-        // Before the disk is tried, so that the log has it even if the store cannot.
-        ending.log();
-        ending
+    fn alert(&self, outcome: &Outcome, of_fault: Option<NewAlert>) -> Option<NewAlert> {
+        let of_fault =
+            of_fault.map(|alert| messages::warning_of_a_recut(alert, self.orders.assignment.job.place));
+        let alert = of_fault.or_else(|| self.stop.as_ref()?.alert(outcome))?;
+        Some(NewAlert { at: self.stopped_at, ..alert })
+    }
+
+    fn conclude(&self, db: &Connection, end: &End) -> store::Result<()> {
+        let (job, state) = (&self.orders.assignment.job, self.state(end));
+        // A cancel needs the store too, so none can come between this look and the write.
+        let wish = self.context.control.now().active().and_then(|active| active.at_cut_end);
+        let cancelled = wish == Some(AtCutEnd::Cancel) && state != State::Completed;
+        let (reason, detail) = stop::reason(state, end.alert.as_ref());
+        jobs::mark_stopped(db, job.id, if cancelled { State::Cancelled } else { state }, &reason, detail)?;
+        jobs::add_samples_lost(db, job.id, end.outcome.samples_lost)?;
+        match end.trip() {
+            // The fault may have begun well before it tripped.
+            Some(trip) if trip.kind != FaultKind::OperatorStop => levels::forget(db, job.id).map(drop),
+            None if job.learn && state == State::Completed => levels::supersede(db, job.id),
+            _ => Ok(()),
+        }
+    }
+
+    fn hands_over(&self, end: &End) -> bool {
+        self.state(end) == State::Completed
+    }
+}
+
+impl Cutting {
+    pub fn new(context: &Arc<Context>, db: &Connection, assignment: Assignment) -> Self {
+        let Assignment { job: Entry { place, .. }, plan, .. } = &assignment;
+        let forecast = Forecast::new(context.rig.pace(), plan, place.cuts_done as usize, place.cutting_s);
+        Self {
+            context: Arc::clone(context),
+            gauging: Gauging::new(&context.rig, &assignment, forecast.left_s(0.0)[1]),
+            orders: Orders::new(context, db, assignment),
+            forecast,
+            rate_hz: 1.0,
+            stopped_at: None,
+            issued: None,
+            pull_off_due: false,
+            traverse: None,
+            out_of_band: 0,
+            shown: None,
+            stop: None,
+        }
+    }
+
+    fn state(&self, end: &End) -> State {
+        let Assignment { job, plan, .. } = &self.orders.assignment;
+        stop::state(end.fault, self.stop.as_ref(), plan.next_cut(job.place.cuts_done).is_none())
     }
 
     /// The job stops after the present cut if the disk refuses.
@@ -150,7 +182,7 @@ impl JobRunner<'_> {
         });
     }
 
-    fn next(&mut self) -> Order {
+    fn order(&mut self) -> Order {
         if self.stop.is_some() {
             return Order::Finish;
         }
@@ -182,7 +214,7 @@ impl JobRunner<'_> {
     /// A line across the last cut, if one is due. A pause does not wait for it.
     fn measurement(&mut self) -> Option<TraceOrder> {
         let (context, gauging) =
-            (self.context, self.gauging.as_mut().filter(|gauging| gauging.last.is_some())?);
+            (&self.context, self.gauging.as_mut().filter(|gauging| gauging.last.is_some())?);
         if context.control.now().active()?.at_cut_end.is_some() {
             return None;
         }
@@ -202,14 +234,6 @@ impl JobRunner<'_> {
         }
     }
 
-    /// The cause goes on disk while the tip is still being lifted, in case the process dies before the run has ended.
-    fn tripped(&mut self, fault: Fault) {
-        if ending::latches(&fault) {
-            let trip = HeldTrip { kind: fault.kind, detail: text::sentence(fault.cause) };
-            self.write(|_, db| held_trip::save(db, Some(&trip)));
-        }
-    }
-
     fn cut_ended(&mut self, report: CutReport) {
         let Some(issued) = self.issued.take() else { return };
         let Assignment { job, plan, .. } = &mut self.orders.assignment;
@@ -217,9 +241,9 @@ impl JobRunner<'_> {
         place.cut_um += report.cut_um;
         place.cutting_s += report.cutting_s;
         // A companion AFM ran on after the stop, and cannot begin in mid-cut.
-        match self.context.rig.companion() {
-            Some(_) => place.recut |= report.cut_um > 0.0 && planned,
-            None => place.resume_um += report.cut_um,
+        match self.context.rig.capabilities().paced {
+            false => place.recut |= report.cut_um > 0.0 && planned,
+            true => place.resume_um += report.cut_um,
         }
         if let Some(gauging) = &mut self.gauging {
             let is_plain = report.complete && !report.slowed && !issued.order.limits.recut;
@@ -303,7 +327,7 @@ impl JobRunner<'_> {
         }
     }
 
-    fn observe(&mut self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
+    fn show(&mut self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
         let place = self.orders.assignment.job.place;
         let mut latest = self.context.live.latest();
         let progress = &mut latest.progress;

@@ -8,22 +8,22 @@ use nanomill_control::sequencer::Outcome;
 use nanomill_proto::v1::{Force, Status, StreamTelemetryResponse};
 use tokio::sync::{broadcast, watch};
 
-use crate::service::alerts::Sender;
-use crate::service::records::{Queue, lock};
-use crate::service::status::{self, Progress};
+use super::alerts::Sender;
+use super::records::{Queue, lock};
+use super::status::{self, Progress};
 
 /// Frames kept for clients that read slowly: a few seconds' worth, shared by all of them.
 const TELEMETRY_BACKLOG: usize = 128;
 
 /// It is never held across I/O, and the sequencer never touches it.
 #[derive(Default)]
-pub(in crate::service) struct Latest {
+pub(super) struct Latest {
     pub progress: Progress,
     pub outcome: Option<Outcome>,
     pub storage_error: String,
 }
 
-pub(in crate::service) struct Live {
+pub(super) struct Live {
     /// The parts of the status that never change.
     fixed: Status,
     control: Control,

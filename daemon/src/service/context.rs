@@ -1,16 +1,18 @@
-//! What the queue and the job runner both work with.
+//! What every part of the service works with.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
 
 use nanomill_config::rig::Rig;
 use nanomill_control::Control;
+use nanomill_control::state::Ticket;
 use nanomill_hal::sim::SimRig;
 
+use super::alerts::Alerts;
 use super::live::Live;
-use crate::service::alerts::Alerts;
-use crate::service::records::Records;
-use crate::service::tips::Tips;
+use super::records::Records;
+use super::tips::Tips;
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
@@ -24,7 +26,14 @@ pub struct Options {
     pub recordings: Option<PathBuf>,
 }
 
-pub(in crate::service) struct Context {
+/// Who asks, and when. A stop that comes after the ticket was taken keeps the request from starting anything.
+#[derive(Debug, Clone)]
+pub struct Caller {
+    pub name: String,
+    pub ticket: Ticket,
+}
+
+pub(super) struct Context {
     pub rig: Rig,
     pub sim: Option<SimRig>,
     pub options: Options,
@@ -33,4 +42,8 @@ pub(in crate::service) struct Context {
     pub alerts: Alerts,
     pub tips: Tips,
     pub live: Live,
+    /// Held while a new job is given its place on the sample, so that no two get the same. The runner never takes it.
+    pub siting: Mutex<()>,
+    /// Set by a calibration from its first operation to its last. Meanwhile the queue does not go on by itself.
+    pub calibrating: AtomicBool,
 }

@@ -9,10 +9,10 @@ use nanomill_proto::v1;
 use rusqlite::Connection;
 
 use super::context::Context;
+use super::error::{Result, ServiceError};
+use super::sample_grooves::{Which, grooves};
+use super::{toolpath, views};
 use crate::planning;
-use crate::service::error::{Result, ServiceError};
-use crate::service::sample_grooves::{Which, grooves};
-use crate::service::{toolpath, views};
 use crate::store::jobs;
 use crate::store::samples::{self, Site};
 
@@ -99,6 +99,16 @@ pub(super) fn settle(
     Ok((site, view))
 }
 
+/// A job is settled without holding the store, so the sample or the tip may have been changed meanwhile.
+pub(super) fn check_unmoved(db: &Connection, site: Site) -> Result<()> {
+    let now = samples::mounted(db)?.map(|sample| (sample.id, samples::tip_offset(&sample)));
+    if now == site.sample_id.map(|id| (id, site.tip_offset)) {
+        return Ok(());
+    }
+    let words = "the sample or the tip's offset was changed while the job was being planned. Submit it again";
+    Err(ServiceError::WrongState(words.into()))
+}
+
 /// A stored job's plan. One that has begun keeps the toolpath with `digest`, if any style of planning gives that.
 pub(super) fn replan(
     files: &JobFiles,
@@ -119,7 +129,7 @@ pub(super) fn replan(
 }
 
 /// Job `id` where it lies on its sample.
-pub(in crate::service) fn stored_layout(context: &Context, id: i64) -> Result<(Plan, Wishes)> {
+pub(super) fn stored_layout(context: &Context, id: i64) -> Result<(Plan, Wishes)> {
     let (stored, site, job) =
         context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?, jobs::get(db, id)?)))?;
     let digest = job.and_then(|job| job.plan).map(|plan| plan.toolpath_digest);
