@@ -84,9 +84,10 @@ pub trait Input: Send {
     /// Waits for a block, and returns how many samples came. That may be fewer, or none. A gap is a fault.
     fn read(&mut self, block: &mut Block) -> Result<usize, Fault>;
 
-    /// Takes all that has come, as far as it fits, and does not wait for more.
-    fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
-        self.read(block)
+    /// Takes all that has come, as far as it fits, and does not wait for more. A device that cannot tell what has come
+    /// takes nothing, and is read block by block: waiting for this much room to fill would delay a trip.
+    fn drain(&mut self, _block: &mut Block) -> Result<usize, Fault> {
+        Ok(0)
     }
 }
 

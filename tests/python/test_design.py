@@ -261,9 +261,8 @@ def test_commissioning(serve, page):
     look(page, "commission")
 
 
-def test_calibrating_gives_a_profile_to_pick(serve, page, folder):
-    (folder / "rig.toml").write_text("name = 'quick'\ndaq.rate_hz = 20_000")
-    page.goto(f"http://{serve('--fast', '--rig', folder / 'rig.toml').address}/#rig")
+def test_calibrating_gives_a_profile_to_pick(serve, page):
+    page.goto(f"http://{serve('--fast').address}/#rig")
     page.locator("#calibrate [name=profile]").select_option("pmma-medium")
     page.get_by_label("The new profile's name").fill("our-film")
     page.get_by_label("Its corner, 8 by 7").fill("60 60")

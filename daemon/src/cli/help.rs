@@ -10,10 +10,13 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ("Plan and cut", &["init", "plan", "run", "scan"]),
     (
         "Work through the daemon",
-        &["serve", "submit", "status", "watch", "jobs", "report", "pause", "resume", "cancel", "move"],
+        &[
+            "serve", "submit", "again", "status", "watch", "jobs", "report", "pause", "resume", "cancel",
+            "move",
+        ],
     ),
     ("Stop and recover", &["abort", "reset", "lift", "zero"]),
-    ("Keep records", &["sample", "tip", "levels", "alerts", "log", "backup"]),
+    ("Keep records", &["sample", "tip", "levels", "add-profile", "alerts", "log", "backup"]),
     ("Measure and calibrate", &["measure", "calibrate", "replay", "export"]),
     ("Set up a rig", &["doctor", "commission", "bench", "completions", "man"]),
     ("Other processes", &["scratch", "groove", "toolpath"]),

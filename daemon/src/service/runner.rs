@@ -78,6 +78,7 @@ pub(super) fn begin<O: Operation + 'static>(
         }
     }
     let withdrawal = Withdrawal(context);
+    store.ensure_reserve()?;
     let operation = Box::new(prepare(store)?);
     context.records.commit(store, |db| {
         match operation.job() {

@@ -66,6 +66,10 @@ impl Input for Mined<Box<dyn Input>> {
         self.1.tread();
         self.0.read(block)
     }
+
+    fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        self.0.drain(block)
+    }
 }
 
 impl Output for Mined<Box<dyn Output>> {

@@ -69,7 +69,9 @@ fn a_heavy_load_marks_the_sample_and_a_hasty_scan_flies_over_the_floor() {
     let shop = cut("", JOB, 1);
     let hasty = below_nm(&image(&shop, ScanRequest { speed_um_s: 5.0, ..across() }).unwrap());
     assert!(hasty.iter().all(|nm| *nm < 7.0));
-    image(&shop, ScanRequest { load_nn: 600.0, ..across() }).unwrap();
+    // Only the rig file can allow such a load.
+    let shop = cut("motion.scan_load_nn = 600", JOB, 1);
+    image(&shop, across()).unwrap();
     assert!(shop.sim.true_depth_nm(Point::new(5.5, 4.93)) > 1.0);
 }
 

@@ -56,6 +56,17 @@ pub struct Closed {
     pub earlier_fault: Option<Fault>,
 }
 
+/// A page's first use waits for the kernel, so a `real_time` ring has all of its pages used now.
+fn ring(samples: usize, real_time: bool) -> HeapRb<f32> {
+    let mut ring = HeapRb::new(samples);
+    if real_time {
+        // Zeros could be left to the kernel to write.
+        ring.push_iter(std::iter::repeat(f32::NAN));
+        ring.clear();
+    }
+    ring
+}
+
 impl Session {
     pub fn open<I: Instrument>(
         instrument: &mut I,
@@ -87,7 +98,7 @@ impl Session {
             .map(|ms| Duration::from_secs_f64(ms / 1000.0));
         let lead_samples = rig.daq.samples(rig.daq.lead_ms);
         let [(a_b_in, a_b_out), (c_d_in, c_d_out)] =
-            [(); 2].map(|()| HeapRb::new(RING_LEADS * lead_samples).split());
+            [(); 2].map(|()| ring(RING_LEADS * lead_samples, !clock.is_stepped()).split());
         let (own_clock, write_interval) = (output.own_clock().is_some(), lead / WRITES_PER_LEAD / 2);
         let write_interval = if own_clock { ENVELOPE_STEP } else { write_interval };
         let oscillator = Oscillator::new(rig.vibration, acquisition.rate_hz, *sample_count);

@@ -76,7 +76,6 @@ pub(super) fn assign(
         );
         return Err(ServiceError::WrongState(refusal));
     }
-    store.ensure_reserve()?;
     recordings::make_room(context, &job, &plan)?;
     if change.is_some() {
         context.records.commit(store, |db| {
