@@ -247,10 +247,11 @@ def test_a_viewer_looks_but_cannot_control(serve):
         ("profiles", json.dumps(file)),
         *((path, json.dumps({"file": file})) for path in ["images", "tips/align"]),
     ]
-    controls += " scan calibrate"
+    controls += " scan"
     for path, body in [
         ("submit", draft),
         ("commission", draft),
+        ("rpc/calibrate", json.dumps({"feeds_um_s": [-1]})),
         ("jobs/1/again", "{}"),
         *uploads,
         *((f"rpc/{name}", "{}") for name in controls.split()),

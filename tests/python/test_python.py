@@ -155,9 +155,13 @@ def test_every_operation_is_offered(serve, folder):
         with pytest.raises(nanomill.Refused, match="no alignment mark"):
             rig.find_mark()
         assert rig.verdict(rig.wait(rig.commission(at_um=(40, 40)))).faults[0].fault == "dead_tip"
-        fitted = rig.calibrate("lab", (20, 20), setpoints_nn=[250, 400], amplitudes_mv=[40, 60], feeds_um_s=[1, 2])
+        fitted = rig.calibrate(
+            "lab", (20, 20), setpoints_nn=[250, 400], amplitudes_mv=[40, 60], feeds_um_s=[1, 2]
+        )
         (folder / "lab.toml").write_text(fitted.profile_text, encoding="utf-8")
         assert rig.add_profile(folder / "lab.toml") == "lab"
-        first = rig.wait(rig.submit(nanomill.Job.of("one", patterns.trenches(1, 0.3, 1), TARGET, folder / "lab.toml")))
+        first = rig.wait(
+            rig.submit(nanomill.Job.of("one", patterns.trenches(1, 0.3, 1), TARGET, folder / "lab.toml"))
+        )
         again = rig.wait(rig.repeat(first))
         assert (again.id, again.end_reason) == (first.id + 1, "completed")

@@ -94,7 +94,23 @@ impl Input for Playback {
     }
 
     fn read(&mut self, block: &mut Block) -> Result<usize, Fault> {
-        let (cue, len) = (&self.cue, block.a_b.len());
+        Ok(self.take(block, block.a_b.len()))
+    }
+
+    fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
+        let Cue { take, script, .. } = &*self.cue;
+        let waiting = self.cue.time_of(self.position).elapsed().as_secs_f64() * take.acquisition.rate_hz;
+        // Whole blocks, all from one side of the cut's start.
+        let to_cut =
+            script.cut_from.checked_sub(self.position + 1).map_or(usize::MAX, |left| left as usize + 1);
+        let len = block.a_b.len().min(waiting as usize).min(to_cut);
+        Ok(self.take(block, len - len % take.rig.daq.samples(take.rig.daq.block_ms)))
+    }
+}
+
+impl Playback {
+    fn take(&mut self, block: &mut Block, len: usize) -> usize {
+        let cue = &self.cue;
         let (start, end) = (self.position, self.position + len as u64);
         std::thread::sleep(cue.time_of(end).saturating_duration_since(Instant::now()));
         let source = if start < cue.script.cut_from { &cue.take.quiet } else { &cue.take.cut };
@@ -111,6 +127,6 @@ impl Input for Playback {
                 .for_each(|volts| *volts = quiet[0] + cue.script.factor * (*volts - quiet[0]));
         }
         self.position = end;
-        Ok(len)
+        len
     }
 }

@@ -38,7 +38,10 @@ fn ends_within(around: impl FnOnce(&dyn Fn()), work: impl Fn() + Sync) -> bool {
     let (ended, (done, is_done)) = (std::cell::Cell::new(false), mpsc::channel());
     std::thread::scope(|scope| {
         around(&|| {
-            scope.spawn(|| done.send(work()));
+            scope.spawn(|| {
+                work();
+                done.send(())
+            });
             ended.set(is_done.recv_timeout(PATIENCE).is_ok());
         });
     });

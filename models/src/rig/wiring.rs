@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::maths::point::Point;
 use crate::monitor::Acquisition;
-use crate::planning::pattern::Point;
 use crate::process::force::Forces;
 use crate::rig::load_loop::{Cantilever, Gains};
 

@@ -178,8 +178,10 @@ class Rig:
         request = tip_pb2.AlignTipRequest(alignment=tip_pb2.Alignment(scan_reach_um=reach_um))
         return self._call(self.stub.AlignTip, request, deadline_s=None).aligned
 
-    def commission(self, at_um: Point | None = None, like: Job | None = None, from_start: bool = False) -> job_pb2.Job:
-        """Starts the trial, or goes on with one that was stopped. Stay and watch, and then ask for its `verdict`."""
+    def commission(
+        self, at_um: Point | None = None, like: Job | None = None, from_start: bool = False
+    ) -> job_pb2.Job:
+        """Starts the trial, or goes on with one that was stopped. Watch it, and ask for its `verdict`."""
         x_um, y_um = at_um or (None, None)
         request = calibration_pb2.CommissionRequest(
             files=like.message() if like else None, x_um=x_um, y_um=y_um, from_start=from_start
@@ -217,7 +219,9 @@ class Rig:
 
     def add_profile(self, file: str | PathLike[str]) -> str:
         """Keeps it on the daemon, so that the console offers it. Gives its name."""
-        return self._call(self.stub.AddProfile, calibration_pb2.AddProfileRequest(profile=_profile(file))).name
+        return self._call(
+            self.stub.AddProfile, calibration_pb2.AddProfileRequest(profile=_profile(file))
+        ).name
 
     def levels(self) -> list[level_pb2.Level]:
         """What the newest jobs have taught of the rig's force."""

@@ -2,8 +2,12 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+
+use nanomill_hal::DeviceError;
+use nanomill_models::monitor::fault::{Fault, FaultKind};
 
 use super::generator::Generator;
 use super::priority;
@@ -33,29 +37,43 @@ pub(super) enum Engine {
 }
 
 impl Engine {
-    pub fn start(shared: &Arc<Shared>, workers: Workers, write_interval: Duration) -> io::Result<Self> {
+    /// Starts the stream too.
+    pub fn start(
+        shared: &Arc<Shared>,
+        mut workers: Workers,
+        write_interval: Duration,
+    ) -> Result<Self, DeviceError> {
         if shared.clock.is_stepped() {
+            workers.reader.start()?;
             return Ok(Self::InTurn(Box::new(workers)));
         }
         let Workers { mut generator, mut reader, mut watcher } = workers;
         // On one processor, handing a block over is a plain switch. Waking another costs ten times as much.
         let processor = Some(rustix::thread::sched_getcpu());
-        let watching = spawn(shared, "rt-monitor", WATCHER_PRIORITY, processor, move || {
+        // A new thread queues behind other programs until it has its priority, so the stream waits for all three.
+        let watching =
+            Standby::spawn(shared, "rt-monitor", WATCHER_PRIORITY, processor).map_err(no_thread)?;
+        let reading = Standby::spawn(shared, "rt-reader", READER_PRIORITY, processor).map_err(no_thread)?;
+        let generating =
+            Standby::spawn(shared, "rt-generator", GENERATOR_PRIORITY, None).map_err(no_thread)?;
+        reader.start()?;
+
+        let watching = watching.repeat(move || {
             thread::park_timeout(watcher::POLL);
             watcher.step();
             true
-        })?;
+        });
         let watcher_thread = watching.thread().clone();
-        let reading = spawn(shared, "rt-reader", READER_PRIORITY, processor, move || {
+        let reading = reading.repeat(move || {
             let alive = reader.step();
             watcher_thread.unpark();
             alive
-        })?;
-        let generating = spawn(shared, "rt-generator", GENERATOR_PRIORITY, None, move || {
+        });
+        let generating = generating.repeat(move || {
             thread::park_timeout(write_interval);
             generator.step();
             true
-        })?;
+        });
         Ok(Self::Threads(vec![watching, reading, generating]))
     }
 
@@ -93,19 +111,42 @@ impl Engine {
     }
 }
 
-fn spawn(
-    shared: &Arc<Shared>,
-    name: &str,
-    priority: i32,
-    processor: Option<usize>,
-    mut pass: impl FnMut() -> bool + Send + 'static,
-) -> io::Result<JoinHandle<()>> {
-    let shared = Arc::clone(shared);
-    thread::Builder::new().name(name.to_owned()).stack_size(STACK_BYTES).spawn(move || {
-        // `serve` and `doctor` say when this is denied. A thread without it must be free to leave a busy processor.
-        _ = priority::raise(priority).and_then(|()| processor.map_or(Ok(()), priority::pin));
-        guard(&shared, || while pass() && !shared.is_closing() {});
-    })
+/// A thread that has its priority, and waits for its work. Dropped, it ends.
+struct Standby {
+    handle: JoinHandle<()>,
+    work: SyncSender<Box<dyn FnMut() -> bool + Send>>,
+}
+
+impl Standby {
+    fn spawn(shared: &Arc<Shared>, name: &str, priority: i32, processor: Option<usize>) -> io::Result<Self> {
+        let (shared, (ready, readiness)) = (Arc::clone(shared), sync_channel(1));
+        let (work, inbox) = sync_channel::<Box<dyn FnMut() -> bool + Send>>(1);
+        let handle =
+            thread::Builder::new().name(name.to_owned()).stack_size(STACK_BYTES).spawn(move || {
+                // `serve` and `doctor` say when this is denied. A thread without it must be free to leave a busy processor.
+                _ = priority::raise(priority).and_then(|()| processor.map_or(Ok(()), priority::pin));
+                _ = ready.send(());
+                if let Ok(mut pass) = inbox.recv() {
+                    guard(&shared, || while pass() && !shared.is_closing() {});
+                }
+            })?;
+        readiness.recv().map_err(io::Error::other)?;
+        Ok(Self { handle, work })
+    }
+
+    /// Has it call `pass` until that returns false, or the session closes.
+    fn repeat(self, pass: impl FnMut() -> bool + Send + 'static) -> JoinHandle<()> {
+        // It waits for nothing else, so it is there to take this.
+        _ = self.work.send(Box::new(pass));
+        self.handle
+    }
+}
+
+pub(super) fn no_thread(error: io::Error) -> DeviceError {
+    DeviceError {
+        fault: Fault::new(FaultKind::InternalError, "a thread could not start"),
+        detail: error.to_string(),
+    }
 }
 
 fn guard(shared: &Shared, work: impl FnOnce()) {

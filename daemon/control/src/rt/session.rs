@@ -13,7 +13,7 @@ use nanomill_models::rig::waveform::Oscillator;
 use ringbuf::HeapRb;
 use ringbuf::traits::Split;
 
-use super::engine::{Engine, Workers};
+use super::engine::{Engine, Workers, no_thread};
 use super::generator::{Generator, WRITES_PER_LEAD};
 use super::reader::Reader;
 use super::recording::{Instrument, Recording, RecordingRequest, Shortfall, StartRecording};
@@ -128,10 +128,6 @@ impl Session {
             stall,
             shared,
         };
-        let no_thread = |error: std::io::Error| DeviceError {
-            fault: Fault::new(FaultKind::InternalError, "a thread could not start"),
-            detail: error.to_string(),
-        };
         let started = recording.map(|(request, start)| start(request, setup, clock.is_stepped())).transpose();
         (workers.watcher.tap, session.recorder) = started.map_err(no_thread)?.unzip();
         if !own_clock {
@@ -139,8 +135,7 @@ impl Session {
         }
         workers.generator.step();
         if !latch.is_tripped() {
-            workers.reader.start()?;
-            session.engine = Engine::start(&session.shared, workers, write_interval).map_err(no_thread)?;
+            session.engine = Engine::start(&session.shared, workers, write_interval)?;
         }
         Ok(session)
     }

@@ -12,6 +12,7 @@ mod placement;
 mod relief;
 mod serpentine;
 
+pub use crate::maths::point::Point;
 pub use capsule::Capsule;
 pub(crate) use capsule::subtract;
 pub use crossings::Crossings;
@@ -27,40 +28,6 @@ pub use relief::Relief;
 pub use serpentine::join_rows;
 
 use std::f64::consts::TAU;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Point {
-    pub x_um: f64,
-    pub y_um: f64,
-}
-
-impl Point {
-    pub const fn new(x_um: f64, y_um: f64) -> Self {
-        Self { x_um, y_um }
-    }
-
-    pub fn distance_um(self, other: Self) -> f64 {
-        (other.x_um - self.x_um).hypot(other.y_um - self.y_um)
-    }
-
-    /// The way to `other`, anticlockwise from +x, in 0..360.
-    pub fn heading_deg(self, other: Self) -> f64 {
-        (other.y_um - self.y_um).atan2(other.x_um - self.x_um).to_degrees().rem_euclid(360.0)
-    }
-
-    /// The point `share` of the way to `other`.
-    pub fn towards(self, other: Self, share: f64) -> Self {
-        Self::new(self.x_um + (other.x_um - self.x_um) * share, self.y_um + (other.y_um - self.y_um) * share)
-    }
-
-    pub fn shifted(self, by: Self) -> Self {
-        Self::new(self.x_um + by.x_um, self.y_um + by.y_um)
-    }
-
-    pub fn minus(self, other: Self) -> Self {
-        Self::new(self.x_um - other.x_um, self.y_um - other.y_um)
-    }
-}
 
 /// One stretch with the tip down, in straight legs.
 #[derive(Debug, Clone, PartialEq)]
