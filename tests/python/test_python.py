@@ -161,7 +161,11 @@ def test_every_operation_is_offered(serve, folder):
         (folder / "lab.toml").write_text(fitted.profile_text, encoding="utf-8")
         assert rig.add_profile(folder / "lab.toml") == "lab"
         first = rig.wait(
-            rig.submit(nanomill.Job.of("one", patterns.trenches(1, 0.3, 1), TARGET, folder / "lab.toml"))
+            rig.submit(
+                nanomill.Job.of(
+                    "one", patterns.trenches(1, 0.3, 1), nanomill.Target(15, 55), folder / "lab.toml"
+                )
+            )
         )
         again = rig.wait(rig.repeat(first))
         assert (again.id, again.end_reason) == (first.id + 1, "completed")

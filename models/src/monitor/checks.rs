@@ -100,6 +100,7 @@ impl Checks {
                 turn.chip_share >= PRESENT,
                 ground == Some(Ground::Fresh),
                 has_fed,
+                watch.limits.straight,
             );
             self.judge.check(turn, ground, &watch.limits, self.fit.round_rubbing(&watch.limits))?;
         }

@@ -142,14 +142,22 @@ impl Fit {
     }
 
     /// For a turn of a cut. The drive can be followed only where that is `guarded`, and so steady.
-    pub fn follow_feed(&mut self, heading: &mut [f64; 2], has_chip: bool, guarded: bool, has_fed: bool) {
+    pub fn follow_feed(
+        &mut self,
+        heading: &mut [f64; 2],
+        has_chip: bool,
+        guarded: bool,
+        has_fed: bool,
+        straight: bool,
+    ) {
         if has_chip {
             self.chip.follow(&self.turn.plus(-1.0, &self.rubbing), 1.0 / CHIP_TURNS);
         }
         // Without the drive's phase the heading is taken against C-D's, which holds still only if friction sets it.
+        // Even then a larger chip turns it a little, so on a straight cut a hard spot would pass for a new facet.
         let pulse = match self.drift_rad {
             None => self.pulse,
-            Some(_) if guarded && !self.has_dwelt => self.heading,
+            Some(_) if guarded && (straight || !self.has_dwelt) => self.heading,
             Some(_) => self.pulse * self.turn.0[C_D][0].conj(),
         };
         if has_chip {

@@ -90,6 +90,9 @@ pub struct CutLimits {
     /// Where the force may fall only after a first leg: that leg's turns, and the bottom of the band until then.
     #[serde(default)]
     pub first_leg: Option<(u32, f64)>,
+    /// No cut that these limits may meet turns on its way.
+    #[serde(default)]
+    pub straight: bool,
 }
 
 /// The chip that good cuts on this rig have shown.
@@ -131,6 +134,7 @@ impl CutLimits {
             known_chip: None,
             gain: None,
             first_leg: None,
+            straight: false,
         }
     }
 

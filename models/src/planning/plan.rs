@@ -126,6 +126,8 @@ impl Plan {
         };
         CutLimits {
             first_leg: first_leg.map(|leg| (turns(leg), limits.tuning.band_ratio.min)),
+            // A companion's limits serve a whole pattern.
+            straight: self.external.is_none() && self.pattern().iter().all(|cut| cut.points().len() == 2),
             ..limits.allowing_down_to(self.least_force(cut))
         }
     }
