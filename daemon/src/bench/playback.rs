@@ -98,35 +98,37 @@ impl Input for Playback {
     }
 
     fn drain(&mut self, block: &mut Block) -> Result<usize, Fault> {
-        let Cue { take, script, .. } = &*self.cue;
-        let waiting = self.cue.time_of(self.position).elapsed().as_secs_f64() * take.acquisition.rate_hz;
-        // Whole blocks, all from one side of the cut's start.
-        let to_cut =
-            script.cut_from.checked_sub(self.position + 1).map_or(usize::MAX, |left| left as usize + 1);
-        let len = block.a_b.len().min(waiting as usize).min(to_cut);
-        Ok(self.take(block, len - len % take.rig.daq.samples(take.rig.daq.block_ms)))
+        let Take { acquisition, rig, .. } = &*self.cue.take;
+        let waiting = self.cue.time_of(self.position).elapsed().as_secs_f64() * acquisition.rate_hz;
+        let len = block.a_b.len().min(waiting as usize);
+        // Whole blocks only, since a trip is timed from the end of its block.
+        Ok(self.take(block, len - len % rig.daq.samples(rig.daq.block_ms)))
     }
 }
 
 impl Playback {
     fn take(&mut self, block: &mut Block, len: usize) -> usize {
-        let cue = &self.cue;
+        let (cue, Cue { take, script, .. }) = (&self.cue, &*self.cue);
         let (start, end) = (self.position, self.position + len as u64);
         std::thread::sleep(cue.time_of(end).saturating_duration_since(Instant::now()));
-        let source = if start < cue.script.cut_from { &cue.take.quiet } else { &cue.take.cut };
-        for (samples, source) in [&mut block.a_b, &mut block.c_d].into_iter().zip(source) {
-            let from = start as usize % source.len();
-            let (before, after) = samples.split_at_mut(len.min(source.len() - from));
-            before.copy_from_slice(&source[from..from + before.len()]);
-            after.copy_from_slice(&source[..after.len()]);
-        }
-        let healthy = (cue.script.fault_from.clamp(start, end) - start) as usize;
-        for (samples, quiet) in [&mut block.a_b, &mut block.c_d].into_iter().zip(&cue.take.quiet) {
-            samples[healthy..]
+        let [quiet, healthy] =
+            [script.cut_from, script.fault_from].map(|sample| (sample.clamp(start, end) - start) as usize);
+        for (channel, samples) in [&mut block.a_b, &mut block.c_d].into_iter().enumerate() {
+            copy_looped(&take.quiet[channel], start, &mut samples[..quiet]);
+            copy_looped(&take.cut[channel], start + quiet as u64, &mut samples[quiet..len]);
+            let still_v = take.quiet[channel][0];
+            samples[healthy..len]
                 .iter_mut()
-                .for_each(|volts| *volts = quiet[0] + cue.script.factor * (*volts - quiet[0]));
+                .for_each(|volts| *volts = still_v + script.factor * (*volts - still_v));
         }
         self.position = end;
         len
     }
+}
+
+fn copy_looped(source: &[f32], position: u64, samples: &mut [f32]) {
+    let from = position as usize % source.len();
+    let (before, after) = samples.split_at_mut(samples.len().min(source.len() - from));
+    before.copy_from_slice(&source[from..from + before.len()]);
+    after.chunks_mut(source.len()).for_each(|chunk| chunk.copy_from_slice(&source[..chunk.len()]));
 }

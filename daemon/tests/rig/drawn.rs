@@ -26,7 +26,7 @@ const FAULTS: [(SimFault, f64); 5] = [
 ];
 const PIEZO: usize = 2;
 /// The monitor was designed on seeds below this, so the figures come from those above.
-const FIRST_SEED: u64 = 600_000;
+const FIRST_SEED: u64 = 700_000;
 
 /// `signals` are the keys of `[simulation.signals]`.
 fn rig_text(mode: &str, signals: &str) -> String {

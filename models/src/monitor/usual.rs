@@ -74,7 +74,12 @@ impl Usual {
         self.start_afresh();
         // A supervised job is there to show what each heading is like, so the others foretell only its rough size.
         if self.taught_turns == 0 || (limits.expected.is_none() && !limits.is_for_a_scan()) {
-            self.forecasts = Forecast::starting(limits.gain, [self.last_level.map_or(chip, ln), shape]);
+            let fresh = Forecast::starting(limits.gain, [self.last_level.map_or(chip, ln), shape]);
+            let earlier = std::mem::replace(&mut self.forecasts, fresh);
+            // The scatter is the rig's own at every heading, and one cut is too short to show it.
+            if self.taught_turns > 0 {
+                self.forecasts.iter_mut().zip(earlier).for_each(|(new, old)| new.scatter = old.scatter);
+            }
         }
     }
 
