@@ -14,6 +14,17 @@ pub fn boundary(mut low: f64, mut high: f64, inside: impl Fn(f64) -> bool) -> f6
     low
 }
 
+/// Where a smooth `function` is zero, between a point `above` zero and one that is not. Each comes with its value.
+/// A few halvings and a chord do what would take [`boundary`] three times as many.
+pub(crate) fn crossing(mut above: (f64, f64), mut below: (f64, f64), function: impl Fn(f64) -> f64) -> f64 {
+    for _ in 0..10 {
+        let middle = (above.0 + below.0) / 2.0;
+        let value = function(middle);
+        *(if value > 0.0 { &mut above } else { &mut below }) = (middle, value);
+    }
+    above.0 + (below.0 - above.0) * above.1 / (above.1 - below.1)
+}
+
 /// Where `cost` is least in `low..=high`. A scan of `cells` steps finds the valley, even at a bound,
 /// and a golden-section search finds its floor.
 pub fn minimum(low: f64, high: f64, cells: u32, cost: impl Fn(f64) -> f64) -> f64 {

@@ -83,23 +83,23 @@ impl Engagement {
         let (centre, velocity) = self.centre(angle_rad);
         let heading = velocity[1].atan2(velocity[0]);
         // A bearing of -π/2 from the heading is the outer end of the leading edge.
-        let fresh = |bearing: f64| {
+        let fresh_nm = |bearing: f64| {
             let (sin, cos) = (heading + bearing).sin_cos();
             let point = [centre[0] + radius_nm * cos, centre[1] + radius_nm * sin];
-            self.distance_from_last_turn(point, angle_rad) > radius_nm
+            self.distance_from_last_turn(point, angle_rad) - radius_nm
         };
         let cell = PI / f64::from(EDGE_CELLS);
         let mut frontage = 0.0;
-        let (mut from, mut from_fresh) = (-FRAC_PI_2, fresh(-FRAC_PI_2));
+        let mut from = (-FRAC_PI_2, fresh_nm(-FRAC_PI_2));
         for _ in 0..EDGE_CELLS {
-            let (to, to_fresh) = (from + cell, fresh(from + cell));
-            frontage += match (from_fresh, to_fresh) {
-                (true, true) => to.sin() - from.sin(),
-                (true, false) => search::boundary(from, to, fresh).sin() - from.sin(),
-                (false, true) => to.sin() - search::boundary(to, from, fresh).sin(),
+            let to = (from.0 + cell, fresh_nm(from.0 + cell));
+            frontage += match (from.1 > 0.0, to.1 > 0.0) {
+                (true, true) => to.0.sin() - from.0.sin(),
+                (true, false) => search::crossing(from, to, fresh_nm).sin() - from.0.sin(),
+                (false, true) => to.0.sin() - search::crossing(to, from, fresh_nm).sin(),
                 (false, false) => 0.0,
             };
-            (from, from_fresh) = (to, to_fresh);
+            from = to;
         }
         velocity[0].hypot(velocity[1]) * radius_nm * frontage
     }
@@ -115,11 +115,12 @@ impl Engagement {
         for _ in 0..4 {
             let (centre, velocity) = self.centre(then_rad);
             let offset = [centre[0] - point[0], centre[1] - point[1]];
-            outside_nm = (offset[1] * velocity[0] - offset[0] * velocity[1]) / velocity[0].hypot(velocity[1]);
+            let speed_squared = velocity[0].powi(2) + velocity[1].powi(2);
+            outside_nm = (offset[1] * velocity[0] - offset[0] * velocity[1]) / speed_squared.sqrt();
             let slope = offset[0] * velocity[0] + offset[1] * velocity[1];
-            let curvature = velocity[0].powi(2) + velocity[1].powi(2) - offset[0] * velocity[1]
-                + offset[1] * (velocity[0] - lead);
-            if curvature <= 0.0 {
+            let curvature = speed_squared - offset[0] * velocity[1] + offset[1] * (velocity[0] - lead);
+            // The distance errs by the square of the step that is left.
+            if curvature <= 0.0 || slope.abs() < 1e-6 * curvature {
                 break;
             }
             then_rad -= (slope / curvature).clamp(-0.5, 0.5);
