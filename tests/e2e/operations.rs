@@ -145,7 +145,8 @@ fn commissioning_that_was_stopped_goes_on_through_the_daemon_and_gives_its_verdi
     assert_eq!(daemon.nanomill("commission").expect(3)["end_reason"], "samples_lost");
     daemon.nanomill("commission").refused(1, "could not start");
     daemon.ok("reset");
-    let verdict = daemon.ok("commission");
+    daemon.nanomill("commission --from-start").refused(1, "another place");
+    let verdict = daemon.ok("commission --rig simulated");
     assert!(
         verdict["faults"][0]["fault"] == "dead_tip" && verdict["faults"][0]["revealed"] == true,
         "{verdict:#}"
@@ -192,6 +193,8 @@ fn with_a_real_rig_installed_nothing_succeeds_on_the_simulated_one_unasked() {
     }
     installed("run job.toml --fast").expect(0);
     installed("zero --rig simulated").expect(0);
+    Answer::from(lab.command("doctor").env("NANOMILL_RIG", "mistyped.toml").output().unwrap())
+        .refused(2, "mistyped.toml");
 
     let _simulated = lab.serve("--fast");
     lab.ok("lift --state-dir state");

@@ -83,17 +83,17 @@ pub(super) fn find(remote: &Remote, common: &Common) -> Option<String> {
 
 /// Whether the daemon with this status runs the rig that the command is meant for.
 pub(super) fn is_meant(status: &Status, remote: &Remote, common: &Common) -> Result<bool> {
-    if remote.server.is_some() || common.chosen_rig().is_none() {
+    if (remote.server.is_some() && common.rig.is_none()) || common.chosen_rig().is_none() {
         return Ok(true);
     }
     // A daemon goes on with the rig file as it was at its start, so the installed one need only be as real as its rig.
     let rig = common.load_rig()?;
-    Ok(rig.simulated() == status.simulated && (common.rig.is_none() || rig.name == status.rig))
+    Ok(rig.simulated() == status.simulated && (common.named_rig().is_none() || rig.name == status.rig))
 }
 
-/// Whether an operation is to go through a daemon. One that names a rig of its own does not.
+/// Whether an operation is to go through a daemon. One for another rig does not, and nor does one that sets up its own simulation.
 pub(super) fn takes_over(remote: &Remote, sim: &SimArgs, common: &Common) -> Result<bool> {
-    if common.rig.is_some() || sim.is_given() || find(remote, common).is_none() {
+    if sim.is_given() || find(remote, common).is_none() {
         return Ok(false);
     }
     block_on(async {

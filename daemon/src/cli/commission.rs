@@ -8,7 +8,7 @@ use nanomill_config::job::JobFiles;
 use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::{
     Alert, CommissionRequest, GetJobRequest, GetStatusRequest, GetVerdictRequest, Job, JobState,
-    ListAlertsRequest, Verdict,
+    ListAlertsRequest, RigState, Verdict,
 };
 use serde_json::json;
 
@@ -86,7 +86,7 @@ pub(super) fn commission(args: &CommissionArgs, common: &Common) -> Result<Exit>
     let Some((verdict, svg)) = verdict else {
         common.answer(&value, || {
             format!(
-                "\nCommissioning stopped early{label}. {} Run it again, and it goes on from there.",
+                "\nCommissioning stopped early{label}. {} After `nanomill reset`, run it again and it goes on from there.",
                 job.end_detail
             )
         });
@@ -133,7 +133,17 @@ async fn through_daemon(
     common: &Common,
 ) -> Result<Tried> {
     let mut client = client::connect_patiently(&args.remote, common).await?;
-    let rig = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap_or_default().rig;
+    let status = client.get_status(GetStatusRequest {}).await?.into_inner().status.unwrap_or_default();
+    // A trial never starts by itself, so in the queue it would hold up the jobs behind it.
+    let busy = match status.state() {
+        RigState::Tripped => Some("has tripped. Look it over, and run `nanomill reset`"),
+        RigState::Running => Some("is busy. Run this again when it is free"),
+        _ => None,
+    };
+    if let Some(words) = busy {
+        return Err(Failure::failed(format!("the trial could not start, because the rig {words}")));
+    }
+    let rig = status.rig;
     let request = CommissionRequest {
         files: model.map(job_file::message),
         x_um: at.map(|at| at.x_um),
@@ -143,7 +153,7 @@ async fn through_daemon(
     };
     let mut job = client.commission(request).await?.into_inner().job.unwrap_or_default();
     if ![JobState::Running, JobState::Completed].contains(&job.state()) {
-        let remedy = "`nanomill status` says why. Run this again when the rig is free";
+        let remedy = "`nanomill status` says why. It holds the queue until you run this again or cancel it";
         return Err(Failure::failed(format!(
             "the trial is job {}, and it could not start. {remedy}",
             job.id

@@ -15,7 +15,7 @@ use crate::machine::SimOptions;
 
 /// Where the package keeps its rig file, and the variable that names another. An empty one names none.
 const INSTALLED: &str = "/etc/nanomill/rig.toml";
-const INSTALLED_VARIABLE: &str = "NANOMILL_RIG";
+const RIG_VARIABLE: &str = "NANOMILL_RIG";
 
 #[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Common options")]
@@ -43,12 +43,16 @@ fn suited(files: &JobFiles) -> Result<Rig> {
 impl Common {
     /// The rig that was named, or else this machine's own. The package's rig file counts once it has been edited.
     pub fn chosen_rig(&self) -> Option<PathBuf> {
-        let installed = std::env::var_os(INSTALLED_VARIABLE).map_or(INSTALLED.into(), PathBuf::from);
         let is_edited = |path: &PathBuf| match std::fs::read_to_string(path) {
             Ok(text) => text != shipped::RIGS[0].text,
             Err(error) => error.kind() != std::io::ErrorKind::NotFound,
         };
-        self.rig.clone().or(Some(installed).filter(is_edited))
+        let installed = || Some(INSTALLED.into()).filter(|_| std::env::var_os(RIG_VARIABLE).is_none());
+        self.named_rig().or_else(|| installed().filter(is_edited))
+    }
+
+    pub fn named_rig(&self) -> Option<PathBuf> {
+        self.rig.clone().or(std::env::var_os(RIG_VARIABLE).filter(|name| !name.is_empty()).map(PathBuf::from))
     }
 
     pub fn load_rig(&self) -> Result<Rig> {

@@ -75,15 +75,16 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
     };
     let ScanResponse { content, image_id, lines, load_nn, speed_um_s, simulated, warning } =
         match client::find(&args.remote, common) {
+            Some(_) if client::takes_over(&args.remote, &args.sim, common)? => client::block_on(async {
+                let mut client = client::connect_patiently(&args.remote, common).await?;
+                common
+                    .say("The scan goes to the daemon. `nanomill abort` stops it, and Ctrl-C here does not.");
+                Ok(client.scan(request).await?.into_inner())
+            })?,
             Some(_) if common.rig.is_some() || args.sim.is_given() => {
                 let message = "a daemon is running, and it scans on its own rig. Leave out --rig, --fast, --seed and --fault";
                 return Err(Failure::bad_input(message));
             }
-            Some(_) if client::takes_over(&args.remote, &args.sim, common)? => client::block_on(async {
-                let mut client = client::connect_patiently(&args.remote, common).await?;
-                common.say("The daemon is scanning. `nanomill abort` stops it, and Ctrl-C here does not.");
-                Ok(client.scan(request).await?.into_inner())
-            })?,
             _ => locally()
                 .and_then(|attendant| Ok(attendant.service.scans.image(&request, &attendant.caller)?))?,
         };

@@ -92,9 +92,13 @@ pub(super) fn status(status: &Status) -> String {
     if let Some(job) = &status.progress {
         let (left, ends, queue_ends) =
             (duration(job.left_s), local_time(job.finish_time), local_time(status.queue_finish_time));
+        let (what, steps) = match job.job_id {
+            nanomill_control::state::SCAN => ("The scan".into(), "lines"),
+            id => (format!("Job {id} \"{}\"", job.job_name), "cuts"),
+        };
         text += &format!(
-            "Job {} \"{}\": {} of {} cuts. It has {left} left, and should end at {ends}.\n",
-            job.job_id, job.job_name, job.cuts_done, job.cuts
+            "{what}: {} of {} {steps}. It has {left} left, and should end at {ends}.\n",
+            job.cuts_done, job.cuts
         );
         if queue_ends != ends {
             text += &format!("The queue should end at {queue_ends}.\n");

@@ -100,10 +100,9 @@ pub(crate) fn trial(model: Option<JobFiles>, rig: &Rig, at: Option<Point>) -> Re
         )
     })?;
     let files = job(&model, &plan, at);
-    match planning::plan(&files, rig) {
-        Ok(_) => Ok(files),
-        Err(error) => Err(refuse("it does not fit at that place", format!("Give another --at-um. {error}"))),
-    }
+    planning::plan(&files, rig).map(|_| files).map_err(|error| {
+        refuse(&format!("it does not fit at that place ({})", error.cause), "Give another --at-um.".into())
+    })
 }
 
 /// Reads the raw recording of the trial `files`. `level` is what its first direction taught. The error is a cause.

@@ -86,6 +86,11 @@ pub(super) fn settle(
             at.y_um,
             sample.name
         );
+        if wishes.trial && !wishes.overcut {
+            return Err(ServiceError::WrongState(format!(
+                "the trial overlaps a job: {words}. Give it another place"
+            )));
+        }
         if !wishes.overcut {
             let elsewhere = if wishes.image.is_some() { "" } else { ", or set place = \"next_free\"" };
             return Err(ServiceError::WrongState(format!(

@@ -52,7 +52,7 @@ async fn through_daemon(asked: Calibration, args: &AutoArgs, common: &Common) ->
         from_start,
     };
     let mut client = client::connect_patiently(&args.remote, common).await?;
-    common.say("The daemon is calibrating. `nanomill abort` stops it, and Ctrl-C here does not.");
+    common.say("The calibration goes to the daemon. `nanomill abort` stops it, and Ctrl-C here does not.");
     let CalibrateResponse { profile_text, origin, text, report_json, notes, plots, cut_short } =
         client.calibrate(request).await?.into_inner();
     let outcome = Outcome {

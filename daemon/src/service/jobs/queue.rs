@@ -196,9 +196,14 @@ impl Jobs {
         self.context.control.now().ready()?;
         let id = match self.unfinished(&submission.files)? {
             Some(job) if !from_start => job.id,
-            unfinished => {
-                unfinished.map(|job| self.cancel(job.id, &caller.name)).transpose()?;
+            mut unfinished => {
+                let cancel =
+                    |job: Option<Entry>| job.map(|job| self.cancel(job.id, &caller.name)).transpose();
+                // Its grooves may be in the new one's way, and it must then still be there to resume.
+                let begun = unfinished.take_if(|job| job.place.cut_um > 0.0);
+                cancel(unfinished)?;
                 let job = self.submit(submission, caller)?;
+                cancel(begun)?;
                 if job.state() != JobState::Queued {
                     return Ok(job);
                 }
