@@ -51,7 +51,8 @@ pub fn placed(design: &Design, corner: Point, rig: &Rig) -> Result<Vec<Trial>, S
 
 fn check(design: &Design, trials: &[Trial], rig: &Rig) -> Result<(), String> {
     let most = |value: fn(&Trial) -> f64| span(trials.iter().map(value)).max;
-    let (limits, smaller) = (rig.limits, "Ask for fewer runs, or fewer or shorter trenches");
+    let (limits, smaller) =
+        (rig.limits, "Give them another place, or ask for fewer runs or fewer or shorter trenches");
     for (needed, limit, unit, remedy) in [
         (most(|trial| trial.condition.setpoint_nn), limits.max_setpoint_nn, "nN", "Lower --setpoint-nn"),
         (

@@ -10,6 +10,7 @@ use nanomill_control::state::Ticket;
 use nanomill_hal::sim::SimRig;
 
 use super::alerts::Alerts;
+use super::alerts::messages::NewAlert;
 use super::live::Live;
 use super::records::Records;
 use super::tips::Tips;
@@ -46,4 +47,6 @@ pub(super) struct Context {
     pub siting: Mutex<()>,
     /// Set by a calibration from its first operation to its last. Meanwhile the queue does not go on by itself.
     pub calibrating: AtomicBool,
+    /// An alert that the disk would not take. The runner tries it again whenever it is idle.
+    pub unsaved_alert: Mutex<Option<NewAlert>>,
 }

@@ -170,6 +170,7 @@ impl Service {
             live,
             siting: Mutex::default(),
             calibrating: false.into(),
+            unsaved_alert: None.into(),
         });
         let jobs = Jobs { context: Arc::clone(&context), runner: runner.clone() };
         let (samples, scans) =

@@ -19,6 +19,7 @@ use super::alerts::{self, Alerts, Notice};
 use super::context::Context;
 use super::error::{Result, ServiceError};
 use super::operation::{End, Opening, Operation, latches};
+use super::records::lock;
 use crate::store::jobs::{self, State};
 use crate::store::{self, Store, actions, held_trip};
 use crate::text;
@@ -247,6 +248,12 @@ fn check_storage(context: &Context) {
             Some(error) => context.alerts.raise_once(db, &messages::storage(error), None),
             None => alerts::clear_kinds(db, |kind| kind == Notice::StorageFailed.into()),
         });
+    }
+    let mut unsaved = lock(&context.unsaved_alert);
+    if let Some(alert) = &*unsaved
+        && context.records.commit(&mut store, |db| context.alerts.raise(db, alert, None)).is_ok()
+    {
+        *unsaved = None;
     }
     context.live.latest().storage_error = error.unwrap_or_default();
 }

@@ -19,6 +19,7 @@ use nanomill_proto::v1::{ScanRequest, ScanResponse};
 use super::alerts::messages;
 use super::context::{Caller, Context};
 use super::error::{Result, ServiceError};
+use super::records::lock;
 use super::runner::Runner;
 use super::sample_grooves::{Which, grooves};
 use super::samples;
@@ -211,7 +212,9 @@ impl Scans {
         };
         kept.map(|id| (id.unwrap_or(0), String::new())).unwrap_or_else(|error| {
             let alert = messages::scan_not_kept(&error);
-            _ = records.commit(&mut store, |db| alerts.raise(db, &alert, None));
+            if records.commit(&mut store, |db| alerts.raise(db, &alert, None)).is_err() {
+                *lock(&self.context.unsaved_alert) = Some(alert.clone());
+            }
             (0, alert.message)
         })
     }
