@@ -276,6 +276,10 @@ impl<'a> Field<'a, &'a Spanned<DeValue<'a>>> {
         self.convert(wanted, |value| value.as_str().map(str::trim).filter(fits).map(str::to_owned))
     }
 
+    pub fn is_blank(&self) -> bool {
+        self.value.and_then(|value| value.get_ref().as_str()).is_some_and(|text| text.trim().is_empty())
+    }
+
     pub fn choice<U: IntoEnumIterator + Display>(&self) -> Result<Field<'a, U>> {
         let choices: Vec<String> = U::iter().map(|choice| format!("\"{choice}\"")).collect();
         self.convert(choices.join(" or "), |value| {

@@ -12,7 +12,7 @@ const SETTLE_MS = 250;
 /** A new drawing or line of text takes this share of the view. */
 const VIEW_SHARE = 0.35;
 /** @type {Record<string, string>} */
-const KINDS = { svg: "svg", dxf: "dxf", gds: "gds", gds2: "gds", gdsii: "gds", png: "relief", jpg: "relief", jpeg: "relief", bmp: "relief" };
+const KINDS = { svg: "svg", dxf: "dxf", gds: "gds", gds2: "gds", gdsii: "gds", oas: "gds", png: "relief", jpg: "relief", jpeg: "relief", bmp: "relief" };
 
 const form = byId("design");
 /** @type {{ shapes: Shape[], chosen: Shape | null, toolpath: Toolpath | null }} */
@@ -111,8 +111,8 @@ export async function addText(text) {
 
 /** @param {File} given @param {XY} [at] */
 export async function addDrawing(given, at = [view.x, view.y]) {
-  const kind = KINDS[given.name.toLowerCase().split(".").at(-1) ?? ""];
-  if (!kind) throw new Error(`${given.name} is not an SVG, DXF, GDSII, PNG, JPEG or BMP file. To show an AFM image, use “Add an AFM image”.`);
+  const kind = KINDS[given.name.toLowerCase().replace(/\.gz$/, "").split(".").at(-1) ?? ""];
+  if (!kind) throw new Error(`${given.name} is not an SVG, DXF, GDSII, OASIS, PNG, JPEG or BMP file. To show an AFM image, use “Add an AFM image”.`);
   const taken = design.shapes.some((shape) => shape.file?.name.toLowerCase() === given.name.toLowerCase());
   const file = new File([given], taken ? `${edition}-${given.name}` : given.name);
   const [upload] = await uploads(file);

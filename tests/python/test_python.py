@@ -139,6 +139,19 @@ def test_the_wheel_from_a_git_url_runs_the_notebook_in_a_clean_environment(folde
     ]
 
 
+def test_masked_pixels_and_empty_lines_are_not_cut(serve):
+    depths_nm = np.ma.masked_array(np.full((64, 64), 15.0), mask=True)
+    depths_nm.mask[24:40, 24:40] = False
+    with nanomill.Rig(serve("--fast").address) as rig:
+        extent = rig.plan(nanomill.Job.of("masked", patterns.relief(depths_nm, 2), TARGET)).extent
+        assert 0.75 < extent.min_x_um < extent.max_x_um < 1.25
+        spaced, close = (
+            rig.plan(nanomill.Job.of("text", patterns.text(lines, 0.6), TARGET))
+            for lines in ["A\n\nB", "A\nB"]
+        )
+    assert (spaced.cut_um, spaced.extent.max_y_um) == pytest.approx((close.cut_um, close.extent.max_y_um + 1))
+
+
 def test_a_path_of_200_000_points_plans(serve):
     turns = np.linspace(0, 40 * np.pi, 200_000)
     spiral = 50 + (0.5 + turns / 60)[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])

@@ -163,7 +163,9 @@ fn dots(section: &Section<'_>, tooling: Tooling) -> Result<Vec<Item>> {
 fn text(section: &Section<'_>, width_um: f64) -> Result<Vec<Item>> {
     let (field, height) = (section.get("text"), section.get("height_um").number(LENGTH_UM)?);
     let lines = if field.is_list() { field.items()? } else { vec![field.clone()] };
-    let lines: Vec<String> = lines.iter().map(|line| line.text()?.required()).collect::<Result<_>>()?;
+    let lines =
+        lines.iter().map(|line| if line.is_blank() { Ok(String::new()) } else { line.text()?.required() });
+    let lines: Vec<String> = lines.collect::<Result<_>>()?;
     let (height_um, least_um) = (height.clone().required()?, LEAST_LETTER_WIDTHS * width_um);
     if height_um < least_um * (1.0 - 1e-9) {
         let cause = format!("letters this small cannot be read in trenches {:.1} nm wide", 1000.0 * width_um);

@@ -1,4 +1,4 @@
-//! Drawings from SVG, DXF and GDSII files.
+//! Drawings from SVG, DXF, GDSII and OASIS files.
 //!
 //! Each reader describes its file as a [`hierarchy::Hierarchy`] of exact curves. That is counted, and only then
 //! expanded into points and sorted into paths and areas.
@@ -11,6 +11,8 @@ mod gds;
 mod hierarchy;
 mod holes;
 mod join;
+mod oasis;
+mod packed;
 mod ring;
 mod shapes;
 mod svg;
@@ -34,6 +36,7 @@ type Notes = BTreeSet<String>;
 
 pub fn read(bytes: &[u8], selection: &Selection) -> Result<Drawing, DrawingError> {
     check(selection)?;
+    let bytes = &*packed::without_gzip(bytes)?;
     if bytes.is_empty() {
         return Err(DrawingError::damaged("the file is empty"));
     }
@@ -41,6 +44,7 @@ pub fn read(bytes: &[u8], selection: &Selection) -> Result<Drawing, DrawingError
     let hierarchy = match selection.format {
         DrawingFormat::Svg => svg::read(bytes, selection, &mut notes),
         DrawingFormat::Dxf => dxf::read(bytes, selection, &mut notes),
+        DrawingFormat::Gds if bytes.starts_with(oasis::MAGIC) => oasis::read(bytes, selection),
         DrawingFormat::Gds => gds::read(bytes, selection),
     }?;
     let traces = hierarchy.expand(selection, &mut notes)?;

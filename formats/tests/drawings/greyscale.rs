@@ -54,3 +54,19 @@ fn size_is_checked_from_the_header() {
     assert_refused(read(&bytes), "5000 × 5000");
     assert_refused(read(b"GIF89a"), "not a PNG");
 }
+
+#[test]
+fn a_tiff_with_a_palette_or_floats_or_transparency_reads_as_the_grey_one() {
+    let read = |bytes| nanomill_formats::greyscale::read(bytes).unwrap();
+    let grey = read(include_bytes!("files/pillow-grey.tif").as_slice());
+    assert!(grey.levels[0] < 0.2 && grey.levels[4] > 0.8);
+    for file in [
+        &include_bytes!("files/pillow-palette.tif")[..],
+        include_bytes!("files/pillow-float.tif"),
+        include_bytes!("files/pillow-alpha.tif"),
+    ] {
+        let other = read(file);
+        assert_eq!((other.columns, other.rows), (5, 2));
+        assert!(other.levels.iter().zip(&grey.levels).all(|(a, b)| (a - b).abs() < 1e-3), "{other:?}");
+    }
+}

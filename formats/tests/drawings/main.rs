@@ -3,6 +3,7 @@
 mod dxf;
 mod gds;
 mod greyscale;
+mod oasis;
 mod svg;
 
 use nanomill_formats::drawing::{Drawing, DrawingError};

@@ -168,3 +168,15 @@ fn a_layer_is_found_by_the_name_that_illustrator_gives_it() {
     let chosen = on_layer("Deep cuts", selection(DrawingFormat::Svg, Some(1.0)));
     assert_eq!(spelled(&nanomill_formats::drawing::read(text.as_bytes(), &chosen).unwrap()), ["1,1 3,1"]);
 }
+
+#[test]
+fn a_shape_off_the_page_is_noted() {
+    let notes = |path: &str| {
+        let file = format!(
+            "<svg xmlns='http://www.w3.org/2000/svg' viewBox='50 50 100 100'><path d='{path}'/></svg>"
+        );
+        nanomill_formats::drawing::read(file.as_bytes(), &selection(DrawingFormat::Svg, Some(1.0))).unwrap()
+    };
+    assert_noted(&notes("M40 60H90V90Z"), "off the page");
+    assert_eq!(notes("M50 50H150V150Z").notes, [""; 0]);
+}

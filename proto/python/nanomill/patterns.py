@@ -13,7 +13,7 @@ import numpy as np
 import PIL.Image
 from numpy.typing import ArrayLike
 
-DRAWING_KINDS = {".svg": "svg", ".dxf": "dxf", ".gds": "gds", ".gds2": "gds", ".gdsii": "gds"}
+DRAWING_KINDS = {".svg": "svg", ".dxf": "dxf", ".gds": "gds", ".gds2": "gds", ".gdsii": "gds", ".oas": "gds"}
 
 
 @dataclass(frozen=True)
@@ -70,16 +70,17 @@ def text(words: str, height_um: float, **keys: object) -> Pattern:
 
 
 def drawing(file: str | PathLike[str], **keys: object) -> Pattern:
-    """An SVG, DXF or GDSII file. `unit_um` sets its scale."""
+    """An SVG, DXF, GDSII or OASIS file, which may be gzipped. `unit_um` sets its scale."""
     source = Path(file)
-    if source.suffix.lower() not in DRAWING_KINDS:
+    suffix = Path(source.name.lower().removesuffix(".gz")).suffix
+    if suffix not in DRAWING_KINDS:
         raise ValueError(f"{source} is not a drawing. Its name must end in one of {', '.join(DRAWING_KINDS)}")
-    return _attached(source.name, source.read_bytes(), {"kind": DRAWING_KINDS[source.suffix.lower()]} | keys)
+    return _attached(source.name, source.read_bytes(), {"kind": DRAWING_KINDS[suffix]} | keys)
 
 
 def relief(depths_nm: ArrayLike, size_x_um: float, **keys: object) -> Pattern:
-    """A map of depths with square pixels. Row 0 is at the bottom, as in an `Image`."""
-    depths = np.asarray(depths_nm, dtype=float)
+    """A map of depths with square pixels. Row 0 is at the bottom, and masked pixels are not cut."""
+    depths = np.ma.filled(np.ma.asarray(depths_nm, dtype=float), 0.0)
     if (
         depths.ndim != 2
         or not depths.size

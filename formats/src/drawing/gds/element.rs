@@ -14,7 +14,9 @@ const REFLECTED: u16 = 0x8000;
 const ABSOLUTE: u16 = 0x0006;
 
 /// From layer and datatype to the hierarchy's index, in which 0 is kept for the top.
-pub type Layers = BTreeMap<(u16, u16), usize>;
+pub type Layers = BTreeMap<(u64, u64), usize>;
+
+pub const WIDE_PATHS: &str = "paths are cut once along the centre, without their width or end extensions";
 
 pub fn add(
     start: &Record,
@@ -68,7 +70,8 @@ pub fn add(
     }
 
     let unused = layers.len() + 1;
-    let layer = Some(*layers.entry((layer.ok_or_else(incomplete)?, datatype)).or_insert(unused));
+    let layer =
+        Some(*layers.entry((layer.ok_or_else(incomplete)?.into(), datatype.into())).or_insert(unused));
     let mut remark = |text: &str| cell.remarks.push((layer, text.to_owned()));
     let paint = match start.kind {
         record::BOUNDARY | record::BOX => Paint { fill: Some(FillRule::NonZero), stroked: false },
@@ -79,7 +82,7 @@ pub fn add(
         }
     };
     if wide {
-        remark("paths are cut once along the centre, without their width or end extensions");
+        remark(WIDE_PATHS);
     }
     let outlines = vec![Outline::polyline(origin, rest.iter().copied(), false)];
     cell.figures.push(Figure { outlines, map: Affine::IDENTITY, paint, layer });

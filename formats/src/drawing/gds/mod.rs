@@ -11,7 +11,7 @@ use super::DrawingError;
 use super::affine::{Affine, Vec2};
 use super::error::list;
 use super::hierarchy::{Cell, Hierarchy, Placement};
-use element::Layers;
+pub(super) use element::{Layers, WIDE_PATHS};
 use record::Records;
 
 /// KLayout keeps its own bookkeeping in this cell, which may place any other.
@@ -50,16 +50,26 @@ pub(super) fn read(bytes: &[u8], selection: &Selection) -> Result<Hierarchy, Dra
             _ => {}
         }
     }
-    cells.remove(CONTEXT_CELL);
     let step_um = step_um.filter(|step_um| *step_um > 0.0);
     let step_um = step_um.ok_or_else(|| DrawingError::damaged("the library has no valid UNITS record"))?;
+    hierarchy(cells, &layers, step_um, selection)
+}
+
+/// The chosen cell and layers of a library whose coordinates count in `step_um`.
+pub(super) fn hierarchy(
+    mut cells: HashMap<String, Cell>,
+    layers: &Layers,
+    step_um: f64,
+    selection: &Selection,
+) -> Result<Hierarchy, DrawingError> {
+    cells.remove(CONTEXT_CELL);
     let name = top_cell(&cells, selection.cell.as_deref())?;
     let place = cells[&name].place.clone();
     let once = Placement { cell: name, map: Affine::IDENTITY, repeats: [(1, Vec2::ZERO); 2], layer: None };
     Ok(Hierarchy {
         top: Cell { place, placements: vec![once], ..Cell::default() },
         cells,
-        wanted_layers: wanted(&layers, &selection.layers)?,
+        wanted_layers: wanted(layers, &selection.layers)?,
         to_um: Affine::scale(step_um),
     })
 }
@@ -91,7 +101,7 @@ fn top_cell(cells: &HashMap<String, Cell>, chosen: Option<&str>) -> Result<Strin
 fn wanted(layers: &Layers, names: &[String]) -> Result<Vec<bool>, DrawingError> {
     let mut wanted = vec![names.is_empty(); layers.len() + 1];
     for name in names {
-        let numbers: Vec<_> = name.split('/').map(|part| part.trim().parse::<u16>().ok()).collect();
+        let numbers: Vec<_> = name.split('/').map(|part| part.trim().parse::<u64>().ok()).collect();
         let mut found = false;
         for (&(layer, datatype), &index) in layers {
             if [Some(layer), Some(datatype)].starts_with(&numbers) {

@@ -42,7 +42,7 @@ pub struct Records<'a> {
 impl<'a> Records<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self, DrawingError> {
         if !bytes.starts_with(&[0, 6, 0, 2]) {
-            let remedy = "Export it as uncompressed GDSII, not OASIS.";
+            let remedy = "Export it as GDSII or OASIS.";
             return Err(DrawingError::new("the file does not start with a GDSII header", remedy));
         }
         Ok(Self { bytes, offset: 0 })

@@ -16,7 +16,7 @@ use usvg::roxmltree::{Document, Node, ParsingOptions};
 use usvg::{ImageHrefResolver, Options, Resolvers, Tree};
 
 use super::affine::Affine;
-use super::hierarchy::{Cell, Hierarchy};
+use super::hierarchy::{Cell, Figure, Hierarchy};
 use super::shapes::note;
 use super::{DrawingError, Notes};
 use figures::Collector;
@@ -59,6 +59,9 @@ pub(super) fn read(
     let mut collector = Collector { chosen: &prepared.chosen, notes, figures: Vec::new(), reach: 0.0 };
     collector.group(tree.root(), Affine::IDENTITY, selection.layers.is_empty());
     let Collector { figures, reach, .. } = collector;
+    if width.zip(height).is_some_and(|page| figures.iter().any(|figure| leaves(figure, page))) {
+        note(notes, "some shapes reach off the page, and are cut whole");
+    }
     let rounding_um = reach * unit_um * f64::from(f32::EPSILON) / 2.0;
     if rounding_um > selection.tolerance_um {
         let rounding_nm = rounding_um * 1e3;
@@ -71,6 +74,16 @@ pub(super) fn read(
         wanted_layers: vec![true],
         to_um: Affine::new([unit_um, 0.0, 0.0, -unit_um, 0.0, height.unwrap_or(0.0) * unit_um]),
     })
+}
+
+/// By the ends of its pieces, and by more than rounding.
+fn leaves(figure: &Figure, (width, height): (f64, f64)) -> bool {
+    let (page, mut leaves) =
+        (kurbo::Rect::new(0.0, 0.0, width, height).inflate(width / 1e4, height / 1e4), false);
+    for outline in &figure.outlines {
+        outline.flatten(0.0, |point| leaves |= !page.contains(figure.map * point));
+    }
+    leaves
 }
 
 fn resolve(text: &str) -> Result<Tree, DrawingError> {

@@ -1,11 +1,14 @@
 //! A picture as grey levels, the way a viewer shows it on white.
 
+mod rare_tiff;
+
 use std::io::Cursor;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 use nanomill_models::planning::drawing::Greyscale;
 
 use crate::drawing::DrawingError;
+use rare_tiff::RareTiff;
 
 pub const MAX_PIXELS: u64 = 4096 * 4096;
 
@@ -17,14 +20,19 @@ pub fn read(bytes: &[u8]) -> Result<Greyscale, DrawingError> {
     if format == ImageFormat::Jpeg && !jpeg_is_whole(bytes) {
         return Err(DrawingError::damaged("the picture ends before its last row"));
     }
-    let mut decoder = ImageReader::with_format(Cursor::new(bytes), format).into_decoder().map_err(explain)?;
-    let (columns, rows) = decoder.dimensions();
-    if !(1..=MAX_PIXELS).contains(&(u64::from(columns) * u64::from(rows))) {
-        let cause = format!("the picture is {columns} × {rows} pixels, and the limit is 16 megapixels");
-        return Err(DrawingError::new(cause, SCALE_DOWN));
-    }
-    let orientation = decoder.orientation().map_err(explain)?;
-    let mut picture = DynamicImage::from_decoder(decoder).map_err(explain)?;
+    let (mut picture, orientation) = match ImageReader::with_format(Cursor::new(bytes), format).into_decoder()
+    {
+        Ok(mut decoder) => {
+            check_size(decoder.dimensions())?;
+            let orientation = decoder.orientation().map_err(explain)?;
+            (DynamicImage::from_decoder(decoder).map_err(explain)?, orientation)
+        }
+        Err(error) => {
+            let rare = RareTiff::open(bytes).filter(|_| matches!(error, ImageError::Unsupported(_)));
+            rare.as_ref().map(|tiff| check_size(tiff.dimensions)).transpose()?;
+            rare.and_then(RareTiff::decode).ok_or_else(|| explain(error))?
+        }
+    };
     // Rounding them to 16 bits would clip a height map without a word.
     let floats = picture.as_flat_samples_f32();
     if floats.is_some_and(|flat| flat.samples.iter().any(|level| !(0.0..=1.0).contains(level))) {
@@ -39,6 +47,14 @@ pub fn read(bytes: &[u8]) -> Result<Greyscale, DrawingError> {
         levels.extend(row.map(|pixel| 1.0 - (1.0 - share(pixel[0])) * share(pixel[1])));
     }
     Ok(Greyscale { columns, rows, levels })
+}
+
+fn check_size((columns, rows): (u32, u32)) -> Result<(), DrawingError> {
+    if !(1..=MAX_PIXELS).contains(&(u64::from(columns) * u64::from(rows))) {
+        let cause = format!("the picture is {columns} × {rows} pixels, and the limit is 16 megapixels");
+        return Err(DrawingError::new(cause, SCALE_DOWN));
+    }
+    Ok(())
 }
 
 const SAVE_AS_PNG: &str = "Save it as an 8-bit or 16-bit PNG.";
