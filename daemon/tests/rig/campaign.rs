@@ -157,15 +157,6 @@ fn a_larger_fault_is_caught_sooner_and_a_quiet_rig_shows_smaller_ones() {
     };
     let (usual, quiet) = (curve(""), curve(QUIET));
     println!("change in %, and ms to trip\nusual rig: {usual:.1?}\nquiet rig: {quiet:.1?}");
-    let at = |percent: f64| quiet.iter().find(|point| point.0 == percent).unwrap().1;
-    assert!(
-        at(150.0) <= 2.5
-            && at(150.0) < at(60.0)
-            && at(60.0) < at(20.0)
-            && at(20.0) <= 250.0
-            && at(-80.0) < at(-20.0)
-    );
-    assert!((3..quiet.len()).contains(&usual.len()));
 
     let chart = |title: &str, sign: f64| {
         let side = |points: &[(f64, f64)]| {
@@ -187,4 +178,16 @@ fn a_larger_fault_is_caught_sooner_and_a_quiet_rig_shows_smaller_ones() {
     )
     .unwrap();
     std::fs::write(concat!(env!("CARGO_TARGET_TMPDIR"), "/detection.svg"), svg).unwrap();
+
+    let at =
+        |percent: f64| quiet.iter().find(|point| point.0 == percent).map_or(f64::INFINITY, |point| point.1);
+    assert!(
+        at(150.0) <= 2.5
+            && at(150.0) < at(60.0)
+            && at(60.0) < at(20.0)
+            && at(20.0) <= 250.0
+            && at(-80.0) < at(-20.0)
+            && at(-20.0).is_finite()
+    );
+    assert!((3..quiet.len()).contains(&usual.len()));
 }

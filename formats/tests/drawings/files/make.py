@@ -49,7 +49,7 @@ ramp.quantize(5).save(HERE / "pillow-palette.tif", compression="tiff_lzw")
 ramp.convert("F").point(lambda level: level / 255).save(HERE / "pillow-float.tif")
 Image.merge("LA", [Image.new("L", ramp.size), ImageOps.invert(ramp)]).save(HERE / "pillow-alpha.tif")
 
-# Every kind of shape and array that the two programs can write as OASIS. The GDSII twin holds the same, as plain polygons.
+# Many kinds of shape and array, as two programs write them in OASIS. The GDSII twin has plain polygons.
 layout, rng = klayout.db.Layout(), random.Random(1)
 part, top, layer = layout.create_cell("PART"), layout.create_cell("TOP"), layout.layer(1, 0)
 leans = [(a, b) for a in (-2, -1, 0, 1, 2) for b in (-2, -1, 0, 1, 2)]
