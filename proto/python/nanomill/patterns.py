@@ -80,7 +80,7 @@ def drawing(file: str | PathLike[str], **keys: object) -> Pattern:
 
 def relief(depths_nm: ArrayLike, size_x_um: float, **keys: object) -> Pattern:
     """A map of depths with square pixels. Row 0 is at the bottom, and masked pixels are not cut."""
-    depths = np.ma.filled(np.ma.asarray(depths_nm, dtype=float), 0.0)
+    depths = np.asarray(np.ma.filled(depths_nm, 0), dtype=float)
     if (
         depths.ndim != 2
         or not depths.size
