@@ -11,6 +11,7 @@ mod engine;
 mod generator;
 mod handover;
 mod latch;
+mod lateness;
 mod levels;
 mod panic;
 pub mod priority;

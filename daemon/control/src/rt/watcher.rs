@@ -13,6 +13,7 @@ use ringbuf::HeapCons;
 use ringbuf::traits::Consumer;
 
 use super::handover::Intake;
+use super::lateness::Lateness;
 use super::levels::Levels;
 use super::shared::{Answer, Shared};
 use super::silence::Silence;
@@ -23,8 +24,6 @@ use super::{Tap, WatchCommand};
 pub(super) const POLL: Duration = Duration::from_millis(5);
 /// A device may take this long over its first block. Nothing moves until it comes.
 const START_DEADLINE: Duration = Duration::from_secs(2);
-/// One late block is a pause, which `stall_ms` bounds. This many in a row are lag.
-const LATE_BLOCKS: u32 = 3;
 
 pub(super) struct Watcher {
     shared: Arc<Shared>,
@@ -36,8 +35,7 @@ pub(super) struct Watcher {
     levels: Levels,
     silence: Silence,
     stall: Duration,
-    max_lag_ms: f64,
-    late_blocks: u32,
+    lateness: Lateness,
     /// While a cut is armed, the sample at which it ends.
     release_at: Option<u64>,
     next_gate_edge: Option<(u64, bool)>,
@@ -74,8 +72,7 @@ impl Watcher {
             digest: Digest::new(shared.acquisition),
             silence: Silence::new(block.max(2 * POLL), shared.clock.now()),
             stall,
-            max_lag_ms,
-            late_blocks: 0,
+            lateness: Lateness::new(max_lag_ms),
             release_at: None,
             shared,
         }
@@ -170,13 +167,12 @@ impl Watcher {
         let lag_ms = 1000.0 * behind as f64 / self.shared.acquisition.rate_hz;
         self.digest.note_lag(lag_ms);
         self.shared.lag_max_ms.store(self.shared.lag_max_ms.load().max(lag_ms));
-        self.late_blocks = if lag_ms > self.max_lag_ms { self.late_blocks + 1 } else { 0 };
-        if self.late_blocks >= LATE_BLOCKS {
+        if self.lateness.persists(lag_ms, self.shared.clock.now()) {
             let fault = Fault::new(
                 FaultKind::SignalLate,
                 "the samples keep coming too late for a trip to be in time",
             );
-            self.shared.report(fault.with(lag_ms, self.max_lag_ms, "ms"));
+            self.shared.report(fault.with(lag_ms, self.lateness.max_lag_ms, "ms"));
         }
     }
 
