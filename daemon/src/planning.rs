@@ -1,10 +1,11 @@
 //! Plans a job with every reader that the binary has.
 
 use nanomill_config::ConfigError;
-use nanomill_config::job::{Importers, Job, JobFiles, OnImage, Style, Unreadable, Wishes};
+use nanomill_config::job::{AsShown, Design, Importers, Job, JobFiles, OnImage, Style, Unreadable, Wishes};
 use nanomill_config::rig::Rig;
 use nanomill_formats::drawing::{self, DrawingError};
 use nanomill_formats::{greyscale, scan};
+use nanomill_models::planning::pattern::Extent;
 use nanomill_models::planning::surface::HeightMap;
 
 const IMPORTERS: Importers = Importers {
@@ -13,6 +14,13 @@ const IMPORTERS: Importers = Importers {
     },
     picture: |bytes| greyscale::read(bytes).map_err(unreadable),
 };
+
+const AS_SHOWN: AsShown = AsShown::new(
+    |bytes, selection, is_line| {
+        drawing::read_as_shown(bytes, selection, is_line).map(|read| (read.shapes, read.notes)).map_err(unreadable)
+    },
+    |bytes, inverted| greyscale::read_on(bytes, inverted).map_err(unreadable),
+);
 
 fn unreadable(DrawingError { cause, remedy }: DrawingError) -> Unreadable {
     Unreadable { cause, remedy }
@@ -37,10 +45,26 @@ pub fn style(rig: &Rig) -> Style {
     if rig.capabilities().paced { Style::Joined } else { Style::Merged }
 }
 
+fn image_extent(bytes: &[u8], choice: &OnImage) -> Result<Extent, Unreadable> {
+    image(bytes, choice).map(|map| map.extent)
+}
+
+/// From the one surface that the job draws.
+pub fn design(files: &JobFiles, rig: &Rig, style: Style) -> Result<Design, ConfigError> {
+    files.design(rig, (IMPORTERS, Some(AS_SHOWN)), image_extent, style)
+}
+
+/// Every way in which this release or an earlier one may have planned a job, from the newest.
+pub(crate) fn designs(files: &JobFiles, rig: &Rig, style: Style) -> impl Iterator<Item = Result<Design, ConfigError>> {
+    let by_shape = move |style| files.design(rig, (IMPORTERS, None), image_extent, style);
+    std::iter::once_with(move || design(files, rig, style)).chain([style, Style::First].into_iter().map(by_shape))
+}
+
+/// Shape by shape, as earlier releases planned it.
 pub fn lay_out(files: &JobFiles, rig: &Rig, style: Style) -> Result<(Job, Wishes), ConfigError> {
-    files.lay_out(rig, IMPORTERS, |bytes, choice| image(bytes, choice).map(|map| map.extent), style)
+    files.lay_out(rig, IMPORTERS, image_extent, style)
 }
 
 pub fn plan(files: &JobFiles, rig: &Rig) -> Result<Job, ConfigError> {
-    lay_out(files, rig, style(rig)).map(|(job, _)| job)
+    design(files, rig, style(rig)).map(|design| design.job)
 }

@@ -1,28 +1,97 @@
-//! Turns the shapes of a whole job into cuts: those that touch are merged, areas are filled, and rows are joined.
+//! Turns shapes into cuts, one tooling at a time. A line is traced along its centre.
+//!
+//! Areas come here only for a fixed tool, and in a job that an earlier release began. They are filled with rows.
 
+use nanomill_models::planning::machining::Unreached;
 use nanomill_models::planning::pattern::{self, Area, Cut, Point, TooManyCuts};
 use nanomill_models::planning::plan::Pass;
 
 use super::Style;
-use super::item::{Item, Tooling};
-use super::limits::{Budget, MAX_CROSSINGS};
+use super::item::{Feature, Item, Tooling};
+use super::limits::{Budget, MAX_CROSSINGS, MAX_PASSES, tangled, too_many, too_many_passes};
+use crate::section::{self, Section};
 
 /// Two lines are one when they are nearer than this share of the trench's width.
 const DOUBLED: f64 = 0.01;
-/// A pause or a new tip has to wait for a cut's end, and a crash has all of it cut again. So joined rows are kept
-/// within this time, and within this share of a tip's life.
-const JOINED_S: f64 = 10.0;
-const JOINED_LIFE: f64 = 0.05;
+
+/// In the order of their layers, each with its groups of cuts. A group is made in one go, in its own order.
+pub(super) type Passes = Vec<(Pass, Vec<Vec<Cut>>)>;
+
+/// A job's shapes, in batches.
+pub(super) struct Shapes<'a, 'b> {
+    sections: &'b [Section<'a>],
+    batches: Vec<Batch>,
+    /// For each feature, the key that gives its size, and the width of its narrowest tool.
+    sizes: Vec<(&'static str, f64)>,
+    is_cut: Vec<bool>,
+}
+
+impl<'a, 'b> Shapes<'a, 'b> {
+    pub fn new(sections: &'b [Section<'a>], features: Vec<Feature>) -> section::Result<Self> {
+        let (mut batches, mut sizes) = (Vec::<Batch>::new(), Vec::new());
+        for (number, feature) in features.into_iter().enumerate() {
+            sizes.push((feature.size_keys[1], feature.layers[0].0.width_um()));
+            for (tooling, items) in feature.layers {
+                let items = items.into_iter().map(|item| (number, item));
+                match batches.iter_mut().find(|batch| batch.tooling == tooling) {
+                    Some(batch) => batch.items.extend(items),
+                    None => batches.push(Batch { tooling, items: items.collect() }),
+                }
+            }
+            if batches.len() > MAX_PASSES {
+                return Err(too_many_passes(&sections[number]));
+            }
+        }
+        Ok(Self { sections, batches, is_cut: vec![false; sizes.len()], sizes })
+    }
+
+    /// Takes note of what has become of the areas that were taken out.
+    pub fn cut_elsewhere(&mut self, is_cut: &[bool], unreached: &[Unreached]) {
+        self.is_cut = is_cut.into();
+        unreached.iter().for_each(|part| self.sizes[part.feature].1 = part.width_nm / 1000.0);
+    }
+
+    /// It refuses a feature of which nothing is cut.
+    pub fn cut(self, style: Style, overcut: bool, notes: &mut Vec<String>) -> section::Result<Passes> {
+        let Self { sections, batches, sizes, is_cut } = self;
+        let features = is_cut.into_iter().map(|is_cut| (is_cut, 0)).collect();
+        let mut cutter =
+            Cutter { style, overcut, budget: Budget::default(), features, doubled_um: 0.0, passes: Vec::new() };
+        for batch in batches {
+            if let Some(feature) = batch.tangle().filter(|_| style != Style::First) {
+                return Err(tangled(&sections[feature], sizes[feature].0));
+            }
+            cutter.cut(batch).map_err(|feature| too_many(&sections[feature], sizes[feature].0))?;
+        }
+        for ((section, (size_key, width_um)), (is_cut, lost)) in sections.iter().zip(sizes).zip(cutter.features) {
+            if !is_cut {
+                let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
+                return Err(section
+                    .get(size_key)
+                    .error(cause, "Check its size and units. For thin shapes, set fill = false."));
+            }
+            notes.extend((lost > 0).then(|| {
+                format!("{lost} shapes are narrower than the trench or have no length, and are not cut")
+            }));
+        }
+        if cutter.doubled_um > 0.0 {
+            notes.push(format!("{:.3} µm of lines are drawn twice, and are cut once. With overcut = true they would be cut twice", cutter.doubled_um));
+        }
+        cutter.passes.retain(|(_, groups)| groups.iter().any(|cuts| !cuts.is_empty()));
+        cutter.passes.sort_by_key(|(pass, _)| pass.layer);
+        Ok(cutter.passes)
+    }
+}
 
 /// All that is cut with one tooling. Each thing has the number of its feature.
-pub(super) struct Batch {
-    pub tooling: Tooling,
-    pub items: Vec<(usize, Item)>,
+struct Batch {
+    tooling: Tooling,
+    items: Vec<(usize, Item)>,
 }
 
 impl Batch {
     /// If its areas are too tangled to merge, the number of the feature that has most of their points.
-    pub fn tangle(&self) -> Option<usize> {
+    fn tangle(&self) -> Option<usize> {
         let areas = self
             .items
             .iter()
@@ -34,32 +103,20 @@ impl Batch {
     }
 }
 
-pub(super) struct Cutter {
+struct Cutter {
     style: Style,
     /// Whether a line that is drawn twice is to be cut twice.
     overcut: bool,
     budget: Budget,
     /// For each feature, whether any of it is cut, and how many of its shapes are too thin to be.
-    pub features: Vec<(bool, usize)>,
-    pub doubled_um: f64,
-    /// Each pass has its groups of cuts. A group is made in one go, in its own order.
-    pub passes: Vec<(Pass, Vec<Vec<Cut>>)>,
+    features: Vec<(bool, usize)>,
+    doubled_um: f64,
+    passes: Passes,
 }
 
 impl Cutter {
-    pub fn new(style: Style, overcut: bool, features: usize) -> Self {
-        Self {
-            style,
-            overcut,
-            budget: Budget::default(),
-            features: vec![(false, 0); features],
-            doubled_um: 0.0,
-            passes: Vec::new(),
-        }
-    }
-
     /// The error is the number of the feature that took the job past its limits.
-    pub fn cut(&mut self, Batch { tooling, items }: Batch) -> Result<(), usize> {
+    fn cut(&mut self, Batch { tooling, items }: Batch) -> Result<(), usize> {
         // Each group has the place of its first item, so that the order in the file is kept.
         let (mut groups, mut paths, mut areas) =
             (Vec::new(), (Vec::new(), Vec::new()), (Vec::new(), Vec::new()));
@@ -68,6 +125,7 @@ impl Cutter {
                 Item::Cuts(cuts) => groups.push((place, self.admit(cuts, &[feature])?)),
                 Item::Path(points) => paths.extend([((place, feature), points)]),
                 Item::Area(area) => areas.extend([((place, feature), area)]),
+                Item::Piece(..) => {}
             }
         }
         self.trace(tooling, paths, &mut groups)?;
@@ -75,7 +133,7 @@ impl Cutter {
         groups.sort_by_key(|(place, _)| *place);
 
         let operation = tooling.pass.operation;
-        let longest_um = (JOINED_S * operation.condition.feed_um_s).min(JOINED_LIFE * operation.tip_life_um);
+        let longest_um = operation.longest_um();
         let joins = self.style == Style::Joined && !operation.steady;
         let groups =
             groups.into_iter().map(|(_, cuts)| match joins && cuts.len() > 1 && cuts[0].engaged < 1.0 {

@@ -7,12 +7,14 @@ use strum::IntoEnumIterator;
 use super::item::{Feature, Files, Item, Tooling};
 use super::limits::{LENGTH_UM, MAX_CUTS, MAX_POINTS};
 use super::recipe::{PROCESS_KEYS, Recipes, TARGET_KEYS};
-use super::relief;
+use super::{Style, relief};
 use crate::section::{Result, Section};
 
 const COMMON_KEYS: [&str; 7] = ["kind", "x_um", "y_um", "rotate_deg", "mirror", "array", "repeat_gap_um"];
 /// A chord may stray from its curve by this share of the trench's width.
 const CHORD_TOLERANCE: f64 = 0.05;
+/// A layout's path that is within this share of the trench's width is one trench.
+const SAME_WIDTH: f64 = 0.06;
 /// A dot is a cut of this many widths. The monitor can judge a tip only while it feeds.
 const DOT_WIDTHS: f64 = 0.2;
 /// The strokes of a smaller letter than this many widths would run into each other.
@@ -74,17 +76,19 @@ pub(super) fn kind(section: &Section<'_>) -> Result<Kind> {
     section.allow(&keys([kind].into_iter())).map(|()| kind)
 }
 
-pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>) -> Result<Feature> {
+pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>, style: Style) -> Result<Feature> {
     let (kind, fill) = (kind(section)?, section.get("fill").flag()?.value);
     let step_share = section.get("step_over_percent").number(10.0..=100.0)?.or(50.0) / 100.0;
     let is_fill = fill.unwrap_or(matches!(kind, Kind::Polygon | Kind::Gds));
     let layers = match kind {
-        Kind::Relief => return relief::read(section, recipes, files, step_share),
+        Kind::Relief => return relief::read(section, recipes, files, step_share, style),
         _ => recipes.layers(section, is_fill, step_share)?,
     };
     let (width_um, mut notes) = (layers[0].path_um, Vec::new());
     let in_lanes = width_um > layers[0].width_um();
-    if in_lanes || layers.len() > 1 {
+    // The planner of a surface divides an area's depth in its own way, and says how.
+    let as_areas = files.as_shown.is_some() && (is_fill || kind == Kind::Dots);
+    if (in_lanes || layers.len() > 1) && !as_areas {
         let tool = layers[0].pass.operation.trench;
         notes.push(format!(
             "one pass cannot cut this, so it is made of passes {:.1} nm deep and {:.1} nm wide, in {} layers",
@@ -121,12 +125,16 @@ pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: File
             let rings = [section.get("points_um")].into_iter().chain(section.get("holes_um").items()?);
             (outlined(rings.map(|ring| ring.points(3)).collect::<Result<_>>()?), "points_um")
         }
-        Kind::Dots => (dots(section, layers[0])?, "points_um"),
+        Kind::Dots => (dots(section, layers[0], in_lanes || (as_areas && layers.len() > 1))?, "points_um"),
         Kind::Text => (text(section, width_um)?, "text"),
         Kind::Svg | Kind::Dxf | Kind::Gds => {
             let selection = selection(section, kind, fill, tolerance_um)?;
-            let (shapes, remarks) =
-                files.import(section, |bytes| (files.importers.drawing)(bytes, &selection))?;
+            let narrowest_um = recipes.narrowest_nm(&layers) / 1000.0;
+            let is_line = |um: f64| um < narrowest_um || (um / width_um - 1.0).abs() < SAME_WIDTH;
+            let (shapes, remarks) = files.import(section, |bytes| match files.as_shown {
+                Some(read) => (read.drawing)(bytes, &selection, &is_line),
+                None => (files.importers.drawing)(bytes, &selection),
+            })?;
             notes.extend(remarks);
             let item = |shape| match shape {
                 Shape::Path(points) => Item::Path(points),
@@ -142,14 +150,14 @@ pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: File
     };
     let size_keys = [if kind == Kind::Trenches { "length_um" } else { size_key }, size_key];
     let copies = std::iter::repeat_n(items, layers.len());
-    Ok(Feature { layers: layers.into_iter().zip(copies).collect(), notes, size_keys })
+    Ok(Feature { layers: layers.into_iter().zip(copies).collect(), notes, size_keys, stepwise: false })
 }
 
-fn dots(section: &Section<'_>, tooling: Tooling) -> Result<Vec<Item>> {
+fn dots(section: &Section<'_>, tooling: Tooling, as_discs: bool) -> Result<Vec<Item>> {
     let field = section.get("points_um");
     let centres = if field.value.is_some() { field.points(1)? } else { vec![Point::default()] };
     let (width_um, half) = (tooling.width_um(), Point::new(DOT_WIDTHS * tooling.width_um() / 2.0, 0.0));
-    let dot = |centre: Point| match tooling.path_um > width_um {
+    let dot = |centre: Point| match as_discs {
         true => {
             let rings =
                 vec![pattern::circle(centre, tooling.path_um / 2.0, CHORD_TOLERANCE * width_um / 4.0)];

@@ -4,14 +4,17 @@ use std::collections::BTreeMap;
 
 use nanomill_models::planning::pattern::{Area, Cut, Placement, Point};
 use nanomill_models::planning::plan::Pass;
+use nanomill_models::planning::target::Piece;
 
-use super::{Importers, Unreadable};
+use super::{AsShown, Importers, Unreadable};
 use crate::section::{Result, Section};
 
 #[derive(Clone, Copy)]
 pub(super) struct Files<'a> {
     pub attachments: &'a BTreeMap<String, Vec<u8>>,
     pub importers: Importers,
+    /// Given where the job is planned from one surface. `None` has each shape planned alone, as earlier releases did.
+    pub as_shown: Option<AsShown>,
 }
 
 impl Files<'_> {
@@ -36,6 +39,16 @@ pub(super) enum Item {
     Cuts(Vec<Cut>),
     Path(Vec<Point>),
     Area(Area),
+    /// A part of a relief, with a depth of its own.
+    Piece(Piece, Purpose),
+}
+
+/// A relief that is cut in terraces is still held against its picture.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Shown,
+    Cut,
+    Both,
 }
 
 impl Item {
@@ -44,7 +57,21 @@ impl Item {
             Self::Cuts(cuts) => Box::new(cuts.iter().flat_map(Cut::points).copied()),
             Self::Path(points) => Box::new(points.iter().copied()),
             Self::Area(area) => Box::new(area.rings.iter().flatten().copied()),
+            Self::Piece(piece, _) => piece.points(),
         }
+    }
+
+    pub fn is_line(&self) -> bool {
+        matches!(self, Self::Cuts(_) | Self::Path(_))
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = &[Point]> {
+        let (cuts, path) = match self {
+            Self::Cuts(cuts) => (&cuts[..], None),
+            Self::Path(points) => (&[][..], Some(&points[..])),
+            Self::Area(_) | Self::Piece(..) => (&[][..], None),
+        };
+        cuts.iter().map(Cut::points).chain(path)
     }
 
     pub fn place(&mut self, placement: Placement) {
@@ -53,6 +80,7 @@ impl Item {
             Self::Cuts(cuts) => cuts.iter_mut().for_each(|cut| cut.place(placement)),
             Self::Path(points) => points.iter_mut().for_each(&mut place),
             Self::Area(area) => area.rings.iter_mut().flatten().for_each(&mut place),
+            Self::Piece(piece, _) => piece.place(placement),
         }
     }
 }
@@ -84,4 +112,12 @@ pub(super) struct Feature {
     pub notes: Vec<String>,
     /// The keys to blame if it reaches too far in x, and in y.
     pub size_keys: [&'static str; 2],
+    /// Whether each of its depths is to be a layer of its own.
+    pub stepwise: bool,
+}
+
+impl Feature {
+    pub fn areas(&self) -> impl Iterator<Item = &Area> {
+        self.layers[0].1.iter().filter_map(|item| if let Item::Area(area) = item { Some(area) } else { None })
+    }
 }

@@ -1,14 +1,16 @@
 //! From a job's features to its plan: the order of cutting, the alignment mark, and repeats.
 
-use nanomill_models::planning::pattern::{self, Cut, Extent, Point};
+use nanomill_models::planning::pattern::{self, Cut, Extent, Placement, Point};
+use nanomill_models::planning::target::{Piece, Target};
 use nanomill_models::planning::plan::{External, Pass, Plan};
 
 use super::Style;
-use super::cutting::{Batch, Cutter};
+use super::cutting::Shapes;
 use super::feature::{self, Kind};
 use super::fixed_tool;
-use super::item::Files;
-use super::limits::{Budget, LENGTH_UM, MAX_CUTS, MAX_PASSES, tangled, too_many};
+use super::item::{Feature, Files};
+use super::surface;
+use super::limits::{Budget, LENGTH_UM, MAX_CUTS, too_many};
 use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
 use super::wishes::{Mark, Wishes};
@@ -23,7 +25,7 @@ pub(super) fn lay_out<'a>(
     files: Files<'_>,
     wishes: &Wishes,
     style: Style,
-) -> Result<Plan> {
+) -> Result<(Plan, Target)> {
     let sections = feature::sections(root)?;
     let first = sections.first().ok_or_else(|| root.get("pattern").error("is empty", "Add a [pattern]."))?;
     let mut plan = Plan {
@@ -39,9 +41,14 @@ pub(super) fn lay_out<'a>(
         pivot: root.get("pivot_um").point()?.or(Point::default().towards(recipes.rig.limits.travel, 0.5)),
     };
     if sections.len() == 1 && feature::kind(first)? == Kind::External {
-        return external(root, first, recipes, plan);
+        return Ok((external(root, first, recipes, plan)?, Target::default()));
     }
-    for (pass, groups) in passes(&sections, recipes, files, wishes, style, &mut plan.notes)? {
+    let features = features(&sections, (recipes, style), files, wishes, &mut plan.notes)?;
+    let (passes, mut target) = match files.as_shown {
+        Some(_) => surface::passes(&sections, features, recipes, (style, wishes.overcut), &mut plan.notes)?,
+        None => (Shapes::new(&sections, features)?.cut(style, wishes.overcut, &mut plan.notes)?, Target::default()),
+    };
+    for (pass, groups) in passes {
         check_life(recipes, &pass, &groups)?;
         let mut ordered = fixed_tool::order(root, &plan, wishes, groups)?;
         ordered.iter_mut().for_each(|cut| cut.pass = plan.passes.len());
@@ -55,13 +62,18 @@ pub(super) fn lay_out<'a>(
 
     let (travel, widest_um) = (recipes.rig.limits.travel, plan.widest_um());
     if wishes.next_free {
-        plan.shift(Point::default().minus(Extent::of(&plan.cuts).min));
+        let by = Point::default().minus(Extent::of(&plan.cuts).min);
+        plan.shift(by);
+        target.shift(by);
     }
     if let Some(mark) = wishes.mark {
         let size_um = MARK_WIDTHS * plan.width_um(&plan.cuts[0]);
         let corner = mark_corner(mark, Extent::of(&plan.cuts), size_um, travel, wishes.frame());
+        let (strokes, trench) = (pattern::alignment_mark(corner, size_um), plan.passes[0].operation.trench);
+        let drawn = |stroke: &Cut| Piece::line(stroke.points().into(), trench.half_depth_width_nm() / 1000.0, trench.depth_nm);
+        target.pieces.extend(strokes.iter().filter(|_| files.as_shown.is_some()).map(drawn));
         // First, so that the first tip cuts it.
-        plan.cuts.splice(..0, pattern::alignment_mark(corner, size_um));
+        plan.cuts.splice(..0, strokes);
         plan.notes.push(format!("the alignment mark is {size_um:.2} µm across, and is cut first"));
     }
     let Extent { min, max } = Extent::of(&plan.cuts);
@@ -75,64 +87,27 @@ pub(super) fn lay_out<'a>(
     }
     plan.cuts_per_pattern = plan.cuts.len();
     let gap_um = first.get("repeat_gap_um").number(widest_um..=1e6)?.or(1f64.max(2.0 * widest_um));
-    repeat(root, &mut plan.cuts, gap_um, travel)?;
+    repeat(root, &mut plan.cuts, &mut target.pieces, gap_um, travel)?;
     fixed_tool::check(root, &mut plan, wishes, travel)?;
-    Ok(plan)
+    Ok((plan, target))
 }
 
-/// In the order of their layers, each with its groups of cuts.
-fn passes<'a>(
+/// Each is read, and put in its place on the stage.
+fn features<'a>(
     sections: &[Section<'a>],
-    recipes: &Recipes<'a>,
+    (recipes, style): (&Recipes<'a>, Style),
     files: Files<'_>,
     wishes: &Wishes,
-    style: Style,
     notes: &mut Vec<String>,
-) -> Result<Vec<(Pass, Vec<Vec<Cut>>)>> {
-    let (mut batches, mut budget, mut sizes) = (Vec::<Batch>::new(), Budget::default(), Vec::new());
-    for (number, section) in sections.iter().enumerate() {
-        let mut feature = feature::read(section, recipes, files)?;
+) -> Result<Vec<Feature>> {
+    let mut budget = Budget::default();
+    let placed = |section: &Section<'a>| {
+        let mut feature = feature::read(section, recipes, files, style)?;
         placing::place(section, &mut feature, wishes.frame(), recipes.rig.limits.travel, &mut budget)?;
         notes.append(&mut feature.notes);
-        sizes.push((feature.size_keys[1], feature.layers[0].0.width_um()));
-        for (tooling, items) in feature.layers {
-            let items = items.into_iter().map(|item| (number, item));
-            match batches.iter_mut().find(|batch| batch.tooling == tooling) {
-                Some(batch) => batch.items.extend(items),
-                None => batches.push(Batch { tooling, items: items.collect() }),
-            }
-        }
-        if batches.len() > MAX_PASSES {
-            return Err(section
-                .get("kind")
-                .error(format!("makes more than {MAX_PASSES} different conditions"), "Split the job."));
-        }
-    }
-
-    let mut cutter = Cutter::new(style, wishes.overcut, sections.len());
-    for batch in batches {
-        if let Some(feature) = batch.tangle().filter(|_| style != Style::First) {
-            return Err(tangled(&sections[feature], sizes[feature].0));
-        }
-        cutter.cut(batch).map_err(|feature| too_many(&sections[feature], sizes[feature].0))?;
-    }
-    for ((section, (size_key, width_um)), (is_cut, lost)) in sections.iter().zip(sizes).zip(cutter.features) {
-        if !is_cut {
-            let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
-            return Err(section
-                .get(size_key)
-                .error(cause, "Check its size and units. For thin shapes, set fill = false."));
-        }
-        notes.extend((lost > 0).then(|| {
-            format!("{lost} shapes are narrower than the trench or have no length, and are not cut")
-        }));
-    }
-    if cutter.doubled_um > 0.0 {
-        notes.push(format!("{:.3} µm of lines are drawn twice, and are cut once. With overcut = true they would be cut twice", cutter.doubled_um));
-    }
-    cutter.passes.retain(|(_, groups)| groups.iter().any(|cuts| !cuts.is_empty()));
-    cutter.passes.sort_by_key(|(pass, _)| pass.layer);
-    Ok(cutter.passes)
+        Ok(feature)
+    };
+    sections.iter().map(placed).collect()
 }
 
 fn external<'a>(
@@ -200,9 +175,10 @@ fn check_life(recipes: &Recipes<'_>, pass: &Pass, groups: &[Vec<Cut>]) -> Result
         .error(cause, "Allow more wear, lower the feed, or split the longest cuts."))
 }
 
-fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, gap_um: f64, travel: Point) -> Result<()> {
+fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, pieces: &mut Vec<Piece>, gap_um: f64, travel: Point) -> Result<()> {
     let copies = root.get("repeat").count(1..=MAX_CUTS as u32)?.or(1);
-    if !Budget::default().admits(cuts.iter().map(|cut| cut.points().len()), f64::from(copies)) {
+    if !Budget::default().admits(cuts.iter().map(|cut| cut.points().len()), f64::from(copies))
+        || !Budget::default().admits(pieces.iter().map(|piece| piece.points().count()), f64::from(copies - 1)) {
         return Err(too_many(root, "repeat"));
     }
     let (extent, originals) = (Extent::of(cuts), cuts.len());
@@ -212,7 +188,10 @@ fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, gap_um: f64, travel: Point) -
             format!("{copies} copies do not fit the rig's travel of {} × {} µm", travel.x_um, travel.y_um);
         return Err(root.get("repeat").error(cause, "Ask for fewer, or lower pattern.repeat_gap_um."));
     }
+    let drawn = pieces.len();
     for copy in 1..copies {
+        pieces.extend_from_within(..drawn);
+        pieces.iter_mut().rev().take(drawn).for_each(|piece| piece.place(Placement { shift: place(copy), ..Placement::default() }));
         cuts.extend_from_within(..originals);
         cuts.iter_mut().rev().take(originals).for_each(|cut| cut.shift(place(copy)));
     }

@@ -18,6 +18,10 @@ pub(super) fn too_many(section: &Section<'_>, key: &str) -> ConfigError {
     )
 }
 
+pub(super) fn too_many_passes(section: &Section<'_>) -> ConfigError {
+    section.get("kind").error(format!("makes more than {MAX_PASSES} different conditions"), "Split the job.")
+}
+
 /// Merging areas takes some hundred bytes for each crossing of two edges, and a fill would have a cut for most of them.
 pub(super) const MAX_CROSSINGS: f64 = 2e6;
 

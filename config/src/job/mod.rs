@@ -10,6 +10,8 @@ mod limits;
 mod placing;
 mod recipe;
 mod relief;
+mod relief_rows;
+mod surface;
 mod wishes;
 
 use std::collections::BTreeMap;
@@ -19,7 +21,9 @@ use std::path::Path;
 
 use nanomill_models::planning::drawing::{Greyscale, Selection, Shape};
 use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
+use nanomill_models::planning::target::Target;
 
 use crate::rig::Rig;
 use crate::section::{self, Document, Result, Section};
@@ -62,6 +66,23 @@ pub struct Job {
     pub plan: Plan,
 }
 
+/// A job, with what it asks for.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Design {
+    pub job: Job,
+    pub wishes: Wishes,
+    /// It is empty where the shapes were planned one by one.
+    pub target: Target,
+}
+
+impl Design {
+    pub fn shift(&mut self, by: Point) {
+        self.job.plan.shift(by);
+        self.target.shift(by);
+    }
+}
+
 /// How shapes become cuts. A job that is partly cut goes on in the style that it began in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Style {
@@ -85,6 +106,25 @@ pub struct Unreadable {
 pub struct Importers {
     pub drawing: fn(&[u8], &Selection) -> std::result::Result<Imported, Unreadable>,
     pub picture: fn(&[u8]) -> std::result::Result<Greyscale, Unreadable>,
+}
+
+/// The readers for a job that is planned from one surface. They give what a viewer shows of a file.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct AsShown {
+    drawing: DrawingReader,
+    picture: PictureReader,
+}
+
+/// It is told which paths are to stay lines, by their width in µm.
+type DrawingReader = fn(&[u8], &Selection, &dyn Fn(f64) -> bool) -> std::result::Result<Imported, Unreadable>;
+/// It is told whether white is the deepest, so that what is transparent is never cut.
+type PictureReader = fn(&[u8], bool) -> std::result::Result<Greyscale, Unreadable>;
+
+impl AsShown {
+    pub const fn new(drawing: DrawingReader, picture: PictureReader) -> Self {
+        Self { drawing, picture }
+    }
 }
 
 /// A drawing's shapes, and notes on what was left out.
@@ -205,6 +245,7 @@ impl JobFiles {
         self.lay_out(rig, importers, |_, _| refuse(), Style::Merged).map(|(job, _)| job)
     }
 
+    /// Plans each shape alone, as earlier releases did. [`Self::design`] plans them as one surface.
     pub fn lay_out(
         &self,
         rig: &Rig,
@@ -212,19 +253,30 @@ impl JobFiles {
         images: ImageReader,
         style: Style,
     ) -> Result<(Job, Wishes)> {
+        self.design(rig, (importers, None), images, style).map(|design| (design.job, design.wishes))
+    }
+
+    /// With readers `as_shown`, and a tool that vibrates, the job is planned from the one surface that it draws.
+    pub fn design(
+        &self,
+        rig: &Rig,
+        (importers, as_shown): (Importers, Option<AsShown>),
+        images: ImageReader,
+        style: Style,
+    ) -> Result<Design> {
         let profile = profile::parse(&self.profile_source()?)?;
         let document = Document::parse(&self.job)?;
         let root = document.root(KEYS)?;
         let name = root.get("name").text()?.required()?;
         let (recipes, files) = (
             Recipes::read(&root, &profile, rig, costs(&root)?)?,
-            item::Files { attachments: &self.attachments, importers },
+            item::Files { attachments: &self.attachments, importers, as_shown: as_shown.filter(|_| profile.process.vibrates()) },
         );
         let wishes = Wishes::read(&root, files, images, &recipes)?;
-        let mut plan = layout::lay_out(&root, &recipes, files, &wishes, style)?;
+        let (mut plan, target) = layout::lay_out(&root, &recipes, files, &wishes, style)?;
         let imaged = wishes.image.as_ref().filter(|_| plan.external.is_none());
         plan.notes.extend(imaged.and_then(|image| image.off_its_edge(&plan.cuts)));
-        Ok((Job { name, plan }, wishes))
+        Ok(Design { job: Job { name, plan }, wishes, target })
     }
 }
 

@@ -2,7 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use nanomill_models::maths::search;
 use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::machining::{Means, Tool};
 use nanomill_models::planning::multipass::Multipass;
 use nanomill_models::planning::plan::{Operation, Pass};
 use nanomill_models::planning::solve::{Contour, Goal, Unreachable};
@@ -10,7 +12,9 @@ use nanomill_models::process::Condition;
 use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::process::profile::Profile;
 
-use super::item::Tooling;
+use super::Style;
+use super::item::{Feature, Tooling};
+use super::limits::{MAX_CUTS, MAX_PASSES, MAX_POINTS};
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::rig::Rig;
@@ -21,6 +25,8 @@ pub(super) const PROCESS_KEYS: [&str; 3] = ["setpoint_nn", "amplitude_mv", "feed
 pub(super) const SIZE_NM: RangeInclusive<f64> = 0.01..=1e9;
 /// A longer step, as a share of the trench's width, would leave its walls scalloped.
 const MAX_STEP_WIDTHS: f64 = 0.25;
+/// A guess at how long an operator takes to enter a condition in a companion AFM's program, and to start it.
+const PROMPT_S: f64 = 60.0;
 const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
 
 fn amplitudes_mv(profile: &Profile) -> RangeInclusive<f64> {
@@ -222,6 +228,65 @@ impl<'a> Recipes<'a> {
             self.out_of_reach(if unreachable.key == "depth_nm" { &depth } else { &width }, &unreachable)
         })?;
         self.checked(choose(contour), Some(self.goal), [&depth, &width, &depth])
+    }
+
+    /// The narrowest area that a feature with these layers can be cut in.
+    pub fn narrowest_nm(&self, layers: &[Tooling]) -> f64 {
+        let (Pass { operation, goal, .. }, profile) = (layers[0].pass, self.profile);
+        let (depth_nm, own_nm) = (operation.trench.depth_nm, operation.trench.width_nm);
+        let least_nm = profile.process.trench(depth_nm, profile.range.amplitude_mv.min).width_nm;
+        // The planner tries only a few orbits, so the one that it finds may be a little wider than this.
+        let reaches = || 1.05 * search::boundary(own_nm, least_nm, |nm| self.contour(depth_nm, nm).is_ok());
+        if goal.is_some() && layers.len() == 1 { reaches().min(own_nm) } else { layers[0].path_um * 1000.0 }
+    }
+
+    /// How a feature's areas are to be cut.
+    pub fn tool(&self, section: &Section<'a>, feature: &Feature) -> Result<Tool> {
+        let (first, is_relief) = (feature.layers[0].0.pass, section.get("size_x_um").value.is_some());
+        let mut tool = Tool::new((first.operation.trench.width_nm * 1e6).round() / 1e6);
+        tool.step_share = section.get("step_over_percent").number(10.0..=100.0)?.value.map(|percent| percent / 100.0);
+        tool.named = first.goal.is_none().then_some(first);
+        tool.multipass = is_relief || self.job.get("multipass").flag()?.or(false);
+        tool.stepwise = feature.stepwise;
+        tool.tolerance_nm = section.get("tolerance_nm").number(SIZE_NM)?.value.filter(|_| !feature.stepwise);
+        Ok(tool)
+    }
+
+    /// A pattern that is handed to an AFM's own program has one load for each pass.
+    pub fn varies_load(&self, style: Style) -> bool {
+        style == Style::Joined && self.rig.capabilities().sets_load
+    }
+
+    /// The profile, with no more of its range than the rig can run.
+    pub fn within_the_rig(&self) -> Profile {
+        let (mut profile, limits) = (self.profile.clone(), self.rig.limits);
+        let narrowest_um = profile.process.trench(1.0, profile.range.amplitude_mv.min).width_nm / 1000.0;
+        let stepped_um_s = self.rig.capabilities().step_interval_s.map_or(f64::INFINITY, |step_s| MAX_STEP_WIDTHS * narrowest_um / step_s);
+        for (bounds, most) in [
+            (&mut profile.range.setpoint_nn, limits.max_setpoint_nn),
+            (&mut profile.range.amplitude_mv, self.rig.vibration.usable_amplitude_mv()),
+            (&mut profile.range.feed_um_s, limits.max_feed_um_s.min(stepped_um_s)),
+        ] {
+            bounds.max = bounds.clamp(most);
+        }
+        profile
+    }
+
+    pub fn means<'b>(&self, profile: &'b Profile, style: Style) -> Means<'b> {
+        let mut means = Means::new(profile, self.rig.vibration.frequency_hz, self.stop_criterion_percent);
+        (means.goal, means.costs) = (self.goal, self.costs);
+        (means.varies_load, means.joins_rows) = (self.varies_load(style), style == Style::Joined);
+        means.per_pass_s = if means.varies_load { 0.0 } else { PROMPT_S };
+        means.per_cut_s = if self.counts_overhead { self.rig.pace().per_cut_s } else { 0.0 };
+        (means.max_cuts, means.max_points, means.max_passes) = (MAX_CUTS, MAX_POINTS, MAX_PASSES);
+        means
+    }
+
+    /// Refuses a condition that the planner has chosen, if the rig cannot run it.
+    pub fn check(&self, pass: &Pass) -> Result<()> {
+        let [depth, width] = TARGET_KEYS.map(|key| self.job.get(key).number(SIZE_NM));
+        let (depth, width) = (depth?, width?);
+        self.checked(pass.operation.condition, pass.goal, [&depth, &width, &depth]).map(drop)
     }
 
     fn out_of_reach(&self, field: &Field<'a, f64>, unreachable: &Unreachable) -> ConfigError {

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use nanomill_config::job::Style;
+use nanomill_config::job::{Design, Style};
 use nanomill_formats::{afm_export, charts, preview, table};
 use nanomill_models::metrology;
 use nanomill_models::planning::pattern::Point;
@@ -58,13 +58,14 @@ pub struct PlanArgs {
 pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     let files = super::job_file::read(&args.job)?;
     let rig = common.rig_for(&files)?;
-    let (job, wishes) = planning::lay_out(&files, &rig, planning::style(&rig))?;
+    let design = planning::design(&files, &rig, planning::style(&rig))?;
+    let Design { job, wishes, .. } = &design;
     if job.plan.external.is_some() && (args.preview.is_some() || args.export.is_some()) {
         return Err(Failure::bad_input(
             "an external pattern is not known to nanomill, so it cannot be drawn or exported",
         ));
     }
-    let view = views::plan_for(&rig, &job.plan, &wishes, &SampleMap::default());
+    let view = views::design(&rig, &design, &SampleMap::default());
     let (mut value, mut text, mut written) = (json!(view), show::plan(&job.name, &view), Vec::new());
     value["name"] = json!(job.name);
 
@@ -122,7 +123,7 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     }
     if let Some(folder) = &args.export {
         // An AFM's own program makes its own moves between rows.
-        write(folder, afm_export::write(folder, &planning::lay_out(&files, &rig, Style::Merged)?.0.plan))?;
+        write(folder, afm_export::write(folder, &planning::design(&files, &rig, Style::Merged)?.job.plan))?;
     }
     text.extend(written.iter().map(|path| format!("Wrote {path}\n")));
     value["written"] = json!(written);

@@ -52,14 +52,11 @@ fn millivolts(text: &str) -> std::result::Result<f64, &'static str> {
 pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     let (mut rig, files) = (common.load_rig()?, super::job_file::read(&args.job)?);
     rig.monitor = rig::retune(rig.monitor, &args.limit)?;
-    let plan_as = |style| {
-        // A log of an external pattern can only have come from a companion rig.
-        let companion =
-            Rig { motion: rig::load(Some("simulated-companion".as_ref()))?.motion, ..rig.clone() };
-        planning::lay_out(&files, &rig, style)
-            .or_else(|error| planning::lay_out(&files, &companion, style).map_err(|_| error))
-    };
-    let mut plan = plan_as(Style::Merged)?.0.plan;
+    // A log of an external pattern can only have come from a companion rig.
+    let companion = Rig { motion: rig::load(Some("simulated-companion".as_ref()))?.motion, ..rig.clone() };
+    let planned = planning::design(&files, &rig, Style::Merged)
+        .or_else(|error| planning::design(&files, &companion, Style::Merged).map_err(|_| error));
+    let mut plan = planned?.job.plan;
     let refuse =
         |error: &dyn std::fmt::Display| Failure::bad_input(format!("{}: {error}", args.log.display()));
     let file =
@@ -69,8 +66,8 @@ pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     // One of our own recordings says how its shapes became cuts.
     let recorded = log.text_properties("").into_iter().find(|(name, _)| name == "plan").map(|(_, text)| text);
     if let Some(recorded) = recorded.filter(|text| !text.contains(&views::digest(&plan))) {
-        let others =
-            [Style::Joined, Style::First].into_iter().filter_map(|style| Some(plan_as(style).ok()?.0.plan));
+        let designs = [Style::Joined, Style::Merged].into_iter().flat_map(|style| planning::designs(&files, &rig, style));
+        let others = designs.filter_map(|design| Some(design.ok()?.job.plan));
         plan = { others }.find(|plan| recorded.contains(&views::digest(plan))).unwrap_or(plan);
     }
 

@@ -1,6 +1,6 @@
 //! Where a job lies on its sample: it is given a place, and checked against the other jobs there.
 
-use nanomill_config::job::{JobFiles, Style, Wishes};
+use nanomill_config::job::{Design, JobFiles};
 use nanomill_config::rig::Rig;
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::plan::Plan;
@@ -31,15 +31,15 @@ fn reach(plan: &Plan) -> Extent {
 pub(super) fn settle(
     db: &Connection,
     rig: &Rig,
-    plan: &mut Plan,
-    wishes: &Wishes,
+    design: &mut Design,
 ) -> Result<(Site, v1::Plan)> {
+    let wishes = design.wishes.clone();
     let Some(sample) = samples::mounted(db)? else {
         if wishes.next_free {
             let words = "the job asks for the next free place, and no sample is mounted. Run `nanomill sample new NAME` first";
             return Err(ServiceError::WrongState(words.into()));
         }
-        let mut view = views::plan_for(rig, plan, wishes, &SampleMap::default());
+        let mut view = views::design(rig, design, &SampleMap::default());
         let warning = "no sample is named, so nothing keeps this job off what other jobs have cut. `nanomill sample new NAME` starts a record";
         view.caveats.push(caveat(warning));
         return Ok((Site::default(), view));
@@ -55,6 +55,7 @@ pub(super) fn settle(
     }
     if wishes.next_free {
         // In the stage's coordinates, since it is the stage's travel that has to hold it.
+        let plan = &design.job.plan;
         let (own, to_stage) = (Extent::of(&plan.cuts), Point::default().minus(site.tip_offset));
         let taken: Vec<Extent> = tenants
             .iter()
@@ -74,9 +75,10 @@ pub(super) fn settle(
         };
         let corner = corner.ok_or_else(full)?.shifted(site.tip_offset);
         site.shift = corner.minus(own.min);
-        plan.shift(site.shift);
+        design.shift(site.shift);
         notes.push(format!("it is given the free place at ({:.3}, {:.3}) µm", corner.x_um, corner.y_um));
     }
+    let plan = &design.job.plan;
     let others = SampleMap::new(grooves(db, sample.id, Which::Claimed, Some(reach(plan)), 0)?);
     if let Some((cut, other, at)) = others.first_overlap(plan).filter(|_| plan.external.is_none()) {
         let words = format!(
@@ -99,7 +101,7 @@ pub(super) fn settle(
         }
         notes.push(format!("{words}, as overcut allows. A lost chip cannot be seen in an old groove"));
     }
-    let mut view = views::plan_for(rig, plan, wishes, &others);
+    let mut view = views::design(rig, design, &others);
     view.caveats.extend(notes.into_iter().map(caveat));
     Ok((site, view))
 }
@@ -120,21 +122,22 @@ pub(super) fn replan(
     rig: &Rig,
     site: Site,
     digest: Option<&str>,
-) -> Result<(Plan, Wishes)> {
-    let in_style = |style| {
-        let (mut job, wishes) = planning::lay_out(files, rig, style)?;
-        job.plan.shift(site.shift);
-        Ok((job.plan, wishes))
-    };
-    let is_same = |planned: &Result<(Plan, Wishes)>| {
-        planned.as_ref().is_ok_and(|(plan, _)| digest.is_none_or(|digest| views::digest(plan) == digest))
-    };
-    let now = in_style(planning::style(rig));
-    if is_same(&now) { now } else { Some(in_style(Style::First)).filter(is_same).unwrap_or(now) }
+) -> Result<Design> {
+    let mut newest = None;
+    for mut planned in planning::designs(files, rig, planning::style(rig)) {
+        planned.iter_mut().for_each(|design| design.shift(site.shift));
+        match planned {
+            Ok(design) if digest.is_none_or(|digest| views::digest(&design.job.plan) == digest) => return Ok(design),
+            // A job that has not begun is planned as it would be today, or not at all.
+            Err(refusal) if digest.is_none() => return Err(refusal.into()),
+            other => _ = newest.get_or_insert(other),
+        }
+    }
+    Ok(newest.ok_or(ServiceError::NotFound("plan", 0))??)
 }
 
 /// Job `id` where it lies on its sample.
-pub(super) fn stored_layout(context: &Context, id: i64) -> Result<(Plan, Wishes)> {
+pub(super) fn stored_layout(context: &Context, id: i64) -> Result<Design> {
     let (stored, site, job) =
         context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?, jobs::get(db, id)?)))?;
     let digest = job.and_then(|job| job.plan).map(|plan| plan.toolpath_digest);

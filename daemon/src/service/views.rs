@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::f64::consts::FRAC_PI_2;
 
-use nanomill_config::job::Wishes;
+use nanomill_config::job::{Design, Wishes};
 use nanomill_config::rig::Rig;
 use nanomill_models::monitor::{CutLimits, CutStage, Features};
 use nanomill_models::planning::course::LOW_GUARDED_PERCENT;
@@ -11,6 +11,7 @@ use nanomill_models::planning::pattern;
 use nanomill_models::planning::plan::{Operation, Pass, Plan};
 use nanomill_models::planning::probing::Survey;
 use nanomill_models::planning::sample_map::SampleMap;
+use nanomill_models::planning::target::AgainstDrawing;
 use nanomill_models::process::profile::Intervals;
 use nanomill_models::process::turn_force::predicted_turn_v;
 use nanomill_proto::v1;
@@ -26,6 +27,36 @@ use super::error::{Result, ServiceError};
 use super::toolpath;
 use super::traces::reach;
 use crate::text;
+
+/// A plan warns if its depth is out by more than this share of the deepest.
+const FAITHFUL: f64 = 0.05;
+
+/// With how near the plan comes to the drawing.
+pub fn design(rig: &Rig, design: &Design, earlier: &SampleMap) -> v1::Plan {
+    let (plan, mut view) = (&design.job.plan, plan_for(rig, &design.job.plan, &design.wishes, earlier));
+    let Some(found) = design.target.against_plan(plan) else { return view };
+    let place = |at: pattern::Point| format!("({:.3}, {:.3}) µm", at.x_um, at.y_um);
+    let gap = found.gap.map(|gap| {
+        format!("the gap of {:.0} nm at {} comes out {:.0} nm wide, because the tool cannot reach into the corners beside it", gap.drawn_nm, place(gap.at), gap.cut_nm)
+    });
+    let depth = (found.rms_nm > FAITHFUL * design.target.deepest_nm())
+        .then(|| format!("the surface will differ from the drawing by {:.1} nm RMS in depth", found.rms_nm));
+    view.caveats.extend(gap.into_iter().chain(depth).map(|message| v1::Caveat { kind: "drawing".into(), message }));
+    v1::Plan { against_drawing: Some(against_drawing(&found)), ..view }
+}
+
+pub fn against_drawing(found: &AgainstDrawing) -> v1::AgainstDrawing {
+    let rounded = |value: f64| (100.0 * value).round() / 100.0 + 0.0;
+    v1::AgainstDrawing {
+        rms_nm: rounded(found.rms_nm),
+        mean_nm: rounded(found.mean_nm),
+        edge_rms_nm: rounded(found.edge_rms_nm),
+        worst_edge_nm: rounded(found.worst_edge_nm),
+        worst_edge_x_um: found.worst_edge_at.map(|at| tidy(at.x_um)),
+        worst_edge_y_um: found.worst_edge_at.map(|at| tidy(at.y_um)),
+        missed_percent: rounded(found.missed_percent),
+    }
+}
 
 /// With what depends on the rig: the share of it that the monitor can guard, and its time on the clock.
 pub fn plan_for(rig: &Rig, plan: &Plan, wishes: &Wishes, earlier: &SampleMap) -> v1::Plan {
@@ -128,6 +159,7 @@ pub fn plan(plan: &Plan) -> v1::Plan {
         lateral_peak_interval_v: relative(operation.peak.lateral_v, intervals.lateral_percent),
         tip_life_interval_um: relative(operation.tip_life_um, intervals.life_percent),
         passes,
+        against_drawing: None,
         guarded_percent: None,
         wall_s: None,
         external: plan.external.is_some(),

@@ -17,5 +17,6 @@ mod sequences;
 mod shop;
 mod spy;
 mod stopping;
+mod surfaces;
 mod viewers;
 mod years;

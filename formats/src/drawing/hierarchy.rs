@@ -49,10 +49,28 @@ pub(super) struct Figure {
 pub(super) struct Paint {
     pub fill: Option<FillRule>,
     pub stroked: bool,
+    pub pen: Option<Pen>,
+}
+
+/// What gives a layout's path its width. In a figure it counts in that figure's units, and in a trace in µm.
+#[derive(Clone, Copy)]
+pub(super) struct Pen {
+    pub width: f64,
+    /// How far it goes on beyond its first point and its last.
+    pub ends: [f64; 2],
+    pub round: bool,
 }
 
 impl Paint {
-    pub const LINE: Self = Self { fill: None, stroked: true };
+    pub const LINE: Self = Self { fill: None, stroked: true, pen: None };
+
+    pub fn area(rule: FillRule) -> Self {
+        Self { fill: Some(rule), stroked: false, pen: None }
+    }
+
+    pub fn path(pen: Pen) -> Self {
+        Self { pen: Some(pen).filter(|pen| pen.width > 0.0), ..Self::LINE }
+    }
 }
 
 pub(super) struct Placement {
@@ -98,7 +116,12 @@ fn place(
             let cause = format!("{} has a point that is not within a kilometre of the origin", cell.place);
             DrawingError::new(cause, "Check `unit_um`, and remove stray objects.")
         })?;
-        traces.push(Trace { runs, paint: figure.paint, layer: figure.layer.unwrap_or(layer) });
+        let scaled = |pen: Pen| {
+            let um = stretch(to_um * figure.map);
+            Pen { width: pen.width * um, ends: pen.ends.map(|end| end * um), ..pen }
+        };
+        let paint = Paint { pen: figure.paint.pen.map(scaled), ..figure.paint };
+        traces.push(Trace { runs, paint, layer: figure.layer.unwrap_or(layer) });
     }
     for (placement, child) in &cell.placements {
         let [(columns, column_step), (rows, row_step)] = placement.repeats;

@@ -15,6 +15,7 @@ mod oasis;
 mod packed;
 mod ring;
 mod shapes;
+mod shown;
 mod svg;
 
 use std::collections::BTreeSet;
@@ -34,23 +35,46 @@ pub struct Drawing {
 /// A set, so that a thousand labels give one note.
 type Notes = BTreeSet<String>;
 
+/// Whether a path of some width, in µm, is to stay a line.
+pub type IsLine<'a> = &'a dyn Fn(f64) -> bool;
+
+/// Every path is its centre line, and what lies off the page is kept.
 pub fn read(bytes: &[u8], selection: &Selection) -> Result<Drawing, DrawingError> {
+    read_as(bytes, selection, None)
+}
+
+/// As a viewer shows it: a layout's paths have their width, and the page is the limit.
+pub fn read_as_shown(bytes: &[u8], selection: &Selection, is_line: IsLine<'_>) -> Result<Drawing, DrawingError> {
+    read_as(bytes, selection, Some(is_line))
+}
+
+fn read_as(bytes: &[u8], selection: &Selection, as_shown: Option<IsLine<'_>>) -> Result<Drawing, DrawingError> {
     check(selection)?;
     let bytes = &*packed::without_gzip(bytes)?;
     if bytes.is_empty() {
         return Err(DrawingError::damaged("the file is empty"));
     }
     let mut notes = Notes::new();
-    let hierarchy = match selection.format {
-        DrawingFormat::Svg => svg::read(bytes, selection, &mut notes),
-        DrawingFormat::Dxf => dxf::read(bytes, selection, &mut notes),
-        DrawingFormat::Gds if bytes.starts_with(oasis::MAGIC) => oasis::read(bytes, selection),
-        DrawingFormat::Gds => gds::read(bytes, selection),
-    }?;
-    let traces = hierarchy.expand(selection, &mut notes)?;
+    let (hierarchy, page) = match selection.format {
+        DrawingFormat::Svg => svg::read(bytes, selection, &mut notes)?,
+        DrawingFormat::Dxf => (dxf::read(bytes, selection, &mut notes)?, None),
+        DrawingFormat::Gds if bytes.starts_with(oasis::MAGIC) => (oasis::read(bytes, selection)?, None),
+        DrawingFormat::Gds => (gds::read(bytes, selection)?, None),
+    };
+    let mut traces = hierarchy.expand(selection, &mut notes)?;
+    if let Some(is_line) = as_shown.filter(|_| selection.fill != Some(false)) {
+        shown::widen(&mut traces, is_line, selection.tolerance_um, &mut notes);
+    }
+    if traces.iter().any(|trace| trace.paint.pen.is_some()) {
+        shapes::note(&mut notes, "paths are cut once along the centre, without their width or end extensions");
+    }
     let shapes = match selection.format {
         DrawingFormat::Dxf => shapes::by_layer(traces, selection, &mut notes),
         DrawingFormat::Svg | DrawingFormat::Gds => shapes::by_figure(traces, selection, &mut notes),
+    };
+    let shapes = match page.filter(|_| as_shown.is_some()) {
+        Some(page) => shown::clip(shapes, page, &mut notes),
+        None => shapes,
     };
     let notes = Vec::from_iter(notes);
     if shapes.is_empty() {

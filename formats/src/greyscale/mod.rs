@@ -1,4 +1,4 @@
-//! A picture as grey levels, the way a viewer shows it on white.
+//! A picture as grey levels, the way a viewer shows it.
 
 mod rare_tiff;
 
@@ -13,6 +13,11 @@ use rare_tiff::RareTiff;
 pub const MAX_PIXELS: u64 = 4096 * 4096;
 
 pub fn read(bytes: &[u8]) -> Result<Greyscale, DrawingError> {
+    read_on(bytes, false)
+}
+
+/// What is transparent shows black or white.
+pub fn read_on(bytes: &[u8], black: bool) -> Result<Greyscale, DrawingError> {
     let format = match image::guess_format(bytes) {
         Ok(format @ (ImageFormat::Png | ImageFormat::Bmp | ImageFormat::Jpeg | ImageFormat::Tiff)) => format,
         _ => return Err(DrawingError::new("the file is not a PNG, BMP, JPEG or TIFF picture", SAVE_AS_PNG)),
@@ -44,7 +49,10 @@ pub fn read(bytes: &[u8]) -> Result<Greyscale, DrawingError> {
     let share = |code: u16| f32::from(code) / f32::from(u16::MAX);
     let mut levels = Vec::with_capacity(columns * rows);
     for row in picture.rows().rev() {
-        levels.extend(row.map(|pixel| 1.0 - (1.0 - share(pixel[0])) * share(pixel[1])));
+        levels.extend(row.map(|pixel| {
+ let (grey, opacity) = (share(pixel[0]), share(pixel[1]));
+ if black { grey * opacity } else { 1.0 - (1.0 - grey) * opacity }
+}));
     }
     Ok(Greyscale { columns, rows, levels })
 }

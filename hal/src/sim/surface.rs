@@ -1,7 +1,7 @@
 //! An image of what the simulated tip has really cut.
 
 use nanomill_models::planning::pattern::{Extent, Point};
-use nanomill_models::planning::sample_map::Groove;
+use nanomill_models::planning::sample_map::{Groove, SampleMap};
 use nanomill_models::planning::surface::HeightMap;
 
 use super::SimRig;
@@ -33,13 +33,12 @@ impl SimRig {
             return;
         }
         self.move_to_fresh_sample();
-        let sweep = |Groove { layer, ends: [from, to], trench, .. }| Sweep {
-            from,
-            to,
-            trench,
-            ground_nm: -f64::from(layer) * trench.depth_nm,
+        let map = SampleMap::new(grooves());
+        let sweep = |groove: &Groove| {
+            let Groove { ends: [from, to], trench, .. } = *groove;
+            Sweep { from, to, trench, ground_nm: trench.depth_nm - map.floor_nm(groove) }
         };
-        let (sweeps, mut bench) = (grooves().into_iter().map(sweep).collect(), self.world.bench());
+        let (sweeps, mut bench) = (map.grooves().iter().map(sweep).collect(), self.world.bench());
         (bench.sweeps, bench.sample) = (sweeps, Some(id));
     }
 

@@ -248,8 +248,8 @@ impl Plan {
             )
         });
         let cutting_um = subtract(whole(), subtract(whole(), [left, right, fresh_um.clone()].concat()));
-        let floor_um =
-            f64::from(self.passes[cut.pass].layer + 1) * self.operation(cut).trench.depth_nm / 1000.0;
+        let depth_nm = self.operation(cut).trench.depth_nm;
+        let floor_um = (cut.ground_nm().unwrap_or(f64::from(self.passes[cut.pass].layer) * depth_nm) + depth_nm) / 1000.0;
         Terrain { fresh_um, cutting_um, width_um, floor_um }
     }
 

@@ -63,6 +63,26 @@ impl SampleMap {
         )
     }
 
+    /// Within a layer the deepest groove wins, and layers add.
+    pub fn depth_nm(&self, point: Point) -> f64 {
+        self.depth_above_nm(point, u32::MAX)
+    }
+
+    /// How far the floor of one of its grooves lies below the uncut surface.
+    pub fn floor_nm(&self, Groove { layer, ends: [from, to], trench, .. }: &Groove) -> f64 {
+        trench.depth_nm + if *layer > 0 { self.depth_above_nm(from.towards(*to, 0.5), *layer) } else { 0.0 }
+    }
+
+    fn depth_above_nm(&self, point: Point, layer: u32) -> f64 {
+        let mut layers_nm = Vec::new();
+        for Groove { layer, ends: [from, to], trench, .. } in self.near(point, 0.0).filter(|groove| groove.layer < layer) {
+            let (at, offset_um) = (*layer as usize, Capsule { from: *from, to: *to, radius_um: 0.0 }.distance_um(point));
+            layers_nm.resize(layers_nm.len().max(at + 1), 0.0);
+            layers_nm[at] = trench.depth_at_nm(1000.0 * offset_um).max(layers_nm[at]);
+        }
+        layers_nm.iter().sum::<f64>() + 0.0
+    }
+
     /// Each groove that a tool of `width_um` meets along `cut`, and the distances along it between which it does.
     fn met<'a>(
         &'a self,

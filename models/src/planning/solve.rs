@@ -105,6 +105,10 @@ impl<'a> Contour<'a> {
         Ok(Self { profile, frequency_hz, depth_nm, amplitude_mv, feed_um_s })
     }
 
+    pub(crate) fn amplitude_mv(&self) -> f64 {
+        self.amplitude_mv
+    }
+
     pub fn at(&self, feed_um_s: f64) -> Condition {
         let condition = |setpoint_nn| Condition { setpoint_nn, amplitude_mv: self.amplitude_mv, feed_um_s };
         let bounds = self.profile.range.setpoint_nn;

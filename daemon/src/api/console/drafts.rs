@@ -89,7 +89,7 @@ pub(super) async fn commission(
 pub(super) async fn export(State(api): State<Api>, WithFiles(draft): WithFiles<Draft>) -> Answer<Response> {
     // An AFM's own program makes its own moves between rows.
     answer::file(&api, ZIP, move |service| {
-        zipped(&planning::lay_out(&draft.files()?, service.rig(), Style::Merged)?.0.plan)
+        zipped(&planning::design(&draft.files()?, service.rig(), Style::Merged)?.job.plan)
     })
     .await
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use nanomill_config::job::{JobFiles, Mark};
+use nanomill_config::job::{Design, JobFiles, Mark};
 use nanomill_formats::scan;
 use nanomill_models::metrology::comparison;
 use nanomill_models::monitor::fault::FaultKind;
@@ -41,7 +41,7 @@ pub struct JobRecord {
 
 impl Jobs {
     pub fn stored_plan(&self, id: i64) -> Result<Plan> {
-        siting::stored_layout(&self.context, id).map(|(plan, _)| plan)
+        siting::stored_layout(&self.context, id).map(|design| design.job.plan)
     }
 
     pub fn files(&self, id: i64) -> Result<JobFiles> {
@@ -55,9 +55,9 @@ impl Jobs {
 
     /// The same job, for the next free place if it lay on a named sample and may be moved.
     pub fn files_to_repeat(&self, id: i64) -> Result<JobFiles> {
-        let (mut files, (plan, wishes)) = (self.files(id)?, siting::stored_layout(&self.context, id)?);
+        let (mut files, Design { job, wishes, .. }) = (self.files(id)?, siting::stored_layout(&self.context, id)?);
         let is_pinned =
-            wishes.image.is_some() || matches!(wishes.mark, Some(Mark::At(_))) || plan.external.is_some();
+            wishes.image.is_some() || matches!(wishes.mark, Some(Mark::At(_))) || job.plan.external.is_some();
         if self.context.records.read(samples::mounted)?.is_some()
             && !(is_pinned || wishes.next_free || wishes.overcut)
         {

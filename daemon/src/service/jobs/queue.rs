@@ -93,12 +93,16 @@ impl Jobs {
         self.lay_out(files).map(|(job, view)| (job.name, view))
     }
 
-    /// As it would lie on the mounted sample, if it were submitted now.
     pub fn lay_out(&self, files: &JobFiles) -> Result<(job::Job, Plan)> {
+        self.design(files).map(|(design, view)| (design.job, view))
+    }
+
+    /// As it would lie on the mounted sample, if it were submitted now.
+    pub fn design(&self, files: &JobFiles) -> Result<(job::Design, Plan)> {
         let rig = &self.context.rig;
-        let (mut job, wishes) = planning::lay_out(files, rig, planning::style(rig))?;
-        let (_, view) = self.context.records.view(|db| siting::settle(db, rig, &mut job.plan, &wishes))?;
-        Ok((job, view))
+        let mut design = planning::design(files, rig, planning::style(rig))?;
+        let (_, view) = self.context.records.view(|db| siting::settle(db, rig, &mut design))?;
+        Ok((design, view))
     }
 
     pub fn get(&self, id: i64) -> Result<Job> {
@@ -133,8 +137,8 @@ impl Jobs {
     pub fn submit(&self, submission: &Submission, caller: &Caller) -> Result<Job> {
         let (Submission { files, idempotency_key, learn }, context) = (submission, &*self.context);
         one_line("idempotency_key", idempotency_key.as_deref().unwrap_or_default())?;
-        let (mut planned, wishes) = planning::lay_out(files, &context.rig, planning::style(&context.rig))?;
-        recordings::check_size(context, &planned.plan)?;
+        let mut design = planning::design(files, &context.rig, planning::style(&context.rig))?;
+        recordings::check_size(context, &design.job.plan)?;
         let profile_text = files.profile_source()?.text;
 
         let _one_at_a_time = lock(&context.siting);
@@ -154,15 +158,15 @@ impl Jobs {
             return Ok(earlier);
         }
         let (site, plan) =
-            context.records.view(|db| siting::settle(db, &context.rig, &mut planned.plan, &wishes))?;
-        let path = site.sample_id.map(|_| toolpath::of(&planned.plan));
+            context.records.view(|db| siting::settle(db, &context.rig, &mut design))?;
+        let path = site.sample_id.map(|_| toolpath::of(&design.job.plan));
 
         let mut store = context.records.hold();
         siting::check_unmoved(store.db(), site)?;
         store.ensure_reserve()?;
         let first_in_line = jobs::next_entry(store.db())?.is_none();
         let new = NewJob {
-            name: &planned.name,
+            name: &design.job.name,
             files,
             profile_text: &profile_text,
             plan: &plan,

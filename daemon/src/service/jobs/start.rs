@@ -57,37 +57,38 @@ pub(super) fn assign(
     };
     let stored = jobs::stored(store.db(), id)?.ok_or_else(gone)?;
     let (site, begun) = (samples::site(store.db(), id)?, place.cut_um > 0.0 || place.recut);
-    let (plan, wishes) =
+    let design =
         siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
-    let change = change(&before, &plan);
+    let (plan, wishes) = (&design.job.plan, &design.wishes);
+    let change = change(&before, plan);
     if let Some(change) = change.as_ref().filter(|_| begun) {
         let refusal =
             format!("job {id} is partly cut, and {change}. Restore the rig file, or cancel the job");
         return Err(ServiceError::WrongState(refusal));
     }
     let surroundings =
-        siting::surroundings(store.db(), &context.rig, id, site, &plan, place.cuts_done as usize)?;
+        siting::surroundings(store.db(), &context.rig, id, site, plan, place.cuts_done as usize)?;
     // The planner or the rig file may have moved a cut since the job was checked against the others.
     if let Some((_, other, _)) =
-        change.as_ref().filter(|_| !wishes.overcut).and_then(|_| surroundings.first_overlap(&plan))
+        change.as_ref().filter(|_| !wishes.overcut).and_then(|_| surroundings.first_overlap(plan))
     {
         let refusal = format!(
             "job {id} would now be planned otherwise, and would run into job {other}. Cancel it, and submit it again"
         );
         return Err(ServiceError::WrongState(refusal));
     }
-    recordings::make_room(context, &job, &plan)?;
+    recordings::make_room(context, &job, plan)?;
     if change.is_some() {
         context.records.commit(store, |db| {
-            jobs::set_plan(db, id, &views::plan_for(&context.rig, &plan, &wishes, &surroundings))?;
-            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(&plan)))
+            jobs::set_plan(db, id, &views::design(&context.rig, &design, &surroundings))?;
+            site.sample_id.map_or(Ok(()), |_| samples::set_toolpath(db, id, &toolpath::of(plan)))
         })?;
     }
     Ok(Assignment {
         job,
         job_text: stored.files.job.text,
-        plan,
-        wishes,
+        plan: design.job.plan,
+        wishes: design.wishes,
         profile_id: stored.profile_id,
         site,
         surroundings,

@@ -230,7 +230,7 @@ impl Scans {
     ) -> Result<Vec<(usize, Section)>> {
         let (Context { rig, records, .. }, probe) = (&*self.context, self.probe()?);
         let (plan, offset) = (
-            stored_layout(&self.context, job_id)?.0,
+            stored_layout(&self.context, job_id)?.job.plan,
             records.read(|db| store::samples::site(db, job_id))?.tip_offset,
         );
         let survey = Survey::new(&plan, reach(rig, offset));
@@ -276,7 +276,7 @@ fn paused() -> ServiceError {
 /// Slow enough for every groove of `map`, with its layers.
 fn careful_um_s(probe: &Probe, map: &SampleMap) -> f64 {
     let whole = map.grooves().iter().map(|groove| Trench {
-        depth_nm: f64::from(groove.layer + 1) * groove.trench.depth_nm,
+        depth_nm: map.floor_nm(groove),
         ..groove.trench
     });
     whole

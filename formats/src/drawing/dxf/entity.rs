@@ -29,7 +29,7 @@ pub fn add(record: &Record, vertices: &[Record], layer: Layer, cell: &mut Cell) 
     };
     let drawn = match record.kind {
         "HATCH" => {
-            let paint = Paint { fill: Some(FillRule::EvenOdd), stroked: false };
+            let paint = Paint::area(FillRule::EvenOdd);
             cell.figures.push(Figure {
                 outlines: hatch::outlines(record)?,
                 map: plane(record)?,

@@ -8,15 +8,16 @@ use super::record::{self, Record, Records};
 use crate::drawing::DrawingError;
 use crate::drawing::affine::{Affine, Vec2, rotation};
 use crate::drawing::curve::Outline;
-use crate::drawing::hierarchy::{Cell, Figure, Paint, Placement};
+use crate::drawing::hierarchy::{Cell, Figure, Paint, Pen, Placement};
 
 const REFLECTED: u16 = 0x8000;
 const ABSOLUTE: u16 = 0x0006;
+const ROUND_ENDS: u16 = 1;
+const SQUARE_ENDS: u16 = 2;
+const OWN_ENDS: u16 = 4;
 
 /// From layer and datatype to the hierarchy's index, in which 0 is kept for the top.
 pub type Layers = BTreeMap<(u64, u64), usize>;
-
-pub const WIDE_PATHS: &str = "paths are cut once along the centre, without their width or end extensions";
 
 pub fn add(
     start: &Record,
@@ -24,7 +25,8 @@ pub fn add(
     layers: &mut Layers,
     cell: &mut Cell,
 ) -> Result<(), DrawingError> {
-    let (mut layer, mut datatype, mut wide, mut points) = (None, 0, false, Vec::new());
+    let (mut layer, mut datatype, mut points) = (None, 0, Vec::new());
+    let (mut width, mut ending, mut extensions) = (0.0, 0, [0.0; 2]);
     let (mut name, mut counts, mut flags, mut scale, mut angle_deg) = (None, [0, 0], 0, 1.0, 0.0);
     loop {
         let field = records.take()?;
@@ -33,7 +35,11 @@ pub fn add(
             record::DATATYPE | record::BOXTYPE | record::TEXTTYPE | record::NODETYPE => {
                 datatype = field.word(0)?
             }
-            record::WIDTH => wide = !field.is_zero(),
+            // A negative width is one that no magnification changes, which is not followed.
+            record::WIDTH => width = field.length().abs(),
+            record::PATHTYPE => ending = field.word(0).unwrap_or(0),
+            record::BGNEXTN => extensions[0] = field.length(),
+            record::ENDEXTN => extensions[1] = field.length(),
             // Long polygons come in several records.
             record::XY => points.extend(field.points()?),
             record::SNAME => name = Some(field.text()),
@@ -74,16 +80,20 @@ pub fn add(
         Some(*layers.entry((layer.ok_or_else(incomplete)?.into(), datatype.into())).or_insert(unused));
     let mut remark = |text: &str| cell.remarks.push((layer, text.to_owned()));
     let paint = match start.kind {
-        record::BOUNDARY | record::BOX => Paint { fill: Some(FillRule::NonZero), stroked: false },
-        record::PATH => Paint::LINE,
+        record::BOUNDARY | record::BOX => Paint::area(FillRule::NonZero),
+        record::PATH => {
+            let ends = match ending {
+                SQUARE_ENDS => [width / 2.0; 2],
+                OWN_ENDS => extensions,
+                _ => [0.0; 2],
+            };
+            Paint::path(Pen { width, ends, round: ending == ROUND_ENDS })
+        }
         kind => {
             remark(if kind == record::TEXT { "text is left out" } else { "nodes are left out" });
             return Ok(());
         }
     };
-    if wide {
-        remark(WIDE_PATHS);
-    }
     let outlines = vec![Outline::polyline(origin, rest.iter().copied(), false)];
     cell.figures.push(Figure { outlines, map: Affine::IDENTITY, paint, layer });
     Ok(())

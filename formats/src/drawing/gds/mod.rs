@@ -11,7 +11,7 @@ use super::DrawingError;
 use super::affine::{Affine, Vec2};
 use super::error::list;
 use super::hierarchy::{Cell, Hierarchy, Placement};
-pub(super) use element::{Layers, WIDE_PATHS};
+pub(super) use element::Layers;
 use record::Records;
 
 /// KLayout keeps its own bookkeeping in this cell, which may place any other.

@@ -24,9 +24,12 @@ pub const TEXTTYPE: u8 = 0x16;
 pub const STRANS: u8 = 0x1a;
 pub const MAG: u8 = 0x1b;
 pub const ANGLE: u8 = 0x1c;
+pub const PATHTYPE: u8 = 0x21;
 pub const NODETYPE: u8 = 0x2a;
 pub const BOX: u8 = 0x2d;
 pub const BOXTYPE: u8 = 0x2e;
+pub const BGNEXTN: u8 = 0x30;
+pub const ENDEXTN: u8 = 0x31;
 
 pub struct Record<'a> {
     pub kind: u8,
@@ -78,8 +81,9 @@ impl Record<'_> {
         self.item(index).map(u16::from_be_bytes)
     }
 
-    pub fn is_zero(&self) -> bool {
-        self.data.iter().all(|byte| *byte == 0)
+    /// In the file's steps. A record that is too short for one has none.
+    pub fn length(&self) -> f64 {
+        self.item(0).map_or(0.0, |bytes| f64::from(i32::from_be_bytes(bytes)))
     }
 
     /// A sign, a power of 16 in excess 64, and a 56-bit fraction.

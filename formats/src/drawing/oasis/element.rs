@@ -8,7 +8,7 @@ use super::geometry::{self, Repetition};
 use super::stream::{Result, Stream};
 use crate::drawing::affine::{Affine, Vec2, rotation};
 use crate::drawing::curve::{Arc, Outline, Piece};
-use crate::drawing::hierarchy::Paint;
+use crate::drawing::hierarchy::{Paint, Pen};
 
 const RECTANGLE: u8 = 20;
 const POLYGON: u8 = 21;
@@ -43,6 +43,8 @@ pub(super) struct Shape {
 pub(super) struct Modal {
     pub relative: bool,
     places: [Vec2; 3],
+    /// How far a path goes on beyond its first point and its last.
+    ends: [f64; 2],
     cell: Option<Name>,
     repetition: Option<Repetition>,
     layer: [Option<u64>; 2],
@@ -135,6 +137,7 @@ impl Modal {
         let flags = stream.byte()?;
         (kind == EXTENSION).then(|| stream.unsigned()).transpose()?;
         let (layer, mut remark) = (layer(stream, &mut self.layer, flags)?, None);
+        let mut paint = Paint::area(FillRule::NonZero);
         let points = match kind {
             POLYGON => field(stream, &mut self.polygon, flags & 0x20 != 0, |stream| {
                 geometry::points(stream, true, room)
@@ -142,11 +145,16 @@ impl Modal {
             PATH => {
                 let half_width =
                     field(stream, &mut self.half_width, flags & 0x40 != 0, |stream| stream.length())?;
-                remark = (half_width > 0.0).then_some(crate::drawing::gds::WIDE_PATHS);
                 let ends = if flags & 0x80 != 0 { stream.unsigned()? } else { 0 };
-                for _ in [ends >> 2, ends].into_iter().filter(|end| end & 3 == 3) {
-                    stream.signed()?;
+                for (end, scheme) in self.ends.iter_mut().zip([ends >> 2, ends]) {
+                    *end = match scheme & 3 {
+                        0 => *end,
+                        1 => 0.0,
+                        2 => half_width,
+                        _ => stream.signed()?,
+                    };
                 }
+                paint = Paint::path(Pen { width: 2.0 * half_width, ends: self.ends, round: false });
                 field(stream, &mut self.path, flags & 0x20 != 0, |stream| {
                     geometry::points(stream, false, room)
                 })?
@@ -162,8 +170,6 @@ impl Modal {
             _ => self.boxed(stream, kind, flags)?,
         };
         let (at, copies) = self.place(stream, 2, flags >> 2, room)?;
-        let paint =
-            if kind == PATH { Paint::LINE } else { Paint { fill: Some(FillRule::NonZero), stroked: false } };
         let outline = points.split_first().map(|(first, rest)| {
             let rest = rest.iter().map(|offset| (at + *offset).to_point());
             let mut outline = Outline::polyline((at + *first).to_point(), rest, kind != PATH);

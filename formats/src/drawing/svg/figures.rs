@@ -67,7 +67,7 @@ impl Collector<'_> {
         let largest =
             path.data().points().iter().map(|point| point.x.abs().max(point.y.abs())).fold(0.0, f32::max);
         self.reach = self.reach.max(f64::from(largest) * stretch(map)).max(map.translation().hypot());
-        let paint = Paint { fill: rule, stroked: stroke.is_some() };
+        let paint = Paint { fill: rule, stroked: stroke.is_some(), pen: None };
         self.figures.push(Figure { outlines: outlines(path.data()), map, paint, layer: None });
     }
 }

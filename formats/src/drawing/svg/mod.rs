@@ -10,13 +10,14 @@ mod text;
 use std::collections::HashMap;
 use std::str::FromStr;
 
+use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::drawing::Selection;
 use svgtypes::{Length, LengthUnit, ViewBox};
 use usvg::roxmltree::{Document, Node, ParsingOptions};
 use usvg::{ImageHrefResolver, Options, Resolvers, Tree};
 
 use super::affine::Affine;
-use super::hierarchy::{Cell, Figure, Hierarchy};
+use super::hierarchy::{Cell, Hierarchy};
 use super::shapes::note;
 use super::{DrawingError, Notes};
 use figures::Collector;
@@ -25,11 +26,12 @@ const CLIPS: &str = "clips and masks are ignored, so shapes are cut whole";
 /// `usvg` would drop a shape whose filter is gone, and would draw the background as one.
 const OVERRIDES: &str = "* { filter: none !important; background-color: none !important }";
 
+/// Gives the page too, in µm, if the file says how large that is.
 pub(super) fn read(
     bytes: &[u8],
     selection: &Selection,
     notes: &mut Notes,
-) -> Result<Hierarchy, DrawingError> {
+) -> Result<(Hierarchy, Option<Extent>), DrawingError> {
     let unit_um = selection.unit_um.ok_or_else(|| {
         let remedy = "Set `unit_um` to the size of one viewBox unit: 1 for µm, or 0.001 for nm.";
         DrawingError::new("an SVG file does not say how large to cut it", remedy)
@@ -59,31 +61,20 @@ pub(super) fn read(
     let mut collector = Collector { chosen: &prepared.chosen, notes, figures: Vec::new(), reach: 0.0 };
     collector.group(tree.root(), Affine::IDENTITY, selection.layers.is_empty());
     let Collector { figures, reach, .. } = collector;
-    if width.zip(height).is_some_and(|page| figures.iter().any(|figure| leaves(figure, page))) {
-        note(notes, "some shapes reach off the page, and are cut whole");
-    }
     let rounding_um = reach * unit_um * f64::from(f32::EPSILON) / 2.0;
     if rounding_um > selection.tolerance_um {
         let rounding_nm = rounding_um * 1e3;
         notes
             .insert(format!("coordinates this far from the origin are rounded by up to {rounding_nm:.1} nm"));
     }
-    Ok(Hierarchy {
+    let page = |(width, height)| Extent { min: Point::default(), max: Point::new(width * unit_um, height * unit_um) };
+    let hierarchy = Hierarchy {
         top: Cell { place: "the drawing".to_owned(), figures, ..Cell::default() },
         cells: HashMap::new(),
         wanted_layers: vec![true],
         to_um: Affine::new([unit_um, 0.0, 0.0, -unit_um, 0.0, height.unwrap_or(0.0) * unit_um]),
-    })
-}
-
-/// By the ends of its pieces, and by more than rounding.
-fn leaves(figure: &Figure, (width, height): (f64, f64)) -> bool {
-    let (page, mut leaves) =
-        (kurbo::Rect::new(0.0, 0.0, width, height).inflate(width / 1e4, height / 1e4), false);
-    for outline in &figure.outlines {
-        outline.flatten(0.0, |point| leaves |= !page.contains(figure.map * point));
-    }
-    leaves
+    };
+    Ok((hierarchy, width.zip(height).map(page)))
 }
 
 fn resolve(text: &str) -> Result<Tree, DrawingError> {

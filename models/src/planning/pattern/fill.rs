@@ -18,7 +18,7 @@ const VISITS_PER_CUT: usize = 16;
 pub struct TooManyCuts;
 
 /// Rows at most `step_um` apart that span `low..=high` evenly.
-pub(super) fn rows(
+pub(crate) fn rows(
     low_um: f64,
     high_um: f64,
     step_um: f64,
@@ -61,6 +61,19 @@ pub fn hatch(
     if extent.height_um() < width_um * GRAZE {
         return Ok(Vec::new());
     }
+    let ys_um = rows(extent.min.y_um + half_um, extent.max.y_um - half_um, step_um, max_cuts)?;
+    hatch_at(rings, rule, half_um, &ys_um, step_um / width_um, max_cuts)
+}
+
+/// The rows at `ys_um`, which rise, as far as they keep `half_um` inside the outline.
+pub(crate) fn hatch_at(
+    rings: &[Vec<Point>],
+    rule: FillRule,
+    half_um: f64,
+    ys_um: &[f64],
+    engaged: f64,
+    max_cuts: usize,
+) -> Result<Vec<Cut>, TooManyCuts> {
     let ring_edges = |ring: &Vec<Point>| -> Vec<Capsule> {
         let ends = ring.iter().zip(ring.iter().cycle().skip(1));
         ends.map(|(from, to)| Capsule { from: *from, to: *to, radius_um: half_um * GRAZE }).collect()
@@ -70,9 +83,7 @@ pub fn hatch(
     edges.sort_by(|a, b| bottom(b).total_cmp(&bottom(a)));
 
     let (mut near, mut cuts, mut visits) = (Vec::new(), Vec::new(), 0);
-    for (row, y_um) in
-        rows(extent.min.y_um + half_um, extent.max.y_um - half_um, step_um, max_cuts)?.into_iter().enumerate()
-    {
+    for (row, &y_um) in ys_um.iter().enumerate() {
         near.extend(std::iter::from_fn(|| edges.pop_if(|edge| bottom(edge) <= y_um + half_um)));
         near.retain(|edge: &Capsule| edge.from.y_um.max(edge.to.y_um) >= y_um - half_um);
         visits += near.len();
@@ -82,9 +93,9 @@ pub fn hatch(
             row,
             y_um,
             subtract(inside(&near, y_um, rule), margins).into_iter(),
-            step_um / width_um,
+            engaged,
         );
-        if cuts.len() > max_cuts || visits > VISITS_PER_CUT * max_cuts {
+        if cuts.len() > max_cuts || visits > VISITS_PER_CUT.saturating_mul(max_cuts) {
             return Err(TooManyCuts);
         }
     }

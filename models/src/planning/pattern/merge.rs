@@ -68,12 +68,12 @@ pub fn edge_crossings<'a>(areas: impl Iterator<Item = &'a Area>) -> f64 {
     met.sum::<usize>() as f64 / samples.max(1) as f64 * edges.len() as f64 / 2.0
 }
 
-/// The numbers of the areas whose boxes lie within `gap_um` of one another, group by group, in the order given.
-fn groups(areas: &[Area], gap_um: f64) -> Vec<Vec<usize>> {
+/// The numbers of the boxes that lie within `gap_um` of one another, group by group, in the order given.
+pub(crate) fn groups(areas: &[Extent], gap_um: f64) -> Vec<Vec<usize>> {
     let boxes = areas
         .iter()
         .enumerate()
-        .map(|(at, area)| GeomWithData::new(Rectangle::from_aabb(area.extent().envelope()), at));
+        .map(|(at, area)| GeomWithData::new(Rectangle::from_aabb(area.envelope()), at));
     let (mut left, mut taken, mut groups) =
         (RTree::bulk_load(boxes.collect()), vec![false; areas.len()], Vec::new());
     for first in 0..areas.len() {
@@ -83,7 +83,7 @@ fn groups(areas: &[Area], gap_um: f64) -> Vec<Vec<usize>> {
         let (mut group, mut next) = (vec![first], 0);
         while let Some(&member) = group.get(next) {
             // Each leaves the tree when it is found, so a heap of overlapping areas costs no more than a row of them.
-            let near = left.drain_in_envelope_intersecting(areas[member].extent().padded(gap_um).envelope());
+            let near = left.drain_in_envelope_intersecting(areas[member].padded(gap_um).envelope());
             group.extend(near.map(|found| found.data).filter(|at| !std::mem::replace(&mut taken[*at], true)));
             next += 1;
         }
@@ -103,7 +103,7 @@ pub fn merge(areas: &[Area], width_um: f64) -> impl Iterator<Item = (Vec<usize>,
     let grown = |polygons: &Vec<Polygon>, by_um: f64| {
         polygons.outline(&OutlineStyle::new(by_um).line_join(LineJoin::Miter(SHARPEST_RAD)))
     };
-    groups(areas, 2.0 * sliver_um).into_iter().map(move |group| {
+    groups(&Vec::from_iter(areas.iter().map(Area::extent)), 2.0 * sliver_um).into_iter().map(move |group| {
         let polygons = match group[..] {
             [only] if !areas[only].may_have_seams() => return (group, vec![areas[only].clone()]),
             [only] => areas[only].polygons(),

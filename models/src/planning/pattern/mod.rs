@@ -3,12 +3,14 @@
 mod capsule;
 mod crossings;
 mod doubled;
+mod edges;
 mod fill;
 mod lanes;
 mod lettering;
 mod merge;
 mod order;
 mod placement;
+mod region;
 mod relief;
 mod serpentine;
 
@@ -18,6 +20,10 @@ pub(crate) use capsule::subtract;
 pub use crossings::Crossings;
 pub use doubled::drop_doubled;
 pub use fill::{FillRule, TooManyCuts, hatch};
+pub(crate) use edges::Edges;
+pub(crate) use fill::{hatch_at, rows};
+pub(crate) use merge::groups;
+pub(crate) use region::{Region, sides, straightened};
 pub use lanes::lanes;
 pub use lettering::lettering;
 pub use merge::{Area, edge_crossings, merge};
@@ -42,6 +48,8 @@ pub struct Cut {
     pub follows: bool,
     /// One for each leg, where the load changes along the cut.
     setpoints_nn: Option<Box<[f64]>>,
+    /// How deep the layers above have cut, where they are not all as thick as its own.
+    ground_nm: Option<f32>,
 }
 
 /// Points closer than this are one.
@@ -57,6 +65,7 @@ impl Cut {
             engaged: 1.0,
             follows: false,
             setpoints_nn: None,
+            ground_nm: None,
         })
     }
 
@@ -70,6 +79,14 @@ impl Cut {
             }
         }
         Some(Self { setpoints_nn: Some(setpoints_nn.into()), ..Self::through(points)? })
+    }
+
+    pub(crate) fn on_ground(self, depth_nm: f64) -> Self {
+        Self { ground_nm: Some(depth_nm as f32), ..self }
+    }
+
+    pub(crate) fn ground_nm(&self) -> Option<f64> {
+        self.ground_nm.map(f64::from)
     }
 
     /// `None` where the whole cut has its pass's setpoint.
@@ -142,6 +159,21 @@ impl Cut {
         self.after(along_um).map_or(self.end(), |rest| rest.start())
     }
 
+    /// The path of a stretch of it, with no loads of its own.
+    pub(crate) fn between(&self, along_um: std::ops::Range<f64>) -> Option<Self> {
+        let (mut points, mut done_um) = (Vec::new(), 0.0);
+        for (from, to) in self.legs() {
+            let length_um = from.distance_um(to);
+            let at = |um: f64| if um - done_um < length_um { from.towards(to, (um - done_um).max(0.0) / length_um) } else { to };
+            if done_um < along_um.end && done_um + length_um > along_um.start {
+                points.extend(points.is_empty().then(|| at(along_um.start)));
+                points.push(at(along_um.end));
+            }
+            done_um += length_um;
+        }
+        Self::through(points)
+    }
+
     /// What is left once `done_um` has been cut. `None` if nothing is.
     pub fn after(&self, mut done_um: f64) -> Option<Self> {
         for (leg, (from, to)) in self.legs().enumerate() {
@@ -193,6 +225,14 @@ impl Extent {
     pub fn meets(&self, other: &Self) -> bool {
         let reaches = |a: &Self, b: &Self| a.max.x_um >= b.min.x_um && a.max.y_um >= b.min.y_um;
         reaches(self, other) && reaches(other, self)
+    }
+
+    /// The part that lies in `other`, which it must meet.
+    pub(crate) fn within(self, other: Self) -> Self {
+        Self {
+            min: Point::new(self.min.x_um.max(other.min.x_um), self.min.y_um.max(other.min.y_um)),
+            max: Point::new(self.max.x_um.min(other.max.x_um), self.max.y_um.min(other.max.y_um)),
+        }
     }
 
     pub fn holds(&self, point: Point) -> bool {

@@ -1,0 +1,169 @@
+//! From the wanted surface to the cuts that make it.
+//!
+//! The load sinks the tool one depth into the highest ground under its leading edge. So a stroke cuts the depth that
+//! was planned only while some of that edge is on fresh ground, and every order of cutting here sees to that:
+//! - Shapes that touch form a stack, which is cut in layers from the top (`stacks`, `layers`).
+//! - A layer is cleared from the inside outwards, so each stroke has fresh ground on its outer side (`clearing`, `bearing`).
+//! - A slope is cut row by row, under a load that allows for the ground which the layers above have left (`sculpting`).
+
+mod bearing;
+mod clearing;
+mod layers;
+mod lines;
+mod means;
+mod sculpting;
+mod stacks;
+
+use std::collections::HashMap;
+
+use clearing::Clearing;
+pub use layers::{Layer, Level};
+pub use lines::{Meeting, Neighbours};
+pub use means::{Means, Tool};
+use stacks::Stack;
+pub use stacks::overlaps_added;
+
+use super::pattern::{Cut, Extent, Region, TooManyCuts};
+use super::plan::Pass;
+use super::target::Piece;
+
+/// Each layer keeps this share of the tool's flank inside the one above, where that wall has all but met its floor.
+const TERRACE_FLANKS: f64 = 0.5;
+/// What is left uncut is named if it is longer than this many widths. Less is only a rounded corner.
+const NAMED_WIDTHS: f64 = 1.5;
+
+/// The order of the passes within a layer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Stage {
+    Clearing,
+    Finishing,
+}
+
+/// A part of the drawing that no tool fits into.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Unreached {
+    pub feature: usize,
+    pub extent: Extent,
+    /// What the layers above have cut there.
+    pub cut_nm: f64,
+    /// Of the narrowest tool that cuts this layer.
+    pub width_nm: f64,
+}
+
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Machined {
+    /// Each pass has its groups of cuts. A group is made in one go, in its own order.
+    pub passes: Vec<(Pass, Stage, Vec<Vec<Cut>>)>,
+    /// For each feature, whether any of it is cut.
+    pub is_cut: Vec<bool>,
+    pub unreached: Vec<Unreached>,
+    pub notes: Vec<String>,
+    cuts: usize,
+    points: usize,
+}
+
+/// The feature that takes the job past its limits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TooLarge {
+    pub feature: usize,
+}
+
+/// `tools` has one for each feature.
+pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<Machined, TooLarge> {
+    let mut made = Machined { is_cut: vec![false; tools.len()], ..Machined::default() };
+    let stacks = stacks::of(pieces, tools);
+    // Stacks that are alike share their layers, so that a layout of many shapes has few conditions.
+    let (mut kinds, mut numbers) = (Vec::<(Tool, Vec<Level>, u32)>::new(), HashMap::new());
+    let mut kind_of = |stack: &Stack<'_>| {
+        let levels: Vec<Level> = stack.levels(means);
+        let key: Vec<u64> = levels.iter().flat_map(|level| [level.depth_nm.to_bits(), (level.thin_um2 > 0.0).into()]).collect();
+        let number = *numbers.entry((stack.tool.key(), key)).or_insert(kinds.len());
+        match kinds.get_mut(number) {
+            Some((_, sums, count)) => {
+                sums.iter_mut().zip(levels).for_each(|(sum, level)| sum.add(level));
+                *count += 1;
+            }
+            None => kinds.push((stack.tool, levels, 1)),
+        }
+        if kinds.len() > means.max_passes { Err(TooLarge { feature: stack.features[0] }) } else { Ok(number) }
+    };
+    let numbered = stacks.iter().map(&mut kind_of).collect::<Result<Vec<_>, _>>()?;
+    let layers: Vec<Vec<Layer>> = kinds.iter().map(|(tool, levels, count)| means.layers(tool, levels, *count)).collect();
+    for ((_, levels, _), layers) in kinds.iter().zip(&layers) {
+        made.notes.extend(layers::notes(levels, layers));
+    }
+    let clearings: Vec<Vec<Clearing>> = (kinds.iter().zip(&layers))
+        .map(|((tool, ..), layers)| layers.iter().map(|layer| Clearing::new(layer, tool, means)).collect())
+        .collect();
+
+    for (stack, kind) in stacks.into_iter().zip(numbered) {
+        let (before, too_large) = (made.cuts, |TooManyCuts| TooLarge { feature: stack.features[0] });
+        if stack.slopes.is_empty() {
+            made.cut_stack(&stack, &layers[kind], &clearings[kind], means).map_err(too_large)?;
+        } else {
+            let (layers, note) = sculpting::sculpt(&stack.slopes, &stack.tool, means).map_err(too_large)?;
+            made.notes.extend(note);
+            for (pass, cuts) in layers {
+                made.add(pass, Stage::Clearing, cuts, means).map_err(too_large)?;
+            }
+        }
+        stack.features.iter().for_each(|feature| made.is_cut[*feature] |= made.cuts > before);
+    }
+    Ok(made)
+}
+
+impl Machined {
+    fn add(&mut self, pass: Pass, stage: Stage, mut cuts: Vec<Cut>, means: &Means<'_>) -> Result<(), TooManyCuts> {
+        cuts.iter_mut().enumerate().for_each(|(at, cut)| cut.follows = at > 0);
+        self.cuts += cuts.len();
+        self.points += cuts.iter().map(|cut| cut.points().len()).sum::<usize>();
+        match self.passes.iter_mut().find(|(other, its_stage, _)| *its_stage == stage && *other == pass) {
+            _ if cuts.is_empty() => {}
+            Some((.., groups)) => groups.push(cuts),
+            None => self.passes.push((pass, stage, vec![cuts])),
+        }
+        if self.cuts > means.max_cuts || self.points > means.max_points { Err(TooManyCuts) } else { Ok(()) }
+    }
+
+    fn cut_stack(&mut self, stack: &Stack<'_>, layers: &[Layer], clearings: &[Clearing], means: &Means<'_>) -> Result<(), TooManyCuts> {
+        // Where the layer above has left a flat floor at its full thickness, and the level that it stands for.
+        let (mut floor, mut terraces_um) = (None::<(Region, usize)>, 0.0);
+        for (number, (layer, clearing)) in layers.iter().zip(clearings).enumerate() {
+            let region_of = |(level, _): &(usize, f64)| &*stack.steps[*level].1;
+            let (first, drawn) = (layer.thicknesses_nm[0].0, region_of(&layer.thicknesses_nm[0]));
+            let below = floor.map(|(floor, level)| if level == first { floor } else { floor.within(drawn) });
+            let region = below.as_ref().unwrap_or(drawn);
+            let heavier: Vec<&Region> = layer.thicknesses_nm[1..].iter().map(region_of).collect();
+            let strokes = clearing.strokes(region, &heavier, means.max_cuts.saturating_sub(self.cuts))?;
+
+            let tool = layer.finishing.operation.trench;
+            let reach_um = tool.width_nm / 1000.0 + terraces_um;
+            let left = match &strokes.finishing_line {
+                line if line.is_empty() => drawn.clone(),
+                line if drawn.convex().is_some() && line.convex().is_some() => Region::default(),
+                line => drawn.without(&line.grown(reach_um)),
+            };
+            let is_named = |extent: &Extent| {
+                strokes.finishing_line.is_empty() || extent.min.distance_um(extent.max) > NAMED_WIDTHS * tool.width_nm / 1000.0
+            };
+            let extents = left.polygons().map(|rings| Extent::around(rings[0].iter().copied())).filter(is_named);
+            self.unreached.extend(extents.map(|extent| Unreached { feature: stack.features[0], extent, cut_nm: layer.ground_nm, width_nm: tool.width_nm }));
+
+            self.add(layer.clearing, Stage::Clearing, strokes.clearing, means)?;
+            self.add(layer.finishing, Stage::Finishing, strokes.finishing, means)?;
+            if strokes.finishing_line.is_empty() || number + 1 == layers.len() {
+                break;
+            }
+            let terrace_um = TERRACE_FLANKS * (tool.width_nm - tool.floor_nm) / 2000.0;
+            let full = heavier.last().map(|heaviest| region.within(heaviest));
+            let deepest = layer.thicknesses_nm[heavier.len()].0;
+            floor = Some((full.as_ref().unwrap_or(region).inset(terrace_um), deepest));
+            terraces_um += terrace_um;
+        }
+        Ok(())
+    }
+}
