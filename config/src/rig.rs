@@ -69,6 +69,8 @@ pub struct Simulation {
     pub material: Option<Profile>,
     /// The true depth over the material's.
     pub depth_ratio: f64,
+    /// `None` for a film that no job gets to the bottom of.
+    pub film_nm: Option<f64>,
     pub seed: u32,
     /// The seed picks the true force from within this much of the model's.
     pub model_error_percent: f64,
@@ -298,6 +300,7 @@ fn simulation(root: &Section<'_>, folder: &Path) -> Result<Simulation> {
         &[
             "material",
             "depth_ratio",
+            "film_nm",
             "seed",
             "model_error_percent",
             "signal_gain",
@@ -337,6 +340,7 @@ fn simulation(root: &Section<'_>, folder: &Path) -> Result<Simulation> {
         head,
         material: material.transpose()?,
         depth_ratio: section.get("depth_ratio").number(0.1..=10.0)?.or(1.0),
+        film_nm: section.get("film_nm").number(0.01..=1e9)?.value,
         seed: section.get("seed").count(0..=u32::MAX)?.or(1),
         model_error_percent: section.get("model_error_percent").number(0.0..=50.0)?.or(10.0),
         signal_gain: section.get("signal_gain").number(0.01..=100.0)?.or(1.0),

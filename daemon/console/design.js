@@ -53,6 +53,11 @@ const saving = () => button("", "Download the job", "", async () => {
   return named.length ? `Keep ${named.map((file) => file.name).join(" and ")} in the same folder as ${DESIGN_FILE}.` : null;
 });
 
+const inPasses = () => button(".primary", "Cut it in several passes", "", async () => {
+  field(form, "multipass").checked = true;
+  changed();
+});
+
 async function plan() {
   const asked = edition;
   try {
@@ -66,7 +71,7 @@ async function plan() {
     const above = jobText().split("\n").slice(0, error instanceof Refusal ? error.line : 0);
     const culprit = design.shapes[above.filter((line) => line === "[[pattern]]").length - 1];
     const words = `▲ ${culprit ? `The ${culprit.name}: ` : ""}${/** @type {Error} */ (error).message}`;
-    fill(byId("design-plan"), el("p.error", words), saving());
+    fill(byId("design-plan"), el("p.error", words), el("div.row", words.includes("“Several passes if needed”") && inPasses(), saving()));
   }
   byId("design-plan").removeAttribute("aria-busy");
   repaint();

@@ -33,6 +33,7 @@ interface Pass {
 interface Plan {
   profile: string; passes: Pass[]; cuts: number; cut_um: number; cutting_s: number; time_s: number; cost: number;
   tip_changes: number; tips: number; caveats: { kind: string; message: string }[]; wall_s: number | null;
+  against_drawing: { rms_nm: number; worst_edge_nm: number; missed_percent: number } | null;
   guarded_percent: number | null; external: boolean; extent: Extent | null; toolpath_digest: string;
 }
 

@@ -86,6 +86,7 @@ impl Machine {
         // Any sample will do until a job mounts its own.
         let material = profile::parse(&shipped::PROFILES[0].source())?;
         let sim = SimRig::with_character(settings, character, material, clock.clone());
+        sim.set_film_nm(rig.simulation.film_nm);
         Ok(Self::assemble(rig, clock, Box::new(sim.daq()), Some(sim)))
     }
 

@@ -17,7 +17,9 @@ const IMPORTERS: Importers = Importers {
 
 const AS_SHOWN: AsShown = AsShown::new(
     |bytes, selection, is_line| {
-        drawing::read_as_shown(bytes, selection, is_line).map(|read| (read.shapes, read.notes)).map_err(unreadable)
+        drawing::read_as_shown(bytes, selection, is_line)
+            .map(|read| (read.shapes, read.notes))
+            .map_err(unreadable)
     },
     |bytes, inverted| greyscale::read_on(bytes, inverted).map_err(unreadable),
 );
@@ -55,9 +57,14 @@ pub fn design(files: &JobFiles, rig: &Rig, style: Style) -> Result<Design, Confi
 }
 
 /// Every way in which this release or an earlier one may have planned a job, from the newest.
-pub(crate) fn designs(files: &JobFiles, rig: &Rig, style: Style) -> impl Iterator<Item = Result<Design, ConfigError>> {
+pub(crate) fn designs(
+    files: &JobFiles,
+    rig: &Rig,
+    style: Style,
+) -> impl Iterator<Item = Result<Design, ConfigError>> {
     let by_shape = move |style| files.design(rig, (IMPORTERS, None), image_extent, style);
-    std::iter::once_with(move || design(files, rig, style)).chain([style, Style::First].into_iter().map(by_shape))
+    std::iter::once_with(move || design(files, rig, style))
+        .chain([style, Style::First].into_iter().map(by_shape))
 }
 
 /// Shape by shape, as earlier releases planned it.

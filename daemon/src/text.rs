@@ -1,7 +1,7 @@
 //! Phrases that the command line, the report and the notifications share.
 
 use nanomill_models::monitor::free_air::TipPosition;
-use nanomill_proto::v1::{Alert, Interval, Job, Plan, Tip};
+use nanomill_proto::v1::{AgainstDrawing, Alert, Interval, Job, Plan, Through, Tip};
 use prost_types::Timestamp;
 
 /// Lines up `rows` in columns.
@@ -21,7 +21,11 @@ pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item 
 
 /// Indented labels and their values.
 pub(crate) fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
-    columns(rows.into_iter().map(|(label, value)| [format!("  {label}"), value]))
+    columns(
+        rows.into_iter()
+            .filter(|(_, value)| !value.is_empty())
+            .map(|(label, value)| [format!("  {label}"), value]),
+    )
 }
 
 pub(crate) fn simulated(simulated: bool) -> &'static str {
@@ -131,6 +135,39 @@ pub fn pass_rows(plan: &Plan) -> impl Iterator<Item = [String; 7]> {
 }
 
 /// With several passes, only what they add up to.
+pub(crate) fn against_drawing(found: &AgainstDrawing) -> String {
+    let place = found.worst_edge_x_um.zip(found.worst_edge_y_um).filter(|_| found.worst_edge_nm >= 1.0);
+    format!(
+        "{:.1} nm RMS in depth, {}and {:.1} % missed",
+        found.rms_nm,
+        place
+            .map(|(x_um, y_um)| format!(
+                "the worst edge {:.0} nm out at ({x_um:.3}, {y_um:.3}) µm, ",
+                found.worst_edge_nm
+            ))
+            .unwrap_or_default(),
+        found.missed_percent
+    )
+}
+
+/// It is empty unless the job opens a film.
+pub(crate) fn through(job: &Job) -> String {
+    let Some(Through { reached, rubbed_um, unopened_um, .. }) = job.through else { return String::new() };
+    let outcome = match reached {
+        Some(true) => "reached".into(),
+        Some(false) if unopened_um > 0.0 => {
+            format!("not reached along {} of the cuts", quantity(unopened_um, "µm"))
+        }
+        Some(false) => "not reached everywhere, since the job is unfinished".into(),
+        None => "only an image can show whether it was reached".into(),
+    };
+    format!(
+        "{outcome}. The tip rubbed on it for {}{}",
+        if reached.is_none() { "up to " } else { "" },
+        quantity(rubbed_um, "µm")
+    )
+}
+
 pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
     let exact = (plan.removal_exact_peak_nm3_s.zip(plan.removal_exact_peak_deg)).map(|(rate, angle)| {
         format!(" for a thin chip. Its exact shape gives {rate:.2e}, {angle:.0}° into a turn")
@@ -169,6 +206,7 @@ pub fn plan_facts(plan: &Plan) -> Vec<(&'static str, String)> {
     single
         .into_iter()
         .filter(|(_, text)| plan.passes.len() <= 1 && !text.is_empty())
+        .chain(plan.against_drawing.as_ref().map(|found| ("Against the drawing", against_drawing(found))))
         .chain([
             (
                 "Pattern",

@@ -7,6 +7,7 @@ use nanomill_models::planning::pattern::{Extent, Placement, Point};
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::sample_map::Groove;
 use nanomill_models::planning::surface::HeightMap;
+use nanomill_models::planning::target::Target;
 
 use crate::picture::{self, Frame, escape};
 
@@ -36,9 +37,21 @@ pub fn svg_over(
     pixels: usize,
     ground: Option<(&HeightMap, Placement)>,
 ) -> io::Result<String> {
+    svg_against(name, (plan, &Target::default()), pixels, ground)
+}
+
+/// With a map of how the predicted surface differs from the drawn one, unless that is empty.
+pub fn svg_against(
+    name: &str,
+    (plan, target): (&Plan, &Target),
+    pixels: usize,
+    ground: Option<(&HeightMap, Placement)>,
+) -> io::Result<String> {
     let imaged =
         ground.iter().flat_map(|(map, placement)| map.extent.corners().map(|corner| placement.of(corner)));
-    let surface = plan.surface(Extent::around(imaged.chain(extent(plan).corners())), pixels);
+    let drawn = target.pieces.iter().flat_map(|piece| piece.extent().corners());
+    let mut surface = plan.surface(Extent::around(imaged.chain(drawn).chain(extent(plan).corners())), pixels);
+    surface.heights_nm.iter_mut().for_each(|nm| *nm = -target.stopped_nm(-*nm));
     let left = Frame { extent: surface.extent, corner_px: (70.0, 70.0) };
     let (width_px, height_px) = left.size_px();
     let right = Frame {
@@ -58,8 +71,19 @@ pub fn svg_over(
     }
     body += &(toolpath(plan, &left) + &left.axes("Toolpath"));
     body += &(right.heights(&surface, deepest_nm, 0.0)? + &right.axes("Predicted surface"));
-    let legend = legend(plan);
-    let legend_top = 140.0 + height_px.max(80.0);
+    let (legend, mut legend_top) = (legend(plan), 140.0 + height_px.max(80.0));
+    if !target.pieces.is_empty() {
+        let (below, mut error) =
+            (Frame { corner_px: (70.0, legend_top + 30.0), ..left }, target.surface_like(&surface));
+        error
+            .heights_nm
+            .iter_mut()
+            .zip(&surface.heights_nm)
+            .for_each(|(drawn_nm, nm)| *drawn_nm = nm - *drawn_nm);
+        let span_nm = target.deepest_nm() / 2.0;
+        body += &(below.heights(&error, -span_nm, span_nm)? + &below.axes("Predicted less drawn"));
+        legend_top += 100.0 + height_px.max(80.0);
+    }
     for (row, (sample, text)) in (0..).zip(&legend) {
         _ = write!(
             body,

@@ -26,5 +26,6 @@ mod samples;
 mod scans;
 mod stops;
 mod streams;
+mod surfaces;
 mod tips;
 mod toolpath;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::lab::{Lab, each, number, outside};
 
-fn copied(folder: &str) -> Option<Lab> {
+pub fn copied(folder: &str) -> Option<Lab> {
     let (files, lab) = (fs::read_dir(outside(&format!("cases/{folder}"))?).unwrap(), Lab::new());
     files.flatten().for_each(|file| {
         fs::write(lab.path(file.file_name().to_str().unwrap()), fs::read(file.path()).unwrap()).unwrap()
@@ -15,7 +15,7 @@ fn copied(folder: &str) -> Option<Lab> {
 }
 
 #[track_caller]
-fn near(value: &Value, expected: f64, within: f64) {
+pub fn near(value: &Value, expected: f64, within: f64) {
     assert!((number(value) - expected).abs() <= within, "{value} is not {expected}");
 }
 

@@ -1,8 +1,7 @@
 use std::fs;
 
-use nanomill_formats::picture::mask_bmp;
-use nanomill_models::planning::pattern::{Extent, Point};
-use nanomill_models::planning::surface::HeightMap;
+use nanomill_formats::greyscale;
+use nanomill_models::planning::pattern::Greyscale;
 
 use crate::lab::{CASE_STUDY, Lab, each, number};
 
@@ -27,7 +26,7 @@ fn features_of_different_depth_run_and_are_exported_pass_by_pass() {
     let lab = Lab::new();
     lab.ok("init");
     assert_machines(&lab, "shapes.toml");
-    assert_eq!(each(&lab.ok("plan shapes.toml --export afm")["passes"], "depth_nm"), [15.0, 22.0]);
+    assert_eq!(each(&lab.ok("plan shapes.toml --export afm")["passes"], "depth_nm"), [15.0, 15.0, 22.0]);
 
     let sheet = fs::read_to_string(lab.path("afm/parameters.csv")).unwrap();
     let rings: Vec<f64> =
@@ -87,12 +86,15 @@ fn an_svg_with_transforms_runs_and_travels_with_its_job() {
 #[test]
 fn a_relief_is_cut_in_the_layers_that_its_tolerance_needs() {
     let lab = Lab::new();
-    let mut pad = HeightMap::flat(Extent { min: Point::default(), max: Point::new(2.0, 1.0) }, 20);
-    (0..200).filter(|pixel| pixel % 20 < 10).for_each(|pixel| pad.heights_nm[pixel] = -1.0);
-    fs::write(lab.path("pad.bmp"), mask_bmp(&pad).unwrap()).unwrap();
+    let ramp = Greyscale {
+        columns: 40,
+        rows: 16,
+        levels: (0..640).map(|pixel| (pixel % 40) as f32 / 39.0).collect(),
+    };
+    fs::write(lab.path("ramp.png"), greyscale::png(&ramp).unwrap()).unwrap();
     let job = |tolerance_nm| {
         format!(
-            "{HEAD}pattern = {{ kind = 'relief', file = 'pad.bmp', size_x_um = 1, depth_nm = 45, tolerance_nm = {tolerance_nm} }}"
+            "{HEAD}pattern = {{ kind = 'relief', file = 'ramp.png', size_x_um = 1, depth_nm = 45, tolerance_nm = {tolerance_nm} }}"
         )
     };
 
@@ -100,7 +102,7 @@ fn a_relief_is_cut_in_the_layers_that_its_tolerance_needs() {
     let passes = lab.ok("plan job.toml")["passes"].take();
     assert_eq!(
         (each(&passes, "depth_nm"), each(&passes, "layer")),
-        (vec![15.0.into(); 3], vec![0.into(), 1.into(), 2.into()])
+        (vec![15.0.into(); 6], [0, 0, 1, 1, 2, 2].map(Into::into).into())
     );
     assert_machines(&lab, "job.toml");
     lab.write("job.toml", &job(1.0));

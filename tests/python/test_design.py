@@ -150,6 +150,16 @@ def test_from_a_scan_to_a_report(serve, page, folder, request):
     expect(page.get_by_alt_text("Depth, cut by cut")).to_be_visible()
 
 
+def test_a_line_that_is_too_wide_for_one_pass_is_one_click_from_a_plan(serve, page):
+    open_sample(page, serve("--fast"))
+    page.locator("#design [name=width_nm]").fill("80")
+    page.get_by_label("Line", exact=True).check()
+    drag(page, (0.2, 0.2), (0.25, 0.2))
+    press(page, "Cut it in several passes")
+    expect(page.locator("#design-plan")).to_contain_text("Against the drawing")
+    expect(page.get_by_label("Several passes if needed")).to_be_checked()
+
+
 def test_shapes_are_drawn_turned_and_checked_as_they_change(serve, page, folder):
     daemon = serve("--fast")
     open_sample(page, daemon)

@@ -17,6 +17,24 @@ const DOUBLED: f64 = 0.01;
 /// In the order of their layers, each with its groups of cuts. A group is made in one go, in its own order.
 pub(super) type Passes = Vec<(Pass, Vec<Vec<Cut>>)>;
 
+/// A job's cuts, in rounds that follow one another. A round's groups may be made in any order.
+#[derive(Default)]
+pub(super) struct Rounds {
+    pub passes: Vec<Pass>,
+    pub rounds: Vec<Vec<Vec<Cut>>>,
+}
+
+impl Rounds {
+    /// Gives each pass a round of its own.
+    pub fn add(&mut self, passes: Passes) {
+        for (pass, mut groups) in passes {
+            groups.iter_mut().flatten().for_each(|cut| cut.pass = self.passes.len());
+            self.passes.push(pass);
+            self.rounds.push(groups);
+        }
+    }
+}
+
 /// A job's shapes, in batches.
 pub(super) struct Shapes<'a, 'b> {
     sections: &'b [Section<'a>],
@@ -55,15 +73,23 @@ impl<'a, 'b> Shapes<'a, 'b> {
     pub fn cut(self, style: Style, overcut: bool, notes: &mut Vec<String>) -> section::Result<Passes> {
         let Self { sections, batches, sizes, is_cut } = self;
         let features = is_cut.into_iter().map(|is_cut| (is_cut, 0)).collect();
-        let mut cutter =
-            Cutter { style, overcut, budget: Budget::default(), features, doubled_um: 0.0, passes: Vec::new() };
+        let mut cutter = Cutter {
+            style,
+            overcut,
+            budget: Budget::default(),
+            features,
+            doubled_um: 0.0,
+            passes: Vec::new(),
+        };
         for batch in batches {
             if let Some(feature) = batch.tangle().filter(|_| style != Style::First) {
                 return Err(tangled(&sections[feature], sizes[feature].0));
             }
             cutter.cut(batch).map_err(|feature| too_many(&sections[feature], sizes[feature].0))?;
         }
-        for ((section, (size_key, width_um)), (is_cut, lost)) in sections.iter().zip(sizes).zip(cutter.features) {
+        for ((section, (size_key, width_um)), (is_cut, lost)) in
+            sections.iter().zip(sizes).zip(cutter.features)
+        {
             if !is_cut {
                 let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
                 return Err(section

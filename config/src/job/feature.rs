@@ -76,7 +76,12 @@ pub(super) fn kind(section: &Section<'_>) -> Result<Kind> {
     section.allow(&keys([kind].into_iter())).map(|()| kind)
 }
 
-pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: Files<'_>, style: Style) -> Result<Feature> {
+pub(super) fn read<'a>(
+    section: &Section<'a>,
+    recipes: &Recipes<'a>,
+    files: Files<'_>,
+    style: Style,
+) -> Result<Feature> {
     let (kind, fill) = (kind(section)?, section.get("fill").flag()?.value);
     let step_share = section.get("step_over_percent").number(10.0..=100.0)?.or(50.0) / 100.0;
     let is_fill = fill.unwrap_or(matches!(kind, Kind::Polygon | Kind::Gds));
@@ -125,7 +130,10 @@ pub(super) fn read<'a>(section: &Section<'a>, recipes: &Recipes<'a>, files: File
             let rings = [section.get("points_um")].into_iter().chain(section.get("holes_um").items()?);
             (outlined(rings.map(|ring| ring.points(3)).collect::<Result<_>>()?), "points_um")
         }
-        Kind::Dots => (dots(section, layers[0], in_lanes || (as_areas && layers.len() > 1))?, "points_um"),
+        Kind::Dots => {
+            as_areas.then(|| recipes.check_dots(section, &layers)).transpose()?;
+            (dots(section, layers[0], in_lanes)?, "points_um")
+        }
         Kind::Text => (text(section, width_um)?, "text"),
         Kind::Svg | Kind::Dxf | Kind::Gds => {
             let selection = selection(section, kind, fill, tolerance_um)?;

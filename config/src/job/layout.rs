@@ -1,23 +1,25 @@
 //! From a job's features to its plan: the order of cutting, the alignment mark, and repeats.
 
 use nanomill_models::planning::pattern::{self, Cut, Extent, Placement, Point};
+use nanomill_models::planning::plan::{External, Plan};
 use nanomill_models::planning::target::{Piece, Target};
-use nanomill_models::planning::plan::{External, Pass, Plan};
 
 use super::Style;
-use super::cutting::Shapes;
+use super::cutting::{Rounds, Shapes};
 use super::feature::{self, Kind};
 use super::fixed_tool;
 use super::item::{Feature, Files};
-use super::surface;
 use super::limits::{Budget, LENGTH_UM, MAX_CUTS, too_many};
 use super::placing::{self, Frame, SLACK_UM};
 use super::recipe::Recipes;
+use super::surface;
 use super::wishes::{Mark, Wishes};
 use crate::section::{Result, Section};
 
 /// An alignment mark is this many trench widths across, and keeps half as far from the pattern.
 const MARK_WIDTHS: f64 = 16.0;
+/// The first cuts of a fill that holds its depth are about this many widths long.
+const BRIEF_WIDTHS: [f64; 3] = [3.0, 15.0, 45.0];
 
 pub(super) fn lay_out<'a>(
     root: &Section<'a>,
@@ -44,20 +46,30 @@ pub(super) fn lay_out<'a>(
         return Ok((external(root, first, recipes, plan)?, Target::default()));
     }
     let features = features(&sections, (recipes, style), files, wishes, &mut plan.notes)?;
-    let (passes, mut target) = match files.as_shown {
-        Some(_) => surface::passes(&sections, features, recipes, (style, wishes.overcut), &mut plan.notes)?,
-        None => (Shapes::new(&sections, features)?.cut(style, wishes.overcut, &mut plan.notes)?, Target::default()),
-    };
-    for (pass, groups) in passes {
-        check_life(recipes, &pass, &groups)?;
-        let mut ordered = fixed_tool::order(root, &plan, wishes, groups)?;
-        ordered.iter_mut().for_each(|cut| cut.pass = plan.passes.len());
-        if plan.cuts.is_empty() {
-            plan.cuts = ordered
-        } else {
-            plan.cuts.append(&mut ordered)
+    let (mut rounds, mut target) = (Rounds::default(), Target::default());
+    match files.as_shown {
+        Some(_) => {
+            (rounds, target) =
+                surface::rounds(&sections, features, recipes, (style, wishes.overcut), &mut plan.notes)?
         }
-        plan.passes.push(pass);
+        None => rounds.add(Shapes::new(&sections, features)?.cut(style, wishes.overcut, &mut plan.notes)?),
+    }
+    for groups in rounds.rounds {
+        let mut ordered = fixed_tool::order(root, &plan, wishes, groups)?;
+        if plan.cuts.is_empty() { plan.cuts = ordered } else { plan.cuts.append(&mut ordered) }
+    }
+    // Passes are numbered as they are first used.
+    let mut numbers = vec![None; rounds.passes.len()];
+    for cut in &mut plan.cuts {
+        cut.pass = *numbers[cut.pass].get_or_insert_with(|| {
+            plan.passes.push(rounds.passes[cut.pass]);
+            plan.passes.len() - 1
+        });
+    }
+    check_life(recipes, &plan)?;
+
+    if wishes.hold_depth && files.as_shown.is_some() {
+        begin_briefly(&mut plan);
     }
 
     let (travel, widest_um) = (recipes.rig.limits.travel, plan.widest_um());
@@ -70,7 +82,9 @@ pub(super) fn lay_out<'a>(
         let size_um = MARK_WIDTHS * plan.width_um(&plan.cuts[0]);
         let corner = mark_corner(mark, Extent::of(&plan.cuts), size_um, travel, wishes.frame());
         let (strokes, trench) = (pattern::alignment_mark(corner, size_um), plan.passes[0].operation.trench);
-        let drawn = |stroke: &Cut| Piece::line(stroke.points().into(), trench.half_depth_width_nm() / 1000.0, trench.depth_nm);
+        let drawn = |stroke: &Cut| {
+            Piece::line(stroke.points().into(), trench.half_depth_width_nm() / 1000.0, trench.depth_nm)
+        };
         target.pieces.extend(strokes.iter().filter(|_| files.as_shown.is_some()).map(drawn));
         // First, so that the first tip cuts it.
         plan.cuts.splice(..0, strokes);
@@ -108,6 +122,15 @@ fn features<'a>(
         Ok(feature)
     };
     sections.iter().map(placed).collect()
+}
+
+/// The tip can measure only between cuts, and what it has cut before that stays as it is. So a fill begins with short ones.
+fn begin_briefly(plan: &mut Plan) {
+    for (index, widths) in BRIEF_WIDTHS.into_iter().enumerate() {
+        let fill = plan.cuts.get(index).filter(|cut| cut.engaged < 1.0 && cut.pass == 0);
+        let Some(parts) = fill.and_then(|cut| cut.split_after(widths * plan.width_um(cut))) else { continue };
+        plan.cuts.splice(index..=index, parts);
+    }
 }
 
 fn external<'a>(
@@ -158,16 +181,16 @@ fn mark_corner(mark: Mark, Extent { min, max }: Extent, size_um: f64, travel: Po
     }
 }
 
-fn check_life(recipes: &Recipes<'_>, pass: &Pass, groups: &[Vec<Cut>]) -> Result<()> {
-    let (longest_um, life_um) =
-        (groups.iter().flatten().map(Cut::length_um).fold(0.0, f64::max), pass.operation.tip_life_um);
-    if longest_um <= life_um {
+fn check_life(recipes: &Recipes<'_>, plan: &Plan) -> Result<()> {
+    let too_long = plan.cuts.iter().filter(|cut| cut.length_um() > plan.operation(cut).tip_life_um);
+    let Some(longest) = too_long.max_by(|a, b| a.length_um().total_cmp(&b.length_um())) else {
         return Ok(());
-    }
+    };
+    let (longest_um, life_um) = (longest.length_um(), plan.operation(longest).tip_life_um);
     let cause = format!(
         "a tip lasts {:.1} µm at {}, less than one cut of {longest_um:.1} µm",
         life_um.max(0.0),
-        pass.operation.condition
+        plan.operation(longest).condition
     );
     Err(recipes
         .job
@@ -175,10 +198,17 @@ fn check_life(recipes: &Recipes<'_>, pass: &Pass, groups: &[Vec<Cut>]) -> Result
         .error(cause, "Allow more wear, lower the feed, or split the longest cuts."))
 }
 
-fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, pieces: &mut Vec<Piece>, gap_um: f64, travel: Point) -> Result<()> {
+fn repeat(
+    root: &Section<'_>,
+    cuts: &mut Vec<Cut>,
+    pieces: &mut Vec<Piece>,
+    gap_um: f64,
+    travel: Point,
+) -> Result<()> {
     let copies = root.get("repeat").count(1..=MAX_CUTS as u32)?.or(1);
     if !Budget::default().admits(cuts.iter().map(|cut| cut.points().len()), f64::from(copies))
-        || !Budget::default().admits(pieces.iter().map(|piece| piece.points().count()), f64::from(copies - 1)) {
+        || !Budget::default().admits(pieces.iter().map(|piece| piece.points().count()), f64::from(copies - 1))
+    {
         return Err(too_many(root, "repeat"));
     }
     let (extent, originals) = (Extent::of(cuts), cuts.len());
@@ -191,7 +221,11 @@ fn repeat(root: &Section<'_>, cuts: &mut Vec<Cut>, pieces: &mut Vec<Piece>, gap_
     let drawn = pieces.len();
     for copy in 1..copies {
         pieces.extend_from_within(..drawn);
-        pieces.iter_mut().rev().take(drawn).for_each(|piece| piece.place(Placement { shift: place(copy), ..Placement::default() }));
+        pieces
+            .iter_mut()
+            .rev()
+            .take(drawn)
+            .for_each(|piece| piece.place(Placement { shift: place(copy), ..Placement::default() }));
         cuts.extend_from_within(..originals);
         cuts.iter_mut().rev().take(originals).for_each(|cut| cut.shift(place(copy)));
     }

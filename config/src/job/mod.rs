@@ -1,8 +1,10 @@
 //! Job files. A job is planned and checked whole against the rig here, before anything can move.
 
+mod correction;
 mod cutting;
 mod draft;
 mod feature;
+mod film;
 mod fixed_tool;
 mod item;
 mod layout;
@@ -21,6 +23,7 @@ use std::path::Path;
 
 use nanomill_models::planning::drawing::{Greyscale, Selection, Shape};
 use nanomill_models::planning::economy::Costs;
+use nanomill_models::planning::film::Film;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::target::Target;
@@ -29,6 +32,7 @@ use crate::rig::Rig;
 use crate::section::{self, Document, Result, Section};
 use crate::source::Source;
 use crate::{profile, shipped};
+pub use correction::Correction;
 pub use draft::{Draft, Figure};
 use recipe::Recipes;
 pub use wishes::{ImageReader, Mark, OnImage, Wishes};
@@ -46,6 +50,7 @@ const KEYS: &[&str] = &[
     "image",
     "alignment_mark",
     "pivot_um",
+    "film",
 ];
 /// For all of a job's drawings and pictures together.
 pub const MAX_ATTACHED_BYTES: usize = 128 << 20;
@@ -74,9 +79,15 @@ pub struct Design {
     pub wishes: Wishes,
     /// It is empty where the shapes were planned one by one.
     pub target: Target,
+    pub film: Option<Film>,
 }
 
 impl Design {
+    /// As it is drawn, so no more than the film's thickness.
+    pub fn deepest_nm(&self) -> f64 {
+        film::deepest_nm(&self.job.plan, &self.target)
+    }
+
     pub fn shift(&mut self, by: Point) {
         self.job.plan.shift(by);
         self.target.shift(by);
@@ -270,13 +281,18 @@ impl JobFiles {
         let name = root.get("name").text()?.required()?;
         let (recipes, files) = (
             Recipes::read(&root, &profile, rig, costs(&root)?)?,
-            item::Files { attachments: &self.attachments, importers, as_shown: as_shown.filter(|_| profile.process.vibrates()) },
+            item::Files {
+                attachments: &self.attachments,
+                importers,
+                as_shown: as_shown.filter(|_| profile.process.vibrates()),
+            },
         );
         let wishes = Wishes::read(&root, files, images, &recipes)?;
-        let (mut plan, target) = layout::lay_out(&root, &recipes, files, &wishes, style)?;
+        let (mut plan, mut target) = layout::lay_out(&root, &recipes, files, &wishes, style)?;
+        recipes.film.iter().try_for_each(|own| film::check(&root, own, &mut plan, &mut target))?;
         let imaged = wishes.image.as_ref().filter(|_| plan.external.is_none());
         plan.notes.extend(imaged.and_then(|image| image.off_its_edge(&plan.cuts)));
-        Ok(Design { job: Job { name, plan }, wishes, target })
+        Ok(Design { job: Job { name, plan }, wishes, target, film: recipes.film })
     }
 }
 

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use nanomill_models::maths::search;
 use nanomill_models::planning::economy::Costs;
-use nanomill_models::planning::machining::{Means, Tool};
+use nanomill_models::planning::film::Film;
+use nanomill_models::planning::machining::{Means, PIT_WIDTHS, Tool};
 use nanomill_models::planning::multipass::Multipass;
 use nanomill_models::planning::plan::{Operation, Pass};
 use nanomill_models::planning::solve::{Contour, Goal, Unreachable};
@@ -12,9 +13,9 @@ use nanomill_models::process::Condition;
 use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::process::profile::Profile;
 
-use super::Style;
 use super::item::{Feature, Tooling};
 use super::limits::{MAX_CUTS, MAX_PASSES, MAX_POINTS};
+use super::{Style, film};
 use crate::error::ConfigError;
 use crate::profile::{AMPLITUDE_MV, FEED_UM_S, SETPOINT_NN};
 use crate::rig::Rig;
@@ -27,6 +28,8 @@ pub(super) const SIZE_NM: RangeInclusive<f64> = 0.01..=1e9;
 const MAX_STEP_WIDTHS: f64 = 0.25;
 /// A guess at how long an operator takes to enter a condition in a companion AFM's program, and to start it.
 const PROMPT_S: f64 = 60.0;
+/// A job that holds its depth can make up for a rig that cuts 30 % shallow.
+const HEADROOM: f64 = 1.0 / 0.7;
 const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
 
 fn amplitudes_mv(profile: &Profile) -> RangeInclusive<f64> {
@@ -43,6 +46,7 @@ pub(super) struct Recipes<'a> {
     pub job: Section<'a>,
     /// Whether time and cost count what happens between the feeds.
     pub counts_overhead: bool,
+    pub film: Option<Film>,
     by_target: bool,
 }
 
@@ -57,7 +61,14 @@ impl<'a> Recipes<'a> {
             "target",
             &[
                 &TARGET_KEYS[..],
-                &["optimize", "multipass", "hold_depth", "stop_criterion_percent", "depth_tolerance_percent"],
+                &[
+                    "optimize",
+                    "multipass",
+                    "through",
+                    "hold_depth",
+                    "stop_criterion_percent",
+                    "depth_tolerance_percent",
+                ],
             ]
             .concat(),
         )?;
@@ -104,6 +115,7 @@ impl<'a> Recipes<'a> {
             costs,
             goal: job.get("optimize").choice()?.or(Goal::Time),
             stop_criterion_percent,
+            film: film::read(root, &job, profile.process.vibrates())?,
             job,
             counts_overhead,
             by_target,
@@ -129,7 +141,41 @@ impl<'a> Recipes<'a> {
     ) -> Result<(f64, Field<'a, f64>)> {
         let inherited = feature.get(key).value.is_none() && self.by_target == TARGET_KEYS.contains(&key);
         let field = if inherited { &self.job } else { feature }.get(key).number(range)?;
+        if let Some(film) = self.film.as_ref().filter(|film| film.through && key == "depth_nm") {
+            match field.value {
+                Some(nm) if nm > film.thickness_nm * (1.0 + 1e-6) => {
+                    let cause = format!("is beyond the film, which is {} nm thick", film.thickness_nm);
+                    return Err(field.error(
+                        cause,
+                        "Leave it out. With through = true, what has no depth of its own is cut through.",
+                    ));
+                }
+                Some(nm) if nm < film.thickness_nm && !inherited => {}
+                Some(nm) if nm < film.thickness_nm => {
+                    return Err(field.error(
+                        "is given beside through = true",
+                        "Leave it out, or give it only to the features that stay in the film.",
+                    ));
+                }
+                _ => return Ok((self.through_nm(feature, film)?, field)),
+            }
+        }
         Ok((field.value.or(default).map_or_else(|| field.clone().required(), Ok)?, field))
+    }
+
+    /// One pass is better than two if it will do, since a narrow trench has no room for a second.
+    fn through_nm(&self, feature: &Section<'a>, film: &Film) -> Result<f64> {
+        let ([least_nm, sure_nm], (width_nm, _)) =
+            (film.through_nm(), self.number(feature, "width_nm", SIZE_NM)?);
+        Ok(match self.contour(sure_nm, width_nm) {
+            Err(out) if out.key == "depth_nm" && out.nearest_nm >= least_nm => out.nearest_nm,
+            _ => sure_nm,
+        })
+    }
+
+    /// A film is opened in as many passes as that takes.
+    fn is_multipass(&self) -> Result<bool> {
+        Ok(self.job.get("multipass").flag()?.or(self.film.as_ref().is_some_and(|film| film.through)))
     }
 
     pub fn contour(&self, depth_nm: f64, width_nm: f64) -> std::result::Result<Contour<'a>, Unreachable> {
@@ -138,7 +184,7 @@ impl<'a> Recipes<'a> {
 
     /// One, unless one pass cannot reach the feature's size and the job allows several.
     pub fn layers(&self, feature: &Section<'a>, is_fill: bool, step_share: f64) -> Result<Vec<Tooling>> {
-        let (allowed, mut refusal) = match (self.job.get("multipass").flag()?.or(false), self.pass(feature)) {
+        let (allowed, mut refusal) = match (self.is_multipass()?, self.pass(feature)) {
             (_, Ok(pass)) => return Ok(vec![Tooling::new(pass, step_share)]),
             (allowed, Err(refusal)) => (allowed, refusal),
         };
@@ -230,6 +276,25 @@ impl<'a> Recipes<'a> {
         self.checked(choose(contour), Some(self.goal), [&depth, &width, &depth])
     }
 
+    /// Refuses a dot that needs several layers, and is too small for a tool to reach the floor of the first.
+    pub fn check_dots(&self, feature: &Section<'a>, layers: &[Tooling]) -> Result<()> {
+        let (process, range, width_nm) =
+            (&self.profile.process, self.profile.range.amplitude_mv, 1000.0 * layers[0].path_um);
+        let [narrowest_nm, widest_nm] = [range.min, range.max]
+            .map(|mv| process.trench(layers[0].pass.operation.trench.depth_nm, mv).width_nm);
+        let least_nm = (PIT_WIDTHS * narrowest_nm / 10.0).ceil() * 10.0;
+        if layers.len() == 1 || width_nm > least_nm {
+            return Ok(());
+        }
+        let (depth_nm, depth) = self.number(feature, "depth_nm", SIZE_NM)?;
+        let deepest_nm =
+            self.contour(depth_nm, width_nm.min(widest_nm)).err().map_or(depth_nm, |out| out.nearest_nm);
+        Err(depth.error(
+            format!("a dot {width_nm:.0} nm wide cannot be cut in layers, because the tool would ride on the walls of the first"),
+            format!("The deepest that it can be is {deepest_nm} nm. Ask for that, or make it more than {least_nm} nm wide."),
+        ))
+    }
+
     /// The narrowest area that a feature with these layers can be cut in.
     pub fn narrowest_nm(&self, layers: &[Tooling]) -> f64 {
         let (Pass { operation, goal, .. }, profile) = (layers[0].pass, self.profile);
@@ -244,9 +309,10 @@ impl<'a> Recipes<'a> {
     pub fn tool(&self, section: &Section<'a>, feature: &Feature) -> Result<Tool> {
         let (first, is_relief) = (feature.layers[0].0.pass, section.get("size_x_um").value.is_some());
         let mut tool = Tool::new((first.operation.trench.width_nm * 1e6).round() / 1e6);
-        tool.step_share = section.get("step_over_percent").number(10.0..=100.0)?.value.map(|percent| percent / 100.0);
+        tool.step_share =
+            section.get("step_over_percent").number(10.0..=100.0)?.value.map(|percent| percent / 100.0);
         tool.named = first.goal.is_none().then_some(first);
-        tool.multipass = is_relief || self.job.get("multipass").flag()?.or(false);
+        tool.multipass = is_relief || feature.layers.len() > 1 || self.job.get("multipass").flag()?.or(false);
         tool.stepwise = feature.stepwise;
         tool.tolerance_nm = section.get("tolerance_nm").number(SIZE_NM)?.value.filter(|_| !feature.stepwise);
         Ok(tool)
@@ -261,7 +327,11 @@ impl<'a> Recipes<'a> {
     pub fn within_the_rig(&self) -> Profile {
         let (mut profile, limits) = (self.profile.clone(), self.rig.limits);
         let narrowest_um = profile.process.trench(1.0, profile.range.amplitude_mv.min).width_nm / 1000.0;
-        let stepped_um_s = self.rig.capabilities().step_interval_s.map_or(f64::INFINITY, |step_s| MAX_STEP_WIDTHS * narrowest_um / step_s);
+        let stepped_um_s = self
+            .rig
+            .capabilities()
+            .step_interval_s
+            .map_or(f64::INFINITY, |step_s| MAX_STEP_WIDTHS * narrowest_um / step_s);
         for (bounds, most) in [
             (&mut profile.range.setpoint_nn, limits.max_setpoint_nn),
             (&mut profile.range.amplitude_mv, self.rig.vibration.usable_amplitude_mv()),
@@ -277,6 +347,8 @@ impl<'a> Recipes<'a> {
         (means.goal, means.costs) = (self.goal, self.costs);
         (means.varies_load, means.joins_rows) = (self.varies_load(style), style == Style::Joined);
         means.per_pass_s = if means.varies_load { 0.0 } else { PROMPT_S };
+        means.headroom =
+            if self.job.get("hold_depth").flag().is_ok_and(|held| held.or(false)) { HEADROOM } else { 1.0 };
         means.per_cut_s = if self.counts_overhead { self.rig.pace().per_cut_s } else { 0.0 };
         (means.max_cuts, means.max_points, means.max_passes) = (MAX_CUTS, MAX_POINTS, MAX_PASSES);
         means

@@ -22,11 +22,18 @@ pub(super) fn read<'a>(
     let ((depth_nm, depth), (width_nm, _)) =
         (recipes.number(section, "depth_nm", SIZE_NM)?, recipes.number(section, "width_nm", SIZE_NM)?);
     let inverted = section.get("invert").flag()?.or(false);
-    let greys = files.import(section, |bytes| files.as_shown.map_or_else(|| (files.importers.picture)(bytes), |read| (read.picture)(bytes, inverted)))?;
+    let greys = files.import(section, |bytes| {
+        files
+            .as_shown
+            .map_or_else(|| (files.importers.picture)(bytes), |read| (read.picture)(bytes, inverted))
+    })?;
     let (size_x_um, width_um) = (section.get("size_x_um").number(LENGTH_UM)?.required()?, width_nm / 1000.0);
     let too_many = |TooManyCuts| too_many(section, "size_x_um");
-    let rows = |greys: &Greyscale| Relief::new(greys, inverted, size_x_um, width_um, step_share * width_um).map_err(too_many);
-    let terraces = |rows: &Relief| terraces(section, recipes, rows, (depth_nm, &depth), [width_nm, size_x_um]);
+    let rows = |greys: &Greyscale| {
+        Relief::new(greys, inverted, size_x_um, width_um, step_share * width_um).map_err(too_many)
+    };
+    let terraces =
+        |rows: &Relief| terraces(section, recipes, rows, (depth_nm, &depth), [width_nm, size_x_um]);
     let smooth = smooth(section, recipes)?;
     if files.as_shown.is_none() {
         let rows = rows(&greys)?;
@@ -36,7 +43,8 @@ pub(super) fn read<'a>(
 
     let picture = Arc::new(Picture::new(greys.clone(), inverted, size_x_um));
     let is_given = |key| section.get(key).value.is_some();
-    let slopes = smooth.unwrap_or(recipes.varies_load(style) && !is_given("layers") && !is_given("tolerance_nm"));
+    let slopes =
+        smooth.unwrap_or(recipes.varies_load(style) && !is_given("layers") && !is_given("tolerance_nm"));
     let whole = |purpose| Item::Piece(Piece::picture(Arc::clone(&picture), depth_nm), purpose);
     let outlined = |steps: &[f64], purpose| {
         let pieces = picture.outlined(steps, depth_nm, width_um).map_err(too_many)?;
@@ -55,14 +63,20 @@ pub(super) fn read<'a>(
         }
     };
     if items.is_empty() {
-        return Err(section.get("file").error("has no dark area to cut", "Check the picture, or set invert = true."));
+        return Err(section
+            .get("file")
+            .error("has no dark area to cut", "Check the picture, or set invert = true."));
     }
     // Its layers are chosen later. This one only has to have the right width, and to show that the rig can cut any.
     let layer_nm = match recipes.contour(depth_nm, width_nm) {
         Err(deep) if deep.key == "depth_nm" && deep.nearest_nm < depth_nm => deep.nearest_nm / 2.0,
         _ => depth_nm,
     };
-    let layer_nm = recipes.contour(layer_nm, width_nm).err().filter(|_| layer_nm < depth_nm).map_or(layer_nm, |thin| thin.nearest_nm);
+    let layer_nm = recipes
+        .contour(layer_nm, width_nm)
+        .err()
+        .filter(|_| layer_nm < depth_nm)
+        .map_or(layer_nm, |thin| thin.nearest_nm);
     let tooling = Tooling::new(recipes.solved(section, layer_nm)?, step_share);
     Ok(Feature { layers: vec![(tooling, items)], notes: Vec::new(), size_keys: ["size_x_um"; 2], stepwise })
 }

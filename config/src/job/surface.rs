@@ -8,7 +8,7 @@ use nanomill_models::planning::plan::Pass;
 use nanomill_models::planning::target::{Piece, Target};
 
 use super::Style;
-use super::cutting::{Passes, Shapes};
+use super::cutting::{Passes, Rounds, Shapes};
 use super::item::{Feature, Item, Purpose, Tooling};
 use super::limits::{MAX_CROSSINGS, MAX_PASSES, tangled, too_many, too_many_passes};
 use super::recipe::Recipes;
@@ -36,7 +36,11 @@ fn of_feature(mut piece: Piece, feature: usize) -> Piece {
 fn line(points: Vec<Point>, layers: &[Tooling]) -> Piece {
     let middle = layers[(layers.len() - 1) / 2];
     let trench = middle.pass.operation.trench;
-    Piece::line(points, middle.path_um - (trench.width_nm - trench.half_depth_width_nm()) / 1000.0, depth_nm(layers))
+    Piece::line(
+        points,
+        middle.path_um - (trench.width_nm - trench.half_depth_width_nm()) / 1000.0,
+        depth_nm(layers),
+    )
 }
 
 fn depth_nm(layers: &[Tooling]) -> f64 {
@@ -71,7 +75,8 @@ fn take_areas(features: &mut [Feature]) -> Sorted {
 /// Hands the stretches of a feature's lines that run into areas over to those. Returns whether any did.
 fn meet(feature: &mut Feature, number: usize, areas: &Neighbours<'_>, helping: &mut Vec<Piece>) -> bool {
     let (layers, before) = (toolings(feature), helping.len());
-    let (width_um, is_plain) = (layers[0].path_um, layers.len() == 1 && layers[0].path_um <= layers[0].width_um());
+    let (width_um, is_plain) =
+        (layers[0].path_um, layers.len() == 1 && layers[0].path_um <= layers[0].width_um());
     let mut left = Vec::new();
     for item in std::mem::take(&mut feature.layers[0].1) {
         let meetings: Vec<_> = item.lines().map(|points| areas.meet(points, width_um)).collect();
@@ -86,7 +91,11 @@ fn meet(feature: &mut Feature, number: usize, areas: &Neighbours<'_>, helping: &
                 Some(_) => (vec![points.to_vec()], Vec::new()),
                 None => (Vec::new(), vec![points.to_vec()]),
             };
-            helping.extend(stubs.into_iter().map(|stub| of_feature(Piece::line(stub, width_um, depth_nm(&layers)), number)));
+            helping.extend(
+                stubs
+                    .into_iter()
+                    .map(|stub| of_feature(Piece::line(stub, width_um, depth_nm(&layers)), number)),
+            );
             left.extend(free.into_iter().map(Item::Path));
         }
     }
@@ -96,16 +105,17 @@ fn meet(feature: &mut Feature, number: usize, areas: &Neighbours<'_>, helping: &
     has_met
 }
 
-pub(super) fn passes<'a>(
+pub(super) fn rounds<'a>(
     sections: &[Section<'a>],
     mut features: Vec<Feature>,
     recipes: &Recipes<'a>,
     (style, overcut): (Style, bool),
     notes: &mut Vec<String>,
-) -> Result<(Passes, Target)> {
+) -> Result<(Rounds, Target)> {
     let size_keys: Vec<&str> = features.iter().map(|feature| feature.size_keys[1]).collect();
     if pattern::edge_crossings(features.iter().flat_map(Feature::areas)) > MAX_CROSSINGS {
-        let points = |at: &usize| features[*at].areas().flat_map(|area| &area.rings).map(Vec::len).sum::<usize>();
+        let points =
+            |at: &usize| features[*at].areas().flat_map(|area| &area.rings).map(Vec::len).sum::<usize>();
         let largest = (0..features.len()).max_by_key(points).unwrap_or(0);
         return Err(tangled(&sections[largest], size_keys[largest]));
     }
@@ -132,7 +142,7 @@ pub(super) fn passes<'a>(
     let to_cut = drawn.iter().enumerate().filter(|(at, _)| stood_for.binary_search(at).is_err());
     let to_cut: Vec<&Piece> = to_cut.map(|(_, piece)| piece).chain(&helping).collect();
     let profile = recipes.within_the_rig();
-    let Machined { passes: of_areas, is_cut, unreached, notes: layering, .. } =
+    let Machined { passes: of_areas, stacks, is_cut, unreached, notes: layering, .. } =
         machining::machine(&to_cut, &tools, &recipes.means(&profile, style))
             .map_err(|large| too_many(&sections[large.feature], size_keys[large.feature]))?;
     for (pass, ..) in of_areas.iter().filter(|(pass, ..)| pass.goal.is_some()) {
@@ -144,20 +154,50 @@ pub(super) fn passes<'a>(
     let of_lines = shapes.cut(style, overcut, notes)?;
     notes.extend(layering.into_iter().take(NAMED));
     notes.extend(named(&unreached));
-    let passes = in_order(of_areas, of_lines, have_met);
-    if passes.len() > MAX_PASSES {
+    let rounds = match style {
+        Style::Joined => stack_by_stack(&of_areas, stacks, of_lines),
+        _ => pass_by_pass(&of_areas, stacks, of_lines, have_met),
+    };
+    if rounds.passes.len() > MAX_PASSES {
         return Err(too_many_passes(&sections[0]));
     }
     let mut target = Target::default();
     target.pieces = if drawn.is_empty() { lines } else { drawn.into_iter().chain(lines).collect() };
-    Ok((passes, target))
+    Ok((rounds, target))
 }
 
-/// Layer by layer: the clearing, the finishing, and then the lines if any have to stop short of a finished area.
-fn in_order(of_areas: Vec<(Pass, Stage, Vec<Vec<Cut>>)>, of_lines: Passes, lines_last: bool) -> Passes {
-    let rank = |stage: Stage| u8::from(stage == Stage::Finishing);
-    let areas = of_areas.into_iter().map(|(pass, stage, groups)| (rank(stage), pass, groups));
-    let mut all: Vec<_> = areas.chain(of_lines.into_iter().map(|(pass, groups)| (2 * u8::from(lines_last), pass, groups))).collect();
+/// Each stack is finished before the next is begun, so that one tip makes it and the stage has no time to drift.
+fn stack_by_stack(of_areas: &[(Pass, Stage)], stacks: Vec<Vec<Cut>>, of_lines: Passes) -> Rounds {
+    let mut rounds =
+        Rounds { passes: of_areas.iter().map(|(pass, _)| *pass).collect(), rounds: vec![stacks] };
+    rounds.add(of_lines);
+    let Rounds { passes, rounds: all } = &mut rounds;
+    let shared = |(at, pass): (usize, &Pass)| {
+        passes[..of_areas.len().min(at)].iter().position(|other| is_same(other, pass)).unwrap_or(at)
+    };
+    let numbers: Vec<usize> = passes.iter().enumerate().map(shared).collect();
+    all.iter_mut().flatten().flatten().for_each(|cut| cut.pass = numbers[cut.pass]);
+    rounds
+}
+
+/// For an operator who enters each condition. Layer by layer, the clearing comes first and then the finishing. Lines
+/// come last if any have to stop short of a finished area.
+fn pass_by_pass(
+    of_areas: &[(Pass, Stage)],
+    stacks: Vec<Vec<Cut>>,
+    of_lines: Passes,
+    lines_last: bool,
+) -> Rounds {
+    let mut all: Vec<_> = of_areas
+        .iter()
+        .map(|(pass, stage)| (u8::from(*stage == Stage::Finishing), *pass, Vec::new()))
+        .collect();
+    for cuts in stacks.iter().flat_map(|cuts| cuts.chunk_by(|a, b| a.pass == b.pass)) {
+        let mut group = cuts.to_vec();
+        group[0].follows = false;
+        all[cuts[0].pass].2.push(group);
+    }
+    all.extend(of_lines.into_iter().map(|(pass, groups)| (2 * u8::from(lines_last), pass, groups)));
     all.sort_by_key(|(rank, pass, _)| (pass.layer, *rank));
     let mut passes = Vec::<(u8, Pass, Vec<Vec<Cut>>)>::new();
     for (rank, pass, groups) in all {
@@ -169,15 +209,18 @@ fn in_order(of_areas: Vec<(Pass, Stage, Vec<Vec<Cut>>)>, of_lines: Passes, lines
             None => passes.push((rank, pass, groups)),
         }
     }
-    passes.into_iter().map(|(_, pass, groups)| (pass, groups)).collect()
+    let mut rounds = Rounds::default();
+    rounds.add(passes.into_iter().map(|(_, pass, groups)| (pass, groups)).collect());
+    rounds
 }
 
 /// To the figures that an operator would enter.
 fn is_same(first: &Pass, second: &Pass) -> bool {
     let [a, b] = [first, second].map(|pass| pass.operation.condition);
-    first.layer == second.layer && [(a.setpoint_nn, b.setpoint_nn), (a.amplitude_mv, b.amplitude_mv), (a.feed_um_s, b.feed_um_s)]
-        .iter()
-        .all(|(a, b)| (a - b).abs() <= 1e-4 * a.abs())
+    first.layer == second.layer
+        && [(a.setpoint_nn, b.setpoint_nn), (a.amplitude_mv, b.amplitude_mv), (a.feed_um_s, b.feed_um_s)]
+            .iter()
+            .all(|(a, b)| (a - b).abs() <= 1e-4 * a.abs())
 }
 
 /// The largest of the parts that no tool fits into, each with its place.
@@ -187,9 +230,13 @@ fn named(unreached: &[Unreached]) -> Vec<String> {
     parts.sort_by(|a, b| span_um(b).total_cmp(&span_um(a)));
     let note = |Unreached { extent, cut_nm, width_nm, .. }: &&Unreached| {
         let [from, to] = [extent.min, extent.max].map(|at| format!("({:.3}, {:.3})", at.x_um, at.y_um));
-        let outcome = if *cut_nm > 0.0 { format!("is cut only {cut_nm:.1} nm deep") } else { "is not cut".into() };
-        format!("the part from {from} to {to} µm is narrower than a trench of {width_nm:.1} nm allows, and {outcome}")
+        let outcome =
+            if *cut_nm > 0.0 { format!("is cut only {cut_nm:.1} nm deep") } else { "is not cut".into() };
+        format!(
+            "the part from {from} to {to} µm is narrower than a trench of {width_nm:.1} nm allows, and {outcome}"
+        )
     };
-    let rest = (parts.len() > NAMED).then(|| format!("{} more parts are too narrow to be cut as they are drawn", parts.len() - NAMED));
+    let rest = (parts.len() > NAMED)
+        .then(|| format!("{} more parts are too narrow to be cut as they are drawn", parts.len() - NAMED));
     parts.iter().take(NAMED).map(note).chain(rest).collect()
 }

@@ -1,4 +1,5 @@
 mod files;
+mod layering;
 mod measured_tips;
 mod optimiser;
 mod patterns;

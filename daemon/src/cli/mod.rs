@@ -8,6 +8,7 @@ mod client;
 mod commands;
 mod commission;
 mod common;
+mod correct;
 mod doctor;
 mod export;
 mod failure;

@@ -19,6 +19,7 @@ use serde_json::json;
 
 use super::common::Common;
 use super::failure::{Exit, Failure, Result};
+use super::measure::image::{ScanArgs, ScanOptions};
 use super::show;
 use super::values::{choice, svg_path};
 use crate::planning;
@@ -37,6 +38,14 @@ pub struct PlanArgs {
     /// For a companion AFM: write each pass as a BMP and as an Asylum path, with a sheet of its parameters
     #[arg(long, value_name = "FOLDER")]
     export: Option<PathBuf>,
+    /// Write a job for what this AFM image shows to be left of this one
+    #[arg(long, value_name = "IMAGE", requires = "out", conflicts_with_all = ["preview", "trade_off", "export", "turn_csv", "voxel_nm"])]
+    correct: Option<PathBuf>,
+    /// The job to write. Its picture goes beside it
+    #[arg(long, value_name = "JOB", requires = "correct")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    scan: ScanOptions,
     /// Write the removal rate and forces through one turn, as CSV
     #[arg(long, value_name = "FILE")]
     turn_csv: Option<PathBuf>,
@@ -60,6 +69,15 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     let rig = common.rig_for(&files)?;
     let design = planning::design(&files, &rig, planning::style(&rig))?;
     let Design { job, wishes, .. } = &design;
+    if let Some((image, out)) = args.correct.clone().zip(args.out.as_ref()) {
+        return super::correct::correct(
+            (&files, &design),
+            &rig,
+            &ScanArgs::new(image, args.scan.clone()),
+            out,
+            common,
+        );
+    }
     if job.plan.external.is_some() && (args.preview.is_some() || args.export.is_some()) {
         return Err(Failure::bad_input(
             "an external pattern is not known to nanomill, so it cannot be drawn or exported",
@@ -114,7 +132,7 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
         let ground = ground.as_ref().map(|(map, placement)| (map, *placement));
         write(
             path,
-            preview::svg_over(&job.name, &job.plan, preview::PRINT_PIXELS, ground)
+            preview::svg_against(&job.name, (&job.plan, &design.target), preview::PRINT_PIXELS, ground)
                 .and_then(|svg| fs::write(path, svg)),
         )?;
     }

@@ -66,7 +66,9 @@ pub(super) fn replay(args: &ReplayArgs, common: &Common) -> Result<Exit> {
     // One of our own recordings says how its shapes became cuts.
     let recorded = log.text_properties("").into_iter().find(|(name, _)| name == "plan").map(|(_, text)| text);
     if let Some(recorded) = recorded.filter(|text| !text.contains(&views::digest(&plan))) {
-        let designs = [Style::Joined, Style::Merged].into_iter().flat_map(|style| planning::designs(&files, &rig, style));
+        let designs = [Style::Joined, Style::Merged]
+            .into_iter()
+            .flat_map(|style| planning::designs(&files, &rig, style));
         let others = designs.filter_map(|design| Some(design.ok()?.job.plan));
         plan = { others }.find(|plan| recorded.contains(&views::digest(plan))).unwrap_or(plan);
     }

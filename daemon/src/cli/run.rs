@@ -128,6 +128,7 @@ fn summarise(
         "cut_um": job.cut_um,
         "cutting_s": job.cutting_s,
         "cycles": job.cycles,
+        "through": job.through,
         "samples_lost": job.samples_lost,
         "lag_max_ms": lag_max_ms,
         "lateral_peak_v": lateral_v,
@@ -149,6 +150,7 @@ fn summarise(
         });
         let facts = show::facts([
             ("Cut", progress(job)),
+            ("Substrate", crate::text::through(job)),
             ("Turns", format!("{}, with {} samples lost", job.cycles, job.samples_lost)),
             ("Lag", format!("the monitor was at most {lag_max_ms:.0} ms behind the DAQ")),
             ("Lateral peak", force.unwrap_or_else(|| "not measured".into())),

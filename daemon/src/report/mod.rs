@@ -8,12 +8,12 @@ use base64::engine::general_purpose::STANDARD;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use nanomill_formats::plot::{self, Chart};
 use nanomill_formats::{preview, scan};
-use nanomill_models::metrology::{self, Measurement};
+use nanomill_models::metrology::{self, Measurement, comparison};
 use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::Named;
 use nanomill_proto::v1::{Cut, JobState, Plan};
 
-use crate::service::JobRecord;
+use crate::service::{JobRecord, views};
 use crate::text::{self, alert_body, local_time, quantity};
 
 const MAX_ROWS: usize = 1000;
@@ -28,8 +28,9 @@ pub struct Image {
 pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
     let JobRecord { job, cuts, .. } = record;
     let plan = job.plan.clone().unwrap_or_default();
-    let preview =
-        record.plan.as_ref().and_then(|plan| preview::svg(&job.name, plan, preview::SCREEN_PIXELS).ok());
+    let preview = record.plan.as_ref().and_then(|plan| {
+        preview::svg_against(&job.name, (plan, &record.target), preview::SCREEN_PIXELS, None).ok()
+    });
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -52,7 +53,7 @@ pub fn html(record: &JobRecord, image: Option<&Image>) -> String {
                     h2 { "Depth" }
                     div.pair { (chart(depth)) @if let Some(setpoint) = charts::setpoint(cuts) { (chart(setpoint)) } }
                 }
-                @if let Some(image) = image { (measured(&image.title, &metrology::measure(&image.map), &plan)) }
+                @if let Some(image) = image { (measured(&image.title, &metrology::measure(&image.map), &plan)) (against_drawing(record, image)) }
                 h2 { "Plan" }
                 (facts(text::plan_facts(&plan)))
                 @if plan.passes.len() > 1 { (table(text::PASS_HEADER, text::pass_rows(&plan))) }
@@ -76,6 +77,7 @@ fn summary(JobRecord { job, rig, .. }: &JobRecord) -> Markup {
     let (sign, class) = if job.state() == JobState::Completed { ("✓", "good") } else { ("▲", "bad") };
     let rows = [
         ("Cut", text::progress(job)),
+        ("Substrate", text::through(job)),
         ("Samples lost", job.samples_lost.to_string()),
         ("Submitted", format!("{}, by {}", local_time(job.submit_time), job.submitted_by)),
         ("Ended", local_time(job.end_time)),
@@ -137,6 +139,14 @@ fn measured(title: &str, found: &Measurement, plan: &Plan) -> Markup {
             div.tall tabindex="0" { (table(["Trench", "Depth, nm", "Width, nm", "Pile-up, nm"], rows)) }
         }
     }
+}
+
+fn against_drawing(JobRecord { plan, target, .. }: &JobRecord, image: &Image) -> Markup {
+    let found = plan
+        .as_ref()
+        .filter(|_| !target.pieces.is_empty())
+        .and_then(|plan| comparison::compare(&image.map, plan).ok()?.against(target, plan.widest_um()));
+    html! { @if let Some(found) = found { (facts([("Against the drawing", text::against_drawing(&views::against_drawing(&found)))])) } }
 }
 
 fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> Markup {

@@ -29,10 +29,13 @@ pub(super) fn find(context: &Context, image: &HeightMap) -> Result<Option<Imaged
     );
     let mut jobs = tenants.into_iter().rev().map(|tenant| tenant.job).filter(|job| job.cuts_done > 0);
     let shown = jobs.find(|job| job.extent.is_some_and(|own| toolpath::extent_from(own).meets(&covered)));
-    let Some((job, Ok(design))) = shown.map(|job| (job.clone(), stored_layout(context, job.id)))
-    else {
+    let Some((job, Ok(design))) = shown.map(|job| (job.clone(), stored_layout(context, job.id))) else {
         return Ok(None);
     };
+    // A floor on the substrate says nothing of how deep the tip would cut.
+    if design.film.is_some_and(|film| film.through) {
+        return Ok(None);
+    }
     let mut plan = design.job.plan;
     plan.cuts.truncate(job.cuts_done as usize);
     let Ok(found) = comparison::compare(image, &plan) else { return Ok(None) };

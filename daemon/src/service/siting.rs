@@ -28,11 +28,7 @@ fn reach(plan: &Plan) -> Extent {
 }
 
 /// Moves a new job to its place on the mounted sample, and refuses it if that is taken.
-pub(super) fn settle(
-    db: &Connection,
-    rig: &Rig,
-    design: &mut Design,
-) -> Result<(Site, v1::Plan)> {
+pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<(Site, v1::Plan)> {
     let wishes = design.wishes.clone();
     let Some(sample) = samples::mounted(db)? else {
         if wishes.next_free {
@@ -48,6 +44,22 @@ pub(super) fn settle(
         Site { sample_id: Some(sample.id), tip_offset: samples::tip_offset(&sample), ..Site::default() },
         Vec::new(),
     );
+    match (sample.film_nm, &design.film) {
+        (Some(known_nm), None) if design.deepest_nm() > known_nm * (1.0 + 1e-6) => {
+            return Err(ServiceError::WrongState(format!(
+                "the job cuts {:.1} nm deep, and the film of sample \"{}\" is {known_nm} nm thick. Cut less deep, or give the job a [film] of its own",
+                design.deepest_nm(),
+                sample.name
+            )));
+        }
+        (Some(known_nm), Some(film)) if known_nm != film.thickness_nm => {
+            notes.push(format!(
+                "the sample's film is on record as {known_nm} nm thick, and this job makes that {}",
+                film.thickness_nm
+            ));
+        }
+        _ => {}
+    }
     let tenants = samples::tenants(db, sample.id)?;
     if let Some(unplaced) = tenants.iter().find(|tenant| tenant.job.extent.is_none()) {
         notes
@@ -117,17 +129,14 @@ pub(super) fn check_unmoved(db: &Connection, site: Site) -> Result<()> {
 }
 
 /// A stored job's plan. One that has begun keeps the toolpath with `digest`, if any style of planning gives that.
-pub(super) fn replan(
-    files: &JobFiles,
-    rig: &Rig,
-    site: Site,
-    digest: Option<&str>,
-) -> Result<Design> {
+pub(super) fn replan(files: &JobFiles, rig: &Rig, site: Site, digest: Option<&str>) -> Result<Design> {
     let mut newest = None;
     for mut planned in planning::designs(files, rig, planning::style(rig)) {
         planned.iter_mut().for_each(|design| design.shift(site.shift));
         match planned {
-            Ok(design) if digest.is_none_or(|digest| views::digest(&design.job.plan) == digest) => return Ok(design),
+            Ok(design) if digest.is_none_or(|digest| views::digest(&design.job.plan) == digest) => {
+                return Ok(design);
+            }
             // A job that has not begun is planned as it would be today, or not at all.
             Err(refusal) if digest.is_none() => return Err(refusal.into()),
             other => _ = newest.get_or_insert(other),

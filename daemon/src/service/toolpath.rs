@@ -23,11 +23,11 @@ pub fn of(plan: &Plan) -> Toolpath {
             (plan.operation(cut).trench, if cut.setpoint_nn(0).is_some() { cut.legs().count() } else { 1 });
         Stroke {
             points_um: cut.points().iter().flat_map(|point| [point.x_um, point.y_um]).collect(),
-            depths_nm: (0..legs).map(|leg| plan.trench(cut, leg).depth_nm).collect(),
+            depths_nm: (0..legs).map(|leg| plan.groove(cut, leg).trench.depth_nm).collect(),
             width_nm: trench.width_nm,
             floor_nm: trench.floor_nm,
             straight_walls: trench.flank == Flank::Straight,
-            layer: plan.passes[cut.pass].layer,
+            layer: plan.groove(cut, 0).layer,
         }
     };
     Toolpath { strokes: plan.cuts.iter().filter(|_| plan.external.is_none()).map(stroke).collect() }

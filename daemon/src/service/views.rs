@@ -34,6 +34,21 @@ const FAITHFUL: f64 = 0.05;
 /// With how near the plan comes to the drawing.
 pub fn design(rig: &Rig, design: &Design, earlier: &SampleMap) -> v1::Plan {
     let (plan, mut view) = (&design.job.plan, plan_for(rig, &design.job.plan, &design.wishes, earlier));
+    if let Some(film) = design.film.as_ref().filter(|film| film.through) {
+        let above_um: f64 =
+            plan.cuts.iter().filter(|cut| !film.may_meet(plan, cut)).map(|cut| cut.length_um()).sum();
+        view.guarded_percent =
+            view.guarded_percent.map(|percent| (10.0 * percent * above_um / plan.cut_um()).round() / 10.0);
+        let told = if rig.probe().is_ok() {
+            "The tip will measure some floors, to see that the film is open"
+        } else {
+            "This rig cannot scan, so it may take an image to show that the film is open"
+        };
+        let message = format!(
+            "a tip on the substrate shows no chip on A-B, so only the upper limits guard the cuts that may reach it. {told}"
+        );
+        view.caveats.push(v1::Caveat { kind: "unguarded".into(), message });
+    }
     let Some(found) = design.target.against_plan(plan) else { return view };
     let place = |at: pattern::Point| format!("({:.3}, {:.3}) µm", at.x_um, at.y_um);
     let gap = found.gap.map(|gap| {
@@ -41,7 +56,8 @@ pub fn design(rig: &Rig, design: &Design, earlier: &SampleMap) -> v1::Plan {
     });
     let depth = (found.rms_nm > FAITHFUL * design.target.deepest_nm())
         .then(|| format!("the surface will differ from the drawing by {:.1} nm RMS in depth", found.rms_nm));
-    view.caveats.extend(gap.into_iter().chain(depth).map(|message| v1::Caveat { kind: "drawing".into(), message }));
+    view.caveats
+        .extend(gap.into_iter().chain(depth).map(|message| v1::Caveat { kind: "drawing".into(), message }));
     v1::Plan { against_drawing: Some(against_drawing(&found)), ..view }
 }
 

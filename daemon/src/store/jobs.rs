@@ -104,6 +104,7 @@ fn job(row: &Row<'_>) -> rusqlite::Result<Job> {
         recordings: serde_json::from_str(row.get_ref("recordings")?.as_str()?).map_err(damaged)?,
         sample: row.get("sample")?,
         finish_time: None,
+        through: super::through::of(row, named::<JobState>(row, "state")? == JobState::Completed as i32)?,
     })
 }
 

@@ -14,6 +14,7 @@ pub mod jobs;
 pub(crate) mod levels;
 pub mod outbox;
 pub mod samples;
+pub(crate) mod through;
 pub mod tips;
 pub mod turns;
 

@@ -16,6 +16,8 @@ fn sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
         notes: serde_json::from_str(row.get_ref("notes")?.as_str()?).map_err(damaged)?,
         tip_offset_x_um: row.get("offset_x_um")?,
         tip_offset_y_um: row.get("offset_y_um")?,
+        film_nm: row.get("film_nm")?,
+        substrate: row.get("substrate")?,
         ..Sample::default()
     })
 }
@@ -41,6 +43,10 @@ pub fn mount(db: &Connection, name: &str) -> Result<()> {
         (name, now_ms()),
     )?;
     execute(db, "UPDATE samples SET mounted = (name = ?)", [name])
+}
+
+pub(crate) fn set_film(db: &Connection, thickness_nm: f64, substrate: &str) -> Result<()> {
+    execute(db, "UPDATE samples SET film_nm = ?, substrate = ? WHERE mounted", (thickness_nm, substrate))
 }
 
 pub fn add_note(db: &Connection, note: &str) -> Result<()> {

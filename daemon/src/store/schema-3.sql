@@ -11,3 +11,11 @@ CREATE TABLE turns (
     measured_v  TEXT NOT NULL,
     predicted_v TEXT NOT NULL
 ) STRICT;
+
+-- The film, as the last job that described it had it.
+ALTER TABLE samples ADD COLUMN film_nm REAL;
+ALTER TABLE samples ADD COLUMN substrate TEXT NOT NULL DEFAULT '';
+-- For a job that opens the film. rubbed_um is NULL in every other.
+ALTER TABLE jobs ADD COLUMN rubbed_um REAL;
+ALTER TABLE jobs ADD COLUMN open_um REAL NOT NULL DEFAULT 0;
+ALTER TABLE jobs ADD COLUMN unopened_um REAL NOT NULL DEFAULT 0;

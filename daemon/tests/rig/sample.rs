@@ -197,13 +197,13 @@ fn the_steps_between_a_fills_rows_dig_no_pit_and_cut_no_corner() {
         "{HEAD}target = {{ depth_nm = 15, width_nm = 60 }}\npattern = {{ kind = 'polygon', points_um = {outline} }}"
     );
     let shop = Shop::new("", &job, 1, Vec::new());
-    assert!(shop.machine_whole().end_reason == "completed" && shop.plan.cuts.len() < 8);
+    assert!(shop.machine_whole().end_reason == "completed" && shop.plan.cuts.len() < 16);
     let deepest_nm = -shop
         .sim
         .true_surface(Extent::of(&shop.plan.cuts).padded(0.1))
         .heights_nm
         .into_iter()
         .fold(0.0, f64::min);
-    assert!(deepest_nm < 1.3 * 15.0, "{deepest_nm}");
+    assert!(deepest_nm < 1.15 * 15.0, "{deepest_nm}");
     assert_eq!(depth_nm(&shop, 2.32, 1.22, 2.0), 0.0);
 }

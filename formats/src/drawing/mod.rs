@@ -44,11 +44,19 @@ pub fn read(bytes: &[u8], selection: &Selection) -> Result<Drawing, DrawingError
 }
 
 /// As a viewer shows it: a layout's paths have their width, and the page is the limit.
-pub fn read_as_shown(bytes: &[u8], selection: &Selection, is_line: IsLine<'_>) -> Result<Drawing, DrawingError> {
+pub fn read_as_shown(
+    bytes: &[u8],
+    selection: &Selection,
+    is_line: IsLine<'_>,
+) -> Result<Drawing, DrawingError> {
     read_as(bytes, selection, Some(is_line))
 }
 
-fn read_as(bytes: &[u8], selection: &Selection, as_shown: Option<IsLine<'_>>) -> Result<Drawing, DrawingError> {
+fn read_as(
+    bytes: &[u8],
+    selection: &Selection,
+    as_shown: Option<IsLine<'_>>,
+) -> Result<Drawing, DrawingError> {
     check(selection)?;
     let bytes = &*packed::without_gzip(bytes)?;
     if bytes.is_empty() {
@@ -66,7 +74,10 @@ fn read_as(bytes: &[u8], selection: &Selection, as_shown: Option<IsLine<'_>>) ->
         shown::widen(&mut traces, is_line, selection.tolerance_um, &mut notes);
     }
     if traces.iter().any(|trace| trace.paint.pen.is_some()) {
-        shapes::note(&mut notes, "paths are cut once along the centre, without their width or end extensions");
+        shapes::note(
+            &mut notes,
+            "paths are cut once along the centre, without their width or end extensions",
+        );
     }
     let shapes = match selection.format {
         DrawingFormat::Dxf => shapes::by_layer(traces, selection, &mut notes),

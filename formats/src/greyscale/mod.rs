@@ -4,7 +4,7 @@ mod rare_tiff;
 
 use std::io::Cursor;
 
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
+use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageError, ImageFormat, ImageReader, Luma};
 use nanomill_models::planning::drawing::Greyscale;
 
 use crate::drawing::DrawingError;
@@ -50,11 +50,24 @@ pub fn read_on(bytes: &[u8], black: bool) -> Result<Greyscale, DrawingError> {
     let mut levels = Vec::with_capacity(columns * rows);
     for row in picture.rows().rev() {
         levels.extend(row.map(|pixel| {
- let (grey, opacity) = (share(pixel[0]), share(pixel[1]));
- if black { grey * opacity } else { 1.0 - (1.0 - grey) * opacity }
-}));
+            let (grey, opacity) = (share(pixel[0]), share(pixel[1]));
+            if black { grey * opacity } else { 1.0 - (1.0 - grey) * opacity }
+        }));
     }
     Ok(Greyscale { columns, rows, levels })
+}
+
+/// With 16 bits of grey.
+pub fn png(Greyscale { columns, rows, levels }: &Greyscale) -> std::io::Result<Vec<u8>> {
+    let pixel = |column: u32, row: u32| {
+        Luma([(levels[(rows - 1 - row as usize) * columns + column as usize] * f32::from(u16::MAX)).round()
+            as u16])
+    };
+    let mut bytes = Cursor::new(Vec::new());
+    ImageBuffer::from_fn(*columns as u32, *rows as u32, pixel)
+        .write_to(&mut bytes, ImageFormat::Png)
+        .map_err(std::io::Error::other)?;
+    Ok(bytes.into_inner())
 }
 
 fn check_size((columns, rows): (u32, u32)) -> Result<(), DrawingError> {

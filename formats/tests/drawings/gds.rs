@@ -84,3 +84,31 @@ fn damage_gives_an_error_or_finite_points() {
         }
     }
 }
+
+#[test]
+fn a_path_keeps_its_width_and_its_ends() {
+    for (ending, reach_um) in [(0, 0.0), (1, 0.1), (2, 0.1), (4, 0.03)] {
+        let sizes = [(0x0f, 200), (0x30, 30), (0x31, 30)]
+            .map(|(kind, nm)| record(kind, &i32::to_be_bytes(nm)))
+            .concat();
+        let element = [
+            record(0x09, &[]),
+            record(0x0d, &[0, 1]),
+            record(0x21, &[0, ending]),
+            sizes,
+            points(&[0, 0, 1000, 0, 1000, 2000]),
+        ];
+        let file = with_cells(&[("WIRE", element.concat())]);
+        let shown = |is_line| {
+            nanomill_formats::drawing::read_as_shown(&file, &cell("WIRE"), &|_| is_line).unwrap().shapes
+        };
+        let [Shape::Area { rings, .. }] = &shown(false)[..] else { panic!("{:?}", shown(false)) };
+        let extent = nanomill_models::planning::pattern::Extent::around(rings.concat());
+        let corners = [
+            extent.min.distance_um(Point::new(-reach_um, -0.1)),
+            extent.max.distance_um(Point::new(1.1, 2.0 + reach_um)),
+        ];
+        assert!(corners.iter().all(|um| *um < TOLERANCE_UM), "ending {ending}: {extent:?}");
+        assert!(matches!(shown(true)[..], [Shape::Path(_)]));
+    }
+}

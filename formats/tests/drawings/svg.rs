@@ -170,13 +170,26 @@ fn a_layer_is_found_by_the_name_that_illustrator_gives_it() {
 }
 
 #[test]
-fn a_shape_off_the_page_is_noted() {
-    let notes = |path: &str| {
-        let file = format!(
-            "<svg xmlns='http://www.w3.org/2000/svg' viewBox='50 50 100 100'><path d='{path}'/></svg>"
-        );
-        nanomill_formats::drawing::read(file.as_bytes(), &selection(DrawingFormat::Svg, Some(1.0))).unwrap()
+fn what_lies_off_the_page_is_left_out() {
+    let shown = |path: &str| {
+        let file =
+            format!("<svg xmlns='http://www.w3.org/2000/svg' viewBox='50 50 100 100'><path {path}/></svg>");
+        let selection = selection(DrawingFormat::Svg, Some(1.0));
+        nanomill_formats::drawing::read_as_shown(file.as_bytes(), &selection, &|_| false).unwrap()
     };
-    assert_noted(&notes("M40 60H90V90Z"), "off the page");
-    assert_eq!(notes("M50 50H150V150Z").notes, [""; 0]);
+    let (area, line) =
+        (shown("d='M40 60H90V110Z'"), shown("d='M60 60H200V70H60' fill='none' stroke='black'"));
+    assert_noted(&area, "off the page");
+    let corners = |points: &[[f64; 2]]| Vec::from_iter(points.iter().map(|[x, y]| Point::new(*x, *y)));
+    let ring = corners(&[[0.0, 90.0], [40.0, 90.0], [40.0, 40.0], [0.0, 80.0]]);
+    assert_eq!(
+        area.shapes,
+        [Shape::Area { rings: vec![ring], rule: nanomill_models::planning::drawing::FillRule::NonZero }]
+    );
+    assert_eq!(
+        line.shapes,
+        [[[10.0, 90.0], [100.0, 90.0]], [[100.0, 80.0], [10.0, 80.0]]]
+            .map(|ends| Shape::Path(corners(&ends)))
+    );
+    assert_eq!(shown("d='M50 50H150V150Z'").notes, [""; 0]);
 }

@@ -41,6 +41,8 @@ const BARE_SPRING_HZ: f64 = 50.0;
 /// The share of the recovered polymer's push that lifts the tip. It is a guess, which gives the rubbing a third harmonic of
 /// up to 2 mV on A-B on most rigs, and 6 mV on the worst.
 const RECOVERY_BEARING: f64 = 0.35;
+/// The substrate wears the tip this many times as fast as the film, for the share of the load that it bears. It is a guess.
+const SUBSTRATE_WEAR: f64 = 20.0;
 /// Friction is scaled for this feed, until the tip has fed.
 const FIRST_FEED_UM_S: f64 = 1.5;
 
@@ -50,6 +52,7 @@ pub(super) struct Truth {
     pub seed: u64,
     pub force_ratio: f64,
     pub depth_ratio: f64,
+    pub film_nm: Option<f64>,
     pub form: Form,
     pub head: Head,
     pub effects: Effects,
@@ -108,6 +111,8 @@ struct Contact {
     lanes: Lanes,
     /// The share of them that sinking in gives, all round the orbit.
     plunge: f64,
+    /// How much of the tip's bobbing the substrate cuts off.
+    pinned_v: f64,
     /// The rubbing, as it shows on C-D, and the part of A-B that the recovered polymer bears.
     rub_v: f64,
     recovery_v: f64,
@@ -220,16 +225,30 @@ impl Cutting {
         let condition = Condition { setpoint_nn: load_nn, amplitude_mv, feed_um_s: self.feed_um_s };
         let (process, depth_share) = (&self.material.process, tip.depth_factor() * self.truth.depth_ratio);
         let new_depth_nm = process.depth_nm(condition, self.drive_hz);
-        let trench = process.trench(new_depth_nm * depth_share, amplitude_mv);
-        let whole = self.chip_forces(condition, &trench, depth_share);
+        let sunk = process.trench(new_depth_nm * depth_share, amplitude_mv);
+        let left_nm =
+            self.truth.film_nm.map_or(f64::INFINITY, |film_nm| (film_nm + self.tool.ground_nm()).max(0.0));
+        // The substrate takes no chip, and bears the load that would have sunk the tool further.
+        let (trench, in_film) =
+            (Trench { depth_nm: sunk.depth_nm.min(left_nm), ..sunk }, (left_nm / sunk.depth_nm).min(1.0));
+        let unstopped = self.chip_forces(condition, &sunk, depth_share);
+        let whole = if in_film < 1.0 {
+            self.chip_forces(condition, &trench, depth_share * in_film)
+        } else {
+            unstopped
+        };
         let film = self.truth.force_ratio * self.scatter.film();
         let chip = film * self.scatter.build_up() * self.factors.chip * tip.chip_factor();
         // Friction does not fall as the tip blunts.
-        let sharp_v = whole.lateral_v / depth_share.max(1e-9).powf(self.exponents.lateral);
+        let sharp_v = unstopped.lateral_v / depth_share.max(1e-9).powf(self.exponents.lateral);
 
         let mut ended = None;
         if feeding {
-            tip.wear(&self.material.wear, condition, travelled_um * self.factors.wear);
+            tip.wear(
+                &self.material.wear,
+                condition,
+                travelled_um * self.factors.wear * (1.0 + SUBSTRATE_WEAR * (1.0 - in_film)),
+            );
             let depth_nm = trench.depth_nm * tip.chip_factor();
             ended = self.tool.feed(pose.at, pose.heading, Trench { depth_nm, ..trench });
         }
@@ -248,6 +267,7 @@ impl Cutting {
             plunge: Some((-1000.0 * down_s / effects.plunge_ms).exp())
                 .filter(|share| *share > 1e-3)
                 .unwrap_or(0.0),
+            pinned_v: (sunk.depth_nm - trench.depth_nm) * self.truth.head.cantilever.sensitivity_v_nm.abs(),
             rub_v: rub * sharp_v,
             recovery_v: RECOVERY_BEARING * effects.recovery_percent / 100.0 * rub * whole.normal_v,
             shake_v: effects.shake_mv / 1000.0,
@@ -295,7 +315,8 @@ impl Cutting {
     }
 
     fn in_orbit(&mut self, Bearing { driven, outward }: Bearing, rng: &mut Rng) -> Forces {
-        let Contact { facing, thickest, lanes, plunge, rub_v, recovery_v, shake_v, .. } = self.contact;
+        let Contact { facing, thickest, lanes, plunge, pinned_v, rub_v, recovery_v, shake_v, .. } =
+            self.contact;
         let effects = &self.truth.effects;
         let (thickness, leftwards) = (dot(outward, facing), dot(outward, [-facing[1], facing[0]]));
         let leading = thickness > 0.0;
@@ -312,7 +333,8 @@ impl Cutting {
         let area = self.facets.area(path);
         let chip_v = self.chip_gain * thickest.lateral_v * area * share(self.exponents.lateral).max(plunge);
         // A tip that sinks in is borne by all its facets at once.
-        let pulse_v = thickest.normal_v * (area * share(self.exponents.normal)).max(plunge);
+        let pulse_v =
+            (thickest.normal_v * (area * share(self.exponents.normal)).max(plunge) - pinned_v).max(0.0);
 
         let rub_v = rub_v * self.facets.drag(path) * (1.0 + effects.recovery_percent / 100.0 * (area - 1.0));
         let along = |axis: usize| -(chip_v + rub_v) * path[axis] - effects.thrust * chip_v * outward[axis];

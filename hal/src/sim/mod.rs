@@ -120,6 +120,7 @@ impl SimRig {
             material,
             pattern: Vec::new(),
             sweeps: Vec::new(),
+            film_nm: None,
             turn: Placement::default(),
             stroke: Stroke::default(),
             z: None,
@@ -293,6 +294,7 @@ struct Bench {
     pattern: Vec<(Cut, Condition)>,
     /// On the part as it was mounted, from which `turn` leads to the stage.
     sweeps: Vec<Sweep>,
+    film_nm: Option<f64>,
     turn: Placement,
     /// The named sample that is mounted.
     sample: Option<i64>,

@@ -81,6 +81,7 @@ impl Physics {
             seed: settings.seed,
             force_ratio: world.force_ratio,
             depth_ratio: settings.depth_ratio,
+            film_nm: bench.film_nm,
             form: world.form(),
             effects: world.character.effects,
             head: settings.head,

@@ -3,6 +3,7 @@
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::sample_map::{Groove, SampleMap};
 use nanomill_models::planning::surface::HeightMap;
+use nanomill_models::process::Trench;
 
 use super::SimRig;
 use super::noise::normal;
@@ -20,6 +21,11 @@ impl SimRig {
         self.world.bench().collect_sweeps(&self.world);
     }
 
+    /// Every sample is then a film this thick, on a hard substrate.
+    pub fn set_film_nm(&self, film_nm: Option<f64>) {
+        self.world.bench().film_nm = film_nm;
+    }
+
     pub fn move_to_fresh_sample(&self) {
         self.collect_grooves();
         let mut bench = self.world.bench();
@@ -27,16 +33,17 @@ impl SimRig {
     }
 
     /// Mounts a named sample, unless it is on already. The simulation starts afresh with each process, so its earlier
-    /// `grooves` are taken to be just as they were planned.
+    /// `grooves` are taken to be as they were planned, times this rig's `depth_ratio`.
     pub fn mount_sample(&self, id: i64, grooves: impl FnOnce() -> Vec<Groove>) {
         if self.world.bench().sample == Some(id) {
             return;
         }
         self.move_to_fresh_sample();
-        let map = SampleMap::new(grooves());
+        let (map, ratio) = (SampleMap::new(grooves()), self.world.settings.depth_ratio);
         let sweep = |groove: &Groove| {
             let Groove { ends: [from, to], trench, .. } = *groove;
-            Sweep { from, to, trench, ground_nm: trench.depth_nm - map.floor_nm(groove) }
+            let ground_nm = ratio * (trench.depth_nm - map.floor_nm(groove));
+            Sweep { from, to, trench: Trench { depth_nm: ratio * trench.depth_nm, ..trench }, ground_nm }
         };
         let (sweeps, mut bench) = (map.grooves().iter().map(sweep).collect(), self.world.bench());
         (bench.sweeps, bench.sample) = (sweeps, Some(id));
@@ -53,7 +60,9 @@ impl SimRig {
     /// How far one point truly lies below the uncut surface.
     pub fn true_depth_nm(&self, point: Point) -> f64 {
         self.collect_grooves();
-        -self.world.bench().sweeps.iter().map(|sweep| sweep.height_nm(point)).fold(0.0, f64::min)
+        let bench = self.world.bench();
+        let depth_nm = -bench.sweeps.iter().map(|sweep| sweep.height_nm(point)).fold(0.0, f64::min);
+        depth_nm.min(bench.film_nm.unwrap_or(f64::INFINITY))
     }
 
     /// How far each point truly lies below the uncut surface, with no fault of an image.
@@ -61,8 +70,11 @@ impl SimRig {
         self.collect_grooves();
         let pixels = (extent.width_um().max(extent.height_um()) / PIXEL_UM).clamp(64.0, MAX_PIXELS);
         let mut map = HeightMap::flat(extent, pixels as usize);
-        for sweep in &self.world.bench().sweeps {
-            map.lower_within(sweep.capsule(), |point| sweep.height_nm(point));
+        let bench = self.world.bench();
+        for sweep in &bench.sweeps {
+            map.lower_within(sweep.capsule(), |point| {
+                sweep.height_nm(point).max(-bench.film_nm.unwrap_or(f64::INFINITY))
+            });
         }
         map
     }

@@ -65,6 +65,11 @@ impl Tool {
         Self { sample, probed_at: None, ground_nm: 0.0, lanes: Lanes::default(), sweep: None }
     }
 
+    /// The height of what last bore the tool, from the uncut surface.
+    pub fn ground_nm(&self) -> f64 {
+        self.ground_nm
+    }
+
     pub fn lift(&mut self) {
         self.probed_at = None;
     }

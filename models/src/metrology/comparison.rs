@@ -8,12 +8,14 @@ use super::lines::swapped;
 use super::planned::{NOBODY, Planned};
 pub use super::registration::Pose;
 use super::registration::{Registration, register};
-use super::{Doubt, Measurement, summarise};
+use super::{Doubt, Measurement, summarise, wide};
 use crate::planning::plan::Plan;
 use crate::planning::surface::HeightMap;
 
 /// The plan must explain this share of the image, once that is levelled and rid of dust.
 const LEAST_EXPLAINED: f64 = 0.25;
+/// Below this, the levelling may have taken a part of a wide cut for the scanner's bow.
+const WELL_EXPLAINED: f64 = 0.97;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Comparison {
@@ -39,9 +41,14 @@ pub fn compare(image: &HeightMap, plan: &Plan) -> Result<Comparison, NoMatch> {
     if image.heights_nm.is_empty() || plan.external.is_some() {
         return Err(NoMatch);
     }
-    let mut levelling = Levelling::new(image);
-    let Registration { pose, explained, repeats } =
-        register(&levelling.upright(levelling.map.clone()), plan).ok_or(NoMatch)?;
+    let levelling = Levelling::new(image);
+    let blind = register(&levelling.upright(levelling.map.clone()), plan).map(|found| (levelling, found));
+    let is_doubtful = blind.as_ref().is_none_or(|(_, found)| found.explained < WELL_EXPLAINED);
+    let guided = (is_doubtful && plan.cuts.iter().any(|cut| cut.engaged < 1.0))
+        .then(|| wide::levelled(image, plan))
+        .flatten();
+    let best = guided.into_iter().chain(blind).max_by(|a, b| a.1.explained.total_cmp(&b.1.explained));
+    let (mut levelling, Registration { pose, explained, repeats }) = best.ok_or(NoMatch)?;
     let in_lines = if levelling.repairs.lines_run_down { swapped } else { std::convert::identity };
     let planned = Planned::new(plan, &levelling.map, |point| in_lines(pose.to_image(point)));
     levelling.follow(&planned.ground());

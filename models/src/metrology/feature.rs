@@ -219,7 +219,7 @@ impl Site<'_> {
             {
                 Kind::Area
             }
-            _ if cuts.iter().any(|cut| cut.engaged < 1.0) => Kind::Area,
+            _ if cuts.iter().any(|cut| cut.engaged < 1.0 || cut.ground_nm().is_some()) => Kind::Area,
             [only] if only.length_um() < DOT_WIDTHS * width_um => Kind::Dot,
             _ => Kind::Path,
         };

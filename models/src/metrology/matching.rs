@@ -276,8 +276,7 @@ impl Lines {
 pub fn locate_on(image: &HeightMap, map: &SampleMap) -> Result<Match, Doubt> {
     let grooves = || map.grooves().iter();
     let width_um = grooves().map(|groove| groove.trench.width_nm / 1000.0).fold(f64::INFINITY, f64::min);
-    let depth_nm =
-        grooves().map(|groove| map.floor_nm(groove)).fold(0.0, f64::max);
+    let depth_nm = grooves().map(|groove| map.floor_nm(groove)).fold(0.0, f64::max);
     locate(
         image,
         &|extent, pixels| map.surface(extent, pixels),

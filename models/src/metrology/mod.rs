@@ -12,12 +12,14 @@ pub mod matching;
 mod planned;
 pub mod pull_off;
 mod registration;
+pub mod remainder;
 mod roughness;
 mod section;
 mod shape;
 pub mod sighting;
 pub mod trace;
 mod trench;
+mod wide;
 
 pub use doubt::{Doubt, too_coarse};
 pub use level::Repairs;

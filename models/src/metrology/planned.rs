@@ -41,14 +41,22 @@ impl Planned {
         };
         for layer in 0..=plan.passes.iter().map(|pass| pass.layer).max().unwrap_or(0) {
             let mut floor = blank();
+            let mut joined = None;
             for (index, cut) in
-                plan.cuts.iter().enumerate().filter(|(_, cut)| plan.passes[cut.pass].layer == layer)
+                plan.cuts.iter().enumerate().filter(|(_, cut)| plan.groove(cut, 0).layer == layer)
             {
+                // Where the passes are cut one by one, an area's finishing comes long after its clearing.
+                joined = if cut.follows {
+                    joined
+                } else {
+                    cut.ground_nm().and_then(|_| planned.feature_at(to_image(cut.start())))
+                };
                 match planned.features.last_mut() {
-                    _ if layer > 0 => {}
+                    _ if layer > 0 || joined.is_some() => {}
                     Some(last) if cut.follows && last.end == index => last.end += 1,
                     _ => planned.features.push(index..index + 1),
                 }
+                let feature = joined.or(planned.features.len().checked_sub(1)).filter(|_| layer == 0);
                 let (width_um, mut along_um) = (plan.width_um(cut), 0.0);
                 for (leg, (from, to)) in cut.legs().enumerate() {
                     let reach = Capsule {
@@ -59,10 +67,10 @@ impl Planned {
                     let is_seen =
                         Extent::around([reach.from, reach.to]).padded(reach.radius_um).meets(&image.extent);
                     if is_seen {
-                        floor.carve(reach.from, reach.to, &plan.trench(cut, leg), 0.0);
+                        floor.carve(reach.from, reach.to, &plan.groove(cut, leg).trench, 0.0);
                     }
-                    if is_seen && layer == 0 {
-                        planned.claim(reach, along_um);
+                    if let Some(feature) = feature.filter(|_| is_seen) {
+                        planned.claim(feature as u32, reach, along_um);
                     }
                     along_um += from.distance_um(to);
                 }
@@ -77,9 +85,19 @@ impl Planned {
         planned
     }
 
-    /// Gives the last feature the pixels that are nearer to this leg than to any other.
-    fn claim(&mut self, reach: Capsule, along_um: f64) {
-        let (feature, leg) = (self.features.len() as u32 - 1, self.legs.len() as u32);
+    /// The feature whose cuts have come within a width of a point of the image.
+    fn feature_at(&self, point: Point) -> Option<usize> {
+        let (from, pixel, &HeightMap { columns, rows, .. }) =
+            (point.minus(self.surface.extent.min), self.surface.pixel_um(), &self.surface);
+        let at = ((from.y_um / pixel.y_um) as usize).min(rows - 1) * columns
+            + ((from.x_um / pixel.x_um) as usize).min(columns - 1);
+        (self.surface.extent.holds(point) && self.nearest[at].widths[0] < 1.0)
+            .then_some(self.nearest[at].feature as usize)
+    }
+
+    /// Gives a feature the pixels that are nearer to this leg than to any other.
+    fn claim(&mut self, feature: u32, reach: Capsule, along_um: f64) {
+        let leg = self.legs.len() as u32;
         self.legs.push((reach, along_um));
         self.surface.each_within(reach, |at, point| {
             let (widths, old) =

@@ -2,11 +2,13 @@
 
 use super::Turn;
 use super::cusum::ln;
+use super::footing::{Footing, ON_SUBSTRATE};
 use super::forecast::{self, Terms};
 use super::limits::{CutLimits, KnownChip};
 use super::rules::{Against, Known, LONG, Measure, NO_GAIN, Rule};
 use super::usual::{Reading, Usual};
 use crate::monitor::fault::{Fault, FaultKind};
+use crate::process::force::Forces;
 
 /// The stated rate is one false trip in 5000 cuts. A cut gives about twenty independent looks, and a normal scatter passes
 /// this many standard deviations once in 100,000.
@@ -198,8 +200,12 @@ impl<'a> Look<'a> {
             }
             _ => measured_v / off.exp(),
         };
-        let cause =
-            if by_prediction && self.has_no_gain() { NO_GAIN[usize::from(rises)] } else { rule.cause };
+        let footing = self.limits.footing_of(Forces { lateral_v: chip.lateral_v, normal_v: chip.normal_v });
+        let cause = match footing {
+            Footing::Substrate if !rises && !self.limits.steady => ON_SUBSTRATE,
+            _ if by_prediction && self.has_no_gain() => NO_GAIN[usize::from(rises)],
+            _ => rule.cause,
+        };
         Fault::new(if rises { FaultKind::ForceHigh } else { FaultKind::ForceLow }, cause)
             .with(measured_v, expected_v, "V")
     }

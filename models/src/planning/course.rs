@@ -21,6 +21,8 @@ const PLACE_SHARE: f64 = 0.01;
 const PLACE_S: f64 = 0.005;
 /// A cut with less fresh material than this takes to cross may show no chip.
 const SLIGHT_S: f64 = 0.01;
+/// A stroke along a band shows a chip if it has nothing ahead for less than this share of its length.
+const BORNE_IN_GROOVES: f64 = 0.1;
 
 /// What a cut meets, as distances along it in µm.
 #[derive(Debug, Clone, PartialEq)]
@@ -103,12 +105,19 @@ impl Course {
             let in_grooves_um: f64 = grooves_um.iter().map(|um| um.end - um.start).sum();
             // The landing itself takes most of a cut that is shorter than the tool is wide.
             let slight_um = um(SLIGHT_S).max(terrain.width_um);
+            // A stroke round an area has no fresh ground, but a wide band gives it a chip from end to end.
+            let rides_a_band = terrain.fresh_um.is_empty() && length_um > 2.0 * terrain.width_um;
+            let is_borne = rides_a_band && in_grooves_um < BORNE_IN_GROOVES * length_um;
             outline = Some(Outline {
                 certain_s,
                 dips_until_s: last_dip_um.map_or(0.0, |at_um| (latest(at_um) - first_um) / feed_um_s),
                 in_grooves_s: in_grooves_um / feed_um_s,
-                slight: terrain.fresh_um.iter().all(|fresh| fresh.end - fresh.start < slight_um),
+                slight: !is_borne && terrain.fresh_um.iter().all(|fresh| fresh.end - fresh.start < slight_um),
             });
+            // A slight cut is not timed by its chip, so nothing can be expected of any place along a long one.
+            if rides_a_band && !is_borne {
+                grooves_um = whole().collect();
+            }
             grooves_um.retain(|groove| groove.end - groove.start > um(BRIEF_GROOVE_S));
             for range in dips_um.iter_mut().chain(&mut grooves_um) {
                 *range = earliest(range.start)..latest(range.end);

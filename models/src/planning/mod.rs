@@ -5,6 +5,7 @@ pub mod course;
 pub mod depth_hold;
 pub mod drawing;
 pub mod economy;
+pub mod film;
 mod guarded;
 pub mod heading;
 pub mod machining;

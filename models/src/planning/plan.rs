@@ -6,10 +6,15 @@ use crate::monitor::{Companion, CutLimits, Tuning};
 use crate::planning::course::{Course, Terrain};
 use crate::planning::economy::{Bill, Costs};
 use crate::planning::pattern::{Crossings, Cut, Point, subtract};
+use crate::planning::sample_map::Groove;
 use crate::planning::solve::Goal;
 use crate::process::force::Forces;
 use crate::process::profile::Profile;
 use crate::process::{Condition, Trench};
+
+/// A stroke round an area takes the band that the strokes before it have left. Where that is narrower than this share of
+/// its width, its course expects no chip.
+const OUTLINE_ENGAGED: f64 = 0.15;
 
 /// One condition, and what the profile expects of it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,7 +52,7 @@ impl Operation {
     }
 }
 
-/// The cuts that share a condition and a layer. They are made together.
+/// The cuts that share a condition and a layer.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Pass {
     pub operation: Operation,
@@ -60,7 +65,7 @@ pub struct Pass {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Plan {
     pub profile: Profile,
-    /// At least one, in cutting order.
+    /// At least one, in the order in which they are first used.
     pub passes: Vec<Pass>,
     pub stop_criterion_percent: f64,
     /// How much deeper an adaptive feed may cut.
@@ -107,12 +112,32 @@ impl Plan {
         Trench { depth_nm: cut.setpoint_nn(leg).map_or(trench.depth_nm, lighter), ..trench }
     }
 
+    /// One leg as it shapes the surface. On a slope its floor is known, so it counts from the top and adds to no layer.
+    pub fn groove(&self, cut: &Cut, leg: usize) -> Groove {
+        let (trench, ends) = (self.trench(cut, leg), [cut.points()[leg], cut.points()[leg + 1]]);
+        match cut.load(leg).and_then(|load| load.ground_nm) {
+            Some(ground_nm) => Groove {
+                job: 0,
+                layer: 0,
+                ends,
+                trench: Trench { depth_nm: f64::from(ground_nm) + trench.depth_nm, ..trench },
+            },
+            None => Groove { job: 0, layer: self.passes[cut.pass].layer, ends, trench },
+        }
+    }
+
+    pub(crate) fn grooves(&self, cut: &Cut) -> impl Iterator<Item = Groove> {
+        (0..cut.points().len() - 1).map(move |leg| self.groove(cut, leg))
+    }
+
     /// The least share of its pass's lateral force that a healthy cut may show.
     pub fn least_force(&self, cut: &Cut) -> f64 {
         let shallowest_nm = (0..cut.points().len() - 1)
             .map(|leg| self.trench(cut, leg).depth_nm)
             .fold(f64::INFINITY, f64::min);
-        (cut.engaged * shallowest_nm / self.operation(cut).trench.depth_nm)
+        let goes_round = cut.engaged == 1.0 && cut.ground_nm().is_some();
+        (if goes_round { OUTLINE_ENGAGED } else { cut.engaged } * shallowest_nm
+            / self.operation(cut).trench.depth_nm)
             .powf(self.profile.process.exponents().lateral)
     }
 
@@ -154,20 +179,38 @@ impl Plan {
     }
 
     pub fn bill(&self) -> Bill {
-        let bill = |(pass, (_, cut_um)): (&Pass, (u32, f64))| {
-            self.costs.bill(cut_um, pass.operation.condition.feed_um_s, pass.operation.tip_life_um)
+        // What the lighter loads of each pass spare the tip, as a length at its own.
+        let mut spared_um = vec![0.0; self.passes.len()];
+        for cut in self.cuts.iter().filter(|cut| cut.setpoint_nn(0).is_some()) {
+            spared_um[cut.pass] +=
+                cut.length_um() * (1.0 - self.operation(cut).tip_life_um / self.life_um(cut));
+        }
+        let bill = |((pass, (_, cut_um)), spared_um): ((&Pass, (u32, f64)), f64)| {
+            let longer = if spared_um == 0.0 { 1.0 } else { cut_um / (cut_um - spared_um) };
+            self.costs.bill(cut_um, pass.operation.condition.feed_um_s, longer * pass.operation.tip_life_um)
         };
-        self.passes.iter().zip(self.pass_totals()).map(bill).fold(Bill::default(), |sum, bill| Bill {
-            tips: sum.tips + bill.tips,
-            cutting_s: sum.cutting_s + bill.cutting_s,
-            time_s: sum.time_s + bill.time_s,
-            cost: sum.cost + bill.cost,
+        self.passes.iter().zip(self.pass_totals()).zip(spared_um).map(bill).fold(
+            Bill::default(),
+            |sum, bill| Bill {
+                tips: sum.tips + bill.tips,
+                cutting_s: sum.cutting_s + bill.cutting_s,
+                time_s: sum.time_s + bill.time_s,
+                cost: sum.cost + bill.cost,
+            },
+        )
+    }
+
+    /// How far a tip would go at a cut's mean load.
+    fn life_um(&self, cut: &Cut) -> f64 {
+        let Operation { condition, tip_life_um, .. } = *self.operation(cut);
+        cut.setpoint_nn(0).map_or(tip_life_um, |_| {
+            self.profile.wear.life_um(cut.mean_of(condition), self.stop_criterion_percent)
         })
     }
 
     /// The share of a tip's life that these cuts take.
     pub fn life_share(&self, cuts: Range<usize>) -> f64 {
-        self.cuts[cuts].iter().map(|cut| cut.length_um() / self.operation(cut).tip_life_um).sum()
+        self.cuts[cuts].iter().map(|cut| cut.length_um() / self.life_um(cut)).sum()
     }
 
     /// The cuts from `index` on that one tip should make: the feature that starts there, if a new tip would last it.
@@ -215,12 +258,12 @@ impl Plan {
         &self.cuts[..self.cuts_per_pattern.min(self.cuts.len())]
     }
 
-    /// The cuts of the pass that `index` is in, within its repeat.
+    /// The run of cuts about `index` that have its pass, within its repeat.
     pub fn stretch_around(&self, index: usize) -> Range<usize> {
-        let (repeat_start, pass) = (index - index % self.cuts_per_pattern, self.cuts[index].pass);
-        let pattern = self.pattern();
-        repeat_start + pattern.partition_point(|cut| cut.pass < pass)
-            ..repeat_start + pattern.partition_point(|cut| cut.pass <= pass)
+        let (at, pattern) = (index % self.cuts_per_pattern, self.pattern());
+        let is_alike = |cut: &&Cut| cut.pass == pattern[at].pass;
+        index - pattern[..at].iter().rev().take_while(is_alike).count()
+            ..index + pattern[at..].iter().take_while(is_alike).count()
     }
 
     /// The stretches of cut `index` that lie in fresh material. `crossings` must be of [`Self::pattern`].
@@ -248,9 +291,14 @@ impl Plan {
             )
         });
         let cutting_um = subtract(whole(), subtract(whole(), [left, right, fresh_um.clone()].concat()));
+        let [fresh_um, cutting_um] = [fresh_um, cutting_um].map(|um| subtract(um, cut.slight_um()));
+        Terrain { fresh_um, cutting_um, width_um, floor_um: self.floor_nm(cut) / 1000.0 }
+    }
+
+    /// How far the deepest floor of a cut lies below the uncut surface.
+    pub fn floor_nm(&self, cut: &Cut) -> f64 {
         let depth_nm = self.operation(cut).trench.depth_nm;
-        let floor_um = (cut.ground_nm().unwrap_or(f64::from(self.passes[cut.pass].layer) * depth_nm) + depth_nm) / 1000.0;
-        Terrain { fresh_um, cutting_um, width_um, floor_um }
+        cut.ground_nm().unwrap_or(f64::from(self.passes[cut.pass].layer) * depth_nm) + depth_nm
     }
 
     fn share_a_layer(&self, cut: &Cut, other: &Cut) -> bool {

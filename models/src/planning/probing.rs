@@ -1,5 +1,7 @@
 //! Where and how fast the cutting tip slides, lightly and with no vibration, to feel the surface.
 
+use std::cmp::Reverse;
+
 use super::pattern::{Cut, Extent, Point};
 use super::plan::Plan;
 use super::sample_map::{Groove, SampleMap};
@@ -18,6 +20,8 @@ const BLOCKS_ACROSS: f64 = 30.0;
 pub const GROUND_WIDTHS: std::ops::Range<f64> = 0.75..1.1;
 /// So many places along a cut are tried for one that is clear.
 const PLACES: u32 = 12;
+/// Where the load changes along a cut, it is measured at a place whose grooves differ by less than this share.
+const ONE_DEPTH: f64 = 0.06;
 
 /// The load at which a tip that should bear `load_nn` is retracted.
 pub fn guard_nn(load_nn: f64) -> f64 {
@@ -92,10 +96,9 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(plan: &Plan, reach: Extent) -> Self {
-        let legs = (0..).zip(&plan.cuts).flat_map(|(job, cut)| {
-            let (layer, trench) = (plan.passes[cut.pass].layer, plan.operation(cut).trench);
-            cut.legs().map(move |ends| Groove { job, layer, ends: ends.into(), trench })
-        });
+        let legs = (0..)
+            .zip(&plan.cuts)
+            .flat_map(|(job, cut)| plan.grooves(cut).map(move |groove| Groove { job, ..groove }));
         Self { own: SampleMap::new(legs.collect()), reach }
     }
 
@@ -108,25 +111,58 @@ impl Survey {
         [index, cuts_done]: [usize; 2],
         attempt: u32,
     ) -> Option<Traverse> {
+        let is_on_top = plan.passes[plan.cuts[index].pass].layer == 0;
+        is_on_top.then(|| self.find(plan, others, [index, cuts_done], attempt, None))?
+    }
+
+    /// The same, from the uncut surface down to a cut's floor, whatever layers and walls lie between.
+    pub fn to_the_floor(
+        &self,
+        plan: &Plan,
+        others: &SampleMap,
+        cuts: [usize; 2],
+        attempt: u32,
+    ) -> Option<Traverse> {
+        [1.0, 1.5, 2.2, 3.3]
+            .into_iter()
+            .find_map(|widths| self.find(plan, others, cuts, attempt, Some(widths)))
+    }
+
+    /// With `widths`, the trench is taken to be that many times as wide at the surface, and of any depth.
+    fn find(
+        &self,
+        plan: &Plan,
+        others: &SampleMap,
+        [index, cuts_done]: [usize; 2],
+        attempt: u32,
+        widths: Option<f64>,
+    ) -> Option<Traverse> {
         const GOLDEN: f64 = 0.618_033_988_749_895;
         let cut = &plan.cuts[index];
-        if plan.passes[cut.pass].layer > 0 || cut.setpoint_nn(0).is_some() {
-            return None;
-        }
         let margin_um = 0.2 * plan.width_um(cut);
         let made = |point| self.own.near(point, margin_um).filter(|groove| groove.job < cuts_done as i64);
         let is_ground = |point| {
             self.reach.holds(point) && made(point).chain(others.near(point, margin_um)).next().is_none()
         };
         let at_share = |share: f64| {
-            let line = across(cut, plan.operation(cut).trench, share)?;
+            let mut line = across(plan, cut, share)?;
+            if let Some(widths) = widths {
+                (line.trench.width_nm, line.trench.depth_nm) =
+                    (widths * line.trench.width_nm, plan.floor_nm(cut));
+            }
             let is_open = |side: f64| {
                 [GROUND_WIDTHS.start, GROUND_WIDTHS.end]
                     .iter()
                     .all(|widths| is_ground(line.at(side * widths)))
             };
-            let one_depth = |groove: &Groove| groove.layer == 0 && groove.trench == line.trench;
-            if !made(line.centre).all(one_depth) || others.near(line.centre, margin_um).next().is_some() {
+            let one_depth = |groove: &Groove| {
+                groove.layer == 0
+                    && groove.trench.width_nm == line.trench.width_nm
+                    && (groove.trench.depth_nm / line.trench.depth_nm - 1.0).abs() < ONE_DEPTH
+            };
+            if !(widths.is_some() || made(line.centre).all(one_depth))
+                || others.near(line.centre, margin_um).next().is_some()
+            {
                 return None;
             }
             let turned = Traverse { across: Point::default().minus(line.across), ..line };
@@ -145,13 +181,16 @@ impl Survey {
             })
         };
         let shares = (0..PLACES).map(|place| (0.5 + GOLDEN * f64::from(attempt + 5 * place)).fract());
-        shares.filter_map(at_share).min_by_key(|line| !line.two_sided)
+        shares
+            .filter_map(at_share)
+            .min_by_key(|line| (!line.two_sided, Reverse((line.trench.depth_nm * 10.0) as u32)))
     }
 }
 
 /// One-sided, `share` of the way along the middle of the cut.
-fn across(cut: &Cut, trench: Trench, share: f64) -> Option<Traverse> {
-    let (from, to) = cut.after(cut.length_um() * (0.1 + 0.8 * share))?.legs().next()?;
+fn across(plan: &Plan, cut: &Cut, share: f64) -> Option<Traverse> {
+    let rest = cut.after(cut.length_um() * (0.1 + 0.8 * share))?;
+    let ((from, to), trench) = (rest.legs().next()?, plan.trench(&rest, 0));
     let (sin, cos) = from.heading_deg(to).to_radians().sin_cos();
     Some(Traverse { centre: from, across: Point::new(-sin, cos), trench, two_sided: false, returns: true })
 }

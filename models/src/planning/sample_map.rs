@@ -75,8 +75,11 @@ impl SampleMap {
 
     fn depth_above_nm(&self, point: Point, layer: u32) -> f64 {
         let mut layers_nm = Vec::new();
-        for Groove { layer, ends: [from, to], trench, .. } in self.near(point, 0.0).filter(|groove| groove.layer < layer) {
-            let (at, offset_um) = (*layer as usize, Capsule { from: *from, to: *to, radius_um: 0.0 }.distance_um(point));
+        for Groove { layer, ends: [from, to], trench, .. } in
+            self.near(point, 0.0).filter(|groove| groove.layer < layer)
+        {
+            let (at, offset_um) =
+                (*layer as usize, Capsule { from: *from, to: *to, radius_um: 0.0 }.distance_um(point));
             layers_nm.resize(layers_nm.len().max(at + 1), 0.0);
             layers_nm[at] = trench.depth_at_nm(1000.0 * offset_um).max(layers_nm[at]);
         }

@@ -141,12 +141,9 @@ impl Plan {
 
     /// The same, in another frame than the stage's.
     pub fn surface_under(&self, placement: Placement, extent: Extent, pixels: usize) -> HeightMap {
-        let legs = self.cuts.iter().flat_map(|cut| {
-            let leg = move |(leg, (from, to))| {
-                (self.passes[cut.pass].layer, [from, to].map(|end| placement.of(end)), self.trench(cut, leg))
-            };
-            cut.legs().enumerate().map(leg)
-        });
+        let grooves = self.cuts.iter().flat_map(|cut| self.grooves(cut));
+        let legs =
+            grooves.map(|groove| (groove.layer, groove.ends.map(|end| placement.of(end)), groove.trench));
         carved(legs.collect(), extent, pixels)
     }
 }

@@ -18,14 +18,18 @@ PROFILE_FILE = "profile.toml"
 
 @dataclass(frozen=True)
 class Target:
-    """The trench that is wanted. nanomill works out the parameters."""
+    """The trench that is wanted. nanomill works out the parameters.
 
-    depth_nm: float
+    With `through`, leave the depth out, and give `Job.of` a `film={"thickness_nm": ...}`.
+    """
+
+    depth_nm: float | None = None
     width_nm: float | None = None
     optimize: str | None = None
     hold_depth: bool | None = None
     multipass: bool | None = None
     stop_criterion_percent: float | None = None
+    through: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 use axum::extract::State;
 use axum::response::Response;
 use nanomill_config::Source;
-use nanomill_config::job::{JobFiles, Style};
+use nanomill_config::job::{Design, JobFiles, Style};
 use nanomill_formats::{afm_export, preview};
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Plan;
@@ -49,8 +49,10 @@ impl Draft {
 
 pub(super) async fn plan(State(api): State<Api>, WithFiles(draft): WithFiles<Draft>) -> Answer {
     answer::json(&api, move |service| {
-        let (job, view) = service.jobs.lay_out(&draft.files()?)?;
-        let preview = (!draft.brief).then(|| preview::svg(&job.name, &job.plan, preview::SCREEN_PIXELS).ok());
+        let (Design { job, target, .. }, view) = service.jobs.design(&draft.files()?)?;
+        let preview = (!draft.brief).then(|| {
+            preview::svg_against(&job.name, (&job.plan, &target), preview::SCREEN_PIXELS, None).ok()
+        });
         Ok(json!({ "name": job.name, "plan": view, "toolpath": toolpath(&job.plan), "preview_svg": preview }))
     })
     .await

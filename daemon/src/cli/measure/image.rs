@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use nanomill_config::job::{Design, Job};
 use nanomill_formats::scan::{self, Options, Scan};
 use nanomill_formats::text;
 use nanomill_models::metrology::{self, comparison};
@@ -16,7 +17,8 @@ use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::values::svg_path;
 use crate::cli::{job_file, show};
 use crate::planning;
-use crate::text::sentence;
+use crate::service::views;
+use crate::text::{against_drawing, sentence};
 
 const MAX_IMAGE_BYTES: usize = 1 << 30;
 
@@ -74,6 +76,10 @@ impl ScanOptions {
 }
 
 impl ScanArgs {
+    pub(in crate::cli) fn new(file: PathBuf, options: ScanOptions) -> Self {
+        Self { file, options }
+    }
+
     pub fn read(&self) -> Result<Scan> {
         let (Image { content, channel, xy_unit, z_unit, .. }, converted) = self.options.load(&self.file)?;
         let mut scan = scan::read_with(&content, &Options { channel, xy_unit, z_unit })
@@ -89,15 +95,24 @@ fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
 
 pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
+    let mut against = None;
     let mut compare = |path: &PathBuf| {
         let files = job_file::read(path)?;
-        let plan = planning::plan(&files, &common.rig_for(&files)?)?.plan;
+        let rig = common.rig_for(&files)?;
+        let Design { job: Job { plan, .. }, target, .. } =
+            planning::design(&files, &rig, planning::style(&rig))?;
         let coarse = metrology::too_coarse(&map, &plan);
         notes.extend(coarse.as_deref().map(|note| sentence(note).trim_end_matches('.').to_owned()));
         let also = coarse.map(|note| format!(". {}", sentence(&note))).unwrap_or_default();
-        comparison::compare(&map, &plan).map_err(|cause| {
+        let mut found = comparison::compare(&map, &plan).map_err(|cause| {
             Failure::bad_input(format!("{name}: {cause}. {}{also}", findings::NO_MATCH_REMEDY))
-        })
+        })?;
+        found
+            .features
+            .iter_mut()
+            .for_each(|feature| feature.planned_depth_nm = target.stopped_nm(feature.planned_depth_nm));
+        against = found.against(&target, plan.widest_um()).as_ref().map(views::against_drawing);
+        Ok::<_, Failure>(found)
     };
     let compared = args.job.as_ref().map(&mut compare).transpose()?;
     let found =
@@ -131,6 +146,7 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
         "other_hollows": found.other_hollows, "doubtful": doubtful, "notes": notes,
     });
     compared.iter().for_each(|compared| findings::add_comparison(&mut value, compared));
+    against.iter().for_each(|against| value["against_drawing"] = json!(against));
     Ok(common.answer(&value, || {
         let facts = show::facts([
             ("Size", format!("{} × {} pixels, {width_um:.3} × {height_um:.3} µm", map.columns, map.rows)),
@@ -139,6 +155,7 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
                 "Levelled",
                 format!("Sa {:.3} nm, Sq {:.3} nm, Sz {:.3} nm", found.sa_nm, found.sq_nm, found.sz_nm),
             ),
+            ("Against the drawing", against.as_ref().map(against_drawing).unwrap_or_default()),
         ]);
         let table = compared
             .as_ref()

@@ -161,7 +161,10 @@ fn described(sample: &Sample) -> String {
         ("Cut", quantity(sample.cut_um, "µm")),
         ("Tip offset", offset),
     ];
-    let notes = sample.notes.iter().map(|note| ("Note", note.clone()));
+    let film = sample
+        .film_nm
+        .map(|nm| ("Film", format!("{nm} nm thick, and its substrate is {}", sample.substrate)));
+    let notes = film.into_iter().chain(sample.notes.iter().map(|note| ("Note", note.clone())));
     let images = sample
         .images
         .iter()

@@ -178,6 +178,32 @@ pub fn depth_not_held(expected_nm: f64, planned_nm: f64) -> NewAlert {
     )
 }
 
+pub fn not_through(depth_nm: f64, film_nm: f64) -> NewAlert {
+    let (cause, remedy) = match depth_nm < film_nm {
+        true => (
+            "short of",
+            "The rig cuts too shallow, the tip is worn, or the film is thinner than the job says. Image the cut to see which.",
+        ),
+        false => {
+            ("below", "The film is thicker than the job says. Measure it, and correct film.thickness_nm.")
+        }
+    };
+    let message =
+        format!("The tip found a floor {cause} where the substrate should be, so the film may not be open.");
+    with(alert(Notice::DepthNotHeld, Severity::Warning, message, remedy), depth_nm, film_nm, "nm")
+}
+
+/// A lower layer that finds no film has no chip at all, just as a dead tip has none. `floor_nm` is for such a layer.
+pub fn perhaps_no_film(mut alert: NewAlert, floor_nm: Option<f64>) -> NewAlert {
+    if let Some(floor_nm) =
+        floor_nm.filter(|_| alert.kind == FaultKind::ForceLow.into() && !alert.message.contains("substrate"))
+    {
+        alert.message +=
+            &format!(" This cut goes down to {floor_nm:.0} nm, so the tip may also have met the substrate.");
+    }
+    alert
+}
+
 pub fn not_learned(condition: &str) -> NewAlert {
     let message =
         format!("This tip's first cuts at {condition} disagree, so no force level was learned from them.");

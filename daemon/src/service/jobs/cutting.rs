@@ -24,6 +24,7 @@ use super::orders::{Issued, Orders, is_even};
 use super::recordings;
 use super::start::Assignment;
 use super::stop::{self, Stop};
+use super::through;
 use crate::commission::DWELL_S;
 use crate::machine;
 use crate::service::alerts::messages::NewAlert;
@@ -56,6 +57,8 @@ pub(super) struct Cutting {
     out_of_band: usize,
     /// The last steady turn, for the report.
     shown: Option<ShownTurn>,
+    /// For a job that opens a film.
+    through: Option<through::Opening>,
     stop: Option<Stop>,
 }
 
@@ -112,6 +115,10 @@ impl Operation for Cutting {
     fn alert(&self, outcome: &Outcome, of_fault: Option<NewAlert>) -> Option<NewAlert> {
         let of_fault =
             of_fault.map(|alert| messages::warning_of_a_recut(alert, self.orders.assignment.job.place));
+        let Assignment { plan, job, .. } = &self.orders.assignment;
+        let below = plan.cuts.get(job.place.cuts_done as usize).filter(|cut| plan.passes[cut.pass].layer > 0);
+        let of_fault =
+            of_fault.map(|alert| messages::perhaps_no_film(alert, below.map(|cut| plan.floor_nm(cut))));
         let alert = of_fault.or_else(|| self.stop.as_ref()?.alert(outcome))?;
         Some(NewAlert { at: self.stopped_at, ..alert })
     }
@@ -144,6 +151,7 @@ impl Cutting {
         Self {
             context: Arc::clone(context),
             gauging: Gauging::new(&context.rig, &assignment, forecast.left_s(0.0)[1]),
+            through: through::Opening::new(&context.rig, &assignment),
             orders: Orders::new(context, db, assignment),
             forecast,
             rate_hz: 1.0,
@@ -186,7 +194,11 @@ impl Cutting {
         if self.stop.is_some() {
             return Order::Finish;
         }
-        if let Some(order) = self.measurement() {
+        let floor = self
+            .through
+            .as_mut()
+            .and_then(|through| through.measurement(&self.context.rig, &self.orders.assignment));
+        if let Some(order) = floor.or_else(|| self.measurement()) {
             return Order::Trace(order);
         }
         if std::mem::take(&mut self.pull_off_due) {
@@ -225,10 +237,25 @@ impl Cutting {
     }
 
     fn traced(&mut self, touches: &[Touch]) {
+        if let Some(((lengths, depth_nm), film_nm)) =
+            self.through.as_mut().and_then(|through| Some((through.traced(touches)?, through.thickness_nm())))
+        {
+            self.write(|runner, db| {
+                let job = &runner.orders.assignment.job;
+                store::through::add(db, job.id, lengths)?;
+                let alert = (lengths.unopened_um > 0.0).then(|| messages::not_through(depth_nm, film_nm));
+                alert.iter().try_for_each(|alert| runner.context.alerts.raise_once(db, alert, Some(job)))
+            });
+        }
         let Some((line, gauging)) = self.traverse.take().zip(self.gauging.as_mut()) else { return };
         match trace::section(&line, touches, gauging.probe.load_nn).zip(gauging.last) {
             Some((found, made)) => {
-                self.write(|_, db| depths::add(db, made.cut_id, found.depth_nm, found.error_nm, "tip"))
+                // The cut is on record under its pass's load, and the place may have had a lighter one.
+                let plan = &self.orders.assignment.plan;
+                let scale = plan.operation(&plan.cuts[made.index]).trench.depth_nm / line.trench.depth_nm;
+                self.write(|_, db| {
+                    depths::add(db, made.cut_id, scale * found.depth_nm, scale * found.error_nm, "tip")
+                })
             }
             None => gauging.missed_the_floor(),
         }
@@ -266,7 +293,17 @@ impl Cutting {
             self.out_of_band =
                 if issued.order.limits.is_in_band(&report.stats) { 0 } else { self.out_of_band + 1 };
         }
-        self.write(|runner, db| runner.record(db, &issued, &report));
+        let (shown, made) = (issued.order.limits.footing(&report.stats), (report.cut_um, report.complete));
+        let lengths = self
+            .through
+            .as_mut()
+            .and_then(|through| through.count(&self.orders.assignment, issued.index, shown, made));
+        self.write(|runner, db| {
+            lengths
+                .iter()
+                .try_for_each(|lengths| store::through::add(db, runner.orders.assignment.job.id, *lengths))?;
+            runner.record(db, &issued, &report)
+        });
     }
 
     fn record(&self, db: &Connection, issued: &Issued, report: &CutReport) -> store::Result<()> {

@@ -9,6 +9,7 @@ use nanomill_models::metrology::comparison;
 use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::surface::HeightMap;
+use nanomill_models::planning::target::Target;
 use nanomill_proto::v1::{Alert, AlertChange, Cut, Feature, Job, MeasureJobResponse, Tip};
 
 use super::queue::Jobs;
@@ -32,6 +33,8 @@ pub struct JobRecord {
     pub profile_text: String,
     /// `None` where the rig file has changed so much that the job would now be planned otherwise.
     pub plan: Option<Plan>,
+    /// It is empty where there is no plan.
+    pub target: Target,
     pub cuts: Vec<Cut>,
     pub tips: Vec<Tip>,
     pub turn: Option<ShownTurn>,
@@ -55,7 +58,8 @@ impl Jobs {
 
     /// The same job, for the next free place if it lay on a named sample and may be moved.
     pub fn files_to_repeat(&self, id: i64) -> Result<JobFiles> {
-        let (mut files, Design { job, wishes, .. }) = (self.files(id)?, siting::stored_layout(&self.context, id)?);
+        let (mut files, Design { job, wishes, .. }) =
+            (self.files(id)?, siting::stored_layout(&self.context, id)?);
         let is_pinned =
             wishes.image.is_some() || matches!(wishes.mark, Some(Mark::At(_))) || job.plan.external.is_some();
         if self.context.records.read(samples::mounted)?.is_some()
@@ -68,7 +72,8 @@ impl Jobs {
 
     /// As far as the job has been cut.
     pub fn measure(&self, id: i64, title: &str, image: &HeightMap) -> Result<MeasureJobResponse> {
-        let mut plan = self.stored_plan(id)?;
+        let Design { job, target, .. } = siting::stored_layout(&self.context, id)?;
+        let mut plan = job.plan;
         plan.cuts.truncate(self.get(id)?.cuts_done as usize);
         if plan.cuts.is_empty() {
             return Err(ServiceError::WrongState(format!("job {id} has cut nothing yet")));
@@ -82,7 +87,7 @@ impl Jobs {
             x_um: feature.centre.x_um,
             y_um: feature.centre.y_um,
             depth_nm: feature.depth_nm,
-            planned_depth_nm: feature.planned_depth_nm,
+            planned_depth_nm: target.stopped_nm(feature.planned_depth_nm),
             width_nm: feature.width_nm,
             planned_width_nm: feature.planned_width_nm,
             doubt: feature.doubt.map(|doubt| doubt.to_string()).unwrap_or_default(),
@@ -91,6 +96,7 @@ impl Jobs {
             features: found.features.iter().map(feature).collect(),
             difference_rms_nm: found.rms_nm,
             ambiguous: found.repeats,
+            against_drawing: found.against(&target, plan.widest_um()).as_ref().map(views::against_drawing),
             picture_svg: scan::comparison_picture(&found, title).unwrap_or_default(),
         })
     }
@@ -118,10 +124,11 @@ impl Jobs {
         let job = self.get(id)?;
         let files = self.files(id)?;
         let digest = job.plan.as_ref().map(|plan| plan.toolpath_digest.clone());
-        let plan = self
-            .stored_plan(id)
-            .ok()
-            .filter(|plan| plan.external.is_none() && Some(views::digest(plan)) == digest);
+        let is_as_cut = |design: &Design| {
+            design.job.plan.external.is_none() && Some(views::digest(&design.job.plan)) == digest
+        };
+        let design = siting::stored_layout(&self.context, id).ok().filter(is_as_cut);
+        let (plan, target) = design.map(|design| (Some(design.job.plan), design.target)).unwrap_or_default();
 
         let (mut made, mut after) = (Vec::new(), None);
         while let page @ [.., (last, _)] =
@@ -152,6 +159,7 @@ impl Jobs {
             profile_text: files.profile_source()?.text,
             job_text: files.job.text,
             plan,
+            target,
             cuts: made,
             tips,
             turn: self.context.records.read(|db| turns::load(db, id))?,

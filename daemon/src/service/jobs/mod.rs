@@ -9,6 +9,7 @@ mod queue;
 mod recordings;
 mod start;
 mod stop;
+mod through;
 
 pub use job_record::JobRecord;
 pub(super) use queue::start_next;

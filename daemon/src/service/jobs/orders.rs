@@ -300,7 +300,7 @@ impl Orders {
             return wait_for(messages::tip_drifted(ratio, tip.level_factor));
         }
         self.warn(db, &tip)?;
-        let (limits, basis) = self.limits(&tip, &knowledge, &cut);
+        let (limits, basis) = self.limits(&tip, &knowledge, index, &cut);
         let (id, account) = self.write_down(db, &tip, &key, &cut, (&limits, basis))?;
         let (order, terrain, to_sample) = self.order(&tip, index, cut, limits);
         let typical = !wishes.hold_depth
@@ -379,14 +379,15 @@ impl Orders {
         Ok(())
     }
 
-    fn limits(&self, tip: &Standing, knowledge: &Knowledge, cut: &Cut) -> (CutLimits, Basis) {
+    fn limits(&self, tip: &Standing, knowledge: &Knowledge, index: usize, cut: &Cut) -> (CutLimits, Basis) {
         let (Assignment { plan, wishes, job, .. }, rig) = (&self.assignment, &self.context.rig);
         let peak =
             Forces { lateral_v: tip.model_factor * tip.operation.peak.lateral_v, ..tip.operation.peak };
         let model = Operation { peak, ..tip.operation }.limits(rig.limits.ceiling, rig.monitor);
         let supervised = job.learn && (wishes.trial || job.place.cuts_done < learning::MAX_SUPERVISED_CUTS);
-        let (limits, basis) =
-            knowledge.tighten(CutLimits { recut: job.place.recut, ..model }, tip.level_factor, supervised);
+        // On the substrate, as in an old groove, a low force proves nothing.
+        let recut = job.place.recut || self.assignment.may_meet_the_substrate(index);
+        let (limits, basis) = knowledge.tighten(CutLimits { recut, ..model }, tip.level_factor, supervised);
         (plan.eased(limits.allowing_down_to(if wishes.wear_out { WORN_OUT_FORCE } else { 1.0 }), cut), basis)
     }
 
@@ -418,6 +419,8 @@ impl Orders {
             cuts::place(db, id, cut.start(), cut.end())?;
         }
         depths::expect(db, id, tip.modelled_loss, tip.planned.trench.depth_nm, tip.expected_nm())?;
+        // Where the depth is held, the cut's loads are still to be corrected.
+        let condition = if self.assignment.wishes.hold_depth { condition } else { cut.mean_of(condition) };
         let account = Account { tip_id, profile_id: *profile_id, condition, stop_criterion_percent };
         tips::charge(db, account, id, cut.length_um())?;
         // If the process dies now, nobody will know how far the tip got.
@@ -447,9 +450,13 @@ impl Orders {
                 leeway.setpoint_nn(law, leg_nm(setpoint_nn), operation.condition.feed_um_s)
             });
         }
-        let terrain = surroundings
+        let mut terrain = surroundings
             .spoil(plan.terrain(&self.crossings, index), &plan.cuts[index])
             .after(job.place.resume_um);
+        // A companion's cuts are found by their chip, unless the plan says that there may be none.
+        if !rig.capabilities().paced && self.assignment.may_meet_the_substrate(index) {
+            (terrain.fresh_um, terrain.cutting_um) = (Vec::new(), Vec::new());
+        }
         let to_stage = plan
             .part_turn(index)
             .then(Placement { shift: Point::default().minus(site.tip_offset), ..Placement::default() });

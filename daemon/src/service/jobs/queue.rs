@@ -157,8 +157,7 @@ impl Jobs {
         if let Some(earlier) = earlier {
             return Ok(earlier);
         }
-        let (site, plan) =
-            context.records.view(|db| siting::settle(db, &context.rig, &mut design))?;
+        let (site, plan) = context.records.view(|db| siting::settle(db, &context.rig, &mut design))?;
         let path = site.sample_id.map(|_| toolpath::of(&design.job.plan));
 
         let mut store = context.records.hold();
@@ -178,6 +177,10 @@ impl Jobs {
         let id = context.records.commit(&mut store, |db| {
             let id = jobs::insert(db, &new)?;
             samples::set_site(db, id, site)?;
+            design
+                .film
+                .iter()
+                .try_for_each(|film| samples::set_film(db, film.thickness_nm, &film.substrate))?;
             path.iter().try_for_each(|path| samples::set_toolpath(db, id, path))?;
             actions::record(db, &caller.name, &format!("submitted job {id}"))?;
             Ok(id)

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nanomill_config::job::Wishes;
 use nanomill_control::rt::Latch;
+use nanomill_models::planning::film::Film;
 use nanomill_models::planning::plan::{Pass, Plan};
 use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::process::Condition;
@@ -25,6 +26,7 @@ pub(super) struct Assignment {
     pub job_text: String,
     pub plan: Plan,
     pub wishes: Wishes,
+    pub film: Option<Film>,
     pub profile_id: i64,
     pub site: Site,
     /// What other jobs have cut near it.
@@ -32,6 +34,12 @@ pub(super) struct Assignment {
     /// Whether it had paused for the part to be turned. To resume it is the operator's word that this is done.
     pub part_turned: bool,
     pub latch: Arc<Latch>,
+}
+
+impl Assignment {
+    pub fn may_meet_the_substrate(&self, index: usize) -> bool {
+        self.film.as_ref().is_some_and(|film| film.may_meet(&self.plan, &self.plan.cuts[index]))
+    }
 }
 
 /// The job is planned afresh, since the rig file may have changed.
@@ -57,8 +65,7 @@ pub(super) fn assign(
     };
     let stored = jobs::stored(store.db(), id)?.ok_or_else(gone)?;
     let (site, begun) = (samples::site(store.db(), id)?, place.cut_um > 0.0 || place.recut);
-    let design =
-        siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
+    let design = siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
     let (plan, wishes) = (&design.job.plan, &design.wishes);
     let change = change(&before, plan);
     if let Some(change) = change.as_ref().filter(|_| begun) {
@@ -89,6 +96,7 @@ pub(super) fn assign(
         job_text: stored.files.job.text,
         plan: design.job.plan,
         wishes: design.wishes,
+        film: design.film,
         profile_id: stored.profile_id,
         site,
         surroundings,

@@ -35,13 +35,17 @@ impl Scans {
         let tenants = self.context.records.read(|db| store::samples::tenants(db, sample.id))?;
         let layouts = tenants.iter().rev().filter(|tenant| tenant.job.cuts_done as usize >= MARK_CUTS);
         let mut layouts = layouts.filter_map(|tenant| stored_layout(&self.context, tenant.job.id).ok());
-        let plan = layouts.find(|design| design.wishes.mark.is_some()).map(|design| design.job.plan).ok_or_else(|| {
-            let remedy = "Give --image or --offset-um. To have one cut, put alignment_mark = true in a job";
-            ServiceError::WrongState(format!(
-                "sample \"{}\" has no alignment mark to scan for. {remedy}",
-                sample.name
-            ))
-        })?;
+        let plan = layouts
+            .find(|design| design.wishes.mark.is_some())
+            .map(|design| design.job.plan)
+            .ok_or_else(|| {
+                let remedy =
+                    "Give --image or --offset-um. To have one cut, put alignment_mark = true in a job";
+                ServiceError::WrongState(format!(
+                    "sample \"{}\" has no alignment mark to scan for. {remedy}",
+                    sample.name
+                ))
+            })?;
         Ok((Extent::of(&plan.cuts[..MARK_CUTS]), plan.trench(&plan.cuts[0], 0)))
     }
 

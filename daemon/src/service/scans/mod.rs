@@ -275,10 +275,7 @@ fn paused() -> ServiceError {
 
 /// Slow enough for every groove of `map`, with its layers.
 fn careful_um_s(probe: &Probe, map: &SampleMap) -> f64 {
-    let whole = map.grooves().iter().map(|groove| Trench {
-        depth_nm: map.floor_nm(groove),
-        ..groove.trench
-    });
+    let whole = map.grooves().iter().map(|groove| Trench { depth_nm: map.floor_nm(groove), ..groove.trench });
     whole
         .map(|trench| probe.speed_um_s(&trench))
         .reduce(f64::min)

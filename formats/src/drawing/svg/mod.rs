@@ -10,8 +10,8 @@ mod text;
 use std::collections::HashMap;
 use std::str::FromStr;
 
-use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::drawing::Selection;
+use nanomill_models::planning::pattern::{Extent, Point};
 use svgtypes::{Length, LengthUnit, ViewBox};
 use usvg::roxmltree::{Document, Node, ParsingOptions};
 use usvg::{ImageHrefResolver, Options, Resolvers, Tree};
@@ -67,7 +67,10 @@ pub(super) fn read(
         notes
             .insert(format!("coordinates this far from the origin are rounded by up to {rounding_nm:.1} nm"));
     }
-    let page = |(width, height)| Extent { min: Point::default(), max: Point::new(width * unit_um, height * unit_um) };
+    let page = |(width, height)| Extent {
+        min: Point::default(),
+        max: Point::new(width * unit_um, height * unit_um),
+    };
     let hierarchy = Hierarchy {
         top: Cell { place: "the drawing".to_owned(), figures, ..Cell::default() },
         cells: HashMap::new(),

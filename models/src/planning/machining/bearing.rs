@@ -30,7 +30,11 @@ pub(super) struct Swept {
 
 impl Swept {
     pub fn add(&mut self, cuts: &[Cut], width_um: f64) {
-        self.extend(cuts.iter().flat_map(Cut::legs).map(|(from, to)| Capsule { from, to, radius_um: width_um / 2.0 }));
+        self.extend(cuts.iter().flat_map(Cut::legs).map(|(from, to)| Capsule {
+            from,
+            to,
+            radius_um: width_um / 2.0,
+        }));
     }
 
     fn extend(&mut self, legs: impl Iterator<Item = Capsule>) {
@@ -38,7 +42,12 @@ impl Swept {
         if self.newest.len() < FEW_LEGS {
             return;
         }
-        let boxed = |leg: Capsule| Boxed::new(Rectangle::from_aabb(Extent::around([leg.from, leg.to]).padded(leg.radius_um).envelope()), leg);
+        let boxed = |leg: Capsule| {
+            Boxed::new(
+                Rectangle::from_aabb(Extent::around([leg.from, leg.to]).padded(leg.radius_um).envelope()),
+                leg,
+            )
+        };
         let mut all: Vec<Boxed> = self.newest.drain(..).map(boxed).collect();
         while let Some(tree) = self.indexed.pop_if(|tree| tree.size() <= all.len()) {
             all.extend(tree);
@@ -49,8 +58,12 @@ impl Swept {
     /// The distances along a line at which it is on fresh ground.
     fn fresh_um(&self, [from, to]: [Point; 2]) -> Vec<Range<f64>> {
         let extent = Extent::around([from, to]);
-        let indexed = self.indexed.iter().flat_map(|tree| tree.locate_in_envelope_intersecting(extent.envelope()));
-        let near = self.newest.iter().filter(|leg| Extent::around([leg.from, leg.to]).padded(leg.radius_um).meets(&extent));
+        let indexed =
+            self.indexed.iter().flat_map(|tree| tree.locate_in_envelope_intersecting(extent.envelope()));
+        let near = self
+            .newest
+            .iter()
+            .filter(|leg| Extent::around([leg.from, leg.to]).padded(leg.radius_um).meets(&extent));
         let swept_um = indexed.map(|found| &found.data).chain(near).filter_map(|leg| leg.on_line(from, to));
         subtract(std::iter::once(0.0..from.distance_um(to)), swept_um.collect())
     }
@@ -64,7 +77,11 @@ impl Swept {
             let by = Point::new(ahead * way.x_um + right * way.y_um, ahead * way.y_um - right * way.x_um);
             let fresh_um = self.fresh_um([from.shifted(by), to.shifted(by)]);
             let at = |um: f64| from.towards(to, um / length_um);
-            self.extend(fresh_um.iter().map(|um| Capsule { from: at(um.start), to: at(um.end), radius_um: width_um / 2.0 }));
+            self.extend(fresh_um.iter().map(|um| Capsule {
+                from: at(um.start),
+                to: at(um.end),
+                radius_um: width_um / 2.0,
+            }));
             for um in fresh_um {
                 let goes_on = borne_um.pop_if(|last| done_um + um.start - last.end < BRIEF_WIDTHS * width_um);
                 borne_um.push(goes_on.map_or(done_um + um.start, |last| last.start)..done_um + um.end);

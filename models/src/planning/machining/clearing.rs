@@ -5,7 +5,9 @@
 use super::bearing::{LEAST_WIDTHS, Swept};
 use super::layers::Layer;
 use super::means::{Means, ROW_BAND, Tool, flat_um, inset_um};
-use crate::planning::pattern::{self, Capsule, Cut, Edges, Extent, FillRule, Placement, Point, Region, TooManyCuts, straightened};
+use crate::planning::pattern::{
+    self, Capsule, Cut, Edges, Extent, FillRule, Placement, Point, Region, TooManyCuts, straightened,
+};
 use crate::planning::plan::{Operation, Pass};
 
 /// The fresh ground that is left inside the outline for the finishing orbit, as a share of its width. Going round an
@@ -29,7 +31,8 @@ struct Orbit {
 impl Orbit {
     fn new(Pass { operation, .. }: &Pass, layer: &Layer, means: &Means<'_>) -> Self {
         let Operation { trench, condition, .. } = operation;
-        let (width_um, lighter) = (trench.width_nm / 1000.0, &layer.thicknesses_nm[..layer.thicknesses_nm.len() - 1]);
+        let (width_um, lighter) =
+            (trench.width_nm / 1000.0, &layer.thicknesses_nm[..layer.thicknesses_nm.len() - 1]);
         let setpoints_nn = lighter.iter().map(|(_, nm)| means.setpoint_nn(*condition, *nm));
         Self {
             width_um,
@@ -42,13 +45,22 @@ impl Orbit {
 
     /// Round a ring from its lowest corner, wherever the ground to its right still bears the tool.
     fn round(&self, ring: &[Point], swept: &mut Swept, cuts: &mut Vec<Cut>) {
-        let lowest = (0..ring.len()).min_by(|a, b| ring[*a].y_um.total_cmp(&ring[*b].y_um)).unwrap_or(0);
-        let path = straightened(&[&ring[lowest..], &ring[..=lowest]].concat(), STRAIGHT_WIDTHS * self.width_um);
+        // Rounding must not choose between the corners of a level side.
+        let height_um = |at: &usize| ring[*at].y_um + 1e-3 * ring[*at].x_um;
+        let lowest = (0..ring.len()).min_by(|a, b| height_um(a).total_cmp(&height_um(b))).unwrap_or(0);
+        let path =
+            straightened(&[&ring[lowest..], &ring[..=lowest]].concat(), STRAIGHT_WIDTHS * self.width_um);
         let dot = || {
-            let (Extent { min, max }, half) = (Extent::around(ring.iter().copied()), Point::new(LEAST_WIDTHS * self.width_um / 2.0, 0.0));
+            let (Extent { min, max }, half) =
+                (Extent::around(ring.iter().copied()), Point::new(LEAST_WIDTHS * self.width_um / 2.0, 0.0));
             Cut::through(vec![min.towards(max, 0.5).minus(half), min.towards(max, 0.5).shifted(half)])
         };
-        let Some(path) = Cut::through(path).filter(|path| path.length_um() > 2.0 * LEAST_WIDTHS * self.width_um).or_else(dot) else { return };
+        let Some(path) = Cut::through(path)
+            .filter(|path| path.length_um() > 2.0 * LEAST_WIDTHS * self.width_um)
+            .or_else(dot)
+        else {
+            return;
+        };
         for um in swept.borne_um(&path, self.width_um) {
             let parts = ((um.end - um.start) / self.longest_um).ceil();
             let end_um = |part: u32| um.start + (um.end - um.start) * f64::from(part) / parts;
@@ -60,10 +72,12 @@ impl Orbit {
     fn loaded(&self, cut: Cut, heavier: &[Edges], step_um: f64) -> Cut {
         // The ends of rows scallop a border, and the more so the nearer it runs to their own heading. The tool goes over
         // it by the mean height of the scallops.
-        let margin_um = |cosine: f64| (0.95 * self.inset_um - step_um / 2.0 * cosine.powi(6)).max(self.inset_um / 4.0);
+        let margin_um =
+            |cosine: f64| (0.95 * self.inset_um - step_um / 2.0 * cosine.powi(6)).max(self.inset_um / 4.0);
         let mut legs = Vec::<(Point, f64)>::new();
         for (from, to) in cut.legs() {
-            let spans: Vec<_> = heavier.iter().map(|edges| edges.clear_um([from, to], true, margin_um)).collect();
+            let spans: Vec<_> =
+                heavier.iter().map(|edges| edges.clear_um([from, to], true, margin_um)).collect();
             let (length_um, least_um) = (from.distance_um(to), LEAST_WIDTHS * self.width_um / 4.0);
             let mut ends_um: Vec<f64> = spans.iter().flatten().flat_map(|um| [um.start, um.end]).collect();
             ends_um.retain(|um| (least_um..length_um - least_um).contains(um));
@@ -72,7 +86,9 @@ impl Orbit {
             ends_um.dedup_by(|next, kept| *next < length_um && *next - *kept < least_um);
             let first = legs.len();
             for [start_um, end_um] in ends_um.array_windows() {
-                let deepest = spans.iter().rposition(|own| own.iter().any(|um| um.contains(&((start_um + end_um) / 2.0))));
+                let deepest = spans
+                    .iter()
+                    .rposition(|own| own.iter().any(|um| um.contains(&((start_um + end_um) / 2.0))));
                 let setpoint_nn = self.setpoints_nn[deepest.map_or(0, |level| level + 1)];
                 let is_on_this_leg = legs.len() > first;
                 legs.pop_if(|(_, before_nn)| is_on_this_leg && *before_nn == setpoint_nn);
@@ -113,7 +129,9 @@ impl Clearing {
         let wide = Orbit::new(&layer.clearing, layer, means);
         let narrow = (layer.finishing != layer.clearing).then(|| Orbit::new(&layer.finishing, layer, means));
         Self {
-            core_um: narrow.as_ref().map_or(wide.inset_um, |narrow| FINISHING_BAND * narrow.width_um + wide.width_um / 2.0),
+            core_um: narrow
+                .as_ref()
+                .map_or(wide.inset_um, |narrow| FINISHING_BAND * narrow.width_um + wide.width_um / 2.0),
             wide,
             narrow,
             step_um: tool.step_um(&layer.clearing.operation.trench),
@@ -123,7 +141,12 @@ impl Clearing {
     }
 
     /// `heavier` are the parts of `region` that have each further thickness.
-    pub fn strokes(&self, region: &Region, heavier: &[&Region], max_cuts: usize) -> Result<Strokes, TooManyCuts> {
+    pub fn strokes(
+        &self,
+        region: &Region,
+        heavier: &[&Region],
+        max_cuts: usize,
+    ) -> Result<Strokes, TooManyCuts> {
         let (core, mut clearing, mut finishing) = (region.inset(self.core_um), Vec::new(), Vec::new());
         let turn_deg = if heavier.is_empty() { 0.0 } else { heading_deg(&core, heavier) };
         let mut swept = Swept::default();
@@ -168,9 +191,11 @@ impl Clearing {
         let ys_um = pattern::rows(min.y_um, max.y_um, self.step_um, max_cuts)?;
         let Some(&[first_um, second_um, ..]) = ys_um.get(..) else { return Ok(Vec::new()) };
         let (inner_um, engaged) = (&ys_um[1..ys_um.len() - 1], (second_um - first_um) / width_um);
-        let mut rows = pattern::hatch_at(rings, FillRule::EvenOdd, ROW_BAND * width_um, inner_um, engaged, max_cuts)?;
+        let mut rows =
+            pattern::hatch_at(rings, FillRule::EvenOdd, ROW_BAND * width_um, inner_um, engaged, max_cuts)?;
         rows.retain(|row| row.length_um() > LEAST_WIDTHS * width_um / 4.0);
-        let mut rows = if self.joins_rows { pattern::join_rows(rows, width_um, self.wide.longest_um) } else { rows };
+        let mut rows =
+            if self.joins_rows { pattern::join_rows(rows, width_um, self.wide.longest_um) } else { rows };
         rows.iter_mut().filter(|_| turn_deg != 0.0).for_each(|row| row.place(turn));
         Ok(rows)
     }
@@ -180,20 +205,26 @@ impl Clearing {
     fn rest(&self, narrow: &Orbit, region: &Region, core: &Region) -> Vec<Region> {
         let (inner, cleared) = (region.inset(narrow.inset_um + narrow.flat_um), self.wide.flat_um);
         let is_cleared = |corner: &Point| {
-            core.sides().any(|[from, to]| Capsule { from, to, radius_um: 0.0 }.distance_um(*corner) <= cleared)
+            core.sides()
+                .any(|[from, to]| Capsule { from, to, radius_um: 0.0 }.distance_um(*corner) <= cleared)
         };
-        if inner.is_empty() || (core.convex().is_some() && inner.convex().is_some_and(|ring| ring.iter().all(is_cleared))) {
+        if inner.is_empty()
+            || (core.convex().is_some() && inner.convex().is_some_and(|ring| ring.iter().all(is_cleared)))
+        {
             return Vec::new();
         }
         let rest = if core.is_empty() { inner } else { inner.without(&core.grown(cleared)) };
-        std::iter::successors(Some(rest), |rest| Some(rest.inset(narrow.flat_um))).take_while(|rest| !rest.is_empty()).collect()
+        std::iter::successors(Some(rest), |rest| Some(rest.inset(narrow.flat_um)))
+            .take_while(|rest| !rest.is_empty())
+            .collect()
     }
 }
 
 /// The heading of rows that crosses the borders within `core` most squarely.
 fn heading_deg(core: &Region, heavier: &[&Region]) -> f64 {
     let core = Edges::new(core.sides());
-    let is_border = |[from, to]: &[Point; 2]| [0.25, 0.75].iter().any(|share| core.enclose(from.towards(*to, *share)));
+    let is_border =
+        |[from, to]: &[Point; 2]| [0.25, 0.75].iter().any(|share| core.enclose(from.towards(*to, *share)));
     let borders: Vec<[f64; 2]> = (heavier.iter().flat_map(|region| region.sides()).filter(is_border))
         .map(|[from, to]| [from.heading_deg(to), from.distance_um(to)])
         .collect();

@@ -8,7 +8,7 @@ use crate::planning::target::{Form, Lookup, Piece};
 /// A line is part of the stack for this many of its widths beyond where it touches, which gives the finishing orbit room.
 const STUB_WIDTHS: f64 = 1.0;
 /// The rest stops this many widths short of the stub's own end. It would sink if it ran on into the groove.
-const SHORT_WIDTHS: f64 = 0.5;
+const SHORT_WIDTHS: f64 = 0.4;
 
 /// A drawing's areas, for lines to be held against.
 pub struct Neighbours<'a>(Lookup<'a>);
@@ -34,11 +34,15 @@ impl<'a> Neighbours<'a> {
             for area in self.0.near(Extent::around([from, to]).padded(width_um / 2.0)) {
                 let clear_um = self.0.edges(area).clear_um([from, to], false, |_| width_um / 2.0);
                 let met_um = subtract(std::iter::once(0.0..from.distance_um(to)), clear_um).into_iter();
-                touching_um.extend(met_um.map(|um| length_um + um.start - STUB_WIDTHS * width_um..length_um + um.end + STUB_WIDTHS * width_um));
+                touching_um.extend(met_um.map(|um| {
+                    length_um + um.start - STUB_WIDTHS * width_um..length_um + um.end + STUB_WIDTHS * width_um
+                }));
             }
             length_um += from.distance_um(to);
         }
-        let (path, whole) = (Cut::through(points.into()).filter(|_| !touching_um.is_empty())?, || std::iter::once(0.0..length_um));
+        let (path, whole) = (Cut::through(points.into()).filter(|_| !touching_um.is_empty())?, || {
+            std::iter::once(0.0..length_um)
+        });
         let mut free_um = subtract(whole(), touching_um);
         free_um.retain(|um| um.end - um.start > 2.0 * width_um);
         let short = |um: &Range<f64>| {

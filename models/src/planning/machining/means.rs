@@ -38,7 +38,14 @@ pub struct Tool {
 
 impl Tool {
     pub fn new(width_nm: f64) -> Self {
-        Self { width_nm, step_share: None, named: None, multipass: false, stepwise: false, tolerance_nm: None }
+        Self {
+            width_nm,
+            step_share: None,
+            named: None,
+            multipass: false,
+            stepwise: false,
+            tolerance_nm: None,
+        }
     }
 
     /// For two features that touch, and so are cut as one.
@@ -56,7 +63,13 @@ impl Tool {
 
     pub(super) fn key(&self) -> [u64; 7] {
         let named = self.named.map(|pass| pass.operation.condition);
-        let numbers = [Some(self.width_nm), self.step_share, self.tolerance_nm, named.map(|own| own.setpoint_nn), named.map(|own| own.feed_um_s)];
+        let numbers = [
+            Some(self.width_nm),
+            self.step_share,
+            self.tolerance_nm,
+            named.map(|own| own.setpoint_nn),
+            named.map(|own| own.feed_um_s),
+        ];
         let [width, step, tolerance, setpoint, feed] = numbers.map(|number| number.map_or(0, f64::to_bits));
         [width, step, tolerance, setpoint, feed, self.multipass.into(), self.stepwise.into()]
     }
@@ -70,7 +83,8 @@ impl Tool {
 
 /// How far from its centre a tool leaves a flat floor.
 pub(super) fn flat_um(trench: &Trench) -> f64 {
-    search::boundary(0.0, trench.width_nm / 2.0, |nm| trench.depth_at_nm(nm) >= FLAT * trench.depth_nm) / 1000.0
+    search::boundary(0.0, trench.width_nm / 2.0, |nm| trench.depth_at_nm(nm) >= FLAT * trench.depth_nm)
+        / 1000.0
 }
 
 /// How far inside a drawn edge the tool's centre runs.
@@ -102,6 +116,8 @@ pub struct Means<'a> {
     pub per_pass_s: f64,
     /// What a landing and a lift cost, where they are counted.
     pub per_cut_s: f64,
+    /// A finishing orbit must be able to cut this many times its depth, so that a shallow rig can be made up for.
+    pub headroom: f64,
     pub max_cuts: usize,
     pub max_points: usize,
     pub max_passes: usize,
@@ -120,6 +136,7 @@ impl<'a> Means<'a> {
             joins_rows: true,
             per_pass_s: 0.0,
             per_cut_s: 0.0,
+            headroom: 1.0,
             max_cuts: u32::MAX as usize,
             max_points: u32::MAX as usize,
             max_passes: u32::MAX as usize,
@@ -137,18 +154,27 @@ impl<'a> Means<'a> {
     /// The load that cuts `depth_nm` with the amplitude and feed of `condition`, and is no heavier.
     pub(super) fn setpoint_nn(&self, condition: Condition, depth_nm: f64) -> f64 {
         let is_short = |setpoint_nn| self.depth_nm(Condition { setpoint_nn, ..condition }) <= depth_nm;
-        search::boundary(self.profile.range.setpoint_nn.min.min(condition.setpoint_nn), condition.setpoint_nn, is_short)
+        search::boundary(
+            self.profile.range.setpoint_nn.min.min(condition.setpoint_nn),
+            condition.setpoint_nn,
+            is_short,
+        )
     }
 
     pub(super) fn pass(&self, condition: Condition, layer: u32) -> Pass {
-        let operation = Operation::new(self.profile, condition, self.stop_criterion_percent, self.frequency_hz);
+        let operation =
+            Operation::new(self.profile, condition, self.stop_criterion_percent, self.frequency_hz);
         Pass { operation, layer, goal: Some(self.goal) }
     }
 
     /// Of one µm, with its share of a tip.
     pub(super) fn price_per_um(&self, condition: Condition) -> f64 {
         let life_um = self.profile.wear.life_um(condition, self.stop_criterion_percent);
-        if life_um > 0.0 { self.goal.price(self.costs.bill(1.0, condition.feed_um_s, life_um)) } else { f64::INFINITY }
+        if life_um > 0.0 {
+            self.goal.price(self.costs.bill(1.0, condition.feed_um_s, life_um))
+        } else {
+            f64::INFINITY
+        }
     }
 
     pub(super) fn price_of_waiting(&self, time_s: f64) -> f64 {

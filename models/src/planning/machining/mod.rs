@@ -17,7 +17,7 @@ mod stacks;
 use std::collections::HashMap;
 
 use clearing::Clearing;
-pub use layers::{Layer, Level};
+pub use layers::{Layer, Level, PIT_WIDTHS};
 pub use lines::{Meeting, Neighbours};
 pub use means::{Means, Tool};
 use stacks::Stack;
@@ -55,8 +55,9 @@ pub struct Unreached {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Machined {
-    /// Each pass has its groups of cuts. A group is made in one go, in its own order.
-    pub passes: Vec<(Pass, Stage, Vec<Vec<Cut>>)>,
+    pub passes: Vec<(Pass, Stage)>,
+    /// The cuts of each stack, in the order that they must have.
+    pub stacks: Vec<Vec<Cut>>,
     /// For each feature, whether any of it is cut.
     pub is_cut: Vec<bool>,
     pub unreached: Vec<Unreached>,
@@ -80,7 +81,7 @@ pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<M
     let (mut kinds, mut numbers) = (Vec::<(Tool, Vec<Level>, u32)>::new(), HashMap::new());
     let mut kind_of = |stack: &Stack<'_>| {
         let levels: Vec<Level> = stack.levels(means);
-        let key: Vec<u64> = levels.iter().flat_map(|level| [level.depth_nm.to_bits(), (level.thin_um2 > 0.0).into()]).collect();
+        let key: Vec<u64> = levels.iter().flat_map(|level| level.key()).collect();
         let number = *numbers.entry((stack.tool.key(), key)).or_insert(kinds.len());
         match kinds.get_mut(number) {
             Some((_, sums, count)) => {
@@ -92,7 +93,8 @@ pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<M
         if kinds.len() > means.max_passes { Err(TooLarge { feature: stack.features[0] }) } else { Ok(number) }
     };
     let numbered = stacks.iter().map(&mut kind_of).collect::<Result<Vec<_>, _>>()?;
-    let layers: Vec<Vec<Layer>> = kinds.iter().map(|(tool, levels, count)| means.layers(tool, levels, *count)).collect();
+    let layers: Vec<Vec<Layer>> =
+        kinds.iter().map(|(tool, levels, count)| means.layers(tool, levels, *count)).collect();
     for ((_, levels, _), layers) in kinds.iter().zip(&layers) {
         made.notes.extend(layers::notes(levels, layers));
     }
@@ -102,6 +104,7 @@ pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<M
 
     for (stack, kind) in stacks.into_iter().zip(numbered) {
         let (before, too_large) = (made.cuts, |TooManyCuts| TooLarge { feature: stack.features[0] });
+        made.stacks.push(Vec::new());
         if stack.slopes.is_empty() {
             made.cut_stack(&stack, &layers[kind], &clearings[kind], means).map_err(too_large)?;
         } else {
@@ -111,25 +114,40 @@ pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<M
                 made.add(pass, Stage::Clearing, cuts, means).map_err(too_large)?;
             }
         }
+        made.stacks.last_mut().into_iter().flatten().take(1).for_each(|first| first.follows = false);
         stack.features.iter().for_each(|feature| made.is_cut[*feature] |= made.cuts > before);
     }
     Ok(made)
 }
 
 impl Machined {
-    fn add(&mut self, pass: Pass, stage: Stage, mut cuts: Vec<Cut>, means: &Means<'_>) -> Result<(), TooManyCuts> {
-        cuts.iter_mut().enumerate().for_each(|(at, cut)| cut.follows = at > 0);
+    fn add(
+        &mut self,
+        pass: Pass,
+        stage: Stage,
+        mut cuts: Vec<Cut>,
+        means: &Means<'_>,
+    ) -> Result<(), TooManyCuts> {
+        if cuts.is_empty() {
+            return Ok(());
+        }
+        let number =
+            self.passes.iter().position(|known| *known == (pass, stage)).unwrap_or(self.passes.len());
+        self.passes.extend((number == self.passes.len()).then_some((pass, stage)));
+        cuts.iter_mut().for_each(|cut| (cut.pass, cut.follows) = (number, true));
         self.cuts += cuts.len();
         self.points += cuts.iter().map(|cut| cut.points().len()).sum::<usize>();
-        match self.passes.iter_mut().find(|(other, its_stage, _)| *its_stage == stage && *other == pass) {
-            _ if cuts.is_empty() => {}
-            Some((.., groups)) => groups.push(cuts),
-            None => self.passes.push((pass, stage, vec![cuts])),
-        }
+        self.stacks.last_mut().into_iter().for_each(|stack| stack.append(&mut cuts));
         if self.cuts > means.max_cuts || self.points > means.max_points { Err(TooManyCuts) } else { Ok(()) }
     }
 
-    fn cut_stack(&mut self, stack: &Stack<'_>, layers: &[Layer], clearings: &[Clearing], means: &Means<'_>) -> Result<(), TooManyCuts> {
+    fn cut_stack(
+        &mut self,
+        stack: &Stack<'_>,
+        layers: &[Layer],
+        clearings: &[Clearing],
+        means: &Means<'_>,
+    ) -> Result<(), TooManyCuts> {
         // Where the layer above has left a flat floor at its full thickness, and the level that it stands for.
         let (mut floor, mut terraces_um) = (None::<(Region, usize)>, 0.0);
         for (number, (layer, clearing)) in layers.iter().zip(clearings).enumerate() {
@@ -148,10 +166,17 @@ impl Machined {
                 line => drawn.without(&line.grown(reach_um)),
             };
             let is_named = |extent: &Extent| {
-                strokes.finishing_line.is_empty() || extent.min.distance_um(extent.max) > NAMED_WIDTHS * tool.width_nm / 1000.0
+                strokes.finishing_line.is_empty()
+                    || extent.min.distance_um(extent.max) > NAMED_WIDTHS * tool.width_nm / 1000.0
             };
-            let extents = left.polygons().map(|rings| Extent::around(rings[0].iter().copied())).filter(is_named);
-            self.unreached.extend(extents.map(|extent| Unreached { feature: stack.features[0], extent, cut_nm: layer.ground_nm, width_nm: tool.width_nm }));
+            let extents =
+                left.polygons().map(|rings| Extent::around(rings[0].iter().copied())).filter(is_named);
+            self.unreached.extend(extents.map(|extent| Unreached {
+                feature: stack.features[0],
+                extent,
+                cut_nm: layer.ground_nm,
+                width_nm: tool.width_nm,
+            }));
 
             self.add(layer.clearing, Stage::Clearing, strokes.clearing, means)?;
             self.add(layer.finishing, Stage::Finishing, strokes.finishing, means)?;

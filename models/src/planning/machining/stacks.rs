@@ -38,7 +38,9 @@ pub(super) fn of<'a>(pieces: &[&'a Piece], tools: &[Tool]) -> Vec<Stack<'a>> {
     for &piece in pieces {
         match piece.region() {
             polygon if polygon.polygon_count() == 1 => parts.push(Part { piece, polygon }),
-            many => parts.extend(many.into_owned().into_polygons().map(|polygon| Part { piece, polygon: Cow::Owned(polygon) })),
+            many => parts.extend(
+                many.into_owned().into_polygons().map(|polygon| Part { piece, polygon: Cow::Owned(polygon) }),
+            ),
         }
     }
     let crack_um = CRACK * tools.iter().map(|tool| tool.width_nm).fold(f64::INFINITY, f64::min) / 1000.0;
@@ -50,12 +52,13 @@ pub(super) fn of<'a>(pieces: &[&'a Piece], tools: &[Tool]) -> Vec<Stack<'a>> {
             stacks.push(Stack::new(&members, only.polygon.clone(), tools, crack_um));
             continue;
         }
-        let wholes: Vec<Region> = Region::welded(members.iter().map(|part| &*part.polygon), crack_um).into_polygons().collect();
+        let wholes: Vec<Region> =
+            Region::welded(members.iter().map(|part| &*part.polygon), crack_um).into_polygons().collect();
         for (members, whole) in sorted_into(&wholes, members).into_iter().zip(wholes) {
             match members[..] {
                 [] => {}
                 [only] => stacks.push(Stack::new(&members, only.polygon.clone(), tools, crack_um)),
-                _ => stacks.push(Stack::new(&members, Cow::Owned(whole), tools, crack_um)),
+                _ => stacks.push(Stack::new(&members, Cow::Owned(whole.outset(-crack_um)), tools, crack_um)),
             }
         }
     }
@@ -67,7 +70,9 @@ fn sorted_into<'a, 'b>(wholes: &[Region], parts: Vec<&'b Part<'a>>) -> Vec<Vec<&
     if wholes.len() == 1 {
         return vec![parts];
     }
-    let boxed = |(at, whole): (usize, &Region)| GeomWithData::new(Rectangle::from_aabb(whole.extent().envelope()), at);
+    let boxed = |(at, whole): (usize, &Region)| {
+        GeomWithData::new(Rectangle::from_aabb(whole.extent().envelope()), at)
+    };
     let boxes = RTree::bulk_load(wholes.iter().enumerate().map(boxed).collect());
     let edges: Vec<Edges> = wholes.iter().map(|whole| Edges::new(whole.sides())).collect();
     let mut sorted = vec![Vec::new(); wholes.len()];
@@ -88,7 +93,12 @@ impl<'a> Stack<'a> {
         features.dedup();
         let tool = features[1..].iter().fold(tools[features[0]], |tool, feature| tool.with(tools[*feature]));
         if parts.iter().any(|part| matches!(part.piece.form, Form::Picture(..))) {
-            return Self { features, tool, steps: Vec::new(), slopes: parts.iter().map(|part| part.piece).collect() };
+            return Self {
+                features,
+                tool,
+                steps: Vec::new(),
+                slopes: parts.iter().map(|part| part.piece).collect(),
+            };
         }
         let mut depths_nm: Vec<f64> = parts.iter().map(|part| part.piece.depth_nm).collect();
         depths_nm.sort_by(f64::total_cmp);
@@ -101,10 +111,15 @@ impl<'a> Stack<'a> {
             let deep: Vec<_> = parts.iter().filter(|part| part.piece.depth_nm >= depth_nm).collect();
             let region = match deep[..] {
                 [only] => only.polygon.clone(),
-                _ => Cow::Owned(Region::welded(deep.iter().map(|part| &*part.polygon), crack_um)),
+                _ => Cow::Owned(
+                    Region::welded(deep.iter().map(|part| &*part.polygon), crack_um).outset(-crack_um),
+                ),
             };
             // A depth that the deeper ones cover is not there to be cut.
-            steps.pop_if(|(_, above)| above.area_um2() - region.area_um2() < 2.0 * crack_um * region.outline_um() && above.without(&region.grown(2.0 * crack_um)).is_empty());
+            steps.pop_if(|(_, above)| {
+                above.area_um2() - region.area_um2() < 2.0 * crack_um * region.outline_um()
+                    && above.without(&region.grown(2.0 * crack_um)).is_empty()
+            });
             steps.push((depth_nm, region));
         }
         Self { features, tool, steps, slopes: Vec::new() }
@@ -113,13 +128,18 @@ impl<'a> Stack<'a> {
     pub fn levels(&self, means: &Means<'_>) -> Vec<Level> {
         let width_um = self.tool.width_nm / 1000.0;
         let level = |(at, (depth_nm, region)): (usize, &(f64, Cow<'_, Region>))| {
-            let thin_um2 = match at > 0 && means.varies_load {
-                true => region.area_um2() - region.inset(STOUT_WIDTHS * width_um).outset(STOUT_WIDTHS * width_um).area_um2(),
-                false => 0.0,
+            // The finishing orbit draws what lies along the stack's own outline.
+            let thin = |above: &Region| {
+                let thin =
+                    region.without(&region.inset(STOUT_WIDTHS * width_um).outset(STOUT_WIDTHS * width_um));
+                let is_small = thin.area_um2() < width_um.powi(2).min(region.area_um2() / 2.0);
+                if is_small { 0.0 } else { thin.within(&above.inset(STOUT_WIDTHS * width_um)).area_um2() }
             };
+            let thin_um2 = if at > 0 && means.varies_load { thin(&self.steps[0].1) } else { 0.0 };
             // The tips of sharp corners are thin too, and no tool would draw them.
-            let thin_um2 = if thin_um2 > width_um.powi(2).min(region.area_um2() / 2.0) { thin_um2 } else { 0.0 };
-            Level { thin_um2, ..Level::new(*depth_nm, region.area_um2(), region.outline_um()) }
+            let thin_um2 =
+                if thin_um2 > width_um.powi(2).min(region.area_um2()) / 2.0 { thin_um2 } else { 0.0 };
+            Level::of(*depth_nm, region, thin_um2, self.tool.width_nm)
         };
         self.steps.iter().enumerate().map(level).collect()
     }
@@ -133,14 +153,21 @@ pub fn overlaps_added(pieces: &[Piece]) -> Result<Vec<Piece>, TooManyCuts> {
         group.sort_by_key(|at| areas[*at].feature);
         // The ground that the features so far take to each depth, by that depth in pm.
         let mut sums = BTreeMap::<u64, Region>::new();
-        for own in group.chunk_by(|a, b| areas[*a].feature == areas[*b].feature).filter(|own| own.len() < group.len()) {
+        for own in group
+            .chunk_by(|a, b| areas[*a].feature == areas[*b].feature)
+            .filter(|own| own.len() < group.len())
+        {
             let mut new = BTreeMap::<u64, Vec<Region>>::new();
             for piece in own.iter().map(|at| areas[*at]) {
                 let (depth_pm, region) = ((1000.0 * piece.depth_nm).round() as u64, piece.region());
                 for (above_pm, both) in sums.iter().map(|(pm, above)| (pm, above.within(&region))) {
                     if !both.is_empty() {
                         let depth_nm = (above_pm + depth_pm) as f64 / 1000.0;
-                        added.push(Piece { form: Form::Area(both.clone()), depth_nm, feature: piece.feature });
+                        added.push(Piece {
+                            form: Form::Area(both.clone()),
+                            depth_nm,
+                            feature: piece.feature,
+                        });
                         new.entry(above_pm + depth_pm).or_default().push(both);
                     }
                 }

@@ -50,16 +50,23 @@ impl Edges {
 
     /// The distances along a leg that lie inside, or else outside, and that keep clear of every edge. `margin_um` is
     /// given the cosine of an edge's angle to the leg, and is greatest for 0.
-    pub fn clear_um(&self, [from, to]: [Point; 2], inside: bool, margin_um: impl Fn(f64) -> f64) -> Vec<Range<f64>> {
+    pub fn clear_um(
+        &self,
+        [from, to]: [Point; 2],
+        inside: bool,
+        margin_um: impl Fn(f64) -> f64,
+    ) -> Vec<Range<f64>> {
         let (length_um, way, mut near_um) = (from.distance_um(to), to.minus(from), Vec::new());
         let pieces = (way.x_um.abs().min(way.y_um.abs()) / PIECE_UM).ceil().clamp(1.0, 1e3);
         for piece in 0..pieces as u32 {
             let ends = [piece, piece + 1].map(|end| from.towards(to, f64::from(end) / pieces));
-            near_um.extend(self.meeting(Extent::around(ends).padded(margin_um(0.0))).filter_map(|[start, end]| {
-                let along_um2 = way.x_um * (end.x_um - start.x_um) + way.y_um * (end.y_um - start.y_um);
-                let cosine = (along_um2 / (length_um * start.distance_um(end))).abs().min(1.0);
-                Capsule { from: start, to: end, radius_um: margin_um(cosine) }.on_line(from, to)
-            }));
+            near_um.extend(self.meeting(Extent::around(ends).padded(margin_um(0.0))).filter_map(
+                |[start, end]| {
+                    let along_um2 = way.x_um * (end.x_um - start.x_um) + way.y_um * (end.y_um - start.y_um);
+                    let cosine = (along_um2 / (length_um * start.distance_um(end))).abs().min(1.0);
+                    Capsule { from: start, to: end, radius_um: margin_um(cosine) }.on_line(from, to)
+                },
+            ));
         }
         let mut clear_um = subtract(std::iter::once(0.0..length_um), near_um);
         clear_um.retain(|um| self.enclose(from.towards(to, (um.start + um.end) / 2.0 / length_um)) == inside);

@@ -88,13 +88,7 @@ pub(crate) fn hatch_at(
         near.retain(|edge: &Capsule| edge.from.y_um.max(edge.to.y_um) >= y_um - half_um);
         visits += near.len();
         let margins = near.iter().filter_map(|edge| edge.on_row(y_um)).collect();
-        add_row(
-            &mut cuts,
-            row,
-            y_um,
-            subtract(inside(&near, y_um, rule), margins).into_iter(),
-            engaged,
-        );
+        add_row(&mut cuts, row, y_um, subtract(inside(&near, y_um, rule), margins).into_iter(), engaged);
         if cuts.len() > max_cuts || visits > VISITS_PER_CUT.saturating_mul(max_cuts) {
             return Err(TooManyCuts);
         }

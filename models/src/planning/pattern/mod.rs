@@ -19,21 +19,23 @@ pub use capsule::Capsule;
 pub(crate) use capsule::subtract;
 pub use crossings::Crossings;
 pub use doubled::drop_doubled;
-pub use fill::{FillRule, TooManyCuts, hatch};
 pub(crate) use edges::Edges;
+pub use fill::{FillRule, TooManyCuts, hatch};
 pub(crate) use fill::{hatch_at, rows};
-pub(crate) use merge::groups;
-pub(crate) use region::{Region, sides, straightened};
 pub use lanes::lanes;
 pub use lettering::lettering;
+pub(crate) use merge::groups;
 pub use merge::{Area, edge_crossings, merge};
 pub use order::{order, travel_um};
 pub use placement::Placement;
+pub(crate) use region::{Region, sides, straightened};
 pub use relief::Greyscale;
 pub use relief::Relief;
 pub use serpentine::join_rows;
 
 use std::f64::consts::TAU;
+
+use crate::process::Condition;
 
 /// One stretch with the tip down, in straight legs.
 #[derive(Debug, Clone, PartialEq)]
@@ -47,9 +49,18 @@ pub struct Cut {
     /// Whether it goes on with the feature of the cut before, so that a new tip would leave a seam.
     pub follows: bool,
     /// One for each leg, where the load changes along the cut.
-    setpoints_nn: Option<Box<[f64]>>,
+    loads: Option<Box<[Load]>>,
     /// How deep the layers above have cut, where they are not all as thick as its own.
     ground_nm: Option<f32>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Load {
+    pub setpoint_nn: f64,
+    /// Whether the ground is so uneven that the tool may ride on a sliver of it, and show no chip.
+    pub is_slight: bool,
+    /// On a slope, the depth of the ground that bears the tool.
+    pub ground_nm: Option<f32>,
 }
 
 /// Points closer than this are one.
@@ -64,21 +75,41 @@ impl Cut {
             pass: 0,
             engaged: 1.0,
             follows: false,
-            setpoints_nn: None,
+            loads: None,
             ground_nm: None,
         })
     }
 
     /// From `start`, with each leg's end and setpoint.
     pub fn with_loads(start: Point, legs: impl IntoIterator<Item = (Point, f64)>) -> Option<Self> {
-        let (mut points, mut setpoints_nn) = (vec![start], Vec::new());
-        for (to, setpoint_nn) in legs {
+        Self::loaded(
+            start,
+            legs.into_iter()
+                .map(|(to, setpoint_nn)| (to, Load { setpoint_nn, is_slight: false, ground_nm: None })),
+        )
+    }
+
+    pub(crate) fn loaded(start: Point, legs: impl IntoIterator<Item = (Point, Load)>) -> Option<Self> {
+        let (mut points, mut loads) = (vec![start], Vec::new());
+        for (to, load) in legs {
             if points[points.len() - 1].distance_um(to) >= SAME_UM {
                 points.push(to);
-                setpoints_nn.push(setpoint_nn);
+                loads.push(load);
             }
         }
-        Some(Self { setpoints_nn: Some(setpoints_nn.into()), ..Self::through(points)? })
+        Some(Self { loads: Some(loads.into()), ..Self::through(points)? })
+    }
+
+    pub(crate) fn load(&self, leg: usize) -> Option<Load> {
+        self.loads.as_ref()?.get(leg).copied()
+    }
+
+    /// The distances along it at which it may show no chip.
+    pub(crate) fn slight_um(&self) -> Vec<std::ops::Range<f64>> {
+        let legs = self.legs().zip(self.loads.iter().flatten()).scan(0.0, |done_um, ((from, to), load)| {
+            Some((std::mem::replace(done_um, *done_um + from.distance_um(to))..*done_um, load))
+        });
+        legs.filter(|(_, load)| load.is_slight).map(|(um, _)| um).collect()
     }
 
     pub(crate) fn on_ground(self, depth_nm: f64) -> Self {
@@ -91,18 +122,28 @@ impl Cut {
 
     /// `None` where the whole cut has its pass's setpoint.
     pub fn setpoint_nn(&self, leg: usize) -> Option<f64> {
-        self.setpoints_nn.as_ref()?.get(leg).copied()
+        self.load(leg).map(|load| load.setpoint_nn)
+    }
+
+    /// `condition` with this cut's mean load, if that changes along it. It is rounded up to a twentieth of the condition's own,
+    /// so that a tip's record has few conditions.
+    pub fn mean_of(&self, condition: Condition) -> Condition {
+        let Some(loads) = &self.loads else { return condition };
+        let work: f64 =
+            self.legs().zip(loads).map(|((from, to), load)| from.distance_um(to) * load.setpoint_nn).sum();
+        let share = (20.0 * work / self.length_um() / condition.setpoint_nn).ceil() / 20.0;
+        Condition { setpoint_nn: share.min(1.0) * condition.setpoint_nn, ..condition }
     }
 
     /// Changes each leg's own setpoint, where it has one.
     pub fn map_setpoints(&mut self, each: impl Fn(f64) -> f64) {
-        self.setpoints_nn.iter_mut().flatten().for_each(|setpoint_nn| *setpoint_nn = each(*setpoint_nn));
+        self.loads.iter_mut().flatten().for_each(|load| load.setpoint_nn = each(load.setpoint_nn));
     }
 
     /// Steps straight to the start of `next` and goes on along it, without lifting.
     pub(crate) fn append(&mut self, next: &Self) {
         self.points.extend(&next.points);
-        if let Some((ours, theirs)) = self.setpoints_nn.as_mut().zip(next.setpoints_nn.as_ref()) {
+        if let Some((ours, theirs)) = self.loads.as_mut().zip(next.loads.as_ref()) {
             *ours = [ours, &theirs[..1], theirs].concat().into();
         }
     }
@@ -143,7 +184,7 @@ impl Cut {
 
     pub fn reverse(&mut self) {
         self.points.reverse();
-        self.setpoints_nn.iter_mut().for_each(|setpoints_nn| setpoints_nn.reverse());
+        self.loads.iter_mut().for_each(|loads| loads.reverse());
     }
 
     pub fn shift(&mut self, by: Point) {
@@ -164,7 +205,13 @@ impl Cut {
         let (mut points, mut done_um) = (Vec::new(), 0.0);
         for (from, to) in self.legs() {
             let length_um = from.distance_um(to);
-            let at = |um: f64| if um - done_um < length_um { from.towards(to, (um - done_um).max(0.0) / length_um) } else { to };
+            let at = |um: f64| {
+                if um - done_um < length_um {
+                    from.towards(to, (um - done_um).max(0.0) / length_um)
+                } else {
+                    to
+                }
+            };
             if done_um < along_um.end && done_um + length_um > along_um.start {
                 points.extend(points.is_empty().then(|| at(along_um.start)));
                 points.push(at(along_um.end));
@@ -172,6 +219,25 @@ impl Cut {
             done_um += length_um;
         }
         Self::through(points)
+    }
+
+    /// In two at the first bend past `along_um`, if there is one. The second part follows the first.
+    pub fn split_after(&self, along_um: f64) -> Option<[Self; 2]> {
+        let mut ends_um = self.legs().scan(0.0, |done_um, (from, to)| {
+            *done_um += from.distance_um(to);
+            Some(*done_um)
+        });
+        let bend = ends_um
+            .position(|um| um >= along_um)
+            .map(|leg| leg + 1)
+            .filter(|bend| bend + 1 < self.points.len())?;
+        let part = |points: std::ops::RangeInclusive<usize>, follows| Self {
+            loads: self.loads.as_ref().map(|loads| loads[*points.start()..*points.end()].into()),
+            points: self.points[points].into(),
+            follows,
+            ..*self
+        };
+        Some([part(0..=bend, self.follows), part(bend..=self.points.len() - 1, true)])
     }
 
     /// What is left once `done_um` has been cut. `None` if nothing is.
@@ -183,8 +249,8 @@ impl Cut {
                     [&[from.towards(to, done_um / length_um)], &self.points[leg + 1..]].concat(),
                 )?;
                 let gone = self.points.len() - rest.points.len();
-                let setpoints_nn = self.setpoints_nn.as_ref().map(|setpoints_nn| setpoints_nn[gone..].into());
-                return Some(Self { points: rest.points, setpoints_nn, ..*self });
+                let loads = self.loads.as_ref().map(|loads| loads[gone..].into());
+                return Some(Self { points: rest.points, loads, ..*self });
             }
             done_um -= length_um;
         }

@@ -147,7 +147,7 @@ impl Region {
         }
     }
 
-    /// With every edge moved outwards, and its corners kept.
+    /// With every edge moved outwards, and its corners kept. It may be moved back by as much, and no further.
     pub fn outset(&self, by_um: f64) -> Self {
         Self(self.0.outline(&OutlineStyle::new(by_um).line_join(LineJoin::Miter(SHARPEST_MITRE_RAD))))
     }
@@ -163,7 +163,9 @@ impl Region {
             for [from, to] in sides(&before) {
                 let [first_um, second_um] = [from, to].map(|at| leftness_um2(side, at) / length_um - by_um);
                 left.extend((first_um >= 0.0).then_some(from));
-                left.extend((first_um * second_um < 0.0).then(|| from.towards(to, first_um / (first_um - second_um))));
+                left.extend(
+                    (first_um * second_um < 0.0).then(|| from.towards(to, first_um / (first_um - second_um))),
+                );
             }
         }
         Self(if left.len() > 2 { vec![vec![left]] } else { Vec::new() })
@@ -181,17 +183,26 @@ impl Region {
         let mut pieces = Vec::<Vec<Point>>::new();
         for ring in self.rings() {
             let path = straightened(&[ring, &ring[..1]].concat(), FINE * left_um.abs());
-            let legs: Vec<_> = path.array_windows().map(|&[from, to]| (from, to, from.heading_deg(to).to_radians())).collect();
+            let legs: Vec<_> = path
+                .array_windows()
+                .map(|&[from, to]| (from, to, from.heading_deg(to).to_radians()))
+                .collect();
             for (&(from, to, rad), (.., next_rad)) in legs.iter().zip(legs.iter().cycle().skip(1)) {
                 // Each piece reaches a little over the outline and its neighbours, so that rounding leaves no crack.
                 let (over_um, bend_rad) = (-OVERLAP * left_um, (next_rad - rad + PI).rem_euclid(TAU) - PI);
-                let [start, end] = [(from, 1.0), (to, -1.0)].map(|(at, way)| beside(at, rad + FRAC_PI_2, way * over_um.abs()));
-                pieces.push([(start, over_um), (end, over_um), (end, left_um), (start, left_um)].map(|(at, um)| beside(at, rad, um)).into());
+                let [start, end] = [(from, 1.0), (to, -1.0)]
+                    .map(|(at, way)| beside(at, rad + FRAC_PI_2, way * over_um.abs()));
+                pieces.push(
+                    [(start, over_um), (end, over_um), (end, left_um), (start, left_um)]
+                        .map(|(at, um)| beside(at, rad, um))
+                        .into(),
+                );
                 // The margin gapes where the outline bends away from it.
                 if bend_rad * left_um < 0.0 || bend_rad.abs() > PI - FINE {
                     let bend_rad = -bend_rad.abs() * left_um.signum();
                     let chords = (bend_rad.abs() / ARC_RAD).ceil();
-                    let arc = (0..=chords as u32).map(|end| beside(to, rad + bend_rad * f64::from(end) / chords, left_um));
+                    let arc = (0..=chords as u32)
+                        .map(|end| beside(to, rad + bend_rad * f64::from(end) / chords, left_um));
                     pieces.push(arc.chain([beside(to, rad + bend_rad / 2.0, over_um)]).collect());
                 }
             }

@@ -11,7 +11,7 @@ use rstar::primitives::Rectangle;
 use super::{Form, Lookup, Piece, Target};
 use crate::planning::pattern::{Extent, Point, sides};
 use crate::planning::plan::Plan;
-use crate::planning::sample_map::{Groove, SampleMap};
+use crate::planning::sample_map::SampleMap;
 
 const MOST_PIECES: usize = 200;
 const MOST_FLOOR_POINTS: f64 = 4000.0;
@@ -25,6 +25,8 @@ const LINE_CLEARANCE: f64 = 0.3;
 const ASTRIDE: f64 = 0.025;
 /// A smaller step than this share of the depth is a slope, or is lost in an image's noise.
 const LEAST_STEP: f64 = 0.15;
+/// What a picture shows of less than this share of its depth cannot be missed.
+const FAINT: f64 = 0.05;
 /// An edge is sought this many widths from where it was drawn, and no error is given as larger.
 const FURTHEST: f64 = 8.0;
 
@@ -64,7 +66,9 @@ fn normal([from, to]: [Point; 2]) -> Point {
 }
 
 fn compass(ways: u32) -> impl Iterator<Item = Point> {
-    (0..ways).map(move |way| (TAU * f64::from(way) / f64::from(ways)).sin_cos()).map(|(sin, cos)| Point::new(cos, sin))
+    (0..ways)
+        .map(move |way| (TAU * f64::from(way) / f64::from(ways)).sin_cos())
+        .map(|(sin, cos)| Point::new(cos, sin))
 }
 
 /// Points `spacing_um` apart along some legs, each with the way to its left.
@@ -92,14 +96,19 @@ struct Sampling<'a> {
 
 impl<'a> Sampling<'a> {
     fn new(target: &'a Target, window: Extent, width_um: f64) -> Self {
-        let shown: Vec<(&Piece, Extent)> =
-            target.pieces.iter().map(|piece| (piece, piece.extent())).filter(|(_, own)| own.meets(&window)).collect();
+        let shown: Vec<(&Piece, Extent)> = target
+            .pieces
+            .iter()
+            .map(|piece| (piece, piece.extent()))
+            .filter(|(_, own)| own.meets(&window))
+            .collect();
         let mut is_chosen = vec![shown.len() <= MOST_PIECES; shown.len()];
         for nth in (0..MOST_PIECES).filter(|_| !shown.is_empty()) {
             is_chosen[((nth as f64 * GOLDEN).fract() * shown.len() as f64) as usize] = true;
         }
         let surroundings = shown.iter().zip(&is_chosen).filter(|(_, is_chosen)| **is_chosen);
-        let surroundings = surroundings.map(|((_, own), _)| own.padded((FURTHEST + 1.0) * width_um).envelope());
+        let surroundings =
+            surroundings.map(|((_, own), _)| own.padded((FURTHEST + 1.0) * width_um).envelope());
         let near = RTree::bulk_load(surroundings.map(Rectangle::from_aabb).collect());
         let is_near = |own: &Extent| near.locate_in_envelope_intersecting(own.envelope()).next().is_some();
         let (pieces, is_chosen): (Vec<_>, Vec<_>) = (shown.iter().zip(is_chosen))
@@ -131,14 +140,19 @@ impl<'a> Sampling<'a> {
         let spread = |nth: usize| ((nth + piece + 1) as f64 * GOLDEN).fract();
         if let Form::Line { points, width_um } = &self.drawn.pieces[piece].form {
             let middles = along(points.array_windows().copied(), spacing_um.powi(2) / width_um, spread(1));
-            let across = |(nth, [at, left]): (usize, [Point; 2])| step(at, left, (spread(nth) - 0.5) * width_um);
+            let across =
+                |(nth, [at, left]): (usize, [Point; 2])| step(at, left, (spread(nth) - 0.5) * width_um);
             return middles.into_iter().enumerate().map(across).collect();
         }
         let Extent { min, max } = self.drawn.pieces[piece].extent().within(self.window);
-        let rows = (0..).map(|row| min.y_um + (row as f64 + spread(row)) * spacing_um).take_while(|um| *um < max.y_um);
+        let rows = (0..)
+            .map(|row| min.y_um + (row as f64 + spread(row)) * spacing_um)
+            .take_while(|um| *um < max.y_um);
         let spans = rows.flat_map(|y_um| {
             let spans_um = self.drawn.edges(piece).on_row(y_um).into_iter();
-            spans_um.map(move |um| [um.start, um.end].map(|x_um| Point::new(x_um.clamp(min.x_um, max.x_um), y_um)))
+            spans_um.map(move |um| {
+                [um.start, um.end].map(|x_um| Point::new(x_um.clamp(min.x_um, max.x_um), y_um))
+            })
         });
         along(spans, spacing_um, spread(1)).into_iter().map(|[at, _]| at).collect()
     }
@@ -162,12 +176,19 @@ impl<'a> Sampling<'a> {
         let mut corners = Vec::new();
         for &piece in &self.chosen {
             let Form::Area(region) = &self.drawn.pieces[piece].form else { continue };
-            for (before, after) in region.rings().flat_map(|ring| sides(ring).zip(sides(ring).skip(1).chain(sides(ring)))) {
+            for (before, after) in
+                region.rings().flat_map(|ring| sides(ring).zip(sides(ring).skip(1).chain(sides(ring))))
+            {
                 let (first, second) = (normal(before), normal(after));
-                let (sum, turns_left) = (first.shifted(second), first.x_um * second.y_um > first.y_um * second.x_um);
+                let (sum, turns_left) =
+                    (first.shifted(second), first.x_um * second.y_um > first.y_um * second.x_um);
                 let bluntness = sum.distance_um(Point::default());
                 if turns_left && bluntness > 1e-6 && self.window.holds(after[0]) {
-                    corners.push((bluntness, piece, [after[0], step(Point::default(), sum, 1.0 / bluntness)]));
+                    corners.push((
+                        bluntness,
+                        piece,
+                        [after[0], step(Point::default(), sum, 1.0 / bluntness)],
+                    ));
                 }
             }
         }
@@ -176,7 +197,13 @@ impl<'a> Sampling<'a> {
     }
 
     /// How far along `way` the sign of `excess` changes.
-    fn crossing_um(&self, from: Point, way: Point, most_um: f64, excess: impl Fn(Point) -> Option<f64>) -> Option<f64> {
+    fn crossing_um(
+        &self,
+        from: Point,
+        way: Point,
+        most_um: f64,
+        excess: impl Fn(Point) -> Option<f64>,
+    ) -> Option<f64> {
         let (mut um, mut before) = (0.0, excess(from)?);
         while um < most_um {
             let stride_um = (self.width_um / 32.0).max(um / 16.0);
@@ -190,7 +217,12 @@ impl<'a> Sampling<'a> {
     }
 
     /// How far the wall lies inside a point of the outline, or outside if negative. `None` where no edge shows there.
-    fn edge_um(&self, piece: usize, [at, inwards]: [Point; 2], cut_nm: &impl Fn(Point) -> Option<f64>) -> Option<f64> {
+    fn edge_um(
+        &self,
+        piece: usize,
+        [at, inwards]: [Point; 2],
+        cut_nm: &impl Fn(Point) -> Option<f64>,
+    ) -> Option<f64> {
         let (owner, inner_nm) = self.drawn.deepest(step(at, inwards, ASTRIDE * self.width_um))?;
         let outer_nm = self.drawn.depth_nm(step(at, inwards, -ASTRIDE * self.width_um));
         if owner != piece || inner_nm - outer_nm < LEAST_STEP * inner_nm {
@@ -203,20 +235,33 @@ impl<'a> Sampling<'a> {
         excess(step(at, way, self.width_um))?;
         let straight_um = self.crossing_um(at, way, furthest_um, excess).unwrap_or(furthest_um);
         let others = compass(16).filter(|_| straight_um > self.width_um / 2.0);
-        Some(sign * others.fold(straight_um, |um, way| self.crossing_um(at, way, um, excess).map_or(um, |own| own.min(um))))
+        Some(
+            sign * others.fold(straight_um, |um, way| {
+                self.crossing_um(at, way, um, excess).map_or(um, |own| own.min(um))
+            }),
+        )
     }
 
     /// Beyond a corner whose wall lies `inside_um` within it.
-    fn gap(&self, [at, inwards]: [Point; 2], inside_um: f64, cut_nm: &impl Fn(Point) -> Option<f64>) -> Option<Gap> {
+    fn gap(
+        &self,
+        [at, inwards]: [Point; 2],
+        inside_um: f64,
+        cut_nm: &impl Fn(Point) -> Option<f64>,
+    ) -> Option<Gap> {
         let (outwards, astride_um) = (Point::default().minus(inwards), ASTRIDE * self.width_um);
         let start = step(at, outwards, astride_um);
         let is_drawn = |point| Some(if self.drawn.depth_nm(point) > 0.0 { 1.0 } else { -1.0 });
         let drawn_um = astride_um + self.crossing_um(start, outwards, 2.0 * self.width_um, is_drawn)?;
         let beyond_nm = self.drawn.depth_nm(step(at, outwards, 1.1 * drawn_um + astride_um));
         let excess = |point| Some(cut_nm(point)? - beyond_nm / 2.0);
-        let cut_um = inside_um + astride_um + self.crossing_um(start, outwards, FURTHEST * self.width_um, excess)?;
-        (self.drawn.depth_nm(start) == 0.0 && cut_um - drawn_um > self.width_um / 2.0)
-            .then_some(Gap { at: step(at, outwards, drawn_um / 2.0), drawn_nm: 1e3 * drawn_um, cut_nm: 1e3 * cut_um })
+        let cut_um =
+            inside_um + astride_um + self.crossing_um(start, outwards, FURTHEST * self.width_um, excess)?;
+        (self.drawn.depth_nm(start) == 0.0 && cut_um - drawn_um > self.width_um / 2.0).then_some(Gap {
+            at: step(at, outwards, drawn_um / 2.0),
+            drawn_nm: 1e3 * drawn_um,
+            cut_nm: 1e3 * cut_um,
+        })
     }
 
     fn is_floor(&self, piece: usize, at: Point, wanted_nm: f64) -> bool {
@@ -230,8 +275,11 @@ impl<'a> Sampling<'a> {
     }
 
     fn judge(&self, cut_nm: impl Fn(Point) -> Option<f64>) -> Option<AgainstDrawing> {
-        let [area_um2, outline_um] =
-            self.chosen.iter().map(|piece| self.size(*piece)).fold([0.0; 2], |sum, own| [sum[0] + own[0], sum[1] + own[1]]);
+        let [area_um2, outline_um] = self
+            .chosen
+            .iter()
+            .map(|piece| self.size(*piece))
+            .fold([0.0; 2], |sum, own| [sum[0] + own[0], sum[1] + own[1]]);
         let floor_spacing_um = (area_um2 / MOST_FLOOR_POINTS).sqrt().max(self.width_um / 8.0);
         let edge_spacing_um = (outline_um / MOST_EDGE_POINTS).max(self.width_um / 4.0);
         let (mut all_nm, mut floors_nm, mut missed, mut edges_nm) = (Vec::new(), Vec::new(), 0, Vec::new());
@@ -247,7 +295,8 @@ impl<'a> Sampling<'a> {
                 let Some(((_, wanted_nm), nm)) = own.zip(cut_nm(at)) else { continue };
                 all_nm.push(nm - wanted_nm);
                 floors_nm.extend(self.is_floor(piece, at, wanted_nm).then_some(nm - wanted_nm));
-                missed += u32::from(nm < wanted_nm / 2.0);
+                missed +=
+                    u32::from(nm < wanted_nm / 2.0 && wanted_nm > FAINT * self.drawn.pieces[piece].depth_nm);
             }
             for point in self.edge_points(piece, edge_spacing_um) {
                 let Some(um) = self.edge_um(piece, point, &cut_nm) else { continue };
@@ -261,7 +310,9 @@ impl<'a> Sampling<'a> {
             worst(corner[0], um);
             gaps.extend(self.gap(corner, um, &cut_nm));
         }
-        let mean = |values: &[f64], power| values.iter().map(|nm| nm.powi(power)).sum::<f64>() / values.len().max(1) as f64;
+        let mean = |values: &[f64], power| {
+            values.iter().map(|nm| nm.powi(power)).sum::<f64>() / values.len().max(1) as f64
+        };
         // A drawing that is all edges has no floor to stand for it.
         let floors_nm = if floors_nm.is_empty() { &all_nm } else { &floors_nm };
         (!all_nm.is_empty()).then(|| AgainstDrawing {
@@ -280,20 +331,22 @@ impl Target {
     pub fn against_plan(&self, plan: &Plan) -> Option<AgainstDrawing> {
         let everywhere = Extent { min: Point::new(f64::MIN, f64::MIN), max: Point::new(f64::MAX, f64::MAX) };
         let sampling = Sampling::new(self, everywhere, plan.widest_um());
-        let is_near = |extent: Extent| sampling.near.locate_in_envelope_intersecting(extent.envelope()).next().is_some();
+        let is_near = |extent: Extent| {
+            sampling.near.locate_in_envelope_intersecting(extent.envelope()).next().is_some()
+        };
         let cuts = plan.cuts.iter().filter(|cut| is_near(Extent::around(cut.points().iter().copied())));
-        let grooves = cuts.flat_map(|cut| {
-            let layer = plan.passes[cut.pass].layer;
-            let groove = move |(leg, ends): (usize, (Point, Point))| Groove { job: 0, layer, ends: ends.into(), trench: plan.trench(cut, leg) };
-            cut.legs().enumerate().map(groove)
-        });
-        let predicted = SampleMap::new(grooves.collect());
-        sampling.judge(|point| Some(predicted.depth_nm(point)))
+        let predicted = SampleMap::new(cuts.flat_map(|cut| plan.grooves(cut)).collect());
+        sampling.judge(|point| Some(self.stopped_nm(predicted.depth_nm(point))))
     }
 
     /// For a surface that `cut_nm` knows somewhere within `window`, and that a tool of `width_um` has cut.
     /// `None` if it knows nothing that is drawn.
-    pub(crate) fn against(&self, window: Extent, width_um: f64, cut_nm: impl Fn(Point) -> Option<f64>) -> Option<AgainstDrawing> {
+    pub(crate) fn against(
+        &self,
+        window: Extent,
+        width_um: f64,
+        cut_nm: impl Fn(Point) -> Option<f64>,
+    ) -> Option<AgainstDrawing> {
         Sampling::new(self, window, width_um).judge(cut_nm)
     }
 }

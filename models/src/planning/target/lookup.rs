@@ -18,8 +18,9 @@ pub(crate) struct Lookup<'a> {
 
 impl<'a> Lookup<'a> {
     pub fn new(pieces: Vec<&'a Piece>) -> Self {
-        let boxed =
-            |(at, piece): (usize, &&Piece)| GeomWithData::new(Rectangle::from_aabb(piece.extent().envelope()), at);
+        let boxed = |(at, piece): (usize, &&Piece)| {
+            GeomWithData::new(Rectangle::from_aabb(piece.extent().envelope()), at)
+        };
         Self {
             boxes: RTree::bulk_load(pieces.iter().enumerate().map(boxed).collect()),
             edges: pieces.iter().map(|_| OnceCell::new()).collect(),
@@ -51,7 +52,8 @@ impl<'a> Lookup<'a> {
             };
             share * self.pieces[at].depth_nm
         };
-        let holding = self.near(Extent::around([point])).map(|at| (at, depth_nm(at))).filter(|(_, nm)| *nm > 0.0);
+        let holding =
+            self.near(Extent::around([point])).map(|at| (at, depth_nm(at))).filter(|(_, nm)| *nm > 0.0);
         holding.max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)))
     }
 
@@ -61,13 +63,16 @@ impl<'a> Lookup<'a> {
 }
 
 pub(crate) fn painted<'a>(pieces: impl IntoIterator<Item = &'a Piece>, grid: &HeightMap) -> HeightMap {
-    let (mut map, pixel) = (HeightMap { heights_nm: vec![0.0; grid.columns * grid.rows], ..*grid }, grid.pixel_um());
+    let (mut map, pixel) =
+        (HeightMap { heights_nm: vec![0.0; grid.columns * grid.rows], ..*grid }, grid.pixel_um());
     let cells = |from_um: f64, to_um: f64, pixel_um: f64, count: usize| {
         let [first, end] = [from_um, to_um].map(|um| ((um / pixel_um + 0.5) as usize).min(count));
         first..end
     };
     let origin = grid.extent.min;
-    let columns = |from_um: f64, to_um: f64| cells(from_um - origin.x_um, to_um - origin.x_um, pixel.x_um, grid.columns);
+    let columns = |from_um: f64, to_um: f64| {
+        cells(from_um - origin.x_um, to_um - origin.x_um, pixel.x_um, grid.columns)
+    };
     for piece in pieces {
         let Extent { min, max } = piece.extent();
         let rows = cells(min.y_um - origin.y_um, max.y_um - origin.y_um, pixel.y_um, grid.rows);
@@ -91,7 +96,9 @@ pub(crate) fn painted<'a>(pieces: impl IntoIterator<Item = &'a Piece>, grid: &He
             }
             Form::Picture(picture, placement) => {
                 let back = placement.inverse();
-                for (row, column) in rows.flat_map(|row| columns(min.x_um, max.x_um).map(move |column| (row, column))) {
+                for (row, column) in
+                    rows.flat_map(|row| columns(min.x_um, max.x_um).map(move |column| (row, column)))
+                {
                     lower(column, row, picture.share(back.of(grid.centre(column, row))));
                 }
             }

@@ -19,7 +19,10 @@ use super::surface::HeightMap;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Form {
     Area(Region),
-    Line { points: Vec<Point>, width_um: f64 },
+    Line {
+        points: Vec<Point>,
+        width_um: f64,
+    },
     /// With the way from the picture's lower left corner to the stage.
     Picture(Arc<Picture>, Box<Placement>),
 }
@@ -92,11 +95,25 @@ impl Piece {
 #[non_exhaustive]
 pub struct Target {
     pub pieces: Vec<Piece>,
+    /// Where a substrate stops the tool.
+    substrate_nm: Option<f64>,
 }
 
 impl Target {
     pub fn shift(&mut self, by: Point) {
         self.pieces.iter_mut().for_each(|piece| piece.place(Placement { shift: by, ..Placement::default() }));
+    }
+
+    /// For a job that is cut as if it were deeper than its film, in order to open that.
+    pub fn stop_at(&mut self, substrate_nm: f64) {
+        self.substrate_nm = Some(substrate_nm);
+        let areas_and_lines = self.pieces.iter_mut().filter(|piece| !matches!(piece.form, Form::Picture(..)));
+        areas_and_lines.for_each(|piece| piece.depth_nm = piece.depth_nm.min(substrate_nm));
+    }
+
+    /// What the substrate leaves of a depth.
+    pub fn stopped_nm(&self, depth_nm: f64) -> f64 {
+        self.substrate_nm.map_or(depth_nm, |substrate_nm| substrate_nm.min(depth_nm))
     }
 
     pub fn deepest_nm(&self) -> f64 {

@@ -35,7 +35,10 @@ impl Picture {
 
     pub fn extent(&self) -> Extent {
         let Greyscale { columns, rows, .. } = self.shares;
-        Extent { min: Point::default(), max: Point::new(columns as f64 * self.pixel_um, rows as f64 * self.pixel_um) }
+        Extent {
+            min: Point::default(),
+            max: Point::new(columns as f64 * self.pixel_um, rows as f64 * self.pixel_um),
+        }
     }
 
     pub(super) fn share(&self, point: Point) -> f64 {
@@ -55,8 +58,11 @@ impl Picture {
         let (mut all, mut flat, mut drawn) = (BTreeMap::new(), BTreeMap::new(), 0);
         for (at, share) in levels.iter().enumerate().filter(|(_, share)| **share > FAINT) {
             let neighbours = [at.wrapping_sub(1), at + 1, at.wrapping_sub(*columns), at + columns];
-            let is_flat = neighbours.iter().all(|other| levels.get(*other).is_none_or(|other| other == share));
-            for (counts, _) in [(&mut all, true), (&mut flat, is_flat)].into_iter().filter(|(_, counted)| *counted) {
+            let is_flat =
+                neighbours.iter().all(|other| levels.get(*other).is_none_or(|other| other == share));
+            for (counts, _) in
+                [(&mut all, true), (&mut flat, is_flat)].into_iter().filter(|(_, counted)| *counted)
+            {
                 if counts.len() <= MOST_STEPS {
                     *counts.entry(share.to_bits()).or_insert(0usize) += 1;
                 }
@@ -66,7 +72,8 @@ impl Picture {
         let mostly_flat = flat.values().sum::<usize>() as f64 >= FLAT_SHARE * f64::from(drawn);
         // A step that is only a pixel or two wide has no flat pixel, so a picture of few greys keeps them all.
         let steps = if all.len() <= MOST_STEPS { all } else { Some(flat).filter(|_| mostly_flat)? };
-        (steps.len() <= MOST_STEPS).then(|| steps.into_keys().map(|bits| f64::from(f32::from_bits(bits))).collect())
+        (steps.len() <= MOST_STEPS)
+            .then(|| steps.into_keys().map(|bits| f64::from(f32::from_bits(bits))).collect())
     }
 
     /// An area for each of `steps`, which holds the pixels that are nearer to it, or to a deeper one, than to any above.
@@ -94,9 +101,11 @@ impl Picture {
                 runs.extend(run[0].then(|| (ends, open.remove(&ends).unwrap_or(row))));
                 column = ends[1];
             }
-            rings.extend(std::mem::replace(&mut open, runs).into_iter().map(|([left, right], bottom)| {
-                [[left, bottom], [right, bottom], [right, row], [left, row]]
-            }));
+            rings.extend(
+                std::mem::replace(&mut open, runs).into_iter().map(|([left, right], bottom)| {
+                    [[left, bottom], [right, bottom], [right, row], [left, row]]
+                }),
+            );
             if rings.len() > MOST_RECTANGLES {
                 return Err(TooManyCuts);
             }
