@@ -1,6 +1,7 @@
 //! Time and peak memory of `nanomill plan` on large drawings, and the growth of the overlap check, in one run.
 
 use std::fmt::Write;
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -12,7 +13,7 @@ const JOB: &str = "name = 'bench'\nprofile = 'pmma-medium'\ntarget = { depth_nm 
                    pattern = { kind = 'svg', file = 'shapes.svg', unit_um = 1 }";
 
 /// Each shape starts at its `place` and goes on with `steps`. Strokes come 100 to a path, and areas one to a path.
-fn drawing(count: u32, style: &str, place: fn(u32) -> [f64; 2], steps: &str) -> String {
+fn drawing(count: u32, style: &str, place: impl Fn(u32) -> [f64; 2], steps: &str) -> String {
     let mut svg = format!("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 100 100'><g {style}>");
     for at in 0..count {
         let ([x, y], alone) = (place(at), style.is_empty());
@@ -59,8 +60,52 @@ fn peak_mb() -> f64 {
     usage.ru_maxrss as f64 / 1024.0
 }
 
+/// The time of one run, and the most memory that any has used.
+fn plan(folder: &Path) -> Result<(f64, f64), Box<dyn std::error::Error>> {
+    // NANOMILL_BIN lets an earlier release be timed on the same drawings.
+    let program = std::env::var_os("NANOMILL_BIN").unwrap_or(env!("CARGO_BIN_EXE_nanomill").into());
+    let (mut command, start) = (Command::new(program), Instant::now());
+    assert!(
+        command
+            .args(["plan", "job.toml"])
+            .env("NANOMILL_RIG", "")
+            .current_dir(folder)
+            .stdout(Stdio::null())
+            .status()?
+            .success()
+    );
+    Ok((start.elapsed().as_secs_f64(), peak_mb()))
+}
+
+/// The squares lie as close together in the small layout as in the large one.
+fn at_four_depths(folder: &Path) -> Result<(), Box<dyn std::error::Error>> {
+    let mut first_s = None;
+    for count in [10_000, 100_000] {
+        let mut job = JOB.lines().take(3).collect::<Vec<_>>().join("\n");
+        for (quarter, depth_nm) in (0..).zip([10, 15, 20, 25]) {
+            let place = |at| scattered(4 * at + quarter).map(|um| um * (f64::from(count) / 1e5).sqrt());
+            std::fs::write(
+                folder.join(format!("{quarter}.svg")),
+                drawing(count / 4, "", place, "h.1v.1h-.1z"),
+            )?;
+            _ = write!(
+                job,
+                "\n[[pattern]]\nkind = 'svg'\nfile = '{quarter}.svg'\nunit_um = 1\ndepth_nm = {depth_nm}"
+            );
+        }
+        std::fs::write(folder.join("job.toml"), job)?;
+        let (time_s, mb) = plan(folder)?;
+        println!(
+            "{count:>8} squares at four depths: {time_s:.3} s ({:.1} times the first), {mb:.0} MB",
+            time_s / *first_s.get_or_insert(time_s)
+        );
+    }
+    Ok(())
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (folder, stroked) = (tempfile::tempdir()?, "fill='none' stroke='black'");
+    at_four_depths(folder.path())?;
     std::fs::write(folder.path().join("job.toml"), JOB)?;
     let mut first_s = None;
     // The peak is that of all the runs so far, so the larger ones come later.
@@ -73,16 +118,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         std::fs::write(folder.path().join("shapes.svg"), drawing(count, style, place, steps))?;
         let mut least_s = f64::INFINITY;
         for _ in 0..3 {
-            let (mut command, start) = (Command::new(env!("CARGO_BIN_EXE_nanomill")), Instant::now());
-            assert!(
-                command
-                    .args(["plan", "job.toml"])
-                    .current_dir(&folder)
-                    .stdout(Stdio::null())
-                    .status()?
-                    .success()
-            );
-            least_s = least_s.min(start.elapsed().as_secs_f64());
+            least_s = least_s.min(plan(folder.path())?.0);
         }
         let ratio = least_s / *first_s.get_or_insert(least_s);
         println!("{count:>8} {name}: {least_s:.3} s ({ratio:.1} times the first), {:.0} MB", peak_mb());

@@ -11,7 +11,7 @@ use crate::monitor::{Companion, Tuning};
 /// The guarded share of a longer pattern is taken from this many of its cuts, evenly spread. Where they have many legs, it
 /// is taken from fewer.
 const SAMPLED_CUTS: RangeInclusive<usize> = 32..=2000;
-const SAMPLED_LEGS: usize = 5000;
+const SAMPLED_LEGS: usize = 3000;
 
 impl Plan {
     /// The share of the cut length in which a lost chip trips within a few turns.

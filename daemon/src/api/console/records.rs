@@ -34,7 +34,7 @@ pub(super) async fn toolpath(State(api): State<Api>, Path(id): Path<i64>) -> Ans
 }
 
 pub(super) async fn export(State(api): State<Api>, Path(id): Path<i64>) -> Answer<Response> {
-    answer::file(&api, drafts::ZIP, move |service| drafts::zipped(&service.jobs.stored_plan(id)?)).await
+    answer::file(&api, drafts::ZIP, move |service| drafts::zipped(&service.jobs.plan_for_an_afm(id)?)).await
 }
 
 #[derive(Deserialize)]

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use nanomill_config::job::{Design, JobFiles, Mark};
+use nanomill_config::job::{Design, JobFiles, Mark, Style};
 use nanomill_formats::scan;
 use nanomill_models::metrology::comparison;
 use nanomill_models::monitor::fault::FaultKind;
@@ -13,6 +13,7 @@ use nanomill_models::planning::target::Target;
 use nanomill_proto::v1::{Alert, AlertChange, Cut, Feature, Job, MeasureJobResponse, Tip};
 
 use super::queue::Jobs;
+use crate::planning;
 use crate::recording::trip::{self, TripSignal};
 use crate::service::alerts::AlertKind;
 use crate::service::error::{Result, ServiceError};
@@ -45,6 +46,16 @@ pub struct JobRecord {
 impl Jobs {
     pub fn stored_plan(&self, id: i64) -> Result<Plan> {
         siting::stored_layout(&self.context, id).map(|design| design.job.plan)
+    }
+
+    /// As an AFM's own program would cut it, which is pass by pass and with one load for each.
+    pub(crate) fn plan_for_an_afm(&self, id: i64) -> Result<Plan> {
+        if !self.context.rig.capabilities().paced {
+            return self.stored_plan(id);
+        }
+        let mut plan = planning::design(&self.files(id)?, &self.context.rig, Style::Merged)?.job.plan;
+        plan.shift(self.context.records.read(|db| samples::site(db, id))?.shift);
+        Ok(plan)
     }
 
     pub fn files(&self, id: i64) -> Result<JobFiles> {

@@ -129,9 +129,11 @@ impl Clearing {
         let wide = Orbit::new(&layer.clearing, layer, means);
         let narrow = (layer.finishing != layer.clearing).then(|| Orbit::new(&layer.finishing, layer, means));
         Self {
-            core_um: narrow
-                .as_ref()
-                .map_or(wide.inset_um, |narrow| FINISHING_BAND * narrow.width_um + wide.width_um / 2.0),
+            // The narrow orbit must also reach what the wide one leaves in a square corner.
+            core_um: narrow.as_ref().map_or(wide.inset_um, |narrow| {
+                (FINISHING_BAND * narrow.width_um + wide.width_um / 2.0)
+                    .min(narrow.inset_um + narrow.flat_um + 0.7 * wide.flat_um)
+            }),
             wide,
             narrow,
             step_um: tool.step_um(&layer.clearing.operation.trench),

@@ -31,7 +31,7 @@ impl<'a> Neighbours<'a> {
     pub fn meet(&self, points: &[Point], width_um: f64) -> Option<Meeting> {
         let (mut touching_um, mut length_um) = (Vec::<Range<f64>>::new(), 0.0);
         for &[from, to] in points.array_windows().filter(|[from, to]| from != to) {
-            for area in self.0.near(Extent::around([from, to]).padded(width_um / 2.0)) {
+            for [area, _] in self.0.near(Extent::around([from, to]).padded(width_um / 2.0)) {
                 let clear_um = self.0.edges(area).clear_um([from, to], false, |_| width_um / 2.0);
                 let met_um = subtract(std::iter::once(0.0..from.distance_um(to)), clear_um).into_iter();
                 touching_um.extend(met_um.map(|um| {

@@ -15,6 +15,7 @@ mod sculpting;
 mod stacks;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use clearing::Clearing;
 pub use layers::{Layer, Level, PIT_WIDTHS};
@@ -23,7 +24,7 @@ pub use means::{Means, Tool};
 use stacks::Stack;
 pub use stacks::overlaps_added;
 
-use super::pattern::{Cut, Extent, Region, TooManyCuts};
+use super::pattern::{Cut, Extent, Point, Region, TooManyCuts};
 use super::plan::Pass;
 use super::target::Piece;
 
@@ -31,6 +32,8 @@ use super::target::Piece;
 const TERRACE_FLANKS: f64 = 0.5;
 /// What is left uncut is named if it is longer than this many widths. Less is only a rounded corner.
 const NAMED_WIDTHS: f64 = 1.5;
+/// A layout repeats its shapes, so the cuts of this many are kept to be copied.
+const MOST_SHAPES: usize = 4096;
 
 /// The order of the passes within a layer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,11 +105,25 @@ pub fn machine(pieces: &[&Piece], tools: &[Tool], means: &Means<'_>) -> Result<M
         .map(|((tool, ..), layers)| layers.iter().map(|layer| Clearing::new(layer, tool, means)).collect())
         .collect();
 
+    // The first stack of each shape, with its corner, its place among the stacks, and its parts that were not reached.
+    let mut firsts = HashMap::<_, (Point, usize, Range<usize>)>::new();
     for (stack, kind) in stacks.into_iter().zip(numbered) {
         let (before, too_large) = (made.cuts, |TooManyCuts| TooLarge { feature: stack.features[0] });
         made.stacks.push(Vec::new());
-        if stack.slopes.is_empty() {
+        let (shape, named) =
+            (stack.shape().map(|(corner, shape)| (corner, (kind, shape))), made.unreached.len());
+        if let Some((corner, (first, number, unreached))) =
+            shape.as_ref().and_then(|(corner, key)| Some((corner, firsts.get(key)?)))
+        {
+            made.copy(*number, unreached.clone(), corner.minus(*first), stack.features[0], means)
+                .map_err(too_large)?;
+        } else if stack.slopes.is_empty() {
             made.cut_stack(&stack, &layers[kind], &clearings[kind], means).map_err(too_large)?;
+            let first = shape.filter(|_| firsts.len() < MOST_SHAPES);
+            firsts
+                .extend(first.map(|(corner, key)| {
+                    (key, (corner, made.stacks.len() - 1, named..made.unreached.len()))
+                }));
         } else {
             let (layers, note) = sculpting::sculpt(&stack.slopes, &stack.tool, means).map_err(too_large)?;
             made.notes.extend(note);
@@ -135,9 +152,37 @@ impl Machined {
             self.passes.iter().position(|known| *known == (pass, stage)).unwrap_or(self.passes.len());
         self.passes.extend((number == self.passes.len()).then_some((pass, stage)));
         cuts.iter_mut().for_each(|cut| (cut.pass, cut.follows) = (number, true));
+        self.keep(cuts, means)
+    }
+
+    /// Gives the newest stack the cuts of an earlier one.
+    fn copy(
+        &mut self,
+        stack: usize,
+        unreached: Range<usize>,
+        by: Point,
+        feature: usize,
+        means: &Means<'_>,
+    ) -> Result<(), TooManyCuts> {
+        for part in unreached {
+            self.unreached.push(Unreached {
+                feature,
+                extent: self.unreached[part].extent.shifted(by),
+                ..self.unreached[part]
+            });
+        }
+        let mut cuts = self.stacks[stack].clone();
+        cuts.iter_mut().for_each(|cut| cut.shift(by));
+        self.keep(cuts, means)
+    }
+
+    fn keep(&mut self, mut cuts: Vec<Cut>, means: &Means<'_>) -> Result<(), TooManyCuts> {
         self.cuts += cuts.len();
         self.points += cuts.iter().map(|cut| cut.points().len()).sum::<usize>();
-        self.stacks.last_mut().into_iter().for_each(|stack| stack.append(&mut cuts));
+        self.stacks.last_mut().into_iter().for_each(|stack| {
+            stack.reserve_exact(cuts.len());
+            stack.append(&mut cuts);
+        });
         if self.cuts > means.max_cuts || self.points > means.max_points { Err(TooManyCuts) } else { Ok(()) }
     }
 

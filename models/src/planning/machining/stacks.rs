@@ -8,7 +8,7 @@ use rstar::primitives::{GeomWithData, Rectangle};
 
 use super::layers::Level;
 use super::means::{Means, Tool};
-use crate::planning::pattern::{Edges, Extent, Region, TooManyCuts, groups};
+use crate::planning::pattern::{Edges, Extent, Point, Region, TooManyCuts, groups};
 use crate::planning::target::{Form, Piece};
 
 /// Rounding leaves cracks between pieces that should meet. One of twice this share of the tool's width is closed.
@@ -123,6 +123,22 @@ impl<'a> Stack<'a> {
             steps.push((depth_nm, region));
         }
         Self { features, tool, steps, slopes: Vec::new() }
+    }
+
+    /// Its first corner, and all its corners from there to a tenth of a nm. `None` if it has slopes.
+    pub fn shape(&self) -> Option<(Point, Vec<[i64; 2]>)> {
+        let corner = *self.steps.first()?.1.rings().flatten().next()?;
+        let from_there =
+            |at: &Point| [at.x_um - corner.x_um, at.y_um - corner.y_um].map(|um| (1e4 * um).round() as i64);
+        let ring = |(step, ring): (usize, &[Point])| {
+            Vec::from_iter([[step as i64, ring.len() as i64]].into_iter().chain(ring.iter().map(from_there)))
+        };
+        let rings = self
+            .steps
+            .iter()
+            .enumerate()
+            .flat_map(|(step, (_, region))| region.rings().map(move |ring| (step, ring)));
+        Some((corner, rings.flat_map(ring).collect()))
     }
 
     pub fn levels(&self, means: &Means<'_>) -> Vec<Level> {

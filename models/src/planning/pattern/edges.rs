@@ -1,4 +1,4 @@
-//! The sides of a region or the legs of a path, indexed by where they lie.
+//! The sides of a region, indexed by where they lie.
 
 use std::ops::Range;
 
@@ -22,11 +22,6 @@ impl Edges {
         self.0.locate_in_envelope_intersecting(extent.envelope()).map(|found| found.data)
     }
 
-    pub fn come_within(&self, point: Point, radius_um: f64) -> bool {
-        let mut near = self.meeting(Extent::around([point]).padded(radius_um));
-        near.any(|[from, to]| Capsule { from, to, radius_um }.distance_um(point) < radius_um)
-    }
-
     /// Where the edges cross the level line through `point`, from the left as far as that point.
     fn crossings_um(&self, point: Point) -> impl Iterator<Item = f64> {
         let y_um = point.y_um;
@@ -36,7 +31,6 @@ impl Edges {
             .filter(move |x_um| *x_um <= point.x_um)
     }
 
-    /// For the sides of a region, as are the two below.
     pub fn enclose(&self, point: Point) -> bool {
         self.crossings_um(point).count() % 2 == 1
     }

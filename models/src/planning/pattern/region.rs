@@ -92,7 +92,10 @@ impl Region {
 
     /// All of `parts` as one. Each is grown by `by_um` first, so that rounding leaves no crack between two that meet.
     pub fn welded<'a>(parts: impl IntoIterator<Item = &'a Self>, by_um: f64) -> Self {
-        Self(parts.into_iter().flat_map(|part| part.0.iter().cloned()).collect()).outset(by_um)
+        let polygons: Vec<_> = parts.into_iter().flat_map(|part| part.0.iter().cloned()).collect();
+        // Many tiles are quicker to unite first, while their edges still coincide.
+        Self(if polygons.len() > FEW_CORNERS { polygons.simplify_shape(Rule::NonZero) } else { polygons })
+            .outset(by_um)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -179,6 +182,26 @@ impl Region {
     /// Combines it with all that lies within `left_um` to the left of its outline. That is made of convex pieces, since
     /// moving short edges sideways can leave loops, and the tool would follow them out of the drawing.
     fn with_margin(&self, left_um: f64, rule: OverlayRule) -> Self {
+        // Where every edge is longer than the margin is wide, moving them is several times as quick, and is easily checked.
+        if self
+            .sides()
+            .take(FEW_CORNERS + 1)
+            .filter(|[from, to]| from.distance_um(*to) > left_um.abs())
+            .count()
+            == self.sides().count()
+        {
+            let moved =
+                Self(self.0.outline(&OutlineStyle::new(-left_um).line_join(LineJoin::Round(ARC_RAD))));
+            let is_clear = |at: &Point| {
+                self.sides().all(|[from, to]| {
+                    Capsule { from, to, radius_um: 0.0 }.distance_um(*at)
+                        > (1.0 - 2.0 * OVERLAP) * left_um.abs()
+                })
+            };
+            if moved.rings().flatten().all(is_clear) {
+                return moved;
+            }
+        }
         let beside = |at: Point, rad: f64, um: f64| at.shifted(Point::new(-um * rad.sin(), um * rad.cos()));
         let mut pieces = Vec::<Vec<Point>>::new();
         for ring in self.rings() {

@@ -13,16 +13,32 @@ pub(crate) struct Lookup<'a> {
     pub pieces: Vec<&'a Piece>,
     /// Each piece's are indexed when they are first needed.
     edges: Vec<OnceCell<Edges>>,
-    boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
+    /// One for each area, and one for each leg of a line. Each has the numbers of its piece and its leg.
+    boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, [u32; 2]>>,
 }
 
 impl<'a> Lookup<'a> {
     pub fn new(pieces: Vec<&'a Piece>) -> Self {
-        let boxed = |(at, piece): (usize, &&Piece)| {
-            GeomWithData::new(Rectangle::from_aabb(piece.extent().envelope()), at)
-        };
+        let mut boxes = Vec::with_capacity(pieces.len());
+        for (at, piece) in (0..).zip(&pieces) {
+            let boxed = |(leg, extent): (u32, Extent)| {
+                GeomWithData::new(Rectangle::from_aabb(extent.envelope()), [at, leg])
+            };
+            match &piece.form {
+                Form::Line { points, width_um } => boxes.extend(
+                    (0..)
+                        .zip(
+                            points
+                                .array_windows::<2>()
+                                .map(|ends| Extent::around(*ends).padded(width_um / 2.0)),
+                        )
+                        .map(boxed),
+                ),
+                _ => boxes.push(boxed((0, piece.extent()))),
+            }
+        }
         Self {
-            boxes: RTree::bulk_load(pieces.iter().enumerate().map(boxed).collect()),
+            boxes: RTree::bulk_load(boxes),
             edges: pieces.iter().map(|_| OnceCell::new()).collect(),
             pieces,
         }
@@ -30,30 +46,30 @@ impl<'a> Lookup<'a> {
 
     /// A picture's edges are those of its frame.
     pub fn edges(&self, piece: usize) -> &Edges {
-        self.edges[piece].get_or_init(|| match &self.pieces[piece].form {
-            Form::Area(region) => Edges::new(region.sides()),
-            Form::Line { points, .. } => Edges::new(points.array_windows().copied()),
-            Form::Picture(..) => Edges::new(self.pieces[piece].region().sides()),
-        })
+        self.edges[piece].get_or_init(|| Edges::new(self.pieces[piece].region().sides()))
     }
 
-    /// The pieces whose boxes meet `extent`.
-    pub fn near(&self, extent: Extent) -> impl Iterator<Item = usize> {
-        self.boxes.locate_in_envelope_intersecting(extent.envelope()).map(|found| found.data)
+    /// The pieces and legs whose boxes meet `extent`.
+    pub fn near(&self, extent: Extent) -> impl Iterator<Item = [usize; 2]> {
+        self.boxes
+            .locate_in_envelope_intersecting(extent.envelope())
+            .map(|found| found.data.map(|number| number as usize))
     }
 
     /// The deepest piece at a point, and its depth there. Of equals it is the first.
     pub fn deepest(&self, point: Point) -> Option<(usize, f64)> {
-        let depth_nm = |at: usize| {
+        let depth_nm = |[at, leg]: [usize; 2]| {
             let share = match &self.pieces[at].form {
                 Form::Area(_) => f64::from(self.edges(at).enclose(point)),
-                Form::Line { width_um, .. } => f64::from(self.edges(at).come_within(point, width_um / 2.0)),
+                Form::Line { points, width_um } => f64::from(
+                    Capsule { from: points[leg], to: points[leg + 1], radius_um: 0.0 }.distance_um(point)
+                        < width_um / 2.0,
+                ),
                 Form::Picture(picture, placement) => picture.share(placement.inverse().of(point)),
             };
-            share * self.pieces[at].depth_nm
+            (at, share * self.pieces[at].depth_nm)
         };
-        let holding =
-            self.near(Extent::around([point])).map(|at| (at, depth_nm(at))).filter(|(_, nm)| *nm > 0.0);
+        let holding = self.near(Extent::around([point])).map(depth_nm).filter(|(_, nm)| *nm > 0.0);
         holding.max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)))
     }
 
