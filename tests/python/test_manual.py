@@ -65,3 +65,9 @@ def test_a_tutorial_can_be_followed(name, promised, folder):
     assert [words for words in promised if words not in printed] == []
     to_open = re.findall(r"Open `([^`]+)`", prose(tutorial))
     assert to_open and all((folder / file).exists() for file in to_open)
+
+
+def test_the_guide_to_masks_and_moulds_can_be_followed(folder):
+    printed = follow(ROOT / "docs/how-to/surfaces.md", folder)
+    errors_nm = [float(nm) for nm in re.findall(r"gainst the drawing:? +([\d.]+) nm RMS", "".join(printed))]
+    assert errors_nm[-1] < 1.5 < max(errors_nm) and "reached. The tip rubbed on it for 3 µm" in printed[-1]
