@@ -181,3 +181,37 @@ fn a_sample_remembers_its_film_and_no_job_goes_beyond_it() {
     job("depth_nm = 25", "");
     lab.nanomill("run job.toml --fast --rig rig.toml --state-dir state").refused(1, "is 20 nm thick");
 }
+
+#[test]
+fn a_correction_opens_a_film_that_was_left_closed() {
+    let lines =
+        "[[pattern]]\nkind = 'trenches'\ncount = 3\nlength_um = 0.5\npitch_um = 0.3\nx_um = 1\ny_um = 1";
+    for pattern in [&pad(1.0, 0).replace("depth_nm = 0", ""), lines] {
+        let lab = Lab::new();
+        lab.write(
+            "job.toml",
+            &format!("{HEAD}film.thickness_nm = 25\ntarget = {{ through = true, width_nm = 60 }}\n{pattern}"),
+        );
+        lab.write("rig.toml", "name = 'shallow'\nsimulation = { depth_ratio = 0.6, film_nm = 25 }");
+        lab.ok("sample new film --state-dir state");
+        assert!(cut(&lab, "job.toml --rig rig.toml --state-dir state")(1.25, 1.3) < 23.0);
+        near(&lab.ok("plan job.toml --correct cut.gsf --out left.toml")["depth_ratio"], 0.6, 0.05);
+        assert!(cut(&lab, "left.toml --rig rig.toml --state-dir state")(1.25, 1.3) > 24.3);
+    }
+}
+
+#[test]
+fn no_correction_is_written_for_a_job_that_came_out_right_or_from_an_image_that_contradicts_it() {
+    let lab = Lab::new();
+    let job =
+        |depth_nm| lab.write("job.toml", &format!("{HEAD}target.width_nm = 60\n{}", pad(1.0, depth_nm)));
+    job(16);
+    lab.write("rig.toml", "name = 'deep'\nsimulation.depth_ratio = 1.02");
+    lab.ok("run job.toml --fast --rig rig.toml --surface cut.gsf");
+    assert_eq!(
+        lab.ok("plan job.toml --correct cut.gsf --out left.toml")["written"],
+        Value::Array(Vec::new())
+    );
+    job(42);
+    lab.nanomill("plan job.toml --correct cut.gsf --out left.toml").refused(2, "less than half its depth");
+}

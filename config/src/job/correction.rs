@@ -5,6 +5,8 @@ use nanomill_models::planning::pattern::{Greyscale, Point};
 use nanomill_models::planning::solve::Contour;
 
 use super::Design;
+use super::cutting::NOTHING_TO_CUT;
+use crate::ConfigError;
 use crate::profile::quoted;
 use crate::section::FORMAT;
 
@@ -42,6 +44,12 @@ impl<'a> Correction<'a> {
                 .for_each(|grey| *grey = 1.0 - (1.0 - *grey) * (*deepest_nm / black_nm) as f32);
             *deepest_nm = black_nm;
         }
+        for (_, depth_nm, half_depth_um) in &mut left.lines {
+            // A line has no room for a second layer.
+            let out =
+                contour(*depth_nm, line_width_nm(of, *half_depth_um)).filter(|out| out.key == "depth_nm");
+            *depth_nm = out.map_or(*depth_nm, |out| depth_nm.min(out.nearest_nm - 0.01));
+        }
         Self {
             of,
             left,
@@ -55,8 +63,17 @@ impl<'a> Correction<'a> {
         self.left.relief.as_ref().map(|(greys, ..)| greys)
     }
 
+    /// Gives up the picture if `refusal` says that it holds only specks. Returns whether it did.
+    pub fn leave_specks(&mut self, refusal: &ConfigError) -> bool {
+        self.left.relief.take_if(|_| refusal.cause.starts_with(NOTHING_TO_CUT)).is_some()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.left.relief.is_none() && self.left.lines.is_empty()
+    }
+
     pub fn to_toml(&self) -> String {
-        let Self { of: Design { job, .. }, left, width_nm, .. } = self;
+        let Self { of: Design { job, film, .. }, left, width_nm, .. } = self;
         let mut text = format!(
             "# What an image showed to be left. The rig had cut {:.0} % of the planned depth, and these depths allow for that.\n\
              format = {FORMAT}\nname = {}\nprofile = {}\novercut = true\n\n[target]\nwidth_nm = {width_nm}\nmultipass = true\n",
@@ -64,6 +81,13 @@ impl<'a> Correction<'a> {
             quoted(&format!("{}, corrected", job.name.chars().take(150).collect::<String>())),
             quoted(&self.profile),
         );
+        if let Some(film) = film.as_ref().filter(|film| film.through) {
+            text += &format!(
+                "through = true\n\n[film]\nthickness_nm = {}\nsubstrate = {}\n",
+                film.thickness_nm,
+                quoted(&film.substrate)
+            );
+        }
         if let Some((_, extent, depth_nm)) = &left.relief {
             text += &format!(
                 "\n[[pattern]]\nkind = \"relief\"\nfile = {}\nsize_x_um = {:.5}\nx_um = {:.5}\ny_um = {:.5}\ndepth_nm = {:.2}\n",
@@ -74,16 +98,21 @@ impl<'a> Correction<'a> {
                 (100.0 * depth_nm).ceil() / 100.0
             );
         }
-        let trench = job.plan.passes[0].operation.trench;
         for (points, depth_nm, half_depth_um) in &left.lines {
             let points: Vec<String> =
                 points.iter().map(|Point { x_um, y_um }| format!("[{x_um:.5}, {y_um:.5}]")).collect();
             text += &format!(
                 "\n[[pattern]]\nkind = \"polyline\"\npoints_um = [{}]\ndepth_nm = {depth_nm:.2}\nwidth_nm = {:.3}\n",
                 points.join(", "),
-                1000.0 * half_depth_um + trench.width_nm - trench.half_depth_width_nm()
+                line_width_nm(self.of, *half_depth_um)
             );
         }
         text
     }
+}
+
+/// At the top, from that at half depth.
+fn line_width_nm(of: &Design, half_depth_um: f64) -> f64 {
+    let trench = of.job.plan.passes[0].operation.trench;
+    1000.0 * half_depth_um + trench.width_nm - trench.half_depth_width_nm()
 }

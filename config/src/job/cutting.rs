@@ -11,6 +11,8 @@ use super::item::{Feature, Item, Tooling};
 use super::limits::{Budget, MAX_CROSSINGS, MAX_PASSES, tangled, too_many, too_many_passes};
 use crate::section::{self, Section};
 
+pub(super) const NOTHING_TO_CUT: &str = "has nothing that a trench";
+
 /// Two lines are one when they are nearer than this share of the trench's width.
 const DOUBLED: f64 = 0.01;
 
@@ -91,7 +93,7 @@ impl<'a, 'b> Shapes<'a, 'b> {
             sections.iter().zip(sizes).zip(cutter.features)
         {
             if !is_cut {
-                let cause = format!("has nothing that a trench {:.1} nm wide can cut", width_um * 1000.0);
+                let cause = format!("{NOTHING_TO_CUT} {:.1} nm wide can cut", width_um * 1000.0);
                 return Err(section
                     .get(size_key)
                     .error(cause, "Check its size and units. For thin shapes, set fill = false."));

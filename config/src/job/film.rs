@@ -29,7 +29,10 @@ pub(super) fn read(root: &Section<'_>, job: &Section<'_>, vibrates: bool) -> Res
     }
     let film = || {
         let thickness_nm = section.get("thickness_nm").number(SIZE_NM)?.required()?;
-        Ok(Film::new(thickness_nm, section.get("substrate").text()?.or("unnamed".into()), is_through))
+        let mut film =
+            Film::new(thickness_nm, section.get("substrate").text()?.or("unnamed".into()), is_through);
+        film.is_thinned = root.get("overcut").flag()?.or(false);
+        Ok(film)
     };
     section.exists().then(film).transpose()
 }
@@ -45,9 +48,9 @@ pub(super) fn check(root: &Section<'_>, film: &Film, plan: &mut Plan, target: &m
     let (deepest_nm, Film { thickness_nm, .. }) = (deepest_nm(plan, target), film);
     if film.through {
         target.stop_at(*thickness_nm);
-        plan.notes.push(format!(
+        plan.notes.extend((deepest_nm > *thickness_nm).then(|| format!(
             "the film is {thickness_nm} nm thick, and is cut as if for {deepest_nm:.1} nm, so that a rig which cuts 20 % shallow opens it too. The substrate bears the rest of the load"
-        ));
+        )));
     } else if deepest_nm > thickness_nm * (1.0 + 1e-6) {
         return Err(section(root)?.get("thickness_nm").error(
             format!("the job cuts {deepest_nm:.1} nm deep, and the film is only {thickness_nm} nm thick"),

@@ -143,6 +143,8 @@ impl<'a> Recipes<'a> {
         let field = if inherited { &self.job } else { feature }.get(key).number(range)?;
         if let Some(film) = self.film.as_ref().filter(|film| film.through && key == "depth_nm") {
             match field.value {
+                // A correction's depths allow for a rig that cuts shallow.
+                Some(_) if film.is_thinned && !inherited => {}
                 Some(nm) if nm > film.thickness_nm * (1.0 + 1e-6) => {
                     let cause = format!("is beyond the film, which is {} nm thick", film.thickness_nm);
                     return Err(field.error(

@@ -18,6 +18,9 @@ use super::show;
 use crate::service::views;
 use crate::{planning, text};
 
+/// A correction that rests on a misread image would cut everything twice.
+const MOST_MISSED_PERCENT: f64 = 75.0;
+
 pub(super) fn correct(
     (files, design): (&JobFiles, &Design),
     rig: &Rig,
@@ -37,43 +40,59 @@ pub(super) fn correct(
     let found = comparison::compare(&image.read()?.map, &job.plan)
         .map_err(|cause| Failure::bad_input(format!("{name}: {cause}. {NO_MATCH_REMEDY}")))?;
     let against = found.against(target, job.plan.widest_um()).map(|found| views::against_drawing(&found));
-    let remainder = found.remainder(target, job.plan.widest_um());
+    if let Some(missed) =
+        against.map(|against| against.missed_percent).filter(|missed| *missed > MOST_MISSED_PERCENT)
+    {
+        return Err(Failure::bad_input(format!(
+            "{name}: {missed:.0} % of the drawing seems to have less than half its depth, so the image may have been misread. \
+             Check that it shows this job as this rig cuts it, with uncut ground all round. If it does, calibrate the profile from it"
+        )));
+    }
+    let remainder = found.remainder(target, job.plan.widest_um(), design.film.as_ref());
     let mut notes = Vec::from_iter(
         found
             .repeats
             .then_some("The image fits the job in more than one way, so check that it is the right way up"),
     );
     notes.extend((found.unseen_features > 0).then_some("What the image does not show is not corrected"));
+    notes.extend((!remainder.lines.is_empty()).then_some(
+        "A line is cut again from end to end. Where lines bend or touch, as in text, they may come out a fifth too deep",
+    ));
     let mut value = json!({ "against_drawing": against, "depth_ratio": remainder.depth_ratio, "notes": notes, "written": [] });
     let mut words = against
         .map(|against| format!("{name} against the drawing: {}.\n", text::against_drawing(&against)))
         .unwrap_or_default();
     words.extend(notes.iter().map(|note| format!("Note: {note}.\n")));
-    if remainder.relief.is_none() && remainder.lines.is_empty() {
-        return Ok(common.answer(&value, || words + "Nothing is left to cut, so no job was written.\n"));
-    }
 
     let [picture, profile] = ["left.png", "profile.toml"].map(|ending| out.with_extension(ending));
     let file_name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
     let own_profile =
         files.profile.as_ref().map(|source| (profile.clone(), source.text.clone().into_bytes()));
-    let correction = Correction::new(
+    let mut correction = Correction::new(
         design,
         remainder,
         &file_name(&picture),
         files.profile.as_ref().map(|_| file_name(&profile)),
     );
-    let greys = correction
-        .picture()
-        .map(|greys| greyscale::png(greys).map_err(|error| Failure::writing(&picture, &error)))
-        .transpose()?;
-    let written = JobFiles {
-        job: Source::new(out.display().to_string(), correction.to_toml()),
-        profile: files.profile.clone(),
-        attachments: greys.iter().map(|bytes| (file_name(&picture), bytes.clone())).collect(),
-    };
     // A job that the rig would refuse is not written.
-    let planned = planning::design(&written, rig, planning::style(rig))?;
+    let (greys, written, planned) = loop {
+        if correction.is_empty() {
+            return Ok(common.answer(&value, || words + "Nothing is left to cut, so no job was written.\n"));
+        }
+        let greys = correction
+            .picture()
+            .map(|greys| greyscale::png(greys).map_err(|error| Failure::writing(&picture, &error)))
+            .transpose()?;
+        let written = JobFiles {
+            job: Source::new(out.display().to_string(), correction.to_toml()),
+            profile: files.profile.clone(),
+            attachments: greys.iter().map(|bytes| (file_name(&picture), bytes.clone())).collect(),
+        };
+        match planning::design(&written, rig, planning::style(rig)) {
+            Err(refusal) if correction.leave_specks(&refusal) => {}
+            planned => break (greys, written, planned?),
+        }
+    };
     let contents: Vec<(PathBuf, Vec<u8>)> = greys
         .map(|bytes| (picture, bytes))
         .into_iter()

@@ -141,7 +141,15 @@ pub(super) fn plan(args: &PlanArgs, common: &Common) -> Result<Exit> {
     }
     if let Some(folder) = &args.export {
         // An AFM's own program makes its own moves between rows.
-        write(folder, afm_export::write(folder, &planning::design(&files, &rig, Style::Merged)?.job.plan))?;
+        let own = planning::design(&files, &rig, Style::Merged)?;
+        write(folder, afm_export::write(folder, &own.job.plan))?;
+        if own.job.plan.passes != job.plan.passes {
+            let view = views::design(&rig, &own, &SampleMap::default());
+            text +=
+                "An AFM's own program has one load for each pass, so this is the plan that was exported:\n";
+            text += &show::plan(&job.name, &view);
+            value["exported_plan"] = json!(view);
+        }
     }
     text.extend(written.iter().map(|path| format!("Wrote {path}\n")));
     value["written"] = json!(written);

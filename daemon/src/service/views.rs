@@ -35,8 +35,9 @@ const FAITHFUL: f64 = 0.05;
 pub fn design(rig: &Rig, design: &Design, earlier: &SampleMap) -> v1::Plan {
     let (plan, mut view) = (&design.job.plan, plan_for(rig, &design.job.plan, &design.wishes, earlier));
     if let Some(film) = design.film.as_ref().filter(|film| film.through) {
-        let above_um: f64 =
-            plan.cuts.iter().filter(|cut| !film.may_meet(plan, cut)).map(|cut| cut.length_um()).sum();
+        let above = plan.cuts.iter().filter(|cut| !film.may_meet(plan, cut));
+        // An empty `sum` would give -0.
+        let above_um = above.fold(0.0, |um, cut| um + cut.length_um());
         view.guarded_percent =
             view.guarded_percent.map(|percent| (10.0 * percent * above_um / plan.cut_um()).round() / 10.0);
         let told = if rig.probe().is_ok() {

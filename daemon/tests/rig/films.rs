@@ -3,7 +3,7 @@
 use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::JobState;
 
-use crate::shop::{Shop, each_in_parallel, size};
+use crate::shop::{Shop, each_in_parallel, size, with_picture};
 
 const LINES: &str =
     "pattern = { kind = 'trenches', count = 3, length_um = 0.6, pitch_um = 0.3, x_um = 5, y_um = 5 }";
@@ -36,13 +36,39 @@ fn a_through_cut_opens_the_film_on_rigs_that_cut_20_percent_off() {
         );
         let shop = shop(&rig, "through = true", film_nm, pattern, seed);
         let job = shop.machine_whole();
-        assert_eq!(job.state(), JobState::Completed, "seed {seed}: {}", job.end_detail);
+        if job.state() != JobState::Completed {
+            return Err(format!("seed {seed}: {}", job.end_detail));
+        }
         let through = job.through.unwrap();
         assert!(open_share(&shop, film_nm) >= 0.99 && through.rubbed_um <= job.cut_um + 1e-6, "seed {seed}");
-        through.reached == Some(true)
+        Ok(through.reached == Some(true))
     });
-    println!("{} of {} said so", verdicts.iter().filter(|reached| **reached).count(), verdicts.len());
-    assert!(verdicts[..12].iter().all(|reached| *reached));
+    println!("{} of {} said so", verdicts.iter().filter(|said| **said == Ok(true)).count(), verdicts.len());
+    assert!(verdicts[..12].iter().all(|said| *said == Ok(true)));
+    assert_eq!(Vec::from_iter(verdicts.into_iter().filter_map(Result::err)), [""; 0]);
+}
+
+#[test]
+fn a_slope_may_run_out_onto_the_substrate() {
+    let job = "name = 'ramp'\nprofile = 'pmma-medium'\nfilm.thickness_nm = 25\n\
+               target = { through = true, width_nm = 60, multipass = true }\n\
+               pattern = { kind = 'relief', file = 'picture.png', size_x_um = 0.8, x_um = 5, y_um = 5 }";
+    let files = with_picture(job, [128, 96], |x, _| (x + 1.0) / 2.0);
+    let shop = Shop::with_files("simulation.film_nm = 25", files, 1, Vec::new(), None);
+    let job = shop.machine_whole();
+    assert_eq!(job.state(), JobState::Completed, "{}", job.end_detail);
+    assert!(shop.sim.true_depth_nm(Point::new(5.1, 5.3)) > 24.9);
+}
+
+#[test]
+fn a_window_in_a_shallower_pad_counts_its_rubbing() {
+    let patterns = "pattern = [\
+        { kind = 'polygon', points_um = [[5, 5], [6, 5], [6, 5.6], [5, 5.6]], depth_nm = 12 },\
+        { kind = 'polygon', points_um = [[5.2, 5.15], [5.5, 5.15], [5.5, 5.45], [5.2, 5.45]] }]";
+    let shop = shop("simulation.film_nm = 25", "through = true, multipass = true", 25.0, patterns, 1);
+    let through = shop.machine_whole().through.unwrap();
+    // Rows of 60 nm need 1.5 µm to cover the window.
+    assert!(shop.sim.true_depth_nm(Point::new(5.35, 5.3)) > 24.9 && through.rubbed_um > 1.5, "{through:?}");
 }
 
 #[test]

@@ -76,7 +76,8 @@ fn on_a_shallow_rig_one_correction_from_an_image_brings_it_within_5() {
             before > 6.0 && (100.0 * imaged.rms_nm / DEPTH_NM / before - 1.0).abs() < 0.25,
             "{before} % and {imaged:?}"
         );
-        let correction = Correction::new(&design, found.remainder(&design.target, 0.06), "left.png", None);
+        let correction =
+            Correction::new(&design, found.remainder(&design.target, 0.06, None), "left.png", None);
         shop.files = JobFiles {
             attachments: [("left.png".into(), greyscale::png(correction.picture().unwrap()).unwrap())].into(),
             ..JobFiles::alone(Source::new("left", correction.to_toml()))

@@ -1,5 +1,6 @@
 //! One job under the real service, on a simulated rig in simulated time.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,19 +28,18 @@ pub fn size(short: u64, whole: u64) -> u64 {
     if std::env::var_os("NANOMILL_CAMPAIGN").is_some() { whole } else { short }
 }
 
+/// The results come in the order of the seeds.
 pub fn each_in_parallel<T: Send>(seeds: Range<u64>, work: impl Fn(u64) -> T + Sync) -> Vec<T> {
     let (threads, work) = (std::thread::available_parallelism().map_or(1, usize::from), &work);
     std::thread::scope(|scope| {
         let share = |first| {
             let seeds = seeds.clone().skip(first).step_by(threads);
-            scope.spawn(move || seeds.map(work).collect::<Vec<_>>())
+            scope.spawn(move || seeds.map(|seed| (seed, work(seed))).collect::<Vec<_>>())
         };
-        (0..threads)
-            .map(share)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .flat_map(|thread| thread.join().unwrap())
-            .collect()
+        let threads: Vec<_> = (0..threads).map(share).collect();
+        let by_seed: BTreeMap<u64, T> =
+            threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect();
+        by_seed.into_values().collect()
     })
 }
 

@@ -160,7 +160,7 @@ fn cut_and_read(seed: u64, rig: &str, step_nm: i32) -> (Reading, AgainstDrawing)
 
 /// The aim is every point. A few are left on ridges and in pits at corners, and the test allows 1 in 1000.
 fn assert_as_drawn(rig: &str, step_nm: i32, seeds: Range<u64>) {
-    let read = each_in_parallel(seeds, |seed| cut_and_read(seed, rig, step_nm));
+    let read = each_in_parallel(seeds.clone(), |seed| cut_and_read(seed, rig, step_nm));
     let all =
         |list: fn(&Reading) -> &Vec<f64>| read.iter().flat_map(move |(reading, _)| list(reading)).copied();
     let errors: Vec<f64> = read
@@ -190,7 +190,10 @@ fn assert_as_drawn(rig: &str, step_nm: i32, seeds: Range<u64>) {
         apart[0],
         apart[1]
     );
-    assert!(out * 1000 <= errors.len() && edges_nm < 6.0 && lowest > 0.5);
+    assert!(out * 1000 <= errors.len() && edges_nm < 6.0);
+    let walled =
+        seeds.zip(&read).filter(|(_, (reading, _))| reading.borders.iter().any(|share| *share <= 0.5));
+    assert_eq!(Vec::from_iter(walled.map(|(seed, _)| seed)), [0; 0], "these seeds left a wall");
     assert!(read.iter().all(|(reading, _)| reading.strays == 0));
     assert!(apart[0] < 1.5 && apart[1] < 3.0);
 }

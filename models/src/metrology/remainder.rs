@@ -2,6 +2,7 @@
 
 use super::comparison::Comparison;
 use crate::maths::statistics::median;
+use crate::planning::film::Film;
 use crate::planning::pattern::{Cut, Extent, Greyscale, Point};
 use crate::planning::surface::HeightMap;
 use crate::planning::target::{AgainstDrawing, Form, Target, painted};
@@ -49,7 +50,22 @@ impl Comparison {
         target.against(self.window(), width_um, |point| self.depth_nm(point))
     }
 
-    pub fn remainder(&self, target: &Target, width_um: f64) -> Remainder {
+    /// Where `film` was to be opened and is not, the aim is again the depth that is sure to open it.
+    pub fn remainder(&self, target: &Target, width_um: f64, film: Option<&Film>) -> Remainder {
+        let is_short =
+            |[wanted_nm, seen_nm]: [f64; 2]| wanted_nm - seen_nm > LEAST_LEFT_NM.max(LEAST_LEFT * wanted_nm);
+        // A floor on the substrate needs nothing, and says nothing of the rig.
+        let aimed =
+            |pair: [f64; 2]| match film.filter(|film| film.through && pair[0] >= 0.999 * film.thickness_nm) {
+                Some(film) => {
+                    if is_short(pair) {
+                        [film.through_nm()[1], pair[1]]
+                    } else {
+                        [0.0; 2]
+                    }
+                }
+                None => pair,
+            };
         let (lines, areas): (Vec<_>, Vec<_>) =
             (target.pieces.iter().filter(|piece| piece.extent().meets(&self.window())))
                 .partition(|piece| matches!(piece.form, Form::Line { .. }));
@@ -61,7 +77,8 @@ impl Comparison {
             let pixels =
                 (extent.width_um().max(extent.height_um()) / width_um * PIXELS_PER_WIDTH).min(MOST_PIXELS);
             let wanted = painted(areas, &HeightMap::flat(extent, pixels as usize));
-            (self.floors_nm(&wanted, WALL * target.deepest_nm()), wanted)
+            let floors = self.floors_nm(&wanted, WALL * target.deepest_nm());
+            (Vec::from_iter(floors.into_iter().map(|pair| pair.map(aimed))), wanted)
         });
         let lines: Vec<_> = (lines.into_iter())
             .filter_map(|piece| {
@@ -73,7 +90,7 @@ impl Comparison {
                         .filter_map(|share| self.depth_nm(path.point_at(share * path.length_um())))
                         .collect::<Vec<_>>(),
                 )?;
-                Some((points, *width_um, [piece.depth_nm, seen_nm]))
+                Some((points, *width_um, aimed([piece.depth_nm, seen_nm])))
             })
             .collect();
 
@@ -89,8 +106,6 @@ impl Comparison {
             median(pairs.filter(was_cut).map(|[wanted_nm, seen_nm]| seen_nm / wanted_nm).collect::<Vec<_>>())
                 .unwrap_or(1.0)
                 .min(1.0);
-        let is_short =
-            |[wanted_nm, seen_nm]: [f64; 2]| wanted_nm - seen_nm > LEAST_LEFT_NM.max(LEAST_LEFT * wanted_nm);
         let relief = floors.and_then(|(floors, grid)| {
             let left_nm = |pair: &Option<[f64; 2]>| {
                 pair.filter(|pair| is_short(*pair)).map_or(0.0, |[wanted_nm, seen_nm]| wanted_nm - seen_nm)

@@ -18,11 +18,13 @@ pub struct Film {
     pub substrate: String,
     /// Whether the job is to open it.
     pub through: bool,
+    /// Whether the job cuts on what was cut before, so that any cut of it may be the one that opens the film.
+    pub is_thinned: bool,
 }
 
 impl Film {
     pub fn new(thickness_nm: f64, substrate: String, through: bool) -> Self {
-        Self { thickness_nm, substrate, through }
+        Self { thickness_nm, substrate, through, is_thinned: false }
     }
 
     /// The depths to plan a through-cut for: the least that opens it on a shallow rig, and the one that is sure to.
@@ -38,13 +40,17 @@ impl Film {
 
     /// Whether a cut of a job that opens the film may rightly come to rest on the substrate.
     pub fn may_meet(&self, plan: &Plan, cut: &Cut) -> bool {
-        self.through && plan.floor_nm(cut) * (1.0 + RIG_ERROR) * (1.0 + TIP_ERROR / 2.0) >= self.thickness_nm
+        let deepest_nm = plan.floor_nm(cut) * (1.0 + RIG_ERROR) * (1.0 + TIP_ERROR / 2.0);
+        self.through && (self.is_thinned || deepest_nm >= self.thickness_nm)
     }
 
-    /// Whether a cut is meant to lie on the substrate from end to end.
+    /// The share of a cut's length that is meant to lie on the substrate.
+    pub fn meeting_share(&self, plan: &Plan, cut: &Cut) -> f64 {
+        f64::from(self.through) * plan.deeper_um(cut, self.through_nm()[0] * (1.0 - 1e-3)) / cut.length_um()
+    }
+
+    /// Whether all of it is.
     pub fn must_meet(&self, plan: &Plan, cut: &Cut) -> bool {
-        self.through
-            && cut.setpoint_nn(0).is_none()
-            && plan.floor_nm(cut) >= self.through_nm()[0] * (1.0 - 1e-3)
+        self.meeting_share(plan, cut) > 1.0 - 1e-9
     }
 }

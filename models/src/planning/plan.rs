@@ -298,7 +298,20 @@ impl Plan {
     /// How far the deepest floor of a cut lies below the uncut surface.
     pub fn floor_nm(&self, cut: &Cut) -> f64 {
         let depth_nm = self.operation(cut).trench.depth_nm;
-        cut.ground_nm().unwrap_or(f64::from(self.passes[cut.pass].layer) * depth_nm) + depth_nm
+        let legs = (0..cut.points().len()).filter_map(|leg| cut.load(leg)?.ground_nm).map(f64::from);
+        let ground_nm = legs.chain(cut.ground_nm()).reduce(f64::max);
+        ground_nm.unwrap_or(f64::from(self.passes[cut.pass].layer) * depth_nm) + depth_nm
+    }
+
+    /// The length of a cut whose floor lies at least `depth_nm` below the uncut surface.
+    pub(crate) fn deeper_um(&self, cut: &Cut, depth_nm: f64) -> f64 {
+        let own_nm = cut.ground_nm().unwrap_or(self.floor_nm(cut) - self.operation(cut).trench.depth_nm);
+        let floor_nm = |leg| {
+            cut.load(leg).and_then(|load| load.ground_nm).map_or(own_nm, f64::from)
+                + self.trench(cut, leg).depth_nm
+        };
+        let deeper = cut.legs().enumerate().filter(|(leg, _)| floor_nm(*leg) >= depth_nm);
+        deeper.fold(0.0, |um, (_, (from, to))| um + from.distance_um(to))
     }
 
     fn share_a_layer(&self, cut: &Cut, other: &Cut) -> bool {

@@ -55,11 +55,9 @@ impl Opening {
         let cut = Some(&plan.cuts[index]).filter(|cut| self.film.may_meet(plan, cut))?;
         let rubbed = Lengths { rubbed_um: cut_um, ..Lengths::default() };
         if !self.film.must_meet(plan, cut) {
-            return Some(if shown.is_some_and(|footing| footing != Footing::Film) {
-                rubbed
-            } else {
-                Lengths::default()
-            });
+            let is_shown = shown.is_some_and(|footing| footing != Footing::Film);
+            let share = if is_shown { 1.0 } else { self.film.meeting_share(plan, cut) };
+            return Some(Lengths { rubbed_um: share * cut_um, ..Lengths::default() });
         }
         if shown == Some(Footing::Substrate) {
             return Some(Lengths { open_um: cut_um, ..rubbed });
