@@ -26,7 +26,7 @@ export function planFigures(plan) {
     facts([
       ...single,
       ["Pattern", `${plan.cuts} cuts, ${quantity(plan.cut_um, "µm")}`],
-      ["Against the drawing", against && `${against.rms_nm.toFixed(1)} nm RMS in depth, the worst edge ${against.worst_edge_nm.toFixed(0)} nm out, and ${against.missed_percent.toFixed(1)} % missed`],
+      ["Against the drawing", !!against && `${against.rms_nm.toFixed(1)} nm RMS in depth, the worst edge ${against.worst_edge_nm.toFixed(0)} nm out, and ${against.missed_percent.toFixed(1)} % missed`],
       ["Time", `${duration(plan.wall_s ?? plan.cutting_s)} on the clock, of which ${duration(plan.cutting_s)} is cutting`],
       ["Unguarded", plan.guarded_percent !== null && `${(100 - plan.guarded_percent).toFixed(0)} % of its length`],
       ["Tips", `${plan.tips.toFixed(2)} used up, and ${plan.tip_changes} changes if the first is new`],
