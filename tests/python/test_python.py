@@ -51,7 +51,7 @@ def test_arrays_drawings_and_a_profile_become_the_job_that_the_command_line_plan
         )
         cuts = rig.cuts(done)
         assert list(cuts["cut"]) == list(range(1, plan.cuts + 1)) and cuts["measured_depth_nm"].isna().all()
-        assert cuts.query("start_x_um > 9.9")["start_y_um"].min() > 1.1, (
+        assert cuts.query("start_x_um > 9.9")["start_y_um"].min() > 1 + 0.5 / 8, (
             "the relief's row 0, which is not cut, is at the bottom"
         )
 

@@ -4,7 +4,6 @@ use nanomill_models::planning::film::Film;
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::target::Target;
 
-use super::recipe::SIZE_NM;
 use crate::section::{Result, Section};
 
 fn section<'a>(root: &Section<'a>) -> Result<Section<'a>> {
@@ -28,7 +27,7 @@ pub(super) fn read(root: &Section<'_>, job: &Section<'_>, vibrates: bool) -> Res
         return Err(through.error(cause, remedy));
     }
     let film = || {
-        let thickness_nm = section.get("thickness_nm").number(SIZE_NM)?.required()?;
+        let thickness_nm = section.get("thickness_nm").number(0.01..=1e6)?.required()?;
         let mut film =
             Film::new(thickness_nm, section.get("substrate").text()?.or("unnamed".into()), is_through);
         film.is_thinned = root.get("overcut").flag()?.or(false);

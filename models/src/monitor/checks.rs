@@ -3,7 +3,8 @@
 use super::crosstalk::{self, Crosstalk};
 use super::finder::Finder;
 use super::fit::Fit;
-use super::judge::{Judge, PRESENT};
+use super::footing::PRESENT;
+use super::judge::Judge;
 use super::schedule::{RESTART_MS, Schedule};
 use super::signal::{self, SignalCheck};
 use super::watch::Watch;

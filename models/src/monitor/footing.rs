@@ -1,10 +1,11 @@
 //! What the tip stands on. In the film it bobs by some 10 nm in each turn, and that is the pulse on A-B. A hard substrate
 //! cuts off the bottom of that motion, while the film ahead still gives its chip on C-D.
 
-use super::judge::PRESENT;
 use super::{CutLimits, CutStats};
 use crate::process::force::Forces;
 
+/// This share of the usual chip is more than any drawn rig's tip shows by rubbing alone.
+pub(super) const PRESENT: f64 = 0.35;
 /// Of the predicted peak. Rubbing and noise give C-D less of a chip than this, and a fill's rows give more.
 const LATERAL_PRESENT: f64 = 0.3;
 

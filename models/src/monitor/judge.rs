@@ -1,15 +1,13 @@
 //! Puts each turn to every one of the [`RULES`], and lets those that pass refine what is usual.
 
 use super::cusum::{Cusum, ln};
+use super::footing::PRESENT;
 use super::limits::{CutLimits, Tuning};
 use super::look::{Look, ROUND_SHAPE};
 use super::rules::{Against, Known, LONG, RULES};
 use super::usual::Usual;
 use super::{Ground, Turn};
 use crate::monitor::fault::Fault;
-
-/// This share of the usual chip is more than any drawn rig's tip shows by rubbing alone.
-pub(super) const PRESENT: f64 = 0.35;
 
 /// It lasts as long as the run, so that evidence adds up across legs and cuts.
 #[derive(Debug, Clone)]

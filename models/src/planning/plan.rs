@@ -6,7 +6,6 @@ use crate::monitor::{Companion, CutLimits, Tuning};
 use crate::planning::course::{Course, Terrain};
 use crate::planning::economy::{Bill, Costs};
 use crate::planning::pattern::{Crossings, Cut, Point, subtract};
-use crate::planning::sample_map::Groove;
 use crate::planning::solve::Goal;
 use crate::process::force::Forces;
 use crate::process::profile::Profile;
@@ -110,24 +109,6 @@ impl Plan {
         let lighter =
             |setpoint_nn| self.profile.process.depth_nm(Condition { setpoint_nn, ..condition }, frequency_hz);
         Trench { depth_nm: cut.setpoint_nn(leg).map_or(trench.depth_nm, lighter), ..trench }
-    }
-
-    /// One leg as it shapes the surface. On a slope its floor is known, so it counts from the top and adds to no layer.
-    pub fn groove(&self, cut: &Cut, leg: usize) -> Groove {
-        let (trench, ends) = (self.trench(cut, leg), [cut.points()[leg], cut.points()[leg + 1]]);
-        match cut.load(leg).and_then(|load| load.ground_nm) {
-            Some(ground_nm) => Groove {
-                job: 0,
-                layer: 0,
-                ends,
-                trench: Trench { depth_nm: f64::from(ground_nm) + trench.depth_nm, ..trench },
-            },
-            None => Groove { job: 0, layer: self.passes[cut.pass].layer, ends, trench },
-        }
-    }
-
-    pub(crate) fn grooves(&self, cut: &Cut) -> impl Iterator<Item = Groove> {
-        (0..cut.points().len() - 1).map(move |leg| self.groove(cut, leg))
     }
 
     /// The least share of its pass's lateral force that a healthy cut may show.

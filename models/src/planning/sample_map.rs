@@ -27,6 +27,26 @@ impl Groove {
     }
 }
 
+impl Plan {
+    /// One leg as it shapes the surface. On a slope its floor is known, so it counts from the top and adds to no layer.
+    pub fn groove(&self, cut: &Cut, leg: usize) -> Groove {
+        let (trench, ends) = (self.trench(cut, leg), [cut.points()[leg], cut.points()[leg + 1]]);
+        match cut.load(leg).and_then(|load| load.ground_nm) {
+            Some(ground_nm) => Groove {
+                job: 0,
+                layer: 0,
+                ends,
+                trench: Trench { depth_nm: f64::from(ground_nm) + trench.depth_nm, ..trench },
+            },
+            None => Groove { job: 0, layer: self.passes[cut.pass].layer, ends, trench },
+        }
+    }
+
+    pub(crate) fn grooves(&self, cut: &Cut) -> impl Iterator<Item = Groove> {
+        (0..cut.points().len() - 1).map(move |leg| self.groove(cut, leg))
+    }
+}
+
 #[derive(Default)]
 pub struct SampleMap {
     grooves: Vec<Groove>,
