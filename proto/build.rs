@@ -16,7 +16,7 @@ const ENUM_FIELDS: [(&str, &str); 6] = [
 ];
 
 /// Requests can also be read from JSON, as the console sends them.
-const REQUEST_PARTS: [&str; 4] = ["File", "JobFiles", "Image", "Alignment"];
+const REQUEST_PARTS: [&str; 5] = ["File", "JobFiles", "Image", "Alignment", "PointPair"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=nanomill");

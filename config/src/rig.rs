@@ -80,6 +80,9 @@ pub struct Simulation {
     pub curvature_per_mm: f64,
     /// Each new tip lands up to this far from where the first did.
     pub tip_offset_um: f64,
+    /// A sample that is put back is turned by up to this.
+    pub remount_deg: f64,
+    pub drift_nm_min: f64,
     pub signals: effects::Choice,
     pub head: Head,
 }
@@ -311,6 +314,8 @@ fn simulation(root: &Section<'_>, folder: &Path) -> Result<Simulation> {
             "gap_um",
             "curvature_per_mm",
             "tip_offset_um",
+            "remount_deg",
+            "drift_nm_min",
             "signals",
         ],
     )?;
@@ -347,6 +352,8 @@ fn simulation(root: &Section<'_>, folder: &Path) -> Result<Simulation> {
         tilt_um_mm: section.get("tilt_um_mm").number(-100.0..=100.0)?.or(2.0),
         curvature_per_mm: section.get("curvature_per_mm").number(-100.0..=100.0)?.or(0.0),
         tip_offset_um: section.get("tip_offset_um").number(0.0..=100.0)?.or(0.0),
+        remount_deg: section.get("remount_deg").number(-180.0..=180.0)?.or(0.0),
+        drift_nm_min: section.get("drift_nm_min").number(-1000.0..=1000.0)?.or(0.0),
         signals: signals(&section)?,
     })
 }

@@ -10,9 +10,9 @@ use nanomill_hal::daq::Daq;
 use nanomill_hal::daqmx::NiDaq;
 use nanomill_hal::keysight::Keysight;
 use nanomill_hal::motion::Motion;
-use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings};
+use nanomill_hal::sim::{Character, Injection, SimRig, SimSettings, Wander};
 use nanomill_hal::stage::Stage;
-use nanomill_models::planning::pattern::{self, Cut, Point};
+use nanomill_models::planning::pattern::{self, Cut, Placement, Point};
 use nanomill_models::planning::plan::{External, Plan};
 use nanomill_models::process::Condition;
 
@@ -87,6 +87,9 @@ impl Machine {
         let material = profile::parse(&shipped::PROFILES[0].source())?;
         let sim = SimRig::with_character(settings, character, material, clock.clone());
         sim.set_film_nm(rig.simulation.film_nm);
+        let mut wander = Wander::default();
+        (wander.remount_deg, wander.drift_nm_min) = (rig.simulation.remount_deg, rig.simulation.drift_nm_min);
+        sim.set_wander(wander);
         Ok(Self::assemble(rig, clock, Box::new(sim.daq()), Some(sim)))
     }
 
@@ -121,7 +124,7 @@ impl Machine {
             if cuts_done == 0 {
                 sim.move_to_fresh_sample();
             }
-            load(sim, &self.rig, plan, cuts_done, Point::default(), |index| {
+            load(sim, &self.rig, plan, cuts_done, Placement::default(), |index| {
                 plan.operation(&plan.cuts[index]).condition
             });
         }
@@ -135,7 +138,7 @@ pub(crate) fn load(
     rig: &Rig,
     plan: &Plan,
     cuts_done: usize,
-    tip_offset: Point,
+    to_stage: Placement,
     entered: impl Fn(usize) -> Condition,
 ) {
     sim.mount(rig.simulation.material.as_ref().unwrap_or(&plan.profile).clone());
@@ -151,7 +154,7 @@ pub(crate) fn load(
     for (number, part) in plan.parts().into_iter().enumerate().filter(|_| plan.external.is_none()) {
         for mut cut in plan.cuts[part.start.max(cuts_done).min(part.end)..part.end].iter().cloned() {
             cut.pass = number;
-            cut.shift(Point::default().minus(tip_offset));
+            cut.place(to_stage);
             left.push((cut, entered(part.start)));
         }
     }

@@ -22,6 +22,7 @@ const AS_SHOWN: AsShown = AsShown::new(
             .map_err(unreadable)
     },
     |bytes, inverted| greyscale::read_on(bytes, inverted).map_err(unreadable),
+    |bytes, choice| placed(bytes, choice).map(|placed| placed.position.shown()),
 );
 
 fn unreadable(DrawingError { cause, remedy }: DrawingError) -> Unreadable {
@@ -29,17 +30,36 @@ fn unreadable(DrawingError { cause, remedy }: DrawingError) -> Unreadable {
 }
 
 /// The AFM image that a job is placed on.
-pub fn image(
+pub fn image(bytes: &[u8], choice: &OnImage) -> Result<HeightMap, Unreadable> {
+    placed(bytes, choice).map(|placed| placed.scan.map)
+}
+
+pub(crate) fn placed(
     bytes: &[u8],
     OnImage { channel, xy_unit, z_unit, .. }: &OnImage,
-) -> Result<HeightMap, Unreadable> {
+) -> Result<scan::Placed, Unreadable> {
     let options =
         scan::Options { channel: channel.clone(), xy_unit: xy_unit.clone(), z_unit: z_unit.clone() };
-    scan::read_with(bytes, &options).map(|scan| scan.map).map_err(|error| {
+    scan::read_placed(bytes, &options).map_err(|error| {
         // The remedies name the command line's options.
         let remedy = error.remedy.replace("-unit", "_unit").replace("--", "image.");
         Unreadable { cause: format!("{}: {}", error.place, error.cause), remedy: remedy + "." }
     })
+}
+
+/// Has Gwyddion convert the image that a job is placed on, if need be. The error is for the user.
+pub(crate) fn with_readable_image(mut files: JobFiles) -> Result<JobFiles, ConfigError> {
+    if let Some((name, bytes)) = files.image_name()?.and_then(|name| files.attachments.remove_entry(&name)) {
+        let (bytes, _) = scan::made_readable(bytes, name.as_ref()).map_err(|error| {
+            ConfigError::of_file(
+                name.clone(),
+                format!("{}: {}", error.place, error.cause),
+                format!("{}.", error.remedy),
+            )
+        })?;
+        files.attachments.insert(name, bytes);
+    }
+    Ok(files)
 }
 
 /// A companion AFM makes its own moves between rows, so they are joined only on a rig under full control.

@@ -5,7 +5,7 @@ use nanomill_models::planning::plan::Plan;
 use nanomill_proto::v1::{self, Alert, Job, Tip};
 
 use crate::recording::trip::TripSignal;
-use crate::service::{Alignment, JobRecord, Result, Service, Submission};
+use crate::service::{Evidence, JobRecord, Result, Service, Submission};
 use crate::store::Page;
 pub use crate::text as wording;
 pub use nanomill_control::sequencer;
@@ -60,9 +60,7 @@ impl Service {
     }
 
     pub fn change_tip(&self, label: &str, actor: &str) -> Result<(Tip, Option<i64>)> {
-        self.jobs
-            .go_on_with_new_tip(label, &Alignment::Unknown, &self.caller(actor))
-            .map(|(tip, _, job)| (tip, job))
+        self.jobs.with_new_tip(label, &Evidence::None, &self.caller(actor)).map(|(tip, _, job)| (tip, job))
     }
 
     pub fn retire_tip(&self, actor: &str) -> Result<Tip> {

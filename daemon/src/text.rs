@@ -277,3 +277,27 @@ pub fn tip_position(tip: TipPosition) -> String {
         }
     }
 }
+
+/// `None` for a sample that lies as it first did.
+pub(crate) fn turn(placement: &nanomill_proto::v1::Placement) -> Option<String> {
+    let turned = format!("turned by {:.3}°", placement.turn_deg);
+    match placement.error_deg {
+        None => Some(format!("taken to be {turned}, as before it was put back")),
+        Some(0.0) if placement.turn_deg == 0.0 => None,
+        // At two standard deviations.
+        Some(deg) => {
+            Some(format!("{turned} ± {:.3}°, which is {:.0} nm in 10 µm", 2.0 * deg, 2e4 * deg.to_radians()))
+        }
+    }
+}
+
+pub(crate) fn placement(placement: &nanomill_proto::v1::Placement) -> String {
+    let offset = format!("({:.3}, {:.3}) µm from the first tip", placement.shift_x_um, placement.shift_y_um);
+    let error = placement.error_nm.map(|nm| format!(", within {:.0} nm", 2.0 * nm)).unwrap_or_default();
+    let turn = turn(placement).map(|words| format!(". The sample is {words}")).unwrap_or_default();
+    match placement.standing.as_str() {
+        "unknown" => "unknown, so nothing is cut until `nanomill tip align` has found it".into(),
+        "assumed" => format!("not measured, and taken to be {offset}{turn}"),
+        _ => format!("{offset}{error}{turn}"),
+    }
+}

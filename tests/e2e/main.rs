@@ -16,6 +16,7 @@ mod logs;
 mod operations;
 mod others_files;
 mod patterns;
+mod places;
 mod planted;
 mod processes;
 mod queue;

@@ -67,9 +67,11 @@ fn images() {
         .refused(2, "Nothing was written");
     assert!(!lab.path("p.toml").exists() && !lab.path("t.csv").exists());
 
-    for (name, range_nm) in
-        [("bruker-native.di", [-1042.11, 372.37]), ("gwyddion-matrix.txt", [-168.61, 240.22])]
-    {
+    assert_eq!(lab.ok("measure image bruker-native.di")["channel"], "ZSensor");
+    for (name, range_nm) in [
+        ("bruker-native.di --channel Height", [-1042.11, 372.37]),
+        ("gwyddion-matrix.txt", [-168.61, 240.22]),
+    ] {
         let found = lab.ok(&format!("measure image {name}"));
         assert_eq!([&found["columns"], &found["rows"]], [256; 2]);
         [("width_um", 10.0), ("min_nm", range_nm[0]), ("max_nm", range_nm[1])]

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use nanomill_formats::scan;
 use serde_json::Value;
 
 use crate::lab::{Lab, each, number};
@@ -122,4 +123,26 @@ fn a_level_that_it_learned_from_a_fault_is_shown_not_used_and_forgotten() {
     assert_eq!(daemon.ok("levels --forget 2")["cuts"], 4);
     assert!(daemon.ok("levels")["levels"].as_array().unwrap().iter().all(|level| level["job_id"] != 2));
     assert_eq!(daemon.ok("jobs 2")["cuts"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn its_samples_and_images_lie_where_they_did_and_a_job_on_an_image_goes_on_there() {
+    let lab = restored("second-release-sample");
+    let daemon = lab.serve("--fast");
+    assert_holds(&daemon.ok("sample"), &answer(&lab, "sample"), "sample");
+    daemon.ok("sample get-image 1 now.gsf");
+    let [now, then] = ["now.gsf", "answers/image-1.gsf"]
+        .map(|name| scan::read(&fs::read(lab.path(name)).unwrap()).unwrap().map);
+    assert!(now.heights_nm == then.heights_nm && now.extent.min.distance_um(then.extent.min) < 1e-9);
+    // It is read as the sample's now, so the tip's offset is not added to it again.
+    let images = daemon.ok("sample add-image now.gsf")["sample"]["images"].take();
+    assert!((number(&images[0]["corner_x_um"]) - number(&images[2]["corner_x_um"])).abs() < 1e-9, "{images}");
+    daemon.ok("reset");
+    daemon.ok("resume 2");
+    let job = daemon.stopped(2)["job"].take();
+    assert!(
+        job["state"] == "completed"
+            && job["plan"]["extent"] == answer(&lab, "jobs-2")["job"]["plan"]["extent"],
+        "{job}"
+    );
 }

@@ -24,7 +24,7 @@ use std::path::Path;
 use nanomill_models::planning::drawing::{Greyscale, Selection, Shape};
 use nanomill_models::planning::economy::Costs;
 use nanomill_models::planning::film::Film;
-use nanomill_models::planning::pattern::Point;
+use nanomill_models::planning::pattern::Placement;
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::target::Target;
 
@@ -35,7 +35,7 @@ use crate::{profile, shipped};
 pub use correction::Correction;
 pub use draft::{Draft, Figure};
 use recipe::Recipes;
-pub use wishes::{ImageReader, Mark, OnImage, Wishes};
+pub use wishes::{Corner, ImageReader, Mark, OnImage, Wishes};
 
 const KEYS: &[&str] = &[
     "name",
@@ -80,6 +80,8 @@ pub struct Design {
     /// It is empty where the shapes were planned one by one.
     pub target: Target,
     pub film: Option<Film>,
+    /// Set where it is placed on an image.
+    pub corner: Option<Corner>,
 }
 
 impl Design {
@@ -88,9 +90,9 @@ impl Design {
         film::deepest_nm(&self.job.plan, &self.target)
     }
 
-    pub fn shift(&mut self, by: Point) {
-        self.job.plan.shift(by);
-        self.target.shift(by);
+    pub fn place(&mut self, placement: Placement) {
+        self.job.plan.cuts.iter_mut().for_each(|cut| cut.place(placement));
+        self.target.place(placement);
     }
 }
 
@@ -125,6 +127,7 @@ pub struct Importers {
 pub struct AsShown {
     drawing: DrawingReader,
     picture: PictureReader,
+    place: wishes::PlaceReader,
 }
 
 /// It is told which paths are to stay lines, by their width in µm.
@@ -133,8 +136,8 @@ type DrawingReader = fn(&[u8], &Selection, &dyn Fn(f64) -> bool) -> std::result:
 type PictureReader = fn(&[u8], bool) -> std::result::Result<Greyscale, Unreadable>;
 
 impl AsShown {
-    pub const fn new(drawing: DrawingReader, picture: PictureReader) -> Self {
-        Self { drawing, picture }
+    pub const fn new(drawing: DrawingReader, picture: PictureReader, place: wishes::PlaceReader) -> Self {
+        Self { drawing, picture, place }
     }
 }
 
@@ -287,12 +290,14 @@ impl JobFiles {
                 as_shown: as_shown.filter(|_| profile.process.vibrates()),
             },
         );
-        let wishes = Wishes::read(&root, files, images, &recipes)?;
+        let (wishes, corner) =
+            Wishes::read(&root, files, (images, as_shown.map(|readers| readers.place)), &recipes)?;
         let (mut plan, mut target) = layout::lay_out(&root, &recipes, files, &wishes, style)?;
         recipes.film.iter().try_for_each(|own| film::check(&root, own, &mut plan, &mut target))?;
         let imaged = wishes.image.as_ref().filter(|_| plan.external.is_none());
         plan.notes.extend(imaged.and_then(|image| image.off_its_edge(&plan.cuts)));
-        Ok(Design { job: Job { name, plan }, wishes, target, film: recipes.film })
+        plan.notes.extend(imaged.filter(|_| corner == Some(Corner::Unknown)).map(OnImage::unplaced));
+        Ok(Design { job: Job { name, plan }, wishes, target, film: recipes.film, corner })
     }
 }
 

@@ -49,6 +49,14 @@ pub struct OnImage {
 }
 
 impl OnImage {
+    /// The plan's note where its [`Corner`] is unknown.
+    pub fn unplaced(&self) -> String {
+        format!(
+            "{} holds no position, so these places count from its corner. Give image.corner_um before it is cut",
+            self.file
+        )
+    }
+
     /// A note for the plan, if the image does not show the ground under every cut.
     pub(super) fn off_its_edge(&self, cuts: &[Cut]) -> Option<String> {
         let (shown, to_image) =
@@ -65,6 +73,19 @@ impl OnImage {
         })
     }
 }
+
+/// Whose word says where the image that a job is placed on lies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Corner {
+    Given,
+    Filed,
+    /// Nobody's. The plan then counts from the image's corner, and cannot be cut as it is.
+    Unknown,
+}
+
+/// From an image's lower left corner to where its file puts it, if it does.
+pub(super) type PlaceReader = fn(&[u8], &OnImage) -> std::result::Result<Option<Placement>, Unreadable>;
 
 /// Gives the part of the stage that an image says it covers.
 pub type ImageReader = fn(&[u8], &OnImage) -> std::result::Result<Extent, Unreadable>;
@@ -84,9 +105,9 @@ impl Wishes {
     pub(super) fn read(
         root: &Section<'_>,
         files: Files<'_>,
-        reader: ImageReader,
+        readers: (ImageReader, Option<PlaceReader>),
         recipes: &Recipes<'_>,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Option<Corner>)> {
         let hold_depth = recipes.job.get("hold_depth").flag()?.or(false);
         if hold_depth && !recipes.profile.process.vibrates() {
             let cause = format!(
@@ -101,10 +122,12 @@ impl Wishes {
             let cause = "the job also says where it goes, by an [image] or by its mark's corner";
             return Err(root.get("place").error(cause, "Remove one of the two."));
         }
-        Ok(Self {
+        let (image, corner) =
+            section.exists().then(|| on_image(&section, files, readers)).transpose()?.unzip();
+        let wishes = Self {
             overcut: root.get("overcut").flag()?.or(false),
             next_free,
-            image: section.exists().then(|| on_image(&section, files, reader)).transpose()?,
+            image,
             mark: if mark.is_list() {
                 mark.point()?.value.map(Mark::At)
             } else {
@@ -114,7 +137,8 @@ impl Wishes {
             hold_depth,
             trial: recipes.job.get("trial").flag()?.or(false),
             wear_out: recipes.job.get("wear_out").flag()?.or(false),
-        })
+        };
+        Ok((wishes, corner))
     }
 
     pub(super) fn frame(&self) -> Frame {
@@ -126,7 +150,11 @@ impl Wishes {
     }
 }
 
-fn on_image(section: &Section<'_>, files: Files<'_>, reader: ImageReader) -> Result<OnImage> {
+fn on_image(
+    section: &Section<'_>,
+    files: Files<'_>,
+    (reader, place): (ImageReader, Option<PlaceReader>),
+) -> Result<(OnImage, Corner)> {
     let text = |key| Ok(section.get(key).text()?.value);
     let number =
         section.get("channel").count(0..=u32::MAX).ok().and_then(|number| Some(number.value?.to_string()));
@@ -139,12 +167,23 @@ fn on_image(section: &Section<'_>, files: Files<'_>, reader: ImageReader) -> Res
         size: Point::default(),
     };
     let extent = files.import(section, |bytes| reader(bytes, &image))?;
+    let (size, upright) =
+        (extent.max.minus(extent.min), Placement { shift: extent.min, ..Placement::default() });
+    let filed =
+        place.map_or(Ok(Some(upright)), |place| files.import(section, |bytes| place(bytes, &image)))?;
+    let turn_deg =
+        section.get("rotate_deg").number(-360.0..=360.0)?.or(filed.map_or(0.0, |own| own.turn_deg));
     // A mirrored image covers the same ground, so the corner that it shows at the left lies at the right.
     let usual =
-        Point::new(if image.placement.mirrored { extent.max.x_um } else { extent.min.x_um }, extent.min.y_um);
-    Ok(OnImage {
-        placement: Placement { shift: section.get("corner_um").point()?.or(usual), ..image.placement },
-        size: extent.max.minus(extent.min),
-        ..image
-    })
+        filed.unwrap_or_default().of(Point::new(if image.placement.mirrored { size.x_um } else { 0.0 }, 0.0));
+    let given = section.get("corner_um").point()?.value;
+    let corner = given.map_or(filed.map_or(Corner::Unknown, |_| Corner::Filed), |_| Corner::Given);
+    Ok((
+        OnImage {
+            placement: Placement { shift: given.unwrap_or(usual), turn_deg, ..image.placement },
+            size,
+            ..image
+        },
+        corner,
+    ))
 }

@@ -13,6 +13,7 @@ use nanomill_models::metrology::trace::Touch;
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::Fault;
 use nanomill_models::planning::course::Terrain;
+use nanomill_models::planning::gait::Gait;
 
 use crate::rt::{RecordingRequest, Snapshot};
 use crate::sequencer::{CutOrder, CutReport, Order, Outcome, Phase, Supervisor, View};
@@ -43,7 +44,17 @@ pub enum Event {
     Ended(Outcome),
 }
 
-type Reply = Option<(Order, Option<Terrain>)>;
+/// What goes with an order.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Guide {
+    /// The ground that lies along a cut.
+    Terrain(Terrain),
+    /// What sets a trace's speed.
+    Gait(Gait),
+}
+
+type Reply = Option<(Order, Option<Guide>)>;
 
 /// The runner's end. It belongs to the thread that asked for the run.
 pub struct Events {
@@ -62,7 +73,7 @@ pub(crate) struct Reporter {
     lockstep: bool,
     recording: Option<RecordingRequest>,
     dwell: Duration,
-    terrain: Option<Terrain>,
+    guide: Option<Guide>,
 }
 
 /// In `lockstep`, simulated time stands still until each event has been dealt with, so that a seed repeats its run.
@@ -84,7 +95,7 @@ pub(crate) fn pair(
             lockstep,
             recording,
             dwell,
-            terrain: None,
+            guide: None,
         },
     )
 }
@@ -105,7 +116,11 @@ impl Events {
     }
 
     pub fn order(&mut self, order: Order, terrain: Option<Terrain>) {
-        self.reply(Some((order, terrain)));
+        self.guided(order, terrain.map(Guide::Terrain));
+    }
+
+    pub fn guided(&mut self, order: Order, guide: Option<Guide>) {
+        self.reply(Some((order, guide)));
     }
 
     fn reply(&mut self, reply: Reply) {
@@ -138,13 +153,17 @@ impl Supervisor for Reporter {
     }
 
     fn next(&mut self) -> Order {
-        let (order, terrain) = self.send(Event::NeedsOrder).unwrap_or((Order::Finish, None));
-        self.terrain = terrain;
+        let (order, guide) = self.send(Event::NeedsOrder).unwrap_or((Order::Finish, None));
+        self.guide = guide;
         order
     }
 
     fn terrain(&self, order: &CutOrder) -> Terrain {
-        self.terrain.clone().unwrap_or_else(|| order.terrain())
+        if let Some(Guide::Terrain(terrain)) = &self.guide { terrain.clone() } else { order.terrain() }
+    }
+
+    fn gait(&mut self) -> Option<Gait> {
+        if let Some(Guide::Gait(gait)) = self.guide.take() { Some(gait) } else { None }
     }
 
     fn cut_ended(&mut self, report: CutReport) {

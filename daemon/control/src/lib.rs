@@ -14,5 +14,5 @@ pub mod sequencer;
 mod sequencer_thread;
 pub mod state;
 
-pub use events::{Event, Events};
+pub use events::{Event, Events, Guide};
 pub use handle::Control;

@@ -10,7 +10,7 @@ use nanomill_proto::v1::*;
 use tonic::{Request, Response};
 
 use super::calls::blocking;
-use super::requests::{self, alignment, image, job_files, stored_image};
+use super::requests::{self, evidence, image, imaged, job_files, point, stored_image};
 use super::state::{Api, Reply};
 use super::streams::Replies;
 use crate::service::{self, Calibrated, ServiceError, Submission, views};
@@ -83,7 +83,7 @@ impl NanomillService for Api {
     async fn commission(&self, request: Request<CommissionRequest>) -> Reply<CommissionResponse> {
         self.call_in_line(request, Operator, |service, query, caller| {
             let model = query.files.is_some().then(|| job_files(query.files)).transpose()?;
-            let trial = commission::trial(model, service.rig(), requests::point(query.x_um, query.y_um))?;
+            let trial = commission::trial(model, service.rig(), point(query.x_um, query.y_um))?;
             let key = Some(query.idempotency_key).filter(|key| !key.is_empty());
             Ok(CommissionResponse { job: Some(service.commission(trial, key, query.from_start, caller)?) })
         })
@@ -345,7 +345,7 @@ impl NanomillService for Api {
     async fn change_tip(&self, request: Request<ChangeTipRequest>) -> Reply<ChangeTipResponse> {
         self.call(request, Operator, |service, query, caller| {
             let (tip, aligned, resumed) =
-                service.jobs.go_on_with_new_tip(&query.label, &alignment(query.alignment)?, caller)?;
+                service.jobs.with_new_tip(&query.label, &evidence(service, query.alignment)?, caller)?;
             Ok(ChangeTipResponse {
                 tip: Some(tip),
                 resumed_job_id: resumed.unwrap_or(0),
@@ -356,11 +356,11 @@ impl NanomillService for Api {
     }
 
     async fn align_tip(&self, request: Request<AlignTipRequest>) -> Reply<AlignTipResponse> {
-        self.call(request, Operator, |service, query, caller| match alignment(query.alignment)? {
-            service::Alignment::Unknown => {
+        self.call(request, Operator, |service, query, caller| match evidence(service, query.alignment)? {
+            service::Evidence::None => {
                 Err(ServiceError::BadArgument("give the tip's offset, or an image".into()))
             }
-            given => Ok(AlignTipResponse { aligned: Some(service.jobs.align_tip(&given, caller)?) }),
+            given => Ok(AlignTipResponse { aligned: Some(service.jobs.align(&given, caller)?) }),
         })
         .await
     }
@@ -393,9 +393,13 @@ impl NanomillService for Api {
 
     async fn add_to_sample(&self, request: Request<AddToSampleRequest>) -> Reply<AddToSampleResponse> {
         self.call_in_line(request, Operator, |service, query, caller| {
-            let image = query.image.map(image).transpose()?;
-            let image = image.as_ref().map(|image| (image.title.as_str(), &image.map));
-            Ok(AddToSampleResponse { sample: service.samples.add(&query.note, image, &caller.name)? })
+            let image = query
+                .image
+                .map(|image| imaged(image, point(query.corner_x_um, query.corner_y_um)))
+                .transpose()?;
+            Ok(AddToSampleResponse {
+                sample: service.samples.keep(&query.note, image.as_ref(), &caller.name)?,
+            })
         })
         .await
     }
@@ -410,6 +414,16 @@ impl NanomillService for Api {
     ) -> Reply<GetSampleImageResponse> {
         self.call(request, Viewer, |service, query, _| {
             Ok(GetSampleImageResponse { content: service.samples.image(query.id)? })
+        })
+        .await
+    }
+
+    async fn change_sample_image(
+        &self,
+        request: Request<ChangeSampleImageRequest>,
+    ) -> Reply<ChangeSampleImageResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            Ok(ChangeSampleImageResponse { sample: service.samples.change_image(&query, &caller.name)? })
         })
         .await
     }

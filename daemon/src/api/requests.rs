@@ -2,11 +2,12 @@
 
 use nanomill_config::{Source, job, profile, shipped};
 use nanomill_formats::scan;
+use nanomill_models::planning::frames::At;
 use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1::{self, File, Image, JobFiles};
 
-use crate::report;
-use crate::service::{Alignment, Calibration, Result, Service, ServiceError, views};
+use crate::service::{Calibration, Evidence, Imaged, Result, Service, ServiceError, views};
+use crate::{planning, report};
 
 pub(super) fn source(file: File, otherwise: &str) -> Result<Source> {
     Ok(Source::decode(views::file_name(&file.name, otherwise), file.text.as_bytes())?)
@@ -36,47 +37,87 @@ pub(super) fn job_files(files: Option<JobFiles>) -> Result<job::JobFiles> {
     let JobFiles { job, profile, attachments } = files.unwrap_or_default();
     let job = job
         .ok_or_else(|| ServiceError::BadArgument("files.job is missing. Send the job file's text".into()))?;
-    Ok(job::JobFiles {
+    Ok(planning::with_readable_image(job::JobFiles {
         job: source(job, "the job")?,
         profile: profile.map(|file| source(file, "the profile")).transpose()?,
         attachments: attachments.into_iter().collect(),
-    })
+    })?)
 }
 
-pub(super) fn image(Image { name, content, channel, xy_unit, z_unit }: Image) -> Result<report::Image> {
+/// `corner` is where the stage was at its lower left corner, if the file does not have that right.
+pub(super) fn imaged(
+    Image { name, content, channel, xy_unit, z_unit }: Image,
+    corner: Option<Point>,
+) -> Result<Imaged> {
     let title = views::file_name(&name, "the image");
-    let read = scan::read_with(&content, &scan::Options { channel, xy_unit, z_unit });
-    Ok(report::Image {
-        map: read.map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?.map,
-        title,
-    })
+    let read = scan::made_readable(content, name.as_ref())
+        .and_then(|(content, _)| scan::read_placed(&content, &scan::Options { channel, xy_unit, z_unit }))
+        .map_err(|error| ServiceError::BadArgument(format!("{title}, {error}")))?;
+    let image = Imaged::new(&title, read.placed_map(), read.position);
+    match corner {
+        Some(corner) if corner.distance_um(Point::default()) <= 1e9 => Ok(image.with_corner(corner)),
+        Some(_) => Err(ServiceError::BadArgument("an image's corner must be two numbers, in µm".into())),
+        None => Ok(image),
+    }
+}
+
+pub(super) fn image(attached: Image) -> Result<report::Image> {
+    imaged(attached, None).map(|Imaged { name, map, .. }| report::Image { title: name, map })
 }
 
 pub(super) fn stored_image(service: &Service, id: i64) -> Result<report::Image> {
     image(Image { name: format!("image {id}"), content: service.samples.image(id)?, ..Image::default() })
 }
 
-pub(super) fn alignment(given: Option<v1::Alignment>) -> Result<Alignment> {
-    let v1::Alignment { offset_x_um, offset_y_um, image: attached, corner_x_um, corner_y_um, scan_reach_um } =
-        given.unwrap_or_default();
-    match (point(offset_x_um, offset_y_um), attached, point(corner_x_um, corner_y_um)) {
-        (None, None, None) => {
-            Ok(scan_reach_um.map_or(Alignment::Unknown, |reach_um| Alignment::Scan { reach_um }))
-        }
-        _ if scan_reach_um.is_some() => {
-            Err(ServiceError::BadArgument("an alignment that scans takes no offset, image or corner".into()))
-        }
-        (Some(offset), None, None) => Ok(Alignment::Offset(offset)),
-        (None, Some(attached), corner)
-            if corner.is_none_or(|corner| corner.distance_um(Point::default()) <= 1e9) =>
-        {
-            let report::Image { title, mut map } = image(attached)?;
-            map.extent =
-                map.extent.shifted(corner.map_or_else(Point::default, |corner| corner.minus(map.extent.min)));
-            Ok(Alignment::Image { name: title, map })
-        }
-        _ => Err(ServiceError::BadArgument(
-            "an alignment has either an offset, or an image with or without its corner".into(),
-        )),
+pub(super) fn evidence(service: &Service, given: Option<v1::Alignment>) -> Result<Evidence> {
+    let (given, refuse) =
+        (given.unwrap_or_default(), |words: &str| Err(ServiceError::BadArgument(words.into())));
+    let (offset, corner) =
+        (point(given.offset_x_um, given.offset_y_um), point(given.corner_x_um, given.corner_y_um));
+    let ways =
+        [offset.is_some(), given.scan_reach_um.is_some(), given.image.is_some() || !given.points.is_empty()];
+    let is_astray = (given.image.is_none() && (corner.is_some() || !given.more_images.is_empty()))
+        || if given.points.is_empty() { given.points_image_id != 0 } else { !given.more_images.is_empty() };
+    if ways.into_iter().filter(|way| *way).count() > 1 || is_astray {
+        return refuse(
+            "an alignment has an offset, or images with or without the first one's corner, or points, or a search",
+        );
     }
+    let first = given.image.map(|image| imaged(image, corner)).transpose()?;
+    if given.points.is_empty() {
+        let others = given.more_images.into_iter().map(|image| imaged(image, None));
+        let images = first.into_iter().map(Ok).chain(others).collect::<Result<Vec<_>>>()?;
+        return Ok(match (offset, given.scan_reach_um) {
+            (Some(offset), _) => Evidence::Offset(offset),
+            (_, Some(um)) => Evidence::Search { reach_um: (um != 0.0).then_some(um) },
+            _ if images.is_empty() => Evidence::None,
+            _ => Evidence::Images(images),
+        });
+    }
+    let earlier =
+        (given.points_image_id != 0).then(|| service.samples.imaged(given.points_image_id)).transpose()?;
+    let (on_stage, on_sample) =
+        (first.map(|image| image.position.on_stage), earlier.map(|image| image.position.on_sample));
+    if on_stage == Some(None) || on_sample == Some(None) {
+        return refuse(
+            "an image that the points were picked in has no position. Give --corner-um, or use `sample move-image`",
+        );
+    }
+    let pair = |pair: &v1::PointPair| {
+        let (now, then) =
+            (Point::new(pair.stage_x_um, pair.stage_y_um), Point::new(pair.sample_x_um, pair.sample_y_um));
+        let is_sound = [now, then].iter().all(|at| at.distance_um(Point::default()) <= 1e6);
+        is_sound.then(|| {
+            (
+                on_stage.flatten().map_or(At::new(now), |own| own.of(At::new(now))),
+                on_sample.flatten().map_or(At::new(then), |own| own.of(At::new(then))),
+            )
+        })
+    };
+    given
+        .points
+        .iter()
+        .map(pair)
+        .collect::<Option<_>>()
+        .map_or_else(|| refuse("each point must be two numbers, in µm"), |pairs| Ok(Evidence::Points(pairs)))
 }

@@ -15,7 +15,7 @@ use super::live::Live;
 use super::{show, signals};
 use crate::machine::Machine;
 
-use crate::service::{Alignment, Caller, Notice, Options, Service, Submission};
+use crate::service::{Caller, Evidence, Notice, Options, Service, Submission};
 use crate::store::{RECORDINGS, Store, alerts};
 
 const ACTOR: &str = "nanomill run";
@@ -146,9 +146,7 @@ impl Attendant {
                 let job = service.jobs.get(job.id)?;
                 match job.state() {
                     JobState::WaitingForTip if self.is_done(&live, NEW_TIP) => {
-                        live.say(
-                            &service.jobs.go_on_with_new_tip("", &Alignment::Unknown, &self.caller)?.1.note,
-                        );
+                        live.say(&service.jobs.with_new_tip("", &Evidence::None, &self.caller)?.1.note);
                     }
                     JobState::Paused
                         if job.end_reason == <&str>::from(Notice::TurnPart)

@@ -1,13 +1,13 @@
 //! `run`: one job with no daemon, and its summary.
 
-use std::fs::File;
-use std::io::BufWriter;
 use std::path::PathBuf;
 
 use nanomill_formats::{preview, scan};
 use nanomill_hal::sim::SimRig;
 use nanomill_models::metrology;
 use nanomill_models::monitor::free_air::TipPosition;
+use nanomill_models::planning::frames::Mapping;
+use nanomill_models::planning::pattern::Placement;
 use nanomill_proto::Named;
 use nanomill_proto::v1::{Alert, Job, JobState};
 use serde_json::json;
@@ -73,8 +73,9 @@ pub(super) fn run(args: &RunArgs, common: &Common) -> Result<Exit> {
         let Image { title, map } =
             image.insert(Image { title: "Topography (simulated)".into(), map: sim.scan(extent) });
         notes.extend(metrology::too_coarse(map, &plan));
-        let write = |file| scan::write_gsf(map, title, BufWriter::new(file));
-        File::create(path).and_then(write).map_err(|error| Failure::writing(path, &error))?;
+        let on_sample = Mapping::new(Placement { shift: map.extent.min, ..Placement::default() });
+        std::fs::write(path, scan::placed_gsf(map, title, &scan::Position::new(None, Some(on_sample))))
+            .map_err(|error| Failure::writing(path, &error))?;
     }
     // How the job ended matters more than its report, so a failure here changes no exit status.
     let written = service.jobs.record(job.id).map_err(std::io::Error::other).and_then(|record| {

@@ -12,7 +12,7 @@ use super::failure::{Exit, Failure, Result};
 use super::show;
 use super::values::within;
 use crate::machine::Machine;
-use crate::service::Alignment;
+use crate::service::Evidence;
 use crate::text::quantity;
 
 #[derive(Debug, clap::Args)]
@@ -27,15 +27,18 @@ pub struct ScanArgs {
     #[arg(value_parser = within(-1e6..=1e6))]
     line_um: Option<Vec<f64>>,
     /// With no daemon, look this far for the alignment mark, and record the tip's offset. With one, use `tip align --scan`
-    #[arg(long, group = "where", value_name = "UM", conflicts_with_all = ["lines", "load_nn", "speed_um_s", "out", "server"])]
+    #[arg(long, group = "where", value_name = "UM", conflicts_with_all = ["lines", "angle_deg", "load_nn", "speed_um_s", "out", "server"])]
     find_mark_um: Option<f64>,
     /// The number of lines in the area [default: one every 25 nm, up to 128]
     #[arg(long, value_name = "N", conflicts_with = "line_um", value_parser = clap::value_parser!(u32).range(2..))]
     lines: Option<u32>,
+    /// The angle of the area's lines, anticlockwise from x [default: 0 or 90, whichever crosses the known grooves]
+    #[arg(long, value_name = "DEG", conflicts_with = "line_um", allow_negative_numbers = true, value_parser = within(-360.0..=360.0))]
+    angle_deg: Option<f64>,
     /// The load on the tip [default: the rig's motion.scan_load_nn]
     #[arg(long, value_name = "NN", value_parser = within(1.0..=1e6))]
     load_nn: Option<f64>,
-    /// How fast it slides [default: slow enough for the grooves that are known to be there]
+    /// One speed for all of it [default: fast over flat ground, and slow at walls]
     #[arg(long, value_name = "UM_S", value_parser = within(0.001..=1e4))]
     speed_um_s: Option<f64>,
     /// Write the image here too, as a Gwyddion .gsf [default: scan.gsf, if no sample is mounted]
@@ -59,7 +62,10 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
     };
     if let Some(reach_um) = args.find_mark_um {
         let attendant = locally()?;
-        let aligned = attendant.service.jobs.align_tip(&Alignment::Scan { reach_um }, &attendant.caller)?;
+        let aligned = attendant
+            .service
+            .jobs
+            .align(&Evidence::Search { reach_um: Some(reach_um) }, &attendant.caller)?;
         return Ok(common.answer(&json!({ "aligned": aligned }), || aligned.note.clone()));
     }
     let um = args.area_um.as_ref().or(args.line_um.as_ref()).cloned().unwrap_or(vec![0.0; 4]);
@@ -72,8 +78,9 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
         lines: args.lines.unwrap_or(0),
         load_nn: args.load_nn.unwrap_or(0.0),
         speed_um_s: args.speed_um_s.unwrap_or(0.0),
+        angle_deg: args.angle_deg,
     };
-    let ScanResponse { content, image_id, lines, load_nn, speed_um_s, simulated, warning } =
+    let ScanResponse { content, image_id, lines, load_nn, speed_um_s, simulated, warning, angle_deg } =
         match client::find(&args.remote, common) {
             Some(_) if client::takes_over(&args.remote, &args.sim, common)? => client::block_on(async {
                 let mut client = client::connect_patiently(&args.remote, common).await?;
@@ -94,6 +101,7 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
     }
     let value = json!({
         "lines": lines,
+        "angle_deg": angle_deg,
         "load_nn": load_nn,
         "speed_um_s": speed_um_s,
         "image_id": (image_id != 0).then_some(image_id),
@@ -102,9 +110,13 @@ pub(super) fn scan(args: &ScanArgs, common: &Common) -> Result<Exit> {
         "warning": (!warning.is_empty()).then_some(&warning),
     });
     Ok(common.answer(&value, || {
-        let lines = if request.line { "the line there and back".into() } else { format!("{lines} lines") };
+        let lines = if request.line {
+            "the line there and back".into()
+        } else {
+            format!("{lines} lines at {angle_deg}°,")
+        };
         let mut text = format!(
-            "Scanned {lines} at {load_nn} nN and {}{}.",
+            "Scanned {lines} at {load_nn} nN and up to {}{}.",
             quantity(speed_um_s, "µm/s"),
             show::simulated(simulated)
         );

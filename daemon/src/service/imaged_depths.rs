@@ -2,11 +2,13 @@
 
 use nanomill_models::maths::statistics::median;
 use nanomill_models::metrology::comparison::{self, Feature, Kind};
+use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::surface::HeightMap;
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::error::Result;
+use super::images::Imaged;
 use super::siting::stored_layout;
 use super::toolpath;
 use crate::store::{self, depths};
@@ -21,12 +23,11 @@ pub(super) struct ImagedDepths {
 }
 
 /// For the newest job that has cut where the image says it lies. `None` if the image does not show that job surely.
-pub(super) fn find(context: &Context, image: &HeightMap) -> Result<Option<ImagedDepths>> {
-    let Some(sample) = context.records.read(store::samples::mounted)? else { return Ok(None) };
-    let (covered, tenants) = (
-        image.extent.shifted(store::samples::tip_offset(&sample)),
-        context.records.read(|db| store::samples::tenants(db, sample.id))?,
-    );
+pub(super) fn find(context: &Context, image: &Imaged) -> Result<Option<ImagedDepths>> {
+    let Some((sample_id, seat)) = context.records.read(store::seats::mounted)? else { return Ok(None) };
+    let Some(on_sample) = image.on_sample(&seat) else { return Ok(None) };
+    let covered = on_sample.around(Extent { min: Point::default(), max: image.size() });
+    let tenants = context.records.read(|db| store::samples::tenants(db, sample_id))?;
     let mut jobs = tenants.into_iter().rev().map(|tenant| tenant.job).filter(|job| job.cuts_done > 0);
     let shown = jobs.find(|job| job.extent.is_some_and(|own| toolpath::extent_from(own).meets(&covered)));
     let Some((job, Ok(design))) = shown.map(|job| (job.clone(), stored_layout(context, job.id))) else {
@@ -38,7 +39,9 @@ pub(super) fn find(context: &Context, image: &HeightMap) -> Result<Option<Imaged
     }
     let mut plan = design.job.plan;
     plan.cuts.truncate(job.cuts_done as usize);
-    let Ok(found) = comparison::compare(image, &plan) else { return Ok(None) };
+    let shift = on_sample.rigid().shift.minus(image.map.extent.min);
+    let map = HeightMap { extent: image.map.extent.shifted(shift), ..image.map.clone() };
+    let Ok(found) = comparison::compare(&map, &plan) else { return Ok(None) };
     if found.repeats && plan.passes.len() > 1 {
         return Ok(None);
     }

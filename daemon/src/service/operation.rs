@@ -8,9 +8,8 @@ use std::time::Duration;
 use nanomill_control::rt::RecordingRequest;
 use nanomill_control::sequencer::{Order, Outcome};
 use nanomill_control::state::HeldTrip;
-use nanomill_control::{Control, Event};
+use nanomill_control::{Control, Event, Guide};
 use nanomill_models::monitor::fault::{Fault, FaultKind};
-use nanomill_models::planning::course::Terrain;
 use rusqlite::Connection;
 
 use super::alerts::messages::{self, NewAlert};
@@ -35,8 +34,8 @@ pub(super) trait Operation: Send {
         Opening::default()
     }
 
-    /// The tip is up, and waits for this. A cut comes with the ground that lies along it.
-    fn next(&mut self) -> (Order, Option<Terrain>);
+    /// The tip is up, and waits for this.
+    fn next(&mut self) -> (Order, Option<Guide>);
 
     fn observe(&mut self, event: Event);
 

@@ -132,8 +132,8 @@ fn run(context: &Context, Work { mut operation, latch }: Work) -> (Box<dyn Opera
             Event::Ended(outcome) => break outcome,
             event => rt::guard(&latch, PANICKED, || match event {
                 Event::NeedsOrder => {
-                    let (order, terrain) = operation.next();
-                    events.order(order, terrain);
+                    let (order, guide) = operation.next();
+                    events.guided(order, guide);
                 }
                 Event::Tripped(fault) => keep_cause(context, fault),
                 event => operation.observe(event),
@@ -261,7 +261,6 @@ fn check_storage(context: &Context) {
 #[cfg(test)]
 mod tests {
     use nanomill_control::sequencer::Order;
-    use nanomill_models::planning::course::Terrain;
 
     use super::*;
     use crate::machine::{Machine, SimOptions};
@@ -290,7 +289,7 @@ mod tests {
             Opening::default()
         }
 
-        fn next(&mut self) -> (Order, Option<Terrain>) {
+        fn next(&mut self) -> (Order, Option<nanomill_control::Guide>) {
             self.tread("next");
             (Order::Finish, None)
         }

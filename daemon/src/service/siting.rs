@@ -1,23 +1,31 @@
 //! Where a job lies on its sample: it is given a place, and checked against the other jobs there.
 
-use nanomill_config::job::{Design, JobFiles};
+use nanomill_config::job::{Corner, Design, JobFiles};
 use nanomill_config::rig::Rig;
-use nanomill_models::planning::pattern::{Extent, Point};
+use nanomill_models::metrology::sighting::Mark;
+use nanomill_models::planning::frames::{At, Mapping, Sample};
+use nanomill_models::planning::pattern::{Extent, Placement};
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::sample_map::{self, SampleMap};
+use nanomill_models::planning::seat::Standing;
 use nanomill_proto::v1;
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::error::{Result, ServiceError};
 use super::sample_grooves::{Which, grooves};
-use super::{toolpath, views};
+use super::samples::usable;
+use super::{images, toolpath, traces, views};
 use crate::planning;
-use crate::store::jobs;
-use crate::store::samples::{self, Site};
+use crate::store::seats::{self, Siting};
+use crate::store::{jobs, samples};
 
 /// Between a job that is given the next free place and any other, unless its trenches call for more.
 const GAP_UM: f64 = 1.0;
+/// An alignment mark is the first so many cuts of its job.
+pub(super) const MARK_CUTS: usize = 2;
+/// While a job is being planned, another may follow the sample's drift by this much.
+const DRIFT_UM: f64 = 0.05;
 
 fn caveat(message: impl Into<String>) -> v1::Caveat {
     v1::Caveat { kind: "sample".into(), message: message.into() }
@@ -27,9 +35,50 @@ fn reach(plan: &Plan) -> Extent {
     Extent::of(&plan.cuts).padded(plan.widest_um())
 }
 
+/// From where the image's file and the job's keys put a job, to the sample. An image that is on the sample's record lies
+/// where that has it. Any other is the mounted tip's. `None` if nothing says where it lies.
+fn by_image(db: &Connection, site: &Siting, files: &JobFiles, design: &Design) -> Result<Option<Placement>> {
+    let (Some(choice), Some(sample_id)) = (&design.wishes.image, site.sample_id) else {
+        return Ok((design.corner != Some(Corner::Unknown)).then(Placement::default));
+    };
+    let image = files.attachments.get(&choice.file).and_then(|bytes| planning::placed(bytes, choice).ok());
+    let Some(image) = image.filter(|_| design.corner != Some(Corner::Given)) else {
+        return Ok(Some(usable(&site.seat)?.rigid()));
+    };
+    let filed = image.position.shown();
+    let on_sample: Option<Mapping<_, Sample>> =
+        images::recorded(db, sample_id, &image.scan.map)?.or(image.position.on_sample);
+    Ok(match on_sample {
+        Some(on_sample) => Some(filed.unwrap_or_default().inverse().then(on_sample.rigid())),
+        None => filed.map(|_| usable(&site.seat)).transpose()?.map(|seat| seat.rigid()),
+    })
+}
+
 /// Moves a new job to its place on the mounted sample, and refuses it if that is taken.
-pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<(Site, v1::Plan)> {
-    let wishes = design.wishes.clone();
+/// One that is to be `cut` is also refused if it has no place.
+pub(super) fn settle(
+    db: &Connection,
+    rig: &Rig,
+    (files, design): (&JobFiles, &mut Design),
+    cut: bool,
+) -> Result<(Siting, v1::Plan)> {
+    let (wishes, mounted, mut notes) = (design.wishes.clone(), seats::mounted(db)?, Vec::new());
+    let mut site = mounted.map_or_else(Siting::default, |(id, seat)| Siting {
+        sample_id: Some(id),
+        seat,
+        ..Siting::default()
+    });
+    if let Some(image) = wishes.image.as_ref().filter(|_| design.job.plan.external.is_none()) {
+        match by_image(db, &site, files, design)? {
+            Some(moved) => {
+                site.moved = moved;
+                design.place(moved);
+                design.job.plan.notes.retain(|note| *note != image.unplaced());
+            }
+            None if cut => return Err(ServiceError::BadArgument(image.unplaced())),
+            None => {}
+        }
+    }
     let Some(sample) = samples::mounted(db)? else {
         if wishes.next_free {
             let words = "the job asks for the next free place, and no sample is mounted. Run `nanomill sample new NAME` first";
@@ -38,12 +87,13 @@ pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<
         let mut view = views::design(rig, design, &SampleMap::default());
         let warning = "no sample is named, so nothing keeps this job off what other jobs have cut. `nanomill sample new NAME` starts a record";
         view.caveats.push(caveat(warning));
-        return Ok((Site::default(), view));
+        return Ok((site, view));
     };
-    let (mut site, mut notes) = (
-        Site { sample_id: Some(sample.id), tip_offset: samples::tip_offset(&sample), ..Site::default() },
-        Vec::new(),
-    );
+    notes.extend(match site.seat.standing {
+        Standing::Known => None,
+        Standing::Unknown => Some("the tip's offset on the sample is unknown, so it waits for `nanomill tip align`".into()),
+        _ => Some("the tip was never aligned, so these cuts may lie micrometres from where earlier ones would put them".into()),
+    });
     match (sample.film_nm, &design.film) {
         (Some(known_nm), None) if design.deepest_nm() > known_nm * (1.0 + 1e-6) => {
             return Err(ServiceError::WrongState(format!(
@@ -66,9 +116,9 @@ pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<
             .push(format!("job {} is external, so the sample's map does not have its cuts", unplaced.job.id));
     }
     if wishes.next_free {
-        // In the stage's coordinates, since it is the stage's travel that has to hold it.
-        let plan = &design.job.plan;
-        let (own, to_stage) = (Extent::of(&plan.cuts), Point::default().minus(site.tip_offset));
+        // From the corner of what the stage reaches.
+        let (plan, room) = (&design.job.plan, traces::reach(rig, &site.seat.last));
+        let (own, to_stage) = (Extent::of(&plan.cuts), room.min.times(-1.0));
         let taken: Vec<Extent> = tenants
             .iter()
             .filter_map(|tenant| Some(toolpath::extent_from(tenant.job.extent?).shifted(to_stage)))
@@ -77,7 +127,7 @@ pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<
             &taken,
             own.max.minus(own.min),
             GAP_UM.max(2.0 * plan.widest_um()),
-            rig.limits.travel,
+            room.max.minus(room.min),
         );
         let full = || {
             let (name, width_um, height_um) = (&sample.name, own.width_um(), own.height_um());
@@ -85,9 +135,9 @@ pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<
                 "sample \"{name}\" has no free place of {width_um:.1} × {height_um:.1} µm. Mount a new one"
             ))
         };
-        let corner = corner.ok_or_else(full)?.shifted(site.tip_offset);
-        site.shift = corner.minus(own.min);
-        design.shift(site.shift);
+        let corner = corner.ok_or_else(full)?.shifted(room.min);
+        site.moved.shift = corner.minus(own.min);
+        design.place(site.moved);
         notes.push(format!("it is given the free place at ({:.3}, {:.3}) µm", corner.x_um, corner.y_um));
     }
     let plan = &design.job.plan;
@@ -119,9 +169,11 @@ pub(super) fn settle(db: &Connection, rig: &Rig, design: &mut Design) -> Result<
 }
 
 /// A job is settled without holding the store, so the sample or the tip may have been changed meanwhile.
-pub(super) fn check_unmoved(db: &Connection, site: Site) -> Result<()> {
-    let now = samples::mounted(db)?.map(|sample| (sample.id, samples::tip_offset(&sample)));
-    if now == site.sample_id.map(|id| (id, site.tip_offset)) {
+pub(super) fn check_unmoved(db: &Connection, site: Siting) -> Result<()> {
+    let (now, then) = (seats::mounted(db)?, site.seat.last.rigid());
+    let is_near =
+        |now: Placement| now.turn_deg == then.turn_deg && now.shift.distance_um(then.shift) < DRIFT_UM;
+    if now.map(|(id, _)| id) == site.sample_id && now.is_none_or(|(_, seat)| is_near(seat.last.rigid())) {
         return Ok(());
     }
     let words = "the sample or the tip's offset was changed while the job was being planned. Submit it again";
@@ -129,10 +181,10 @@ pub(super) fn check_unmoved(db: &Connection, site: Site) -> Result<()> {
 }
 
 /// A stored job's plan. One that has begun keeps the toolpath with `digest`, if any style of planning gives that.
-pub(super) fn replan(files: &JobFiles, rig: &Rig, site: Site, digest: Option<&str>) -> Result<Design> {
+pub(super) fn replan(files: &JobFiles, rig: &Rig, site: Siting, digest: Option<&str>) -> Result<Design> {
     let mut newest = None;
     for mut planned in planning::designs(files, rig, planning::style(rig)) {
-        planned.iter_mut().for_each(|design| design.shift(site.shift));
+        planned.iter_mut().for_each(|design| design.place(site.moved));
         match planned {
             Ok(design) if digest.is_none_or(|digest| views::digest(&design.job.plan) == digest) => {
                 return Ok(design);
@@ -148,9 +200,33 @@ pub(super) fn replan(files: &JobFiles, rig: &Rig, site: Site, digest: Option<&st
 /// Job `id` where it lies on its sample.
 pub(super) fn stored_layout(context: &Context, id: i64) -> Result<Design> {
     let (stored, site, job) =
-        context.records.read(|db| Ok((jobs::stored(db, id)?, samples::site(db, id)?, jobs::get(db, id)?)))?;
+        context.records.read(|db| Ok((jobs::stored(db, id)?, seats::siting(db, id)?, jobs::get(db, id)?)))?;
     let digest = job.and_then(|job| job.plan).map(|plan| plan.toolpath_digest);
     replan(&stored.ok_or(ServiceError::NotFound("job", id))?.files, &context.rig, site, digest.as_deref())
+}
+
+/// Of a plan that has one.
+pub(super) fn mark_of(plan: &Plan) -> Option<Mark> {
+    Mark::new(plan.cuts.get(..MARK_CUTS)?.iter().flat_map(|cut| plan.grooves(cut)).collect())
+}
+
+/// Those that are cut on a sample, from the newest.
+pub(super) fn marks(context: &Context, sample_id: i64) -> Result<Vec<Mark>> {
+    let tenants = context.records.read(|db| samples::tenants(db, sample_id))?;
+    let begun = tenants.iter().rev().filter(|tenant| tenant.job.cuts_done as usize >= MARK_CUTS);
+    // Planning is slow, and most jobs do not so much as name a mark.
+    let names_one = |id: &i64| {
+        context
+            .records
+            .read(|db| jobs::stored(db, *id))
+            .is_ok_and(|own| own.is_some_and(|own| own.files.job.text.contains("alignment_mark")))
+    };
+    let designs =
+        begun.map(|tenant| tenant.job.id).filter(names_one).filter_map(|id| stored_layout(context, id).ok());
+    Ok(designs
+        .filter(|design| design.wishes.mark.is_some())
+        .filter_map(|design| mark_of(&design.job.plan))
+        .collect())
 }
 
 /// The grooves of other jobs that a job may meet. It fails unless its sample is mounted, and the stage can reach it.
@@ -158,7 +234,7 @@ pub(super) fn surroundings(
     db: &Connection,
     rig: &Rig,
     id: i64,
-    site: Site,
+    site: Siting,
     plan: &Plan,
     cuts_done: usize,
 ) -> Result<SampleMap> {
@@ -170,15 +246,17 @@ pub(super) fn surroundings(
             "job {id} was submitted for another sample, and {now} mounted. {remedy}"
         )));
     }
-    let (stage, left) = (
-        Extent { min: Point::default(), max: rig.limits.travel }.padded(1e-6),
+    let (seat, stage, left) = (
+        usable(&site.seat)?,
+        traces::travel(rig).padded(1e-6),
         plan.cuts.get(cuts_done..).unwrap_or_default(),
     );
     let mut points = left.iter().filter(|_| plan.external.is_none()).flat_map(|cut| cut.points());
-    if let Some(far) = points.find(|point| !stage.holds(point.minus(site.tip_offset))) {
+    let (to_stage, offset) = (seat.inverse(), seat.rigid().shift);
+    if let Some(far) = points.find(|point| !stage.holds(to_stage.of(At::new(**point)).point())) {
         return Err(ServiceError::WrongState(format!(
             "with the tip's offset of ({:.3}, {:.3}) µm, the stage cannot reach ({:.3}, {:.3}) µm in job {id}. Move the sample or the tip, and run `nanomill tip align`",
-            site.tip_offset.x_um, site.tip_offset.y_um, far.x_um, far.y_um
+            offset.x_um, offset.y_um, far.x_um, far.y_um
         )));
     }
     let near = site

@@ -165,16 +165,16 @@ impl Tips {
     }
 
     /// The caller holds the store, so no job can start meanwhile.
-    pub(super) fn change(
+    pub(super) fn change<T>(
         &self,
         store: &mut Store,
         label: &str,
         actor: &str,
-        align: impl Fn(&Connection) -> store::Result<()>,
-    ) -> Result<Tip> {
+        align: impl Fn(&Connection) -> store::Result<T>,
+    ) -> Result<(Tip, T)> {
         one_line("label", label)?;
         self.not_cutting()?;
-        self.records.commit(store, |db| {
+        let aligned = self.records.commit(store, |db| {
             tips::install(db, label)?;
             alerts::clear_kinds(db, AlertKind::is_cleared_by_a_new_tip)?;
             actions::record(db, actor, "changed the tip")?;
@@ -184,7 +184,7 @@ impl Tips {
         if let Some(sim) = &self.sim {
             sim.change_tip();
         }
-        self.latest_tip(store.db())
+        Ok((self.latest_tip(store.db())?, aligned))
     }
 
     pub fn retire(&self, actor: &str) -> Result<Tip> {

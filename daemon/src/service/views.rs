@@ -25,7 +25,7 @@ use nanomill_models::monitor::free_air::TipPosition;
 
 use super::error::{Result, ServiceError};
 use super::toolpath;
-use super::traces::reach;
+use super::traces::travel;
 use crate::text;
 
 /// A plan warns if its depth is out by more than this share of the deepest.
@@ -120,7 +120,7 @@ fn holding(rig: &Rig, plan: &Plan, earlier: &SampleMap) -> String {
     if let Err(cause) = rig.probe() {
         return format!("this rig cannot measure its cuts, because {cause}. {by_model}");
     }
-    let survey = Survey::new(plan, reach(rig, pattern::Point::default()));
+    let survey = Survey::new(plan, travel(rig));
     let can_measure = |index: usize| survey.traverse(plan, earlier, [index, index + 1], 0).is_some();
     if (0..plan.cuts.len() - 1).take(TRIED_CUTS).any(can_measure) {
         "the tip will measure some of its cuts. That adds up to 15 % to the time on the clock, or a few seconds to a short job, \

@@ -10,10 +10,13 @@ pub mod cuts;
 pub mod depths;
 mod folder;
 pub mod held_trip;
+pub(crate) mod images;
 pub mod jobs;
 pub(crate) mod levels;
 pub mod outbox;
+mod released;
 pub mod samples;
+pub(crate) mod seats;
 pub(crate) mod through;
 pub mod tips;
 pub mod turns;
@@ -31,8 +34,12 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Params, Row}
 use folder::Folder;
 
 /// Entry N takes the schema from version N to N + 1. Released entries never change.
-const MIGRATIONS: &[&str] =
-    &[include_str!("schema-1.sql"), include_str!("schema-2.sql"), include_str!("schema-3.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("schema-1.sql"),
+    include_str!("schema-2.sql"),
+    include_str!("schema-3.sql"),
+    include_str!("schema-4.sql"),
+];
 
 /// In KiB. The default cache would grow with every cut to 2 MB, and the kernel caches the file anyway.
 const SMALL_CACHE: &str = "PRAGMA cache_size = -256";

@@ -1,10 +1,13 @@
 //! Samples, their images, and the jobs that lie on them.
 
-use nanomill_models::planning::pattern::Point;
+use nanomill_models::planning::pattern::{self, Point};
 use nanomill_proto::v1::{Extent, JobState, Plan, Sample, SampleImage, SampleJob, Toolpath};
 use prost::Message;
 use rusqlite::{Connection, Row};
 
+use super::images::Kept;
+pub use super::images::gsf as image;
+pub use super::released::*;
 use super::{Page, Result, all, damaged, execute, first, message, named, now_ms, time};
 
 fn sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
@@ -57,29 +60,39 @@ pub fn add_note(db: &Connection, note: &str) -> Result<()> {
     )
 }
 
-pub fn add_image(db: &Connection, name: &str, extent: Extent, gsf: &[u8]) -> Result<()> {
-    let sql = "INSERT INTO sample_images (sample_id, name, time_ms, extent, gsf) SELECT id, ?, ?, ?, ? FROM samples WHERE mounted";
-    execute(db, sql, (name, now_ms(), extent.encode_to_vec(), gsf))
+/// How often it has been put back.
+pub(crate) fn remounts(db: &Connection, sample_id: i64) -> Result<u32> {
+    Ok(first(db, "SELECT remounts FROM samples WHERE id = ?", [sample_id], |row| row.get(0))?.unwrap_or(0))
+}
+
+pub(crate) fn count_remount(db: &Connection) -> Result<()> {
+    execute(db, "UPDATE samples SET remounts = remounts + 1 WHERE mounted", [])
 }
 
 pub fn images(db: &Connection, sample_id: i64) -> Result<Vec<SampleImage>> {
-    all(
-        db,
-        "SELECT id, name, time_ms, extent FROM sample_images WHERE sample_id = ? ORDER BY id",
-        [sample_id],
-        |row| {
-            Ok(SampleImage {
-                id: row.get("id")?,
-                name: row.get("name")?,
-                time: time(row, "time_ms")?,
-                extent: Some(message(row, "extent")?),
-            })
-        },
-    )
-}
-
-pub fn image(db: &Connection, id: i64) -> Result<Option<Vec<u8>>> {
-    first(db, "SELECT gsf FROM sample_images WHERE id = ?", [id], |row| row.get(0))
+    let view = |Kept { id, name, time, size, on_sample, hidden }: Kept| {
+        let (rigid, whole) =
+            (on_sample.map(|own| own.rigid()), pattern::Extent { min: Point::default(), max: size });
+        let extent = on_sample.map(|own| own.around(whole));
+        SampleImage {
+            id,
+            name,
+            time,
+            extent: extent.map(|at| Extent {
+                min_x_um: at.min.x_um,
+                min_y_um: at.min.y_um,
+                max_x_um: at.max.x_um,
+                max_y_um: at.max.y_um,
+            }),
+            corner_x_um: rigid.map(|own| own.shift.x_um),
+            corner_y_um: rigid.map(|own| own.shift.y_um),
+            turn_deg: rigid.unwrap_or_default().turn_deg,
+            width_um: size.x_um,
+            height_um: size.y_um,
+            hidden,
+        }
+    };
+    Ok(super::images::of_sample(db, sample_id)?.into_iter().map(view).collect())
 }
 
 /// A job on a sample, and what may be cut of the cut after its `cuts_done`.
@@ -117,50 +130,4 @@ pub fn toolpath(db: &Connection, job_id: i64) -> Result<Toolpath> {
 
 pub fn set_toolpath(db: &Connection, job_id: i64, toolpath: &Toolpath) -> Result<()> {
     execute(db, "REPLACE INTO toolpaths VALUES (?, ?)", (job_id, toolpath.encode_to_vec()))
-}
-
-/// Where a job lies.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Site {
-    pub sample_id: Option<i64>,
-    /// From where its file puts it.
-    pub shift: Point,
-    /// Where the mounted tip lands, from where the stage is sent.
-    pub tip_offset: Point,
-}
-
-pub fn site(db: &Connection, job_id: i64) -> Result<Site> {
-    let sql = "SELECT sample_id, shift_x_um, shift_y_um, coalesce(samples.offset_x_um, jobs.offset_x_um),
-               coalesce(samples.offset_y_um, jobs.offset_y_um) FROM jobs LEFT JOIN samples ON samples.id = sample_id WHERE jobs.id = ?";
-    let found = first(db, sql, [job_id], |row| {
-        Ok(Site {
-            sample_id: row.get(0)?,
-            shift: Point::new(row.get(1)?, row.get(2)?),
-            tip_offset: Point::new(row.get(3)?, row.get(4)?),
-        })
-    })?;
-    Ok(found.unwrap_or_default())
-}
-
-pub fn set_site(db: &Connection, job_id: i64, Site { sample_id, shift, .. }: Site) -> Result<()> {
-    execute(
-        db,
-        "UPDATE jobs SET sample_id = ?, shift_x_um = ?, shift_y_um = ? WHERE id = ?",
-        (sample_id, shift.x_um, shift.y_um, job_id),
-    )
-}
-
-pub fn tip_offset(sample: &Sample) -> Point {
-    Point::new(sample.tip_offset_x_um, sample.tip_offset_y_um)
-}
-
-/// For the mounted sample, and for each unfinished job that has no sample.
-pub fn add_tip_offset(db: &Connection, Point { x_um, y_um }: Point) -> Result<()> {
-    let add = "SET offset_x_um = offset_x_um + ?, offset_y_um = offset_y_um + ?";
-    execute(db, &format!("UPDATE samples {add} WHERE mounted"), (x_um, y_um))?;
-    execute(
-        db,
-        &format!("UPDATE jobs {add} WHERE sample_id IS NULL AND state NOT IN ('completed', 'cancelled')"),
-        (x_um, y_um),
-    )
 }

@@ -1,9 +1,11 @@
 //! Finding a new tip's offset from an image, with no help from the simulator but that image.
 
+use std::collections::BTreeMap;
+
 use nanomill::service::Alignment;
 use nanomill_models::metrology::matching;
-use nanomill_models::planning::pattern::{Extent, Point};
-use nanomill_models::planning::sample_map::{Groove, SampleMap};
+use nanomill_models::planning::pattern::{Extent, Placement, Point};
+use nanomill_models::planning::sample_map::SampleMap;
 use nanomill_models::planning::surface::HeightMap;
 use nanomill_proto::v1::JobState;
 use rand::{RngExt, SeedableRng};
@@ -11,11 +13,21 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use crate::shop::{Shop, each_in_parallel, size};
 
-const HEAD: &str = "name = 'align'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 20, width_nm = 60 }\n";
+pub const HEAD: &str = "name = 'align'\nprofile = 'pmma-medium'\ntarget = { depth_nm = 20, width_nm = 60 }\n";
 
 /// What a tip that lands `offset` away sees of `extent`: coarser, noisier, bowed, dusty, and perhaps flattened.
 fn image(shop: &Shop, extent: Extent, offset: Point, rng: &mut Rng) -> HeightMap {
-    let mut map = shop.sim.scan(extent).binned([rng.random_range(2..4); 2]);
+    let to_sample = Placement { shift: offset, ..Placement::default() };
+    seen(shop, extent.shifted(offset.times(-1.0)), to_sample, rng)
+}
+
+/// Of `extent` in the image's own frame.
+pub fn seen(shop: &Shop, extent: Extent, to_sample: Placement, rng: &mut Rng) -> HeightMap {
+    let whole = shop.sim.scan(Extent::around(extent.corners().map(|corner| to_sample.of(corner))));
+    let mut map = HeightMap::flat(extent, (extent.width_um() / rng.random_range(0.009..0.016)) as usize);
+    map.heights_nm = (0..map.heights_nm.len())
+        .map(|at| whole.at_nm(to_sample.of(map.centre(at % map.columns, at / map.columns))))
+        .collect();
     let (noise_nm, bow_nm, flatten) =
         (rng.random_range(1.0..5.0), rng.random_range(-10.0..10.0), rng.random());
     let dust: Vec<Point> = (0..rng.random_range(0..4))
@@ -33,7 +45,7 @@ fn image(shop: &Shop, extent: Extent, offset: Point, rng: &mut Rng) -> HeightMap
         let mean_nm = row.iter().sum::<f64>() / row.len() as f64;
         row.iter_mut().for_each(|nm| *nm -= mean_nm);
     }
-    HeightMap { extent: map.extent.shifted(Point::default().minus(offset)), ..map }
+    map
 }
 
 #[test]
@@ -83,44 +95,85 @@ fn a_pad_that_takes_three_tips_is_stitched() {
     }
 }
 
+/// The first three repeat, and the others have no mirror line.
+const PATTERNS: [&str; 6] = [
+    "pattern = { kind = 'trenches', count = 12, length_um = 2.5, pitch_um = 0.2, x_um = 10, y_um = 10 }",
+    "pattern = { kind = 'dots', x_um = 10, y_um = 10, array = { columns = 10, rows = 10, pitch_x_um = 0.25, pitch_y_um = 0.25 } }",
+    "pattern = { kind = 'circle', centre_um = [10, 10], radius_um = 0.2, array = { columns = 4, rows = 4, pitch_x_um = 0.6, pitch_y_um = 0.6 } }",
+    "pattern = { kind = 'text', text = ['FPF', 'RFP'], height_um = 0.8, x_um = 10, y_um = 11.2 }",
+    "pattern = { kind = 'text', text = ['EBE', 'KER'], height_um = 0.8, x_um = 10, y_um = 11.2 }",
+    "alignment_mark = true\npattern = { kind = 'trenches', count = 12, length_um = 2.5, pitch_um = 0.2, x_um = 10, y_um = 10 }",
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Try {
+    True,
+    Mirrored,
+    /// Of another sample.
+    Foreign,
+}
+
+/// An image is put in a wrong place if the sample looks otherwise there. A mirrored corner of a grating is the very image
+/// of its other corner, and a letter that two samples share is the same letter: nothing could tell those apart.
 #[test]
-fn no_wrong_match_is_accepted_and_a_mark_is_nearly_always_found() {
-    let patterns = [
-        "pattern = { kind = 'trenches', count = 12, length_um = 2.5, pitch_um = 0.2, x_um = 10, y_um = 10 }",
-        "pattern = { kind = 'dots', x_um = 10, y_um = 10, array = { columns = 10, rows = 10, pitch_x_um = 0.25, pitch_y_um = 0.25 } }",
-        "pattern = { kind = 'circle', centre_um = [10, 10], radius_um = 0.2, array = { columns = 4, rows = 4, pitch_x_um = 0.6, pitch_y_um = 0.6 } }",
-        "pattern = { kind = 'text', text = ['HHH', 'HEH'], height_um = 0.8, x_um = 10, y_um = 11.2 }",
-        "alignment_mark = true\npattern = { kind = 'trenches', count = 12, length_um = 2.5, pitch_um = 0.2, x_um = 10, y_um = 10 }",
-    ];
-    let tallies = each_in_parallel(0..patterns.len() as u64, |seed| {
-        let shop = Shop::new("", &format!("{HEAD}{}", patterns[seed as usize]), seed, Vec::new());
-        assert_eq!(shop.machine_whole().end_reason, "completed");
-        let (plan, mut rng, mut found, mut worst_nm) = (&shop.plan, Rng::seed_from_u64(seed), 0, 0.0f64);
-        let legs = plan.cuts.iter().flat_map(|cut| cut.legs().map(move |(from, to)| (cut, [from, to])));
-        let map = SampleMap::new(
-            legs.map(|(cut, ends)| Groove { job: 1, layer: 0, ends, trench: plan.trench(cut, 0) }).collect(),
+fn no_wrong_placement_is_accepted_and_a_mark_is_nearly_always_found() {
+    let shops = PATTERNS.map(|pattern| Shop::new("", &format!("{HEAD}{pattern}"), 1, Vec::new()));
+    shops.iter().for_each(|shop| assert_eq!(shop.machine_whole().end_reason, "completed"));
+    let tries = each_in_parallel(0..size(72, 1512), |seed| {
+        let (own, kind, mut rng) = (
+            seed as usize / 3 % 6,
+            [Try::True, Try::Mirrored, Try::Foreign][seed as usize % 3],
+            Rng::seed_from_u64(seed),
         );
+        let (shop, imaged) = (
+            &shops[own],
+            &shops[if kind == Try::Foreign { (own + rng.random_range(1..5)) % 6 } else { own }],
+        );
+        let map = SampleMap::new(shop.plan.cuts.iter().flat_map(|cut| shop.plan.grooves(cut)).collect());
         // Anywhere on or near the pattern, or else on the mark.
-        let aim = if seed == 4 {
-            Extent::of(&plan.cuts[..2]).padded(-0.25)
+        let aim = if std::ptr::eq(imaged, &shops[5]) {
+            Extent::of(&imaged.plan.cuts[..2]).padded(-0.25)
         } else {
-            Extent::of(&plan.cuts).padded(0.8)
+            Extent::of(&imaged.plan.cuts).padded(0.3)
         };
-        for _ in 0..size(12, 60) {
-            let centre = Point::new(
-                rng.random_range(aim.min.x_um..aim.max.x_um),
-                rng.random_range(aim.min.y_um..aim.max.y_um),
-            );
-            let offset = Point::new(rng.random_range(-5.0..5.0), rng.random_range(-5.0..5.0));
-            let seen =
-                image(&shop, Extent::around([centre]).padded(rng.random_range(0.5..1.2)), offset, &mut rng);
-            if let Ok(matched) = matching::locate_on(&seen, &map) {
-                (found, worst_nm) = (found + 1, worst_nm.max(1000.0 * matched.shift.distance_um(offset)));
-            }
+        let centre = Point::new(
+            rng.random_range(aim.min.x_um..aim.max.x_um),
+            rng.random_range(aim.min.y_um..aim.max.y_um),
+        );
+        let (half_um, turn_deg) = (rng.random_range(0.5..1.2), rng.random_range(-10.0..10.0));
+        let to_middle = Placement { shift: Point::new(-half_um, -half_um), ..Placement::default() };
+        let truth = to_middle.then(Placement { mirrored: kind == Try::Mirrored, turn_deg, shift: centre });
+        let extent = Extent { min: Point::default(), max: Point::new(2.0 * half_um, 2.0 * half_um) };
+        let Ok((found, _)) = matching::place(&seen(imaged, extent, truth, &mut rng), &map, 0.0) else {
+            return (own, kind, None);
+        };
+        let about = found.inverse().uncertainty.about.point();
+        let error_nm = 1000.0 * truth.of(about).distance_um(found.rigid().of(about));
+        let error_deg = (found.rigid().turn_deg - turn_deg).abs();
+        if kind == Try::True {
+            return (own, kind, Some(error_nm <= 20.0 && error_deg <= 4.0 * found.uncertainty.turn_deg));
         }
-        (seed, found, worst_nm)
+        let [shown, claimed] = [(imaged, truth), (shop, found.rigid())].map(|(shop, placement)| {
+            let whole =
+                shop.sim.true_surface(Extent::around(extent.corners().map(|corner| placement.of(corner))));
+            let grid = HeightMap::flat(extent, 100);
+            Vec::from_iter((0..10_000).map(|at| whole.at_nm(placement.of(grid.centre(at % 100, at / 100)))))
+        });
+        let squares = |nm: &mut dyn Iterator<Item = f64>| nm.map(|nm| nm * nm).sum::<f64>();
+        let unlike = squares(&mut shown.iter().zip(&claimed).map(|(a, b)| a - b))
+            / squares(&mut shown.iter().copied());
+        println!(
+            "seed {seed}: a {kind:?} image on pattern {own} is accepted, and differs by {:.0} %",
+            100.0 * unlike
+        );
+        (own, kind, Some(unlike < 0.1))
     });
-    println!("pattern, matches of {} tries, and the worst in nm: {tallies:.1?}", size(12, 60));
-    assert!(tallies.iter().all(|(_, _, worst_nm)| *worst_nm <= 20.0));
-    assert!(tallies.iter().any(|(seed, found, _)| *seed == 4 && *found >= size(12, 60) * 9 / 10));
+    let mut tally = BTreeMap::<_, [u32; 3]>::new();
+    for (own, kind, outcome) in &tries {
+        tally.entry((*kind, *own)).or_default()[outcome.map_or(0, |is_right| 2 - usize::from(is_right))] += 1;
+    }
+    println!("refused, right and wrong: {tally:?}");
+    assert!(tally.values().all(|[_, _, wrong]| *wrong == 0));
+    let [refused, right, _] = tally[&(Try::True, 5)];
+    assert!(right >= 9 * (refused + right) / 10);
 }

@@ -4,7 +4,8 @@ use nanomill_models::maths::statistics::median;
 use nanomill_models::planning::pattern::{Extent, Point};
 use nanomill_models::planning::surface::HeightMap;
 
-use super::{GAPS, Options, Scan, ScanError};
+use super::position::{Metadata, nm_per_unit};
+use super::{GAPS, Options, Placed, Scan, ScanError};
 
 /// A metre. No AFM gives more, and sums of squares stay finite.
 const LARGEST_NM: f64 = 1e9;
@@ -18,54 +19,19 @@ pub(super) struct Field {
     pub rows: usize,
     /// In `xy_unit`, like `offset`.
     pub size: [f64; 2],
-    pub offset: [f64; 2],
+    pub offset: Option<[f64; 2]>,
+    pub metadata: Metadata,
     pub xy_unit: String,
     pub z_unit: String,
     pub top_row_first: bool,
     pub values: Vec<f64>,
+    /// Empty, or for each value whether it is to be left out.
+    pub mask: Vec<bool>,
     pub notes: Vec<String>,
 }
 
-/// `None` unless `unit` is a length.
-pub fn nm_per_unit(unit: &str) -> Option<f64> {
-    Some(match unit.trim() {
-        "m" => 1e9,
-        "cm" => 1e7,
-        "mm" => 1e6,
-        "um" | "\u{b5}m" | "\u{3bc}m" | "micron" => 1e3,
-        "nm" => 1.0,
-        "\u{c5}" | "\u{212b}" | "angstrom" => 0.1,
-        "pm" => 1e-3,
-        _ => return None,
-    })
-}
-
-/// The channel asked for, or else the first that looks most like a height.
-pub(super) fn choose(mut fields: Vec<Field>, options: &Options) -> Result<Field, ScanError> {
-    let names: Vec<String> = fields.iter().take(32).map(Field::name).collect();
-    let names = names.join(", ");
-    let unlikeness = |field: &Field| {
-        let title = field.title.to_lowercase();
-        (nm_per_unit(&field.z_unit).is_none(), !["height", "topo"].iter().any(|word| title.contains(word)))
-    };
-    let at = match &options.channel {
-        Some(wanted) => (fields.iter())
-            .position(|field| field.title.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(field.number))
-            .ok_or_else(|| {
-                let cause = format!("there is no such channel among {names}");
-                ScanError::new(format!("channel {wanted:?}"), cause, "Give --channel a number or a title")
-            })?,
-        None => (0..fields.len()).min_by_key(|at| unlikeness(&fields[*at])).unwrap_or(0),
-    };
-    let mut field = fields.swap_remove(at);
-    if !fields.is_empty() && options.channel.is_none() {
-        field.notes.push(format!("Channel {} was read, of {names}. --channel picks another", field.name()));
-    }
-    Ok(field)
-}
-
 impl Field {
-    fn name(&self) -> String {
+    pub fn name(&self) -> String {
         if self.title.is_empty() {
             self.number.to_string()
         } else {
@@ -118,7 +84,7 @@ impl Field {
         Ok([scale(&self.xy_unit, "size is")?, scale(&self.z_unit, "values are")?])
     }
 
-    pub fn into_scan(mut self, options: &Options) -> Result<Scan, ScanError> {
+    pub fn into_scan(mut self, options: &Options) -> Result<Placed, ScanError> {
         let (columns, rows, [width, height]) = (self.columns, self.rows, self.size);
         if columns < 2 || rows < 2 || !(width > 0.0 && height > 0.0) {
             let cause = format!(
@@ -132,7 +98,8 @@ impl Field {
             return Err(ScanError::damaged(format!("channel {}", self.name()), cause));
         }
         let [xy_nm, z_nm] = self.scales(options)?;
-        let [size_nm, offset_nm] = [self.size, self.offset].map(|pair| pair.map(|length| length * xy_nm));
+        let [size_nm, offset_nm] =
+            [self.size, self.offset.unwrap_or_default()].map(|pair| pair.map(|length| length * xy_nm));
         if !size_nm.iter().chain(&offset_nm).all(|nm| nm.abs() <= LARGEST_NM)
             || (size_nm[0] / columns as f64).min(size_nm[1] / rows as f64) < SMALLEST_PIXEL_NM
         {
@@ -144,6 +111,7 @@ impl Field {
         }
         let mut heights_nm = std::mem::take(&mut self.values);
         heights_nm.iter_mut().for_each(|value| *value *= z_nm);
+        self.leave_out_mask(&mut heights_nm);
         let sound = |nm: &f64| nm.abs() <= LARGEST_NM;
         let gaps = heights_nm.iter().filter(|nm| !sound(nm)).count();
         // A scan that was stopped has whole lines with no heights.
@@ -167,6 +135,37 @@ impl Field {
         }
         let [min, size] = [offset_nm, size_nm].map(|[x_nm, y_nm]| Point::new(x_nm / 1e3, y_nm / 1e3));
         let extent = Extent { min, max: min.shifted(size) };
-        Ok(Scan { map: HeightMap { columns, rows, extent, heights_nm }, notes: self.notes })
+        let (position, note) = self.metadata.position(self.offset.map(|_| min), size);
+        self.notes.extend(note);
+        let channel = if self.title.is_empty() { self.number.to_string() } else { self.title };
+        Ok(Placed {
+            scan: Scan { map: HeightMap { columns, rows, extent, heights_nm }, notes: self.notes },
+            position,
+            channel,
+            is_ours: self.metadata.is_ours(),
+        })
+    }
+
+    /// Bridges each masked stretch of a line. A line that is wholly masked has no heights.
+    fn leave_out_mask(&mut self, heights_nm: &mut [f64]) {
+        let masked = self.mask.iter().filter(|masked| **masked).count();
+        if masked == 0 || self.mask.len() != heights_nm.len() {
+            return;
+        }
+        for (line, mask) in heights_nm.chunks_mut(self.columns).zip(self.mask.chunks(self.columns)) {
+            let mut first = 0;
+            for run in mask.chunk_by(|a, b| a == b) {
+                let (start, end) = (first, first + run.len());
+                first = end;
+                let (before, after) = (start.checked_sub(1).map(|at| line[at]), line.get(end).copied());
+                let [from_nm, to_nm] = [before.or(after), after.or(before)].map(|nm| nm.unwrap_or(f64::NAN));
+                for (step, nm) in (1..).zip(&mut line[start..end]).filter(|_| run[0]) {
+                    *nm = from_nm + (to_nm - from_nm) * f64::from(step) / (run.len() + 1) as f64;
+                }
+            }
+        }
+        self.notes.push(format!(
+            "{masked} pixels are masked, and were left out. To measure them, remove the mask in Gwyddion"
+        ));
     }
 }

@@ -5,8 +5,11 @@ use std::collections::BTreeMap;
 use super::ScanError;
 use super::cursor::Cursor;
 use super::field::Field;
+use super::position::Metadata;
 
 pub(super) const MAGIC: &[u8] = b"GWYP";
+/// Ours: what the maker's own header said of the position, before Gwyddion converted it.
+const HEADER: &str = "/nanomill/header";
 
 /// Objects are opened only when wanted, so deep nesting costs no stack.
 enum Value<'a> {
@@ -75,7 +78,8 @@ fn field(body: Cursor) -> Result<Field, ScanError> {
         columns: count("xres"),
         rows: count("yres"),
         size: [real("xreal"), real("yreal")],
-        offset: [real("xoff"), real("yoff")],
+        // Gwyddion writes no offset that is zero.
+        offset: Some([real("xoff"), real("yoff")]).filter(|offset| *offset != [0.0; 2]),
         xy_unit: unit("si_unit_xy")?,
         z_unit: unit("si_unit_z")?,
         top_row_first: true,
@@ -95,7 +99,31 @@ pub(super) fn read(bytes: &[u8]) -> Result<Vec<Field>, ScanError> {
         if let (Some(number), Value::Object(class, body)) = (number, part)
             && class == "GwyDataField"
         {
-            fields.push(Field { number, title: text(parts.get(&format!("{name}/title"))), ..field(*body)? });
+            let object = |kind: &str| match parts.get(&format!("/{number}/{kind}")) {
+                Some(Value::Object(_, body)) => Some(*body),
+                _ => None,
+            };
+            let mut metadata = Metadata::default();
+            metadata.add_lines(&text(parts.get(HEADER)));
+            for (key, value) in object("meta").map(components).transpose()?.unwrap_or_default() {
+                // Some readers put the section's name first.
+                metadata.add(key.rsplit("::").next().unwrap_or_default(), &text(Some(&value)));
+            }
+            let mask = object("mask")
+                .map(field)
+                .transpose()?
+                .unwrap_or_default()
+                .values
+                .iter()
+                .map(|value| *value > 0.5)
+                .collect();
+            fields.push(Field {
+                number,
+                title: text(parts.get(&format!("{name}/title"))),
+                metadata,
+                mask,
+                ..field(*body)?
+            });
         }
     }
     if fields.is_empty() {
@@ -107,4 +135,24 @@ pub(super) fn read(bytes: &[u8]) -> Result<Vec<Field>, ScanError> {
     }
     fields.sort_by_key(|field| field.number);
     Ok(fields)
+}
+
+/// A file that Gwyddion has just written, with `metadata` in place of its log. That has the time in it, and the same image
+/// must give the same bytes.
+pub(super) fn with_metadata(bytes: &[u8], metadata: &Metadata) -> Result<Vec<u8>, ScanError> {
+    let mut cursor = Cursor::new(bytes).after(MAGIC.len())?;
+    let (class, size) = (cursor.text()?, cursor.count()?);
+    let (mut body, mut parts) =
+        (cursor.take(size)?, vec![format!("{HEADER}\0s{}\0", metadata.lines()).into_bytes()]);
+    while let whole @ [_, ..] = body.rest() {
+        let (name, [kind]) = (body.text()?, body.array()?);
+        value(&mut body, kind)?;
+        parts.extend(
+            (!name.ends_with("/log") && name != "/filename")
+                .then(|| whole[..whole.len() - body.rest().len()].to_vec()),
+        );
+    }
+    parts.sort();
+    let body = parts.concat();
+    Ok([MAGIC, class.as_bytes(), &[0], &(body.len() as u32).to_le_bytes(), &body].concat())
 }

@@ -1,14 +1,15 @@
 //! An image as text: a row of numbers for each line, top line first, under a few lines that give its size.
 
 use super::ScanError;
-use super::field::{Field, nm_per_unit};
+use super::field::Field;
+use super::position::nm_per_unit;
 use crate::text::number::{self, Decimal};
 
 /// As Gwyddion writes them, in its commonest languages.
 const WIDTH: [&str; 5] = ["width", "breite", "largeur", "ancho", "larghezza"];
 const HEIGHT: [&str; 5] = ["height", "höhe", "hauteur", "alto", "altezza"];
 const TITLE: [&str; 4] = ["channel", "kanal", "canal", "canale"];
-/// Anything smaller is more likely a table.
+/// Anything smaller is more likely a table, unless it gives its size.
 const FEWEST: usize = 8;
 
 fn cells(line: &str) -> impl Iterator<Item = &str> {
@@ -42,7 +43,12 @@ pub(super) fn read(text: &str) -> Option<Result<Field, ScanError>> {
     let lines: Vec<(usize, &str)> =
         (1..).zip(text.lines()).filter(|(_, line)| cells(line).next().is_some()).collect();
     let (header, rows) = lines.split_at(lines.iter().position(|(_, line)| is_row(line))?);
-    (rows.len() >= FEWEST).then(|| field(header, rows))
+    let is_sized = header
+        .iter()
+        .any(|(_, line)| WIDTH.iter().any(|word| line.to_lowercase().contains(&format!("{word}:"))));
+    // One line is a strip whose two sides are alike.
+    let rows = if rows.len() == 1 { &rows.repeat(2) } else { rows };
+    (rows.len() >= FEWEST || is_sized).then(|| field(header, rows))
 }
 
 fn field(header: &[(usize, &str)], rows: &[(usize, &str)]) -> Result<Field, ScanError> {

@@ -1,5 +1,6 @@
 //! AFM height images: Park TIFF, Gwyddion's `.gsf` and `.gwy`, text matrices, and the rest through Gwyddion.
 
+mod channel;
 mod cursor;
 mod field;
 mod gsf;
@@ -8,21 +9,43 @@ pub mod gwyddion;
 mod matrix;
 mod park;
 mod picture;
+mod position;
 
 use std::fmt;
 use std::path::Path;
 
 use nanomill_models::planning::surface::HeightMap;
 
-pub use field::nm_per_unit;
-pub use gsf::write_gsf;
+pub use gsf::{placed_gsf, write_gsf};
 pub use picture::{comparison_picture, picture, png};
+pub use position::{Position, nm_per_unit};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scan {
+    /// Its extent starts at the file's own offset, or at zero. [`Placed`] says where the image truly lies.
     pub map: HeightMap,
     /// What was chosen or repaired on the way.
     pub notes: Vec<String>,
+}
+
+/// A scan, with what its file says of it.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Placed {
+    pub scan: Scan,
+    pub position: Position,
+    /// The title or the number of the one that was read.
+    pub channel: String,
+    /// Whether nanomill wrote the file, and marked its frame.
+    pub is_ours: bool,
+}
+
+impl Placed {
+    /// With its extent starting at its lower left corner, where that is known. The extent itself is never turned.
+    pub fn placed_map(&self) -> HeightMap {
+        let (map, corner) = (&self.scan.map, self.position.shown().unwrap_or_default().shift);
+        HeightMap { extent: map.extent.shifted(corner.minus(map.extent.min)), ..map.clone() }
+    }
 }
 
 const GAPS: &str = "pixels have no valid height";
@@ -72,13 +95,17 @@ pub fn read(bytes: &[u8]) -> Result<Scan, ScanError> {
     read_with(bytes, &Options::default())
 }
 
-/// The content decides the format.
 pub fn read_with(bytes: &[u8], options: &Options) -> Result<Scan, ScanError> {
+    read_placed(bytes, options).map(|placed| placed.scan)
+}
+
+/// The content decides the format.
+pub fn read_placed(bytes: &[u8], options: &Options) -> Result<Placed, ScanError> {
     let fields = own_fields(bytes).unwrap_or_else(|| {
         let cause = "this is not a Park TIFF, a .gsf, a Gwyddion 2 .gwy file or a text matrix";
         Err(ScanError::new("byte 0", cause, "Open it in Gwyddion and save it as .gsf"))
     })?;
-    field::choose(fields, options)?.into_scan(options)
+    channel::choose(fields, options)?.into_scan(options)
 }
 
 /// The bytes as they are if we can read them, and otherwise as Gwyddion converts them. It also says whether it did.
@@ -105,7 +132,9 @@ pub fn made_readable(bytes: Vec<u8>, path: &Path) -> Result<(Vec<u8>, bool), Sca
             ))
         }
         (Err(_), Some(Err(ours))) if !bytes.starts_with(park::MAGIC) => Err(ours),
-        (converted, _) => converted.map(|converted| (converted, true)),
+        (converted, _) => {
+            Ok((gwy::with_metadata(&converted?, &position::Metadata::of_header(&bytes))?, true))
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::ScanError;
 use super::cursor::Cursor;
 use super::field::Field;
+use super::position::Metadata;
 
 pub(super) const MAGIC: &[u8] = b"II*\0";
 const MAGIC_TAG: u16 = 50432;
@@ -85,12 +86,20 @@ pub(super) fn read(bytes: &[u8]) -> Result<Field, ScanError> {
     let scale = if scale == 0.0 { 1.0 } else { scale };
     let swapped =
         (count(136)? != 0).then(|| "The fast scan axis was y. The image is taken as stored".to_owned());
+    let mut metadata = Metadata::default();
+    metadata.add_lines(&format!(
+        "X offset = {} um\nY offset = {} um\nAngle = {}",
+        real(156)?,
+        real(164)?,
+        real(108)?
+    ));
     Ok(Field {
         title: text(4, 32)?,
         columns,
         rows,
         size: [real(140)?, real(148)?],
-        offset: [real(156)?, real(164)?],
+        offset: Some([real(156)?, real(164)?]),
+        metadata,
         xy_unit: "um".into(),
         z_unit: text(244, 8)?,
         values: data.chunks_exact(item_bytes).map(|raw| gain * (scale * decode(raw) + offset)).collect(),

@@ -12,6 +12,7 @@ mod orbit;
 mod physics;
 mod sample;
 mod scatter;
+mod seating;
 mod sensor;
 mod stage;
 mod stylus;
@@ -40,6 +41,7 @@ use rand::{RngExt, SeedableRng};
 pub use daq::SimDaq;
 pub use fault::{BadInjection, Injection, SimFault};
 pub use physics::Physics;
+pub use seating::Wander;
 pub use stage::{Pose, SimStage};
 pub use tone::Tone;
 
@@ -122,6 +124,8 @@ impl SimRig {
             sweeps: Vec::new(),
             film_nm: None,
             turn: Placement::default(),
+            remount: Placement::default(),
+            wander: Wander::default(),
             stroke: Stroke::default(),
             z: None,
             tone: None,
@@ -269,14 +273,6 @@ impl World {
         self.bench.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn tip_offset(&self, tip_number: u64) -> Point {
-        let mut rng = Rng::seed_from_u64(self.settings.seed.rotate_left(32) ^ tip_number);
-        let reach_um =
-            if tip_number == 0 { 0.0 } else { self.character.tip_offset_um * rng.random::<f64>().sqrt() };
-        let (sin, cos) = rng.random_range(0.0..std::f64::consts::TAU).sin_cos();
-        Point::new(reach_um * cos, reach_um * sin)
-    }
-
     fn form(&self) -> Form {
         Form { tilt_um_mm: self.settings.tilt_um_mm, curvature_per_mm: self.character.curvature_per_mm }
     }
@@ -292,10 +288,12 @@ struct Bench {
     rng: Rng,
     material: Profile,
     pattern: Vec<(Cut, Condition)>,
-    /// On the part as it was mounted, from which `turn` leads to the stage.
+    /// On the part as it was mounted, from which `turn` and then `remount` lead to the stage.
     sweeps: Vec<Sweep>,
     film_nm: Option<f64>,
     turn: Placement,
+    remount: Placement,
+    wander: Wander,
     /// The named sample that is mounted.
     sample: Option<i64>,
     tip: Tip,
@@ -319,8 +317,12 @@ struct Progress {
 }
 
 impl Bench {
+    fn to_stage(&self) -> Placement {
+        self.turn.then(self.remount)
+    }
+
     fn collect_sweeps(&mut self, world: &World) {
-        let turn = self.turn;
+        let turn = self.to_stage();
         self.sweeps
             .extend(std::iter::from_fn(|| world.sweeps.pop()).map(|sweep| sweep.placed(turn.inverse())));
     }

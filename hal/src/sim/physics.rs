@@ -43,6 +43,9 @@ pub struct Physics {
     cutting: Cutting,
     sensor: Sensor,
     tip: Tip,
+    /// Where the tip lands when the clock starts, how fast that drifts, and where it lands now.
+    first_offset: Point,
+    drift_um_s: Point,
     tip_offset: Point,
     stroke: Stroke,
     next_stroke: Option<Stroke>,
@@ -90,7 +93,7 @@ impl Physics {
         injections.sort_by(|a, b| b.at_s.total_cmp(&a.at_s));
         injections.truncate(bench.injections_left);
         let tool = Tool::new(Sample::new(&Vec::from_iter(
-            bench.sweeps.iter().map(|sweep| sweep.placed(bench.turn)),
+            bench.sweeps.iter().map(|sweep| sweep.placed(bench.to_stage())),
         )));
         let cutting = Cutting::new(bench.material.clone(), truth, acquisition, tool);
         let mut sensor = Sensor::new(acquisition, settings, &truth.effects, &mut rng);
@@ -102,7 +105,9 @@ impl Physics {
             sensor,
             rng,
             tip: bench.tip,
-            tip_offset: world.tip_offset(bench.tip_number),
+            first_offset: world.tip_offset(bench.tip_number),
+            drift_um_s: world.drift_um_s(bench.wander),
+            tip_offset: Point::default(),
             stroke: bench.stroke,
             next_stroke: None,
             operator: Operator::new(&bench.pattern, &truth.effects),
@@ -173,6 +178,7 @@ impl Physics {
 
     fn advance(&mut self) {
         let (now, step_s) = (self.due(0), self.slow_step as f64 / self.rate_hz);
+        self.tip_offset = self.first_offset.shifted(self.drift_um_s.times(now.as_secs_f64()));
         self.tone = self.world.tones.pop().or(self.tone);
         self.next_strike = self.next_strike.or_else(|| self.world.strikes.pop());
         if let Some((fault, _)) = self.next_strike.take_if(|(_, at)| *at <= now) {

@@ -29,7 +29,7 @@ impl SimRig {
     pub fn move_to_fresh_sample(&self) {
         self.collect_grooves();
         let mut bench = self.world.bench();
-        (bench.sweeps, bench.sample) = (Vec::new(), None);
+        (bench.sweeps, bench.sample, bench.remount) = Default::default();
     }
 
     /// Mounts a named sample, unless it is on already. The simulation starts afresh with each process, so its earlier

@@ -32,4 +32,22 @@ impl Point {
     pub fn minus(self, other: Self) -> Self {
         Self::new(self.x_um - other.x_um, self.y_um - other.y_um)
     }
+
+    /// These four take it as a step from the origin.
+    pub fn times(self, factor: f64) -> Self {
+        Self::new(self.x_um * factor, self.y_um * factor)
+    }
+
+    pub(crate) fn dot(self, other: Self) -> f64 {
+        self.x_um * other.x_um + self.y_um * other.y_um
+    }
+
+    pub(crate) fn cross(self, other: Self) -> f64 {
+        self.x_um * other.y_um - self.y_um * other.x_um
+    }
+
+    /// Turned anticlockwise by a right angle.
+    pub(crate) fn leftwards(self) -> Self {
+        Self::new(-self.y_um, self.x_um)
+    }
 }

@@ -16,6 +16,7 @@ use crate::planning::surface::HeightMap;
 const LEAST_EXPLAINED: f64 = 0.25;
 /// Below this, the levelling may have taken a part of a wide cut for the scanner's bow.
 const WELL_EXPLAINED: f64 = 0.97;
+const MISTAKEN_SHARE: f64 = 0.25;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Comparison {
@@ -48,7 +49,7 @@ pub fn compare(image: &HeightMap, plan: &Plan) -> Result<Comparison, NoMatch> {
         .then(|| wide::levelled(image, plan))
         .flatten();
     let best = guided.into_iter().chain(blind).max_by(|a, b| a.1.explained.total_cmp(&b.1.explained));
-    let (mut levelling, Registration { pose, explained, repeats }) = best.ok_or(NoMatch)?;
+    let (mut levelling, Registration { pose, explained, rivals }) = best.ok_or(NoMatch)?;
     let in_lines = if levelling.repairs.lines_run_down { swapped } else { std::convert::identity };
     let planned = Planned::new(plan, &levelling.map, |point| in_lines(pose.to_image(point)));
     levelling.follow(&planned.ground());
@@ -57,9 +58,21 @@ pub fn compare(image: &HeightMap, plan: &Plan) -> Result<Comparison, NoMatch> {
     for (at, near) in planned.nearest.iter().enumerate().filter(|(_, near)| near.feature != NOBODY) {
         pixels[near.feature as usize].push(at);
     }
+    let others = rivals
+        .iter()
+        .take(3)
+        .map(|rival| Planned::new(plan, &levelling.map, |point| in_lines(rival.to_image(point))).surface);
+    let others: Vec<HeightMap> = others.collect();
     let gauge = |(number, pixels): (usize, &Vec<usize>)| {
         let site = Site { plan, levelling: &levelling, planned: &planned, number, pixels };
-        site.gauge(|step| pose.step_in_plan(in_lines(step)))
+        let feature = site.gauge(|step| pose.step_in_plan(in_lines(step)))?;
+        // On a regular pattern another place only renumbers the features. On any other it changes what was planned.
+        let own = || pixels.iter().copied().filter(|at| planned.nearest[*at].widths[0] < 0.5);
+        let volume = |surface: &HeightMap| own().map(|at| surface.heights_nm[at]).sum::<f64>();
+        let is_mistakable = others
+            .iter()
+            .any(|other| (volume(other) / volume(&planned.surface) - 1.0).abs() > MISTAKEN_SHARE);
+        Some(Feature { doubt: feature.doubt.or(is_mistakable.then_some(Doubt::Mistakable)), ..feature })
     };
     let features: Vec<Feature> = pixels.iter().enumerate().filter_map(gauge).collect();
     if explained < LEAST_EXPLAINED || features.iter().all(|feature| feature.doubt == Some(Doubt::Missing)) {
@@ -76,7 +89,7 @@ pub fn compare(image: &HeightMap, plan: &Plan) -> Result<Comparison, NoMatch> {
         )
         .sqrt(),
         pose,
-        repeats,
+        repeats: !rivals.is_empty(),
         unseen_features: planned.features.len() - features.len(),
         features,
     })

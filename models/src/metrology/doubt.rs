@@ -1,5 +1,6 @@
 //! Why a measured depth should not be trusted.
 
+use super::walls::Tip;
 use crate::planning::plan::Plan;
 use crate::planning::surface::HeightMap;
 
@@ -26,9 +27,21 @@ pub enum Doubt {
     Missing,
     #[error("dust or other cuts cover most of it")]
     Covered,
+    #[error(
+        "the imaging tip is too blunt to have reached its floor, so it is at least this deep. Image it with a sharper tip"
+    )]
+    LowerBound,
+    #[error(
+        "the image fits the job as well in another place, where this would be another cut. Image more of the pattern"
+    )]
+    Mistakable,
 }
 
 impl Doubt {
+    pub(super) fn of_tip(tip: Option<Tip>) -> Option<Self> {
+        tip.filter(|tip| !tip.reaches_the_floor).map(|_| Self::LowerBound)
+    }
+
     pub(super) fn of(depth_nm: f64, error_nm: f64, pixels_across: f64) -> Option<Self> {
         match SURE_ERRORS * error_nm / depth_nm {
             _ if pixels_across < FEWEST_ACROSS => Some(Self::Narrow(pixels_across)),

@@ -4,8 +4,10 @@ use super::Doubt;
 use super::fit::{mean, middle, spread};
 use super::hollows::Ground;
 use super::level::Levelling;
+use super::lines::across_nm;
 use super::planned::{Planned, REACH_WIDTHS};
 use super::section::{self, Sample, Section};
+use super::walls::{self, Tip};
 use crate::planning::pattern::{Extent, Point};
 use crate::planning::plan::Plan;
 
@@ -42,6 +44,8 @@ pub struct Feature {
     /// At half depth. For an area, it is the tool's width that would leave the walls where they are.
     pub width_nm: Option<f64>,
     pub planned_width_nm: f64,
+    /// How much of that width the imaging tip hides, where its rounding of the rims shows.
+    pub narrowed_nm: f64,
     /// From where the pattern as a whole puts it, along the plan's axes.
     pub misplaced_nm: [f64; 2],
     pub doubt: Option<Doubt>,
@@ -62,11 +66,25 @@ struct Floor {
     depth_nm: f64,
     uncertainty: f64,
     width_nm: Option<f64>,
+    tip: Option<Tip>,
+    narrowed_nm: f64,
 }
 
 impl Site<'_> {
     fn point(&self, at: usize) -> Point {
         self.levelling.map.centre(at % self.levelling.map.columns, at / self.levelling.map.columns)
+    }
+
+    /// How far apart the pixels lie across it.
+    fn bin_nm(&self) -> f64 {
+        let (map, on_it) =
+            (&self.levelling.map, self.pixels.iter().filter(|at| self.planned.nearest[**at].widths[0] < 0.5));
+        let mut lines: Vec<usize> = on_it.map(|at| at / map.columns).collect();
+        lines.dedup();
+        [[1.0, 0.0], [0.0, 1.0]]
+            .map(|heading| across_nm(map.pixel_um(), heading, lines.len()))
+            .into_iter()
+            .fold(0.0, f64::max)
     }
 
     /// The plan's height at a pixel, if the feature lies `shift` from its place.
@@ -129,8 +147,7 @@ impl Site<'_> {
         let trim_nm = if kind == Kind::Path { width_nm.min(length_nm / 4.0) } else { -1.0 };
         samples.retain(|(_, sample)| (trim_nm..=length_nm - trim_nm).contains(&sample.along_nm));
 
-        let pixel = self.levelling.map.pixel_um();
-        let bin_nm = 1e3 * pixel.x_um.max(pixel.y_um);
+        let bin_nm = self.bin_nm();
         let half_nm = (FLOOR_WIDTHS * width_nm).max(0.55 * bin_nm);
         let (pixels, floor): (Vec<usize>, Vec<Sample>) =
             samples.iter().filter(|(_, sample)| sample.across_nm <= half_nm).copied().unzip();
@@ -142,9 +159,17 @@ impl Site<'_> {
             .iter()
             .map(|(_, sample)| clipped(sample))
             .flat_map(|sample| [sample, Sample { across_nm: -sample.across_nm, ..sample }]);
-        let walls_nm =
-            Section::of(&sides.collect::<Vec<_>>(), bin_nm / 2.0).walls_nm(half_nm, -depth_nm / 2.0);
-        Floor { pixels, depth_nm, uncertainty, width_nm: walls_nm.map(|[first, last]| last - first) }
+        let section = Section::of(&sides.collect::<Vec<_>>(), bin_nm / 2.0);
+        let walls_nm = section.walls_nm(half_nm, -depth_nm / 2.0);
+        let tip = walls_nm.and_then(|walls_nm| walls::tip(&section, walls_nm, depth_nm, bin_nm));
+        // The plan knows what wall the tool leaves, so even a slender tip shows against that.
+        let trench = self.plan.operation(&self.plan.cuts[self.planned.features[self.number].start]).trench;
+        let flank = ((trench.width_nm - trench.floor_nm) / 2.0, trench.flank);
+        let slender =
+            walls_nm.and_then(|walls_nm| walls::tip_on(&[flank], &section, walls_nm, [depth_nm, bin_nm]));
+        let (width_nm, narrowed_nm) =
+            (walls_nm.map(|[first, last]| last - first), slender.map_or(0.0, |tip| tip.narrowed_nm));
+        Floor { pixels, depth_nm, uncertainty, width_nm, tip, narrowed_nm }
     }
 
     /// From the pixels that lie clear of every wall, each against its own planned depth.
@@ -201,7 +226,14 @@ impl Site<'_> {
         // Counted along the axes, a slanted wall seems up to 1.4 times as long. This is good to a quarter.
         let wall_um = (crossings(1) * pixel.y_um + crossings(columns) * pixel.x_um) * 0.9;
         let width_nm = (wall_um > 0.0).then(|| 2e3 * gained * pixel.x_um * pixel.y_um / wall_um);
-        Floor { pixels, depth_nm: deepest_nm * seen / wanted, uncertainty: -deepest_nm / wanted, width_nm }
+        Floor {
+            pixels,
+            depth_nm: deepest_nm * seen / wanted,
+            uncertainty: -deepest_nm / wanted,
+            width_nm,
+            tip: None,
+            narrowed_nm: 0.0,
+        }
     }
 
     /// `None` if the image shows too little of it.
@@ -242,18 +274,14 @@ impl Site<'_> {
             }
             _ => self.path_floor(shift, ground_nm, width_um, kind),
         };
-        let (depth_error_nm, pixel) =
-            (floor.uncertainty * self.levelling.error_nm(&floor.pixels), map.pixel_um());
-        let across = if kind == Kind::Area {
-            floor.pixels.len() as f64
-        } else {
-            planned_width_nm / 1e3 / pixel.x_um.max(pixel.y_um)
-        };
+        let depth_error_nm = floor.uncertainty * self.levelling.error_nm(&floor.pixels);
+        let across =
+            if kind == Kind::Area { floor.pixels.len() as f64 } else { planned_width_nm / self.bin_nm() };
         let doubt = match floor.depth_nm {
             _ if floor.pixels.len() < FEWEST_PIXELS => Some(Doubt::Covered),
             nm if explained < LEAST_SEEN || nm < 2.0 * roughness.sigma_nm() => Some(Doubt::Missing),
             _ if floor.width_nm.is_none() && kind != Kind::Area => Some(Doubt::Covered),
-            nm => Doubt::of(nm, depth_error_nm, across),
+            nm => Doubt::of(nm, depth_error_nm, across).or(Doubt::of_tip(floor.tip)),
         };
         let (extent, misplaced) = (Extent::of(cuts), in_plan(shift));
         Some(Feature {
@@ -265,6 +293,7 @@ impl Site<'_> {
             depth_error_nm,
             width_nm: floor.width_nm,
             planned_width_nm,
+            narrowed_nm: floor.narrowed_nm,
             misplaced_nm: [1e3 * misplaced.x_um, 1e3 * misplaced.y_um],
             doubt,
         })

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::fit::{bulk, mean, quantile};
+use super::lines::NARROWEST_NM;
 use crate::planning::surface::HeightMap;
 
 /// In standard deviations of the ground: where a hollow starts, and how deep it must get.
@@ -118,8 +119,9 @@ fn shadow(
     };
     let is_dusty =
         || smooth_nm[rows.start * map.columns..rows.end * map.columns].iter().any(|nm| *nm > floor_nm);
+    let is_thin = thick < 4 && 1e3 * pixel.y_um < NARROWEST_NM;
     let is_walled = is_wall(columns.start, -1) || is_wall(columns.end - 1, 1);
-    (!is_walled && (flattened || thick < 4 || columns.len() < map.columns * 9 / 10 || is_dusty()))
+    (!is_walled && (flattened || is_thin || columns.len() < map.columns * 9 / 10 || is_dusty()))
         .then_some(rows)
 }
 

@@ -57,7 +57,7 @@ impl Levelling {
     pub fn new(image: &HeightMap) -> Self {
         let by_rows = lines::scanned_rows(image);
         let mut map = by_rows.unwrap_or_else(|| image.clone());
-        let mut turned = lines::transposed(&map);
+        let mut turned = map.transposed();
         let stopped_sideways = lines::scanned_rows(&turned).map(|scanned| turned = scanned).is_some();
         let noise_nm = lines::noise_nm(&turned);
         let lines_run_down =
@@ -143,7 +143,7 @@ impl Levelling {
 
     /// As the image came.
     pub fn upright(&self, map: HeightMap) -> HeightMap {
-        if self.repairs.lines_run_down { lines::transposed(&map) } else { map }
+        if self.repairs.lines_run_down { map.transposed() } else { map }
     }
 
     /// Levels again, where a plan says which pixels may be ground.

@@ -13,21 +13,27 @@ const CLEAR_JITTER: f64 = 3.0;
 const SCAR_LINES: usize = 2;
 const SCAR_PIXELS: usize = 8;
 const SCAR_SIGMAS: f64 = 5.0;
+/// No tip cuts a trench that is narrower than this. A streak that is as wide, and evenly deep, may be one.
+pub(super) const NARROWEST_NM: f64 = 20.0;
+const EVEN_SHARE: f64 = 0.1;
+/// Scans have far more pixels along their lines than they have lines, if the two differ by this much.
+const OBLONG: f64 = 2.5;
 
 pub(super) fn swapped(point: Point) -> Point {
     Point::new(point.y_um, point.x_um)
 }
 
-pub(super) fn transposed(map: &HeightMap) -> HeightMap {
-    let HeightMap { columns: rows, rows: columns, extent, .. } = *map;
-    let heights_nm =
-        (0..columns * rows).map(|at| map.heights_nm[at % columns * rows + at / columns]).collect();
-    HeightMap {
-        columns,
-        rows,
-        extent: Extent { min: swapped(extent.min), max: swapped(extent.max) },
-        heights_nm,
-    }
+/// How far apart the pixels lie across a cut at this heading. One that crosses many lines is seen finely in each.
+pub(super) fn across_nm(pixel: Point, [sin, cos]: [f64; 2], lines: usize) -> f64 {
+    let apart_um = if lines >= 8 && pixel.y_um > OBLONG * pixel.x_um { pixel.x_um } else { pixel.y_um };
+    1e3 * (pixel.x_um * sin).hypot(apart_um * cos)
+}
+
+/// From left to right.
+pub(super) fn mirrored(map: &HeightMap) -> HeightMap {
+    let mut mirrored = map.clone();
+    mirrored.heights_nm.chunks_mut(map.columns).for_each(<[f64]>::reverse);
+    mirrored
 }
 
 /// The standard deviation of what differs from each pixel to the next. No offset or slope of a line adds to it.
@@ -100,7 +106,9 @@ fn jitter_nm(map: &HeightMap) -> f64 {
 
 /// Whether the scan lines run down the columns. With no sign of that, they are taken to be the rows.
 pub(super) fn run_down(map: &HeightMap, turned: &HeightMap, noise_nm: f64) -> bool {
+    let shape = map.pixel_um().x_um / map.pixel_um().y_um;
     match [map, turned].map(|map| flattened_terms(map, noise_nm)) {
+        _ if shape.max(1.0 / shape) > OBLONG => shape > 1.0,
         [0, 0] => {
             let chance_nm = 2.0 * noise_nm / (turned.columns as f64).sqrt();
             jitter_nm(turned) > CLEAR_JITTER * jitter_nm(map).max(chance_nm).max(1e-6)
@@ -141,7 +149,17 @@ pub(super) fn scars(levelled: &HeightMap, noise_nm: f64) -> Vec<(usize, f64)> {
         let strays = |run: &[usize]| {
             mean(run.iter().map(|column| nm(row, *column).abs() - nm(above, *column).abs())) > 0.0
         };
-        for run in scarred.chunk_by(|a, b| b - a <= 3).filter(|run| run.len() >= shortest && strays(run)) {
+        let may_be_cut = |run: &[usize]| {
+            let floor_nm =
+                || run.iter().map(|column| (row..above).map(|row| nm(row, *column)).fold(0.0, f64::min));
+            let usual_nm = middle(floor_nm());
+            1e3 * thick as f64 * pixel.y_um >= NARROWEST_NM
+                && spread(floor_nm().map(|nm| nm - usual_nm)) < -EVEN_SHARE * usual_nm
+        };
+        for run in scarred
+            .chunk_by(|a, b| b - a <= 3)
+            .filter(|run| run.len() >= shortest && strays(run) && !may_be_cut(run))
+        {
             for (line, column) in
                 (row..above).flat_map(|line| (run[0]..=run[run.len() - 1]).map(move |column| (line, column)))
             {

@@ -1,29 +1,31 @@
 //! Finds where an image lies on a known surface, and refuses unless one place fits clearly best.
 //!
-//! A coarse search correlates the slopes of the two. The best few places are then fitted finely. That fit lets each
-//! scan line have its own offset, tilt and bow, so it does not matter how the image was flattened.
+//! A coarse search is made at each of a few turns, and the best places are then fitted finely. The image's mirror image is
+//! searched for too, as a rival.
 
-use rustfft::FftPlanner;
-use rustfft::num_complex::Complex;
-
-use crate::planning::pattern::{Extent, Point};
+pub use super::correlation::Model;
+use super::correlation::{CANDIDATES, Correlator};
+use super::lines::mirrored;
+use super::overlay::{Fit, Overlay};
+use crate::planning::frames::{At, Image, Mapping, Sample, Uncertainty};
+use crate::planning::pattern::{Extent, Placement, Point};
 use crate::planning::sample_map::SampleMap;
+use crate::planning::seat::MOST_TURN_DEG;
 use crate::planning::surface::HeightMap;
 
-/// Along the image's longer side, at most.
-const COARSE_PIXELS: usize = 160;
-const FINE_PIXELS: usize = 400;
-const MAX_MODEL_PIXELS: f64 = 1536.0;
-const CANDIDATES: usize = 8;
 /// Any other place must fit worse by this many times the variance of what is left over. Chance gives a few.
 const CLEAR_VARIANCES: f64 = 60.0;
 /// A place that fits by itself, as one a pitch away does, must also explain this share less.
 const CLEAR_SHARE: f64 = 0.15;
+/// A mirror image that explains this share more is the true one. A symmetrical pattern's differs by far less.
+const MIRROR_SHARE: f64 = 0.03;
 /// The cuts in the image are between these shares of their expected depth.
 const DEPTH_SHARES: std::ops::Range<f64> = 0.45..2.2;
-
-/// The surface that is expected within an extent, with so many pixels along its longer side.
-pub type Model<'a> = &'a dyn Fn(Extent, usize) -> HeightMap;
+/// Dust may hide this share of the cuts, or seem to add to them.
+const MOST_UNSHARED: f64 = 0.1;
+/// An AFM's scanner is out of square, and drifts while it scans, by about this much.
+const SKEW_DEG: f64 = 0.3;
+const LEAST_ERROR_NM: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Match {
@@ -47,236 +49,174 @@ pub enum Doubt {
     Vague(f64),
 }
 
-/// The slopes along x and y as one complex number, after a light smoothing. None is steeper than `most_nm`.
-fn slopes(map: &HeightMap, most_nm: f64) -> Vec<Complex<f32>> {
-    let nm = |column: usize, row: usize| map.heights_nm[row * map.columns + column];
-    let slope = |at: usize| {
-        let (column, row) = (at % map.columns, at / map.columns);
-        if column == 0 || row == 0 || column + 1 == map.columns || row + 1 == map.rows {
-            return Complex::default();
-        }
-        let x_nm: f64 = (row - 1..=row + 1).map(|row| nm(column + 1, row) - nm(column - 1, row)).sum();
-        let y_nm: f64 =
-            (column - 1..=column + 1).map(|column| nm(column, row + 1) - nm(column, row - 1)).sum();
-        let [x, y] = [x_nm, y_nm].map(|nm| (nm / 3.0).clamp(-most_nm, most_nm) as f32);
-        Complex::new(x, y)
-    };
-    (0..map.heights_nm.len()).map(slope).collect()
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    #[error(transparent)]
+    Doubt(#[from] Doubt),
+    #[error("it is mirrored: it matches better when it is turned over")]
+    Mirrored,
 }
 
-/// Transforms along the rows and then the columns. It leaves them swapped, which a second call undoes.
-pub(super) fn transform(
-    mut values: Vec<Complex<f32>>,
-    [columns, rows]: [usize; 2],
-    forwards: bool,
-) -> Vec<Complex<f32>> {
-    let mut planner = FftPlanner::new();
-    let mut plan = |len| if forwards { planner.plan_fft_forward(len) } else { planner.plan_fft_inverse(len) };
-    plan(columns).process(&mut values);
-    let mut swapped: Vec<_> = (0..values.len()).map(|at| values[at % rows * columns + at / rows]).collect();
-    plan(rows).process(&mut swapped);
-    swapped
-}
-
-/// The shifts at which the image's slopes agree best with those of the model within `cut`, best first, and their spacing.
-pub(super) fn candidates(
-    image: &HeightMap,
-    model: Model<'_>,
+/// An image and the surface that it is looked for on.
+struct Matching<'a> {
+    model: Model<'a>,
     cut: Extent,
     width_um: f64,
-) -> (Vec<(f64, Point)>, f64) {
-    let side_um = |extent: Extent| extent.width_um().max(extent.height_um());
-    let pixel_um = (side_um(image.extent) / COARSE_PIXELS as f64)
-        .max(width_um / 3.0)
-        .max(side_um(cut) / MAX_MODEL_PIXELS);
-    let on_grid = |extent: Extent| {
-        let pixels = (side_um(extent) / pixel_um).ceil();
-        let grown = |um: f64| (um / pixel_um).ceil().max(1.0) * pixel_um;
-        (
-            Extent {
-                max: extent.min.shifted(Point::new(grown(extent.width_um()), grown(extent.height_um()))),
-                ..extent
-            },
-            pixels as usize,
-        )
-    };
-    let (extent, pixels) = on_grid(cut.padded(3.0 * pixel_um));
-    let known = model(extent, 2 * pixels).binned([2; 2]);
-    let (extent, pixels) = on_grid(image.extent);
-    let (mut seen, own) = (HeightMap::flat(extent, pixels), image.pixel_um());
-    let binned = image.binned([own.x_um, own.y_um].map(|um| (pixel_um / um).round() as usize));
-    seen.heights_nm = (0..seen.heights_nm.len())
-        .map(|at| binned.at_nm(seen.centre(at % seen.columns, at / seen.columns)))
-        .collect();
+    /// Of the shallowest groove, and the deepest.
+    depths_nm: [f64; 2],
+    most_turn_deg: f64,
+}
 
-    let size @ [columns, rows] =
-        [known.columns + seen.columns, known.rows + seen.rows].map(|len| len.next_multiple_of(32));
-    let spectrum = |values: &[Complex<f32>], map: &HeightMap| {
-        let mut padded = vec![Complex::default(); columns * rows];
-        padded
-            .chunks_mut(columns)
-            .zip(values.chunks(map.columns))
-            .for_each(|(to, from)| to[..from.len()].copy_from_slice(from));
-        transform(padded, size, true)
-    };
-    let correlation = |ours: &[Complex<f32>], theirs: &[Complex<f32>]| {
-        let products = spectrum(ours, &known)
+struct Found {
+    overlay: Overlay,
+    /// The best, after a fine fit, and then the others.
+    fits: Vec<Fit>,
+    known: HeightMap,
+    step_um: f64,
+}
+
+impl Matching<'_> {
+    fn search(&self, image: &HeightMap) -> Option<Found> {
+        let Self { model, width_um, most_turn_deg, .. } = *self;
+        let correlator = Correlator::new(image, model, self.cut, [width_um, most_turn_deg]);
+        let (overlay, step_um) = (Overlay::new(image, width_um, self.depths_nm[1]), correlator.pixel_um);
+        let centre = image.extent.min.towards(image.extent.max, 0.5);
+        let steps = (most_turn_deg / overlay.turn_deg(2.0 * step_um)).ceil() as i32;
+        let mut starts = Vec::new();
+        for turn_deg in (-steps..=steps).map(|step| most_turn_deg * f64::from(step) / f64::from(steps.max(1)))
+        {
+            let turn = Mapping::<Image, Image>::tying(At::new(centre), At::new(centre), turn_deg).rigid();
+            let fit =
+                |shift: Point| Fit { at: turn.of(overlay.pivot).shifted(shift), turn_deg, ..Fit::default() };
+            starts.extend(correlator.shifts(turn).into_iter().map(|(score, shift)| (score, fit(shift))));
+        }
+        starts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut promising: Vec<Fit> = Vec::new();
+        for (_, start) in starts.iter().filter(|(score, _)| *score > 0.5 * starts[0].0) {
+            if promising.len() < CANDIDATES
+                && promising.iter().all(|other| other.at.distance_um(start.at) > width_um.max(2.0 * step_um))
+            {
+                promising.push(*start);
+            }
+        }
+        let (under, turns) = (|fit: &Fit| overlay.under(model, fit, 6.0 * step_um), most_turn_deg > 0.0);
+        let mut fits: Vec<Fit> = promising
+            .iter()
+            .map(|start| overlay.refine(&under(start), start, [step_um, step_um / 4.0], turns))
+            .collect();
+        fits.sort_by(|a, b| b.explained_nm2.total_cmp(&a.explained_nm2));
+        let known = under(fits.first()?);
+        fits[0] = overlay.refine(&known, &fits[0], [step_um / 4.0, width_um / 100.0], turns);
+        Some(Found { overlay, fits, known, step_um })
+    }
+
+    /// The share that the best fit explains, and its errors in nm and in degrees.
+    fn judge(&self, Found { overlay, fits, known, step_um }: &Found) -> Result<[f64; 3], Doubt> {
+        let (best, pixels) = (&fits[0], overlay.image.heights_nm.len() as f64);
+        let [left_nm2, noise_nm2] = overlay.left_over_nm2(known, best);
+        let clear_nm2 = CLEAR_VARIANCES * left_nm2;
+        let stands_out = best.explained_nm2 > (5.0 * clear_nm2).max(pixels * (left_nm2 - noise_nm2));
+        if !(stands_out && DEPTH_SHARES.contains(&best.depth_share))
+            || overlay.unshared(known, best, self.depths_nm[0]) > MOST_UNSHARED
+        {
+            return Err(Doubt::NoMatch);
+        }
+        let pixel = overlay.image.pixel_um();
+        let within_um = (self.width_um / 3.0).max(pixel.x_um).max(pixel.y_um);
+        let loss_nm2 = |fit: &Fit| best.explained_nm2 - fit.explained_nm2;
+        for rival in fits.iter().filter(|rival| rival.at.distance_um(best.at) > within_um) {
+            let apart_um = rival.at.distance_um(best.at);
+            let nearer = best.at.minus(rival.at).times((self.width_um / apart_um).min(0.5));
+            let between = overlay.fit(
+                &overlay.under(self.model, rival, 2.0 * self.width_um.max(*step_um)),
+                rival,
+                nearer,
+                0.0,
+            );
+            if between.explained_nm2 < rival.explained_nm2 - clear_nm2
+                && loss_nm2(rival) < CLEAR_SHARE * best.explained_nm2
+            {
+                return Err(Doubt::Repeats(apart_um));
+            } else if loss_nm2(rival) < clear_nm2 {
+                return Err(Doubt::Vague(1000.0 * within_um));
+            }
+        }
+        // Along an arc, a turn can make up for a shift.
+        let turn_deg = overlay.turn_deg(within_um);
+        let turns_deg = [0.0, turn_deg / 3.0, -turn_deg / 3.0]
             .into_iter()
-            .zip(spectrum(theirs, &seen))
-            .map(|(ours, theirs)| ours * theirs.conj());
-        transform(products.collect(), [rows, columns], false)
-    };
-    let ours = slopes(&known, f64::INFINITY);
-    let mut theirs = slopes(&seen, f64::INFINITY);
-    // The tilt goes, and dust counts for no more than a wall.
-    let (tilt, wall) = (
-        theirs.iter().sum::<Complex<f32>>() / theirs.len() as f32,
-        ours.iter().map(|slope| slope.norm()).fold(0.0, f32::max),
-    );
-    theirs
-        .iter_mut()
-        .for_each(|slope| *slope = (*slope - tilt) * (1.5 * wall / (*slope - tilt).norm()).min(1.0));
-    let squares: Vec<_> = ours.iter().map(|slope| Complex::from(slope.norm_sqr())).collect();
-    let energies = correlation(&squares, &vec![Complex::from(1.0); theirs.len()]);
-    let floor = 1e-3 * energies.iter().map(|energy| energy.re).fold(f32::MIN_POSITIVE, f32::max);
-    let mut scores: Vec<f32> = correlation(&ours, &theirs)
-        .iter()
-        .zip(&energies)
-        .map(|(sum, energy)| sum.re / (energy.re + floor).max(floor).sqrt())
-        .collect();
-
-    let apart = (width_um / pixel_um).ceil().max(2.0) as usize;
-    let best = (0..CANDIDATES).filter_map(|_| {
-        let (at, score) = scores.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let around =
-            |at: usize, len: usize| (0..=2 * apart).map(move |step| (at + len * apart + step - apart) % len);
-        around(at / columns, rows).for_each(|row| {
-            around(at % columns, columns).for_each(|column| scores[row * columns + column] = 0.0)
+            .take(if self.most_turn_deg > 0.0 { 3 } else { 1 });
+        let around = (0..12).map(|hour| (f64::from(hour) * 30.0).to_radians().sin_cos());
+        let moves = around.flat_map(|(sin, cos)| {
+            turns_deg.clone().map(move |deg| (Point::new(cos, sin).times(within_um), deg))
         });
-        let lag_um = |at: usize, own: usize, len: usize| {
-            (at as f64 - if at < own { 0.0 } else { len as f64 }) * pixel_um
-        };
-        let lag =
-            Point::new(lag_um(at % columns, known.columns, columns), lag_um(at / columns, known.rows, rows));
-        (score > 0.0).then(|| {
-            (f64::from(score) / (columns * rows) as f64, known.extent.min.minus(seen.extent.min).shifted(lag))
-        })
-    });
-    (best.map(|(score, shift)| (score * ((columns * rows) as f64).sqrt(), shift)).collect(), pixel_um)
-}
-
-/// The image, with each line's own offset, tilt and bow taken out.
-struct Lines {
-    image: HeightMap,
-    /// Three orthonormal polynomials along a line.
-    basis: [Vec<f64>; 3],
-    width_um: f64,
-}
-
-#[derive(Clone, Copy)]
-struct Fit {
-    shift: Point,
-    depth_share: f64,
-    /// The sum of squares that the model accounts for.
-    explained_nm2: f64,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn take_out(values: &mut [f64], basis: &[Vec<f64>]) {
-    for unit in basis {
-        let size = dot(values, unit);
-        values.iter_mut().zip(unit).for_each(|(value, unit)| *value -= size * unit);
-    }
-}
-
-impl Lines {
-    /// Nothing that stands out by more than twice `depth_nm` counts in full.
-    fn new(image: &HeightMap, width_um: f64, depth_nm: f64) -> Self {
-        let mut image = image.binned([image.columns, image.rows].map(|len| len.div_ceil(FINE_PIXELS)));
-        let mut basis: [Vec<f64>; 3] =
-            [0, 1, 2].map(|power| (0..image.columns).map(|at| (at as f64).powi(power)).collect());
-        for power in 0..3 {
-            let (lower, own) = basis.split_at_mut(power);
-            take_out(&mut own[0], lower);
-            let size = dot(&own[0], &own[0]).sqrt().max(1e-9);
-            own[0].iter_mut().for_each(|value| *value /= size);
+        let shifted_nm2 = moves
+            .map(|(step, deg)| loss_nm2(&overlay.fit(known, best, step, deg)))
+            .fold(f64::INFINITY, f64::min);
+        if shifted_nm2 < clear_nm2 {
+            return Err(Doubt::Vague(1000.0 * within_um));
         }
-        for row in image.heights_nm.chunks_mut(image.columns) {
-            take_out(row, &basis);
-            row.iter_mut().for_each(|nm| *nm = nm.clamp(-2.0 * depth_nm, 2.0 * depth_nm));
-            take_out(row, &basis);
-        }
-        Self { image, basis, width_um }
-    }
-
-    /// The model under the image, with room to move by `room_um`.
-    fn under(&self, model: Model<'_>, shift: Point, room_um: f64) -> HeightMap {
-        let (extent, pixel) = (self.image.extent.shifted(shift).padded(room_um), self.image.pixel_um());
-        let fine_um = pixel.x_um.min(pixel.y_um).min(self.width_um / 4.0);
-        model(
-            extent,
-            (extent.width_um().max(extent.height_um()) / fine_um).clamp(8.0, MAX_MODEL_PIXELS) as usize,
-        )
-    }
-
-    fn each_row(&self, known: &HeightMap, shift: Point, mut visit: impl FnMut(&[f64], &[f64])) {
-        let mut expected_nm = vec![0.0; self.image.columns];
-        for (row, seen_nm) in self.image.heights_nm.chunks(self.image.columns).enumerate() {
-            let (first, step_um) = (self.image.centre(0, row).shifted(shift), self.image.pixel_um().x_um);
-            for (column, nm) in expected_nm.iter_mut().enumerate() {
-                *nm = known.at_nm(Point::new(first.x_um + column as f64 * step_um, first.y_um));
-            }
-            take_out(&mut expected_nm, &self.basis);
-            visit(seen_nm, &expected_nm);
-        }
-    }
-
-    fn fit(&self, known: &HeightMap, shift: Point) -> Fit {
-        let (mut both, mut own) = (0.0, 1e-9);
-        self.each_row(known, shift, |seen, expected| {
-            (both, own) = (both + dot(seen, expected), own + dot(expected, expected))
-        });
-        Fit { shift, depth_share: both / own, explained_nm2: both.max(0.0).powi(2) / own }
-    }
-
-    /// Climbs from `shift` in steps that halve from `step_um` down to `finest_um`.
-    fn refine(&self, known: &HeightMap, shift: Point, mut step_um: f64, finest_um: f64) -> Fit {
-        let mut best = self.fit(known, shift);
-        while step_um >= finest_um {
-            for [x, y] in [[1.0, 0.0], [0.0, 1.0]] {
-                let from = best.shift;
-                let tried =
-                    [step_um, -step_um].map(|um| self.fit(known, from.shifted(Point::new(x * um, y * um))));
-                best = tried
-                    .into_iter()
-                    .fold(best, |best, fit| if fit.explained_nm2 > best.explained_nm2 { fit } else { best });
-            }
-            step_um /= 2.0;
-        }
-        best
-    }
-
-    /// The variance of what `fit` leaves over, and the part of that which is noise from pixel to pixel.
-    fn left_over_nm2(&self, known: &HeightMap, fit: Fit) -> [f64; 2] {
-        let mut sums = [0.0; 2];
-        self.each_row(known, fit.shift, |seen, expected| {
-            let left = |at: usize| seen[at] - fit.depth_share * expected[at];
-            (1..seen.len()).for_each(|at| {
-                sums = [sums[0] + left(at).powi(2), sums[1] + (left(at) - left(at - 1)).powi(2) / 2.0]
-            });
-        });
-        sums.map(|sum| sum / self.image.heights_nm.len() as f64)
+        let turned_nm2 =
+            [turn_deg, -turn_deg].map(|deg| loss_nm2(&overlay.fit(known, best, Point::default(), deg)));
+        // The loss grows as the square of the error. A clear loss is taken as three standard deviations.
+        let share = |loss_nm2: f64| (clear_nm2 / loss_nm2.max(1e-9 * clear_nm2)).sqrt() / 3.0;
+        Ok([
+            best.explained_nm2 / (best.explained_nm2 + pixels * left_nm2),
+            LEAST_ERROR_NM.hypot(1000.0 * within_um * share(shifted_nm2)),
+            SKEW_DEG.hypot(turn_deg * share(turned_nm2[0].min(turned_nm2[1]))),
+        ])
     }
 }
 
-/// Finds an image among the grooves of `map`.
-pub fn locate_on(image: &HeightMap, map: &SampleMap) -> Result<Match, Doubt> {
+/// The narrowest of a map's grooves, and the depths of its shallowest and its deepest.
+fn sizes(map: &SampleMap) -> (f64, [f64; 2]) {
     let grooves = || map.grooves().iter();
-    let width_um = grooves().map(|groove| groove.trench.width_nm / 1000.0).fold(f64::INFINITY, f64::min);
-    let depth_nm = grooves().map(|groove| map.floor_nm(groove)).fold(0.0, f64::max);
+    let deepest_nm = grooves().map(|groove| map.floor_nm(groove)).fold(0.0, f64::max);
+    let shallowest_nm = grooves().map(|groove| map.floor_nm(groove)).fold(deepest_nm, f64::min);
+    (
+        grooves().map(|groove| groove.trench.width_nm / 1000.0).fold(f64::INFINITY, f64::min),
+        [shallowest_nm.max(deepest_nm / 3.0), deepest_nm],
+    )
+}
+
+/// Finds an image anywhere among the grooves of `map`. It may be turned a little from `expected_deg`.
+/// Also gives the share of it that they explain.
+pub fn place(
+    image: &HeightMap,
+    map: &SampleMap,
+    expected_deg: f64,
+) -> Result<(Mapping<Image, Sample>, f64), Refusal> {
+    let (image, turn) = (
+        HeightMap { extent: image.extent.shifted(image.extent.min.times(-1.0)), ..image.clone() },
+        Placement { turn_deg: expected_deg, ..Placement::default() },
+    );
+    let ((width_um, depths_nm), map) = (sizes(map), map.placed(turn.inverse()));
+    let matching = Matching {
+        model: &|extent, pixels| map.surface(extent, pixels),
+        cut: map.extent().ok_or(Doubt::NoMatch)?,
+        width_um,
+        depths_nm,
+        most_turn_deg: MOST_TURN_DEG,
+    };
+    let found = matching.search(&image).ok_or(Doubt::NoMatch)?;
+    let is_better =
+        |other: &Found| other.fits[0].explained_nm2 > (1.0 + MIRROR_SHARE) * found.fits[0].explained_nm2;
+    if matching
+        .search(&mirrored(&image))
+        .filter(is_better)
+        .is_some_and(|other| matching.judge(&other) != Err(Doubt::NoMatch))
+    {
+        return Err(Refusal::Mirrored);
+    }
+    let [explained, error_nm, error_deg] = matching.judge(&found)?;
+    let uncertainty = Uncertainty::new(At::new(turn.of(found.fits[0].at)), error_nm, error_deg);
+    Ok((Mapping::new(found.overlay.placement(&found.fits[0]).then(turn)).within(uncertainty), explained))
+}
+
+/// Finds an image that is not turned among the grooves of `map`.
+pub fn locate_on(image: &HeightMap, map: &SampleMap) -> Result<Match, Doubt> {
+    let (width_um, [_, depth_nm]) = sizes(map);
     locate(
         image,
         &|extent, pixels| map.surface(extent, pixels),
@@ -294,45 +234,9 @@ pub fn locate(
     width_um: f64,
     depth_nm: f64,
 ) -> Result<Match, Doubt> {
-    let ((starts, step_um), lines) =
-        (candidates(image, model, cut, width_um), Lines::new(image, width_um, depth_nm));
-    let under = |shift: Point| lines.under(model, shift, 3.0 * step_um);
-    let promising = starts.iter().filter(|(score, _)| *score > 0.5 * starts[0].0);
-    let mut fits: Vec<Fit> =
-        promising.map(|(_, shift)| lines.refine(&under(*shift), *shift, step_um, step_um / 4.0)).collect();
-    fits.sort_by(|a, b| b.explained_nm2.total_cmp(&a.explained_nm2));
-    let start = fits.first().ok_or(Doubt::NoMatch)?.shift;
-    let known = under(start);
-    let best = lines.refine(&known, start, step_um / 4.0, width_um / 100.0);
-
-    let ([left_nm2, noise_nm2], pixels) =
-        (lines.left_over_nm2(&known, best), lines.image.heights_nm.len() as f64);
-    let clear_nm2 = CLEAR_VARIANCES * left_nm2;
-    let stands_out = best.explained_nm2 > (5.0 * clear_nm2).max(pixels * (left_nm2 - noise_nm2));
-    if !(stands_out && DEPTH_SHARES.contains(&best.depth_share)) {
-        return Err(Doubt::NoMatch);
-    }
-    let pixel = image.pixel_um();
-    let within_um = (width_um / 3.0).max(pixel.x_um).max(pixel.y_um);
-    let loss_nm2 = |fit: &Fit| best.explained_nm2 - fit.explained_nm2;
-    for rival in fits.iter().filter(|rival| rival.shift.distance_um(best.shift) > within_um) {
-        let between =
-            rival.shift.towards(best.shift, (width_um / rival.shift.distance_um(best.shift)).min(0.5));
-        let stands_alone =
-            lines.fit(&under(between), between).explained_nm2 < rival.explained_nm2 - clear_nm2;
-        if stands_alone && loss_nm2(rival) < CLEAR_SHARE * best.explained_nm2 {
-            return Err(Doubt::Repeats(rival.shift.distance_um(best.shift)));
-        } else if loss_nm2(rival) < clear_nm2 {
-            return Err(Doubt::Vague(1000.0 * within_um));
-        }
-    }
-    let around = (0..12).map(|hour| (f64::from(hour) * 30.0).to_radians().sin_cos());
-    let mut around = around.map(|(sin, cos)| {
-        lines.fit(&known, best.shift.shifted(Point::new(within_um * cos, within_um * sin)))
-    });
-    if around.any(|fit| loss_nm2(&fit) < clear_nm2) {
-        return Err(Doubt::Vague(1000.0 * within_um));
-    }
-    let explained = best.explained_nm2 / (best.explained_nm2 + pixels * left_nm2);
-    Ok(Match { shift: best.shift, depth_share: best.depth_share, explained })
+    let matching =
+        Matching { model, cut, width_um, depths_nm: [depth_nm / 2.0, depth_nm], most_turn_deg: 0.0 };
+    let found = matching.search(image).ok_or(Doubt::NoMatch)?;
+    let ([explained, ..], best) = (matching.judge(&found)?, &found.fits[0]);
+    Ok(Match { shift: found.overlay.placement(best).shift, depth_share: best.depth_share, explained })
 }

@@ -7,8 +7,9 @@ use std::f64::consts::PI;
 
 use rustfft::num_complex::Complex;
 
+use super::correlation::{Correlator, transform};
 use super::fit::mean;
-use super::matching::{candidates, transform};
+use super::lines::mirrored;
 use crate::planning::pattern::{Extent, Placement, Point};
 use crate::planning::plan::Plan;
 use crate::planning::surface::HeightMap;
@@ -22,8 +23,11 @@ const MAX_MODEL_PIXELS: f64 = 3072.0;
 /// A scanner may be out of scale by this much. That is believed only if it explains this much more.
 const MOST_STRETCH: f64 = 0.1;
 const STRETCH_GAIN: f64 = 1.02;
-/// A place that explains this share of what the best does is as good.
-const AS_GOOD: f64 = 0.96;
+/// A place is as good as the best if it leaves no more unexplained than this many times as much, and this share more.
+const AS_GOOD: [f64; 2] = [1.1, 0.003];
+/// With this share explained, no mirror image is tried. One is believed if it leaves this share as much unexplained.
+const UNDOUBTED: f64 = 0.985;
+const MIRRORED: f64 = 0.7;
 
 /// Where an image lies on a plan.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,7 +37,7 @@ pub struct Pose {
     pub in_plan: Point,
     /// From the plan's x to the image's, anticlockwise.
     pub turn_deg: f64,
-    /// A length in the plan over that in the image, along the image's x and y.
+    /// A length in the plan over that in the image, along the image's x and y. The first is negative if the image is mirrored.
     pub scale: [f64; 2],
 }
 
@@ -184,11 +188,35 @@ impl<'a> Fitter<'a> {
 pub(super) struct Registration {
     pub pose: Pose,
     pub explained: f64,
-    /// Whether another place or turn fits as well, as on a regular pattern.
-    pub repeats: bool,
+    /// The other places or turns that fit as well, as on a regular pattern.
+    pub rivals: Vec<Pose>,
 }
 
+fn is_as_good(explained: f64, best: f64) -> bool {
+    1.0 - explained <= AS_GOOD[0] * (1.0 - best) + AS_GOOD[1]
+}
+
+/// An image is taken to be mirrored only if it fits clearly better so.
 pub(super) fn register(levelled: &HeightMap, plan: &Plan) -> Option<Registration> {
+    let plain = unmirrored(levelled, plan)?;
+    let flipped = |pose: Pose| Pose {
+        scale: [-pose.scale[0], pose.scale[1]],
+        in_image: Point::new(
+            levelled.extent.min.x_um + levelled.extent.max.x_um - pose.in_image.x_um,
+            pose.in_image.y_um,
+        ),
+        ..pose
+    };
+    let other = (plain.explained < UNDOUBTED).then(|| unmirrored(&mirrored(levelled), plan)).flatten();
+    Some(match other.filter(|other| 1.0 - other.explained < MIRRORED * (1.0 - plain.explained)) {
+        Some(Registration { pose, explained, rivals }) => {
+            Registration { pose: flipped(pose), explained, rivals: rivals.into_iter().map(flipped).collect() }
+        }
+        None => plain,
+    })
+}
+
+fn unmirrored(levelled: &HeightMap, plan: &Plan) -> Option<Registration> {
     let width_um =
         plan.passes.iter().map(|pass| pass.operation.trench.width_nm / 1000.0).fold(f64::INFINITY, f64::min);
     let (own, cut) = (levelled.pixel_um(), Extent::of(&plan.cuts).padded(2.0 * plan.widest_um()));
@@ -210,12 +238,9 @@ pub(super) fn register(levelled: &HeightMap, plan: &Plan) -> Option<Registration
     for turn_deg in likely_turns_deg(&image, &known, width_um) {
         let turned = Pose::turn(-turn_deg);
         let within = Extent::around(cut.corners().map(|corner| turned.of(corner)));
-        let (starts, step_um) = candidates(
-            &image,
-            &|extent, pixels| plan.surface_under(turned, extent, pixels),
-            within,
-            width_um,
-        );
+        let model = |extent, pixels| plan.surface_under(turned, extent, pixels);
+        let correlator = Correlator::new(&image, &model, within, [width_um, 0.0]);
+        let (starts, step_um) = (correlator.shifts(Placement::default()), correlator.pixel_um);
         let pose = |shift: Point| Pose {
             in_plan: Pose::turn(turn_deg).of(centre.shifted(shift)),
             turn_deg,
@@ -234,7 +259,7 @@ pub(super) fn register(levelled: &HeightMap, plan: &Plan) -> Option<Registration
     let mut fits: Vec<(f64, Pose)> =
         promising.map(|(_, pose)| last.refine(pose, width_um / 8.0, width_um / 16.0, 3)).collect();
     let most = fits.iter().map(|fit| fit.0).fold(0.0, f64::max);
-    fits.retain(|fit| fit.0 >= AS_GOOD * most);
+    fits.retain(|fit| is_as_good(fit.0, most));
     // Of places that are as good, the likeliest is the least turned, and then the nearest to where the file says it is.
     let unlikeness = |pose: &Pose| ((pose.turn_deg.abs() / 20.0).round(), pose.in_plan.distance_um(centre));
     let (_, chosen) = *fits.iter().min_by(|a, b| {
@@ -253,5 +278,9 @@ pub(super) fn register(levelled: &HeightMap, plan: &Plan) -> Option<Registration
     let is_believable = stretched.1.scale.iter().all(|scale| (scale - 1.0).abs() < 0.9 * MOST_STRETCH);
     let (explained, pose) =
         if is_believable && stretched.0 > STRETCH_GAIN * rigid.0 { stretched } else { rigid };
-    Some(Registration { pose, explained, repeats: fits.iter().any(|(_, other)| is_elsewhere(other)) })
+    Some(Registration {
+        pose,
+        explained,
+        rivals: fits.iter().map(|fit| fit.1).filter(is_elsewhere).collect(),
+    })
 }

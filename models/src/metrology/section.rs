@@ -25,6 +25,10 @@ impl Section {
         Self(bins.into_values().map(|[across, height, count]| (across / count, height / count)).collect())
     }
 
+    pub fn bins(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.0.iter().copied()
+    }
+
     fn within(&self, reach_nm: f64) -> impl Iterator<Item = (usize, f64)> {
         let near = self.0.iter().enumerate().filter(move |(_, bin)| bin.0.abs() <= reach_nm);
         near.map(|(at, bin)| (at, bin.1))

@@ -2,6 +2,7 @@
 
 use crate::maths::fit;
 use crate::planning::pattern::{Extent, Point};
+pub use crate::planning::probing::Touch;
 use crate::planning::probing::{GROUND_WIDTHS, Traverse};
 use crate::planning::surface::HeightMap;
 
@@ -15,15 +16,6 @@ const ERRORS_NM: [f64; 2] = [0.25, 0.35];
 const ERROR_SHARE: f64 = 0.01;
 /// The rim is found from where the tip is this far below the ground, or at most half the depth.
 const RIM_NM: std::ops::Range<f64> = 0.8..5.0;
-
-/// One reading.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Touch {
-    pub at: Point,
-    /// From Z and the cantilever's deflection together, so that Z's lag cancels while the tip touches.
-    pub height_nm: f64,
-    pub load_nn: f64,
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Section {

@@ -6,8 +6,9 @@ use super::doubt::FEWEST_ACROSS;
 use super::fit::{deviation, line, mean, middle};
 use super::hollows::Ground;
 use super::level::Levelling;
+use super::lines::{NARROWEST_NM, across_nm};
 use super::section::{self, Sample, Section};
-use super::{Doubt, Trench};
+use super::{Doubt, Trench, walls};
 use crate::planning::pattern::Point;
 use crate::planning::surface::HeightMap;
 
@@ -18,8 +19,6 @@ const LEAST_SIGMAS: f64 = 4.5;
 /// In standard errors of its depth. An image has many valleys, and the deepest of them passes a few.
 const LEAST_ERRORS: f64 = 7.0;
 const MOST_STRETCHES: usize = 16;
-/// The width at the surface is taken at this share of the depth, where the walls are still clear of the noise.
-const SURFACE_SHARE: f64 = 0.1;
 
 /// In nm from the centre of the first pixel.
 #[derive(Clone, Copy)]
@@ -88,10 +87,24 @@ impl Axis {
     }
 }
 
+/// Between -45 and 135, so that neither axis lies at the wrap.
+pub(super) fn angle_deg(angle_rad: f64) -> f64 {
+    ((angle_rad + FRAC_PI_4).rem_euclid(PI) - FRAC_PI_4).to_degrees()
+}
+
+/// Whether a hollow narrows steadily from its middle to both ends, as an indent does. A trench keeps its width.
+fn tapers(along_nm: impl Iterator<Item = f64>, start_nm: f64, length_nm: f64) -> bool {
+    let mut fifths = [0.0; 5];
+    along_nm.for_each(|nm| fifths[((5.0 * (nm - start_nm) / length_nm) as usize).min(4)] += 1.0);
+    f64::max(fifths[1], fifths[3]) < 0.85 * fifths[2] && f64::max(fifths[0], fifths[4]) < 0.5 * fifths[2]
+}
+
 pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
     let Levelling { map, survey, .. } = levelling;
     let (mut axis, pixel) = (Axis::principal(map, pixels), map.pixel_um());
-    let bin_nm = 1e3 * (pixel.x_um * axis.sin).hypot(pixel.y_um * axis.cos);
+    let lines = pixels.iter().min().map_or(0, |at| at / map.columns)
+        ..pixels.iter().max().map_or(0, |at| at / map.columns + 1);
+    let bin_nm = across_nm(pixel, [axis.sin, axis.cos], lines.len());
     let step_nm = 1e3 * (pixel.x_um * axis.cos).hypot(pixel.y_um * axis.sin);
     let own = || pixels.iter().map(move |at| axis.sample(map, *at));
     let [start_nm, end_nm] =
@@ -100,7 +113,10 @@ pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
     let rough_nm = pixels.len() as f64 * pixel.x_um * pixel.y_um * 1e6 / length_nm;
     // A straight strip's pixels lie a quarter of its width from the axis, on average.
     let straight = mean(own().map(|sample| sample.across_nm.abs())) < 0.4 * rough_nm + bin_nm / 4.0;
-    if !straight || length_nm < (LEAST_ASPECT * rough_nm).max(8.0 * step_nm) {
+    if !straight
+        || tapers(own().map(|sample| sample.along_nm), start_nm - step_nm / 2.0, length_nm)
+        || length_nm < (LEAST_ASPECT * rough_nm).max(8.0 * step_nm)
+    {
         return None;
     }
     let trim_nm = rough_nm.min(length_nm / 4.0);
@@ -146,11 +162,14 @@ pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
     let [x_nm, y_nm] = axis.point_nm((start_nm + end_nm) / 2.0, 0.0);
     let (width_nm, depth_error_nm) = (mean(widths_nm.iter().copied()), uncertainty * error_nm);
     // Along the scan lines, so thin a mark cannot be told from a scar.
-    let (doubt, slant) = (Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm), axis.sin.abs());
-    let is_scar = slant < 0.1 && width_nm < FEWEST_ACROSS * bin_nm;
+    let slant = axis.sin.abs();
+    let is_scar = slant < 0.1 && width_nm < (FEWEST_ACROSS * bin_nm).min(NARROWEST_NM.max(0.5 * bin_nm));
+    let fine = Section::of(&band, bin_nm / 2.0);
+    let tip = fine
+        .walls_nm(near_nm, -depth_nm / 2.0)
+        .and_then(|walls_nm| walls::tip(&fine, walls_nm, depth_nm, bin_nm));
+    let doubt = Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm).or(Doubt::of_tip(tip));
     // Nor can a doubtful one be told from a shadow, where it shares its lines with tall dust.
-    let lines = pixels.iter().min().map_or(0, |at| at / map.columns)
-        ..pixels.iter().max().map_or(0, |at| at / map.columns + 1);
     let is_dusty = || {
         map.heights_nm[lines.start * map.columns..lines.end * map.columns]
             .iter()
@@ -163,14 +182,12 @@ pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
         depth_nm,
         depth_error_nm,
         doubt,
-        surface_width_nm: whole
-            .walls_nm(near_nm, -SURFACE_SHARE * depth_nm)
-            .map(|[first, last]| last - first),
+        surface_width_nm: walls::surface_width_nm(&whole, near_nm, depth_nm, tip),
         depth_spread_nm: deviation(&depths_nm),
         width_nm,
         width_spread_nm: deviation(&widths_nm),
         pile_up_nm: whole.highest_nm(2.0 * rough_nm),
-        angle_deg: ((angle_rad + FRAC_PI_4).rem_euclid(PI) - FRAC_PI_4).to_degrees(),
+        angle_deg: angle_deg(angle_rad),
         length_um: length_nm / 1e3,
         centre: map
             .extent

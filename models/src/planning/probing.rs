@@ -13,7 +13,7 @@ const OVERLOAD_SHARE: f64 = 1.5;
 const OVERLOAD_NN: f64 = 250.0;
 /// A trench may be this much deeper than it was planned.
 const DEEPER: f64 = 1.3;
-const FASTEST_UM_S: f64 = 2.0;
+pub(super) const FASTEST_UM_S: f64 = 2.0;
 /// The fewest blocks of samples in which a trench is crossed.
 const BLOCKS_ACROSS: f64 = 30.0;
 /// Uncut ground is felt between these distances from a trench's centre line, in its widths. Debris lies nearer.
@@ -26,6 +26,15 @@ const ONE_DEPTH: f64 = 0.06;
 /// The load at which a tip that should bear `load_nn` is retracted.
 pub fn guard_nn(load_nn: f64) -> f64 {
     OVERLOAD_SHARE * load_nn + OVERLOAD_NN
+}
+
+/// One reading.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Touch {
+    pub at: Point,
+    /// From Z and the cantilever's deflection together, so that Z's lag cancels while the tip touches.
+    pub height_nm: f64,
+    pub load_nn: f64,
 }
 
 /// A rig as an imaging instrument.
@@ -41,14 +50,27 @@ pub struct Probe {
 impl Probe {
     /// Slow enough for the tip to sink to the floor before that ends, and to climb the far wall within its guard.
     pub fn speed_um_s(&self, trench: &Trench) -> f64 {
-        let (flank_nm, depth_nm) = ((trench.width_nm - trench.floor_nm) / 2.0, trench.depth_nm);
-        let nm = |load_nn: f64| 1000.0 * self.cantilever.deflection_um(load_nn);
-        // Each is how far the tip may travel while Z answers once. The wall may start upright, as an ellipse does.
-        let sinking_nm = flank_nm * nm(self.load_nn) / (DEEPER * depth_nm);
-        let climbing_nm = flank_nm * 0.7 * (nm(guard_nn(self.load_nn) - self.load_nn) / depth_nm).powi(2);
-        let sampled_nm_s = trench.width_nm / (BLOCKS_ACROSS * self.block_s);
-        ((self.response_per_s * sinking_nm.min(climbing_nm)).min(sampled_nm_s) / 1000.0).min(FASTEST_UM_S)
+        // How far the tip may travel while Z answers once.
+        let sinking_nm = flank_nm(trench) * self.deflection_nm(self.load_nn) / (DEEPER * trench.depth_nm);
+        (self.response_per_s * sinking_nm / 1000.0).min(self.wall_um_s(trench, 1.0 / self.response_per_s))
     }
+
+    /// Slow enough to meet a wall within the guard, if it takes `reaction_s` to answer that. The wall may start upright,
+    /// as an ellipse does.
+    pub(super) fn wall_um_s(&self, trench: &Trench, reaction_s: f64) -> f64 {
+        let room_nm = self.deflection_nm(guard_nn(self.load_nn) - self.load_nn);
+        let climbing_nm = flank_nm(trench) * 0.7 * (room_nm / trench.depth_nm).powi(2);
+        let sampled_nm_s = trench.width_nm / (BLOCKS_ACROSS * self.block_s);
+        ((climbing_nm / reaction_s).min(sampled_nm_s) / 1000.0).min(FASTEST_UM_S)
+    }
+
+    fn deflection_nm(&self, load_nn: f64) -> f64 {
+        1000.0 * self.cantilever.deflection_um(load_nn)
+    }
+}
+
+fn flank_nm(trench: &Trench) -> f64 {
+    (trench.width_nm - trench.floor_nm) / 2.0
 }
 
 /// A short line across a trench.

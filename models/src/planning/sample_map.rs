@@ -4,7 +4,7 @@ use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
 use super::course::Terrain;
-use super::pattern::{Capsule, Cut, Extent, Point, subtract};
+use super::pattern::{Capsule, Cut, Extent, Placement, Point, subtract};
 use super::plan::Plan;
 use super::surface::{self, HeightMap};
 use crate::process::Trench;
@@ -42,7 +42,7 @@ impl Plan {
         }
     }
 
-    pub(crate) fn grooves(&self, cut: &Cut) -> impl Iterator<Item = Groove> {
+    pub fn grooves(&self, cut: &Cut) -> impl Iterator<Item = Groove> {
         (0..cut.points().len() - 1).map(move |leg| self.groove(cut, leg))
     }
 }
@@ -63,6 +63,20 @@ impl SampleMap {
 
     pub fn grooves(&self) -> &[Groove] {
         &self.grooves
+    }
+
+    pub(crate) fn placed(&self, placement: Placement) -> Self {
+        Self::new(
+            self.grooves
+                .iter()
+                .map(|groove| Groove { ends: groove.ends.map(|end| placement.of(end)), ..*groove })
+                .collect(),
+        )
+    }
+
+    /// Each groove's section, with the layers above it.
+    pub fn sections(&self) -> impl Iterator<Item = Trench> {
+        self.grooves.iter().map(|groove| Trench { depth_nm: self.floor_nm(groove), ..groove.trench })
     }
 
     /// `None` while nothing is on it.

@@ -50,6 +50,20 @@ impl HeightMap {
         in_row(below) * (1.0 - up) + in_row(above) * up
     }
 
+    /// With x and y exchanged.
+    pub fn transposed(&self) -> Self {
+        let (&Self { columns: rows, rows: columns, extent, .. }, swapped) =
+            (self, |at: Point| Point::new(at.y_um, at.x_um));
+        let heights_nm =
+            (0..columns * rows).map(|at| self.heights_nm[at % columns * rows + at / columns]).collect();
+        Self {
+            columns,
+            rows,
+            extent: Extent { min: swapped(extent.min), max: swapped(extent.max) },
+            heights_nm,
+        }
+    }
+
     /// With each block of this many columns and rows as one pixel. A part of a block at the edge is left out.
     pub fn binned(&self, [wide, high]: [usize; 2]) -> Self {
         let ([wide, high], pixel) =

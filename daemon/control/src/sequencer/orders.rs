@@ -9,6 +9,7 @@ use nanomill_models::monitor::free_air::TipPosition;
 use nanomill_models::monitor::{Acquisition, CutLimits, CutStats};
 use nanomill_models::planning::adaptive::AdaptiveFeed;
 use nanomill_models::planning::course::Terrain;
+use nanomill_models::planning::gait::Gait;
 use nanomill_models::planning::pattern::{Cut, Point};
 use nanomill_models::process::Condition;
 use nanomill_models::process::force::Forces;
@@ -132,6 +133,11 @@ pub trait Supervisor {
     /// What the cut that was just ordered will meet.
     fn terrain(&self, order: &CutOrder) -> Terrain {
         order.terrain()
+    }
+
+    /// What sets the speed of the trace that was just ordered. With none, it keeps the order's.
+    fn gait(&mut self) -> Option<Gait> {
+        None
     }
 
     /// Comes once for each [`Order::Cut`], after the lift, however the cut ended.

@@ -43,7 +43,7 @@ impl Draft {
     fn files(&self) -> service::Result<JobFiles> {
         let ((name, bytes), others) =
             (self.job.decode()?, self.others.iter().map(Upload::decode).collect::<Result<Vec<_>, _>>()?);
-        Ok(JobFiles::uploaded(Source::decode(name, &bytes)?, &others)?)
+        Ok(crate::planning::with_readable_image(JobFiles::uploaded(Source::decode(name, &bytes)?, &others)?)?)
     }
 }
 

@@ -4,6 +4,7 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use nanomill_formats::scan;
 use nanomill_models::metrology;
+use nanomill_models::planning::pattern::Point;
 use nanomill_proto::v1;
 use serde::Deserialize;
 use serde_json::json;
@@ -13,7 +14,7 @@ use super::guard::Operator;
 use super::uploads::{Upload, WithFiles};
 use crate::api::requests;
 use crate::api::state::Api;
-use crate::service::{self, Alignment};
+use crate::service::{self, Evidence, Imaged};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,14 +32,8 @@ impl Scan {
         Ok(v1::Image { name, content, ..v1::Image::default() })
     }
 
-    fn placed(&self) -> service::Result<Alignment> {
-        let [corner_x_um, corner_y_um] = [0, 1].map(|axis| self.corner_um.map(|corner_um| corner_um[axis]));
-        requests::alignment(Some(v1::Alignment {
-            image: Some(self.image()?),
-            corner_x_um,
-            corner_y_um,
-            ..Default::default()
-        }))
+    fn placed(&self) -> service::Result<Imaged> {
+        requests::imaged(self.image()?, self.corner_um.map(|[x_um, y_um]| Point::new(x_um, y_um)))
     }
 }
 
@@ -48,10 +43,7 @@ pub(super) async fn add(
     WithFiles(scan): WithFiles<Scan>,
 ) -> Answer {
     answer::json(&api, move |service| {
-        let placed = scan.placed()?;
-        let image =
-            if let Alignment::Image { name, map } = &placed { Some((name.as_str(), map)) } else { None };
-        Ok(json!({ "sample": service.samples.add("", image, &caller.name)? }))
+        Ok(json!({ "sample": service.samples.keep("", Some(&scan.placed()?), &caller.name)? }))
     })
     .await
 }
@@ -62,10 +54,11 @@ pub(super) async fn align(
     WithFiles(scan): WithFiles<Scan>,
 ) -> Answer {
     answer::json(&api, move |service| {
+        let evidence = Evidence::Images(vec![scan.placed()?]);
         let Some(label) = &scan.new_tip_label else {
-            return Ok(json!({ "aligned": service.jobs.align_tip(&scan.placed()?, &caller)? }));
+            return Ok(json!({ "aligned": service.jobs.align(&evidence, &caller)? }));
         };
-        let (tip, aligned, resumed) = service.jobs.go_on_with_new_tip(label, &scan.placed()?, &caller)?;
+        let (tip, aligned, resumed) = service.jobs.with_new_tip(label, &evidence, &caller)?;
         Ok(json!({ "tip": tip, "aligned": aligned, "resumed_job_id": resumed }))
     })
     .await

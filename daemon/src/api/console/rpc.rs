@@ -42,6 +42,6 @@ pub(super) async fn call(
     Ok(Json(dispatch! {
         abort lift reset get_job get_report list_jobs move_job cancel_job pause_job resume_job
         list_alerts acknowledge_alert clear_alert list_tips change_tip align_tip add_pull_off
-        mount_sample get_sample list_samples add_to_sample measure_job scan list_levels forget_level calibrate
+        mount_sample get_sample list_samples add_to_sample change_sample_image measure_job scan list_levels forget_level calibrate
     }))
 }

@@ -70,8 +70,14 @@ pub(super) fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
     let sure = trusted(&found, &plan).map_err(|cause| refuse(cause, &notes))?;
 
     let condition = |path: &Feature| plan.operation(&plan.cuts[path.first_cut]).condition;
-    let halves: Vec<(f64, f64)> =
-        sure.iter().map(|path| (condition(path).amplitude_mv, path.width_nm.unwrap_or(0.0))).collect();
+    let halves: Vec<(f64, f64)> = sure
+        .iter()
+        .map(|path| (condition(path).amplitude_mv, path.width_nm.unwrap_or(0.0) + path.narrowed_nm))
+        .collect();
+    let narrowed_nm = median(sure.iter().map(|path| path.narrowed_nm)).filter(|nm| *nm > 0.0);
+    notes.extend(narrowed_nm.map(|nm| {
+        format!("the imaging tip hides {nm:.0} nm of each trench's width, and that is allowed for")
+    }));
     let first = plan.passes[0].operation;
     let to_surface = surface_width(&halves, first.trench.floor_nm / first.condition.amplitude_mv.max(1e-9));
     let measured = |(path, (amplitude_mv, half_nm)): (&&Feature, &(f64, f64))| Measured {

@@ -55,6 +55,9 @@ pub(super) fn trench_notes(found: &Measurement) -> Vec<String> {
     [
         levelling_notes(found),
         counted([others]),
+        Vec::from_iter(found.dense_pitch_um.map(|um| {
+            format!("The grooves lie {um:.3} µm apart with no ground between them, so each depth is from crest to floor")
+        })),
         doubt_notes("Trench", found.trenches.iter().map(|trench| trench.doubt)),
     ]
     .concat()
@@ -67,13 +70,23 @@ pub fn comparison_notes(found: &Comparison) -> Vec<String> {
     ]
     .concat();
     notes.extend(found.repeats.then(|| "The image fits the job as well in another place or turned, so its features may have each other's numbers".into()));
-    let [x, y] = found.pose.scale.map(|scale| 100.0 * (1.0 / scale - 1.0));
+    notes.extend((found.pose.scale[0] < 0.0).then(|| {
+        "The image is mirrored, and was measured as such. Check which way the AFM's program saved it".into()
+    }));
+    let [x, y] = found.pose.scale.map(|scale| 100.0 * (1.0 / scale.abs() - 1.0));
     notes.extend((x != 0.0 || y != 0.0).then(|| format!("The pattern is {x:+.1} % out of scale along the image's x, and {y:+.1} % along its y. Check the scanner's calibration")));
     [notes, doubt_notes("Feature", found.features.iter().map(|feature| feature.doubt))].concat()
 }
 
 fn numbered(number: usize, doubt: Option<Doubt>) -> String {
-    format!("  {number}{}", if doubt.is_some() { " (doubtful)" } else { "" })
+    format!(
+        "  {number}{}",
+        doubt.map_or("", |doubt| if doubt == Doubt::LowerBound {
+            " (doubtful: at least)"
+        } else {
+            " (doubtful)"
+        })
+    )
 }
 
 fn nanometres(nm: Option<f64>) -> String {
@@ -85,6 +98,7 @@ fn feature_json(feature: &Feature) -> Value {
         "first_cut": feature.first_cut + 1, "kind": feature.kind.to_string(), "x_um": feature.centre.x_um, "y_um": feature.centre.y_um,
         "depth_nm": feature.depth_nm, "planned_depth_nm": feature.planned_depth_nm, "depth_error_nm": feature.depth_error_nm,
         "width_nm": feature.width_nm, "planned_width_nm": feature.planned_width_nm,
+        "narrowed_by_tip_nm": feature.narrowed_nm, "lower_bound": feature.doubt == Some(Doubt::LowerBound),
         "misplaced_x_nm": feature.misplaced_nm[0], "misplaced_y_nm": feature.misplaced_nm[1],
         "doubtful": feature.doubt.is_some(), "doubt": feature.doubt.map(|doubt| doubt.to_string()),
     })
@@ -98,7 +112,7 @@ pub(super) fn add_comparison(
     value["difference_rms_nm"] = json!(rms_nm);
     value["registration"] = json!({
         "centre_x_um": pose.in_plan.x_um, "centre_y_um": pose.in_plan.y_um, "rotate_deg": pose.turn_deg,
-        "scale_x": pose.scale[0], "scale_y": pose.scale[1], "ambiguous": repeats,
+        "mirrored": pose.scale[0] < 0.0, "scale_x": pose.scale[0].abs(), "scale_y": pose.scale[1], "ambiguous": repeats,
     });
 }
 
@@ -139,7 +153,7 @@ pub(super) fn trench_json(trench: &Trench) -> Value {
         "pile_up_nm": trench.pile_up_nm, "angle_deg": trench.angle_deg, "length_um": trench.length_um,
         "depth_error_nm": trench.depth_error_nm, "surface_width_nm": trench.surface_width_nm,
         "doubtful": trench.doubt.is_some(), "doubt": trench.doubt.map(|doubt| doubt.to_string()),
-        "x_um": trench.centre.x_um, "y_um": trench.centre.y_um,
+        "lower_bound": trench.doubt == Some(Doubt::LowerBound), "x_um": trench.centre.x_um, "y_um": trench.centre.y_um,
     })
 }
 

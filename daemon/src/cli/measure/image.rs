@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use nanomill_config::job::{Design, Job};
-use nanomill_formats::scan::{self, Options, Scan};
+use nanomill_formats::scan::{self, Options, Placed, Scan};
 use nanomill_formats::text;
 use nanomill_models::metrology::{self, comparison};
 use nanomill_proto::v1::Image;
@@ -47,7 +47,7 @@ pub struct ScanArgs {
 
 #[derive(Debug, Clone, Args)]
 pub struct ScanOptions {
-    /// A channel's number or title [default: the first height channel]
+    /// A channel's number or title [default: Z's sensor, or else the first height channel]
     #[arg(long)]
     pub channel: Option<String>,
     /// The unit of the image's size, if the file names none: m, mm, um, nm or pm
@@ -80,12 +80,18 @@ impl ScanArgs {
         Self { file, options }
     }
 
+    /// Its extent starts where its lower left corner lies.
     pub fn read(&self) -> Result<Scan> {
+        self.placed().map(|placed| placed.scan)
+    }
+
+    fn placed(&self) -> Result<Placed> {
         let (Image { content, channel, xy_unit, z_unit, .. }, converted) = self.options.load(&self.file)?;
-        let mut scan = scan::read_with(&content, &Options { channel, xy_unit, z_unit })
+        let mut placed = scan::read_placed(&content, &Options { channel, xy_unit, z_unit })
             .map_err(|error| Failure::bad_input(format!("{}, {error}", self.file.display())))?;
-        scan.notes.extend(converted.then(|| "The file was read through Gwyddion".into()));
-        Ok(scan)
+        placed.scan.map = placed.placed_map();
+        placed.scan.notes.extend(converted.then(|| "The file was read through Gwyddion".into()));
+        Ok(placed)
     }
 }
 
@@ -94,7 +100,8 @@ fn length_unit(unit: &str) -> std::result::Result<String, &'static str> {
 }
 
 pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
-    let (name, Scan { map, mut notes }) = (args.scan.file.display(), args.scan.read()?);
+    let (name, Placed { scan: Scan { map, mut notes }, position, channel, .. }) =
+        (args.scan.file.display(), args.scan.placed()?);
     let mut against = None;
     let mut compare = |path: &PathBuf| {
         let files = job_file::read(path)?;
@@ -115,7 +122,7 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
         Ok::<_, Failure>(found)
     };
     let compared = args.job.as_ref().map(&mut compare).transpose()?;
-    let found =
+    let mut found =
         compared.as_ref().map_or_else(|| metrology::measure(&map), |compared| compared.measurement.clone());
     notes
         .extend(compared.as_ref().map_or_else(|| findings::trench_notes(&found), findings::comparison_notes));
@@ -132,6 +139,12 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
             .and_then(|file| scan::write_gsf(&compared.difference, "Measured less planned", file));
         written.map_err(|error| Failure::writing(path, &error))?;
     }
+    let position = position.shown();
+    found.trenches = found
+        .trenches
+        .into_iter()
+        .map(|trench| trench.turned(map.extent.min, position.unwrap_or_default().turn_deg))
+        .collect();
     let doubtful = match &compared {
         Some(compared) => compared.features.iter().any(|feature| feature.doubt.is_some()),
         None => found.trenches.iter().any(|trench| trench.doubt.is_some()),
@@ -143,13 +156,25 @@ pub fn image(args: &ImageArgs, common: &Common) -> Result<Exit> {
         "columns": map.columns, "rows": map.rows, "width_um": width_um, "height_um": height_um,
         "min_nm": min_nm, "max_nm": max_nm, "sa_nm": found.sa_nm, "sq_nm": found.sq_nm, "sz_nm": found.sz_nm,
         "trenches": found.trenches.iter().map(findings::trench_json).collect::<Value>(),
-        "other_hollows": found.other_hollows, "doubtful": doubtful, "notes": notes,
+        "other_hollows": found.other_hollows, "doubtful": doubtful, "notes": notes, "channel": channel,
+        "dense_pitch_um": found.dense_pitch_um,
+        "position": position.map(|own| json!({ "corner_x_um": own.shift.x_um, "corner_y_um": own.shift.y_um, "turn_deg": own.turn_deg })),
     });
     compared.iter().for_each(|compared| findings::add_comparison(&mut value, compared));
     against.iter().for_each(|against| value["against_drawing"] = json!(against));
     Ok(common.answer(&value, || {
         let facts = show::facts([
             ("Size", format!("{} × {} pixels, {width_um:.3} × {height_um:.3} µm", map.columns, map.rows)),
+            ("Channel", channel.clone()),
+            (
+                "Lower left corner",
+                position.map_or("not known, so places count from there".into(), |own| {
+                    format!(
+                        "({:.3}, {:.3}) µm, turned by {:.1}°",
+                        own.shift.x_um, own.shift.y_um, own.turn_deg
+                    )
+                }),
+            ),
             ("As stored", format!("{min_nm:.3} to {max_nm:.3} nm")),
             (
                 "Levelled",

@@ -178,19 +178,28 @@ pub struct AlignmentArgs {
     #[arg(long, num_args = 2, value_names = ["DX", "DY"], allow_negative_numbers = true, conflicts_with = "image")]
     #[arg(value_parser = within(-1e4..=1e4))]
     pub offset_um: Option<Vec<f64>>,
-    /// Find that from an image, taken with this tip, of something already cut on the mounted sample
+    /// Find that from an image, taken with this tip, of something already cut on the mounted sample.
+    /// Give a second, from far away, to fix the turn of a sample that was put back
     #[arg(long, value_name = "FILE")]
-    pub image: Option<PathBuf>,
+    pub image: Vec<PathBuf>,
+    /// Or give two or more features: where each is on the sample, and where the stage now finds it.
+    /// With --image, the second place counts from that image's lower left corner
+    #[arg(long, num_args = 4, value_names = ["X", "Y", "NOW_X", "NOW_Y"], allow_negative_numbers = true, conflicts_with = "offset_um")]
+    #[arg(value_parser = within(-1e6..=1e6))]
+    pub point_um: Vec<f64>,
+    /// The first place of each point counts from the lower left corner of this image in the sample's record
+    #[arg(long, value_name = "ID", requires = "point_um")]
+    pub on_image: Option<i64>,
     /// The stage's position at the image's lower left corner [default: as the file says]
     #[arg(long, num_args = 2, value_names = ["X", "Y"], allow_negative_numbers = true, requires = "image")]
     #[arg(value_parser = within(-1e9..=1e9))]
     pub corner_um: Option<Vec<f64>>,
-    /// Or have the tip itself scan for the sample's alignment mark. It takes some minutes
-    #[arg(long, conflicts_with_all = ["image", "offset_um"])]
+    /// Or have the tip itself scan for the sample's alignment mark. It takes a minute or two
+    #[arg(long, conflicts_with_all = ["image", "offset_um", "point_um"])]
     pub scan: bool,
-    /// How far from its expected place to look for the mark
-    #[arg(long, value_name = "UM", default_value_t = 3.0, requires = "scan")]
-    pub reach_um: f64,
+    /// How far from its expected place to look for the mark [default: 3, or 20 for a sample that was put back]
+    #[arg(long, value_name = "UM", requires = "scan", value_parser = within(0.1..=25.0))]
+    pub reach_um: Option<f64>,
     #[command(flatten)]
     pub options: ScanOptions,
 }

@@ -173,18 +173,27 @@ async fn jobs(mut client: Client, JobsArgs { id, csv, paging }: JobsArgs, common
 }
 
 fn aligning(
-    AlignmentArgs { offset_um, image, corner_um, scan, reach_um, options }: AlignmentArgs,
+    AlignmentArgs { offset_um, image, corner_um, point_um, on_image, scan, reach_um, options }: AlignmentArgs,
 ) -> Result<Alignment> {
     let [[offset_x_um, offset_y_um], [corner_x_um, corner_y_um]] =
         [offset_um, corner_um].map(|pair| [0, 1].map(|at| pair.as_ref().map(|pair| pair[at])));
-    let image = image.map(|path| options.attach(&path)).transpose()?;
+    let mut images = image.iter().map(|path| options.attach(path));
+    let pair = |&[sample_x_um, sample_y_um, stage_x_um, stage_y_um]: &[f64; 4]| PointPair {
+        sample_x_um,
+        sample_y_um,
+        stage_x_um,
+        stage_y_um,
+    };
     Ok(Alignment {
         offset_x_um,
         offset_y_um,
-        image,
+        image: images.next().transpose()?,
+        more_images: images.collect::<Result<_>>()?,
+        points: point_um.as_chunks().0.iter().map(pair).collect(),
+        points_image_id: on_image.unwrap_or(0),
         corner_x_um,
         corner_y_um,
-        scan_reach_um: scan.then_some(reach_um),
+        scan_reach_um: scan.then(|| reach_um.unwrap_or(0.0)),
     })
 }
 

@@ -13,9 +13,9 @@ use crate::cli::common::Common;
 use crate::cli::failure::{Exit, Failure, Result};
 use crate::cli::measure::ScanOptions;
 use crate::cli::show;
-use crate::cli::values::svg_path;
+use crate::cli::values::{svg_path, within};
 use crate::service::toolpath;
-use crate::text::{local_time, quantity};
+use crate::text::{self, local_time, quantity};
 
 #[derive(Debug, Args)]
 pub struct SampleArgs {
@@ -59,8 +59,38 @@ enum SampleCommand {
     AddImage {
         /// An AFM image that the mounted tip took
         file: PathBuf,
+        /// The stage's position at its lower left corner [default: as the file says]
+        #[arg(long, num_args = 2, value_names = ["X", "Y"], allow_negative_numbers = true, value_parser = within(-1e6..=1e6))]
+        corner_um: Option<Vec<f64>>,
         #[command(flatten)]
         options: ScanOptions,
+    },
+    /// Say where one of a sample's images lies
+    #[command(group = clap::ArgGroup::new("place").required(true).multiple(true))]
+    MoveImage {
+        /// The image
+        id: i64,
+        /// Its lower left corner, on the sample
+        #[arg(long, group = "place", num_args = 2, value_names = ["X", "Y"], allow_negative_numbers = true, value_parser = within(-1e6..=1e6))]
+        corner_um: Option<Vec<f64>>,
+        /// Its turn about that corner, anticlockwise
+        #[arg(long, group = "place", value_name = "DEG", allow_negative_numbers = true, value_parser = within(-360.0..=360.0))]
+        turn_deg: Option<f64>,
+    },
+    /// Leave an image off the console's map
+    HideImage {
+        /// The image
+        id: i64,
+    },
+    /// Put a hidden image back on the map
+    ShowImage {
+        /// The image
+        id: i64,
+    },
+    /// Take an image out of the record for good
+    RemoveImage {
+        /// The image
+        id: i64,
     },
     /// Write out one of a sample's images, as a Gwyddion .gsf
     GetImage {
@@ -84,6 +114,8 @@ pub(super) async fn sample(
     common: &Common,
 ) -> Result<Exit> {
     let (mut shown, mount) = (String::new(), |name, new, note| MountSampleRequest { name, new, note });
+    let axes = |corner_um: Option<Vec<f64>>| [0, 1].map(|axis| corner_um.as_ref().map(|um| um[axis]));
+    let change = |id| ChangeSampleImageRequest { id, ..Default::default() };
     match command {
         None => {}
         Some(SampleCommand::Show { name }) => shown = name,
@@ -93,13 +125,34 @@ pub(super) async fn sample(
         }
         Some(SampleCommand::Unmount) => _ = client.mount_sample(MountSampleRequest::default()).await?,
         Some(SampleCommand::Note { text }) => {
-            _ = client.add_to_sample(AddToSampleRequest { note: text, image: None }).await?
+            _ = client.add_to_sample(AddToSampleRequest { note: text, ..Default::default() }).await?
         }
-        Some(SampleCommand::AddImage { file, options }) => {
+        Some(SampleCommand::MoveImage { id, corner_um, turn_deg }) => {
+            let [corner_x_um, corner_y_um] = axes(corner_um);
+            client
+                .change_sample_image(ChangeSampleImageRequest {
+                    corner_x_um,
+                    corner_y_um,
+                    turn_deg,
+                    ..change(id)
+                })
+                .await?;
+        }
+        Some(SampleCommand::HideImage { id } | SampleCommand::ShowImage { id }) => {
+            let hidden = Some(matches!(command, Some(SampleCommand::HideImage { .. })));
+            client.change_sample_image(ChangeSampleImageRequest { hidden, ..change(id) }).await?;
+        }
+        Some(SampleCommand::RemoveImage { id }) => {
+            client.change_sample_image(ChangeSampleImageRequest { remove: true, ..change(id) }).await?;
+        }
+        Some(SampleCommand::AddImage { file, corner_um, options }) => {
+            let [corner_x_um, corner_y_um] = axes(corner_um);
             client
                 .add_to_sample(AddToSampleRequest {
                     note: String::new(),
                     image: Some(options.attach(&file)?),
+                    corner_x_um,
+                    corner_y_um,
                 })
                 .await?;
         }
@@ -154,8 +207,7 @@ fn place(extent: Option<Extent>) -> String {
 }
 
 fn described(sample: &Sample) -> String {
-    let offset =
-        format!("({:.3}, {:.3}) µm from the first tip", sample.tip_offset_x_um, sample.tip_offset_y_um);
+    let offset = sample.placement.as_ref().map(text::placement).unwrap_or_default();
     let facts = [
         ("Started", local_time(sample.create_time)),
         ("Cut", quantity(sample.cut_um, "µm")),
@@ -165,10 +217,25 @@ fn described(sample: &Sample) -> String {
         .film_nm
         .map(|nm| ("Film", format!("{nm} nm thick, and its substrate is {}", sample.substrate)));
     let notes = film.into_iter().chain(sample.notes.iter().map(|note| ("Note", note.clone())));
-    let images = sample
-        .images
-        .iter()
-        .map(|image| ("Image", format!("{}: {}, {}", image.id, image.name, place(image.extent))));
+    let images = sample.images.iter().map(|image| {
+        let place = image
+            .extent
+            .map_or("with no place until `sample move-image` gives it one".into(), |_| place(image.extent));
+        let turn = if image.turn_deg == 0.0 {
+            String::new()
+        } else {
+            format!(", turned by {:.2}°", image.turn_deg)
+        };
+        (
+            "Image",
+            format!(
+                "{}: {}, {place}{turn}{}",
+                image.id,
+                image.name,
+                if image.hidden { ", hidden" } else { "" }
+            ),
+        )
+    });
     let jobs = sample.jobs.iter().map(|job| {
         [
             job.id.to_string(),

@@ -31,7 +31,9 @@ impl SurfaceArgs {
         let bad = |why: String| Failure::bad_input(format!("--height-map: {}, {why}", path.display()));
         let bytes =
             fs::read(path).map_err(|error| bad(format!("which cannot be read: {error}. Check the path")))?;
-        let scan = scan::read(&bytes).map_err(|error| bad(error.to_string()))?;
+        let scan = scan::made_readable(bytes, path)
+            .and_then(|(bytes, _)| scan::read(&bytes))
+            .map_err(|error| bad(error.to_string()))?;
         if let Some(gaps) = scan.gaps() {
             return Err(bad(format!("in which {gaps} (NaN). Fill them first, in Gwyddion for example")));
         }

@@ -20,6 +20,7 @@ pub enum Notice {
     StorageFailed,
     RecordingIncomplete,
     Test,
+    MarkLost,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,7 +56,8 @@ impl AlertKind {
     pub fn is_cleared_by_a_good_cut(self) -> bool {
         matches!(
             self,
-            Self::Fault(_) | Self::Notice(Notice::NotStarted | Notice::TipChange | Notice::TurnPart)
+            Self::Fault(_)
+                | Self::Notice(Notice::NotStarted | Notice::TipChange | Notice::TurnPart | Notice::MarkLost)
         )
     }
 }

@@ -301,3 +301,10 @@ pub fn turn_part(clockwise_deg: f64, Point { x_um, y_um }: Point, all_cut: bool)
         format!("Turn the part about x = {x_um} µm, y = {y_um} µm, until it stands {stands}. {then}");
     alert(Notice::TurnPart, Severity::Warning, message.into(), &remedy)
 }
+
+pub fn mark_lost() -> NewAlert {
+    let message =
+        "The tip went back to the job's alignment mark, and did not find it within 0.2 µm of its place.";
+    let remedy = "The sample may have slipped. Run `nanomill tip align`, and then resume the job.";
+    alert(Notice::MarkLost, Severity::Warning, message.into(), remedy)
+}

@@ -3,18 +3,19 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use nanomill_control::Event;
 use nanomill_control::rt::Snapshot;
 use nanomill_control::sequencer::{CutReport, Order, Outcome, Phase, TraceOrder};
 use nanomill_control::state::AtCutEnd;
+use nanomill_control::{Event, Guide};
 use nanomill_models::metrology::trace::{self, Touch};
 use nanomill_models::monitor::Acquisition;
 use nanomill_models::monitor::fault::FaultKind;
 use nanomill_models::monitor::learning::{self, Level};
-use nanomill_models::planning::course::Terrain;
+use nanomill_models::planning::gait::Gait;
 use nanomill_models::planning::pattern::Point;
 use nanomill_models::planning::plan::Pass;
 use nanomill_models::planning::probing::Traverse;
+use nanomill_models::planning::seat::{Seat, Standing};
 use nanomill_models::rig::wiring::Coarse;
 use rusqlite::Connection;
 
@@ -25,18 +26,18 @@ use super::recordings;
 use super::start::Assignment;
 use super::stop::{self, Stop};
 use super::through;
+use super::tracking::{Tracking, Visit};
 use crate::commission::DWELL_S;
 use crate::machine;
 use crate::service::alerts::messages::NewAlert;
 use crate::service::alerts::{self, AlertKind, Notice, messages};
 use crate::service::context::Context;
 use crate::service::operation::{End, Opening, Operation};
-use crate::service::sample_grooves::{Which, grooves};
-use crate::service::views;
+use crate::service::{samples, views};
 use crate::store::cuts::{self, Grade};
 use crate::store::jobs::{self, Entry, Place, State};
 use crate::store::turns::{self, ShownTurn};
-use crate::store::{self, depths, levels, tips};
+use crate::store::{self, depths, levels, seats, tips};
 
 /// As in the dissertation.
 const PULL_OFF_CURVES: usize = 5;
@@ -59,6 +60,9 @@ pub(super) struct Cutting {
     shown: Option<ShownTurn>,
     /// For a job that opens a film.
     through: Option<through::Opening>,
+    tracking: Option<Tracking>,
+    /// From the run's first sample.
+    now_s: f64,
     stop: Option<Stop>,
 }
 
@@ -82,13 +86,13 @@ impl Operation for Cutting {
         if let Some(sim) = &context.sim {
             let cuts_done = job.place.cuts_done as usize;
             match site.sample_id {
-                Some(id) => sim.mount_sample(id, || {
-                    context.records.read(|db| grooves(db, id, Which::Made, None, 0)).unwrap_or_default()
-                }),
+                Some(id) => _ = context.records.read(|db| samples::simulate(sim, db, id)),
                 None if cuts_done == 0 && job.place.resume_um == 0.0 => sim.move_to_fresh_sample(),
                 None => {}
             }
-            machine::load(sim, &context.rig, plan, cuts_done, site.tip_offset, |index| orders.entered(index));
+            machine::load(sim, &context.rig, plan, cuts_done, site.seat.last.inverse().rigid(), |index| {
+                orders.entered(index)
+            });
         }
         let recording = recordings::open(context, job, job_text, wishes.trial).unwrap_or_else(|error| {
             self.stop = Some(Stop::Storage(error.to_string()));
@@ -97,8 +101,11 @@ impl Operation for Cutting {
         Opening { recording, dwell: Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 }) }
     }
 
-    fn next(&mut self) -> (Order, Option<Terrain>) {
-        (self.order(), self.issued.as_ref().map(|issued| issued.terrain.clone()))
+    fn next(&mut self) -> (Order, Option<Guide>) {
+        if let Some((order, gait)) = self.sounding() {
+            return (Order::Trace(order), Some(Guide::Gait(gait)));
+        }
+        (self.order(), self.issued.as_ref().map(|issued| Guide::Terrain(issued.terrain.clone())))
     }
 
     fn observe(&mut self, event: Event) {
@@ -152,6 +159,8 @@ impl Cutting {
             context: Arc::clone(context),
             gauging: Gauging::new(&context.rig, &assignment, forecast.left_s(0.0)[1]),
             through: through::Opening::new(&context.rig, &assignment),
+            tracking: Tracking::new(&context.rig, &assignment),
+            now_s: 0.0,
             orders: Orders::new(context, db, assignment),
             forecast,
             rate_hz: 1.0,
@@ -188,6 +197,32 @@ impl Cutting {
             Some(alert) => runner.context.alerts.raise_once(db, &alert, Some(&runner.orders.assignment.job)),
             None => alerts::clear_kinds(db, |kind| kind == Notice::CoarseResolution.into()),
         });
+    }
+
+    /// A line at the job's mark, if the tip is due there. Neither a pause nor the job's end waits for it.
+    fn sounding(&mut self) -> Option<(TraceOrder, Gait)> {
+        let (assignment, rig) = (&mut self.orders.assignment, &self.context.rig);
+        let goes_on = self.context.control.now().active()?.at_cut_end.is_none()
+            && assignment.plan.next_cut(assignment.job.place.cuts_done).is_some();
+        let last = assignment.site.seat;
+        assignment.site.seat = match self
+            .tracking
+            .as_mut()
+            .filter(|_| goes_on && self.stop.is_none())?
+            .visit(rig, assignment, self.now_s)
+        {
+            Visit::NotDue => return None,
+            Visit::Slide(slide) => return Some(*slide),
+            Visit::Found(seat) => seat,
+            Visit::Lost => {
+                self.stop = Some(Stop::MarkLost);
+                Seat::new(Standing::Unknown, last.last, last.last.rigid().shift)
+            }
+        };
+        self.write(|runner, db| {
+            seats::set(db, runner.orders.assignment.job.id, runner.orders.assignment.site)
+        });
+        None
     }
 
     fn order(&mut self) -> Order {
@@ -237,6 +272,9 @@ impl Cutting {
     }
 
     fn traced(&mut self, touches: &[Touch]) {
+        if self.tracking.as_mut().is_some_and(|tracking| tracking.traced(touches)) {
+            return;
+        }
         if let Some(((lengths, depth_nm), film_nm)) =
             self.through.as_mut().and_then(|through| Some((through.traced(touches)?, through.thickness_nm())))
         {
@@ -366,6 +404,7 @@ impl Cutting {
 
     fn show(&mut self, phase: Phase, cut_um: f64, snapshot: &Snapshot) {
         let place = self.orders.assignment.job.place;
+        self.now_s = snapshot.turn.samples.end as f64 / self.rate_hz;
         let mut latest = self.context.live.latest();
         let progress = &mut latest.progress;
         (progress.phase, progress.cuts_done, progress.cut_um) =
@@ -374,7 +413,7 @@ impl Cutting {
         if let Some(Issued { order, to_sample, health, index, .. }) = &self.issued {
             let fed_s = (place.resume_um + cut_um) / order.condition.feed_um_s;
             if phase == Phase::Cut {
-                self.forecast.follow(snapshot.turn.samples.end as f64 / self.rate_hz, fed_s);
+                self.forecast.follow(self.now_s, fed_s);
             }
             [progress.cutting_left_s, progress.left_s] = self.forecast.left_s(fed_s);
             let plan = &self.orders.assignment.plan;

@@ -10,7 +10,7 @@ use nanomill_models::planning::probing::{Probe, Survey, Traverse};
 use nanomill_models::process::depth_law::DepthLaw;
 
 use super::start::Assignment;
-use crate::service::traces::{reach, trace_order};
+use crate::service::traces::{on_stage, reach, trace_order};
 
 /// A cut is measured when the depth of the next is less sure than this share of it, as one standard deviation.
 const SURE: f64 = 0.015;
@@ -59,7 +59,7 @@ impl Gauging {
     ) -> Option<Self> {
         Some(Self {
             probe: rig.probe().ok().filter(|_| wishes.hold_depth)?,
-            survey: Survey::new(plan, reach(rig, site.tip_offset)),
+            survey: Survey::new(plan, reach(rig, &site.seat.last)),
             cuts: job.place.cuts_done as usize..plan.cuts.len(),
             wall_s,
             spent_s: 0.0,
@@ -83,7 +83,8 @@ impl Gauging {
             return None;
         }
         let line = self.survey.traverse(plan, surroundings, [made.index, made.index + 1], self.traces)?;
-        let line = Traverse { centre: line.centre.minus(site.tip_offset), ..line };
+        let away_um = plan.cuts[made.index].end().distance_um(line.centre);
+        let line = on_stage(line, &site.seat.last);
         let order = trace_order(
             rig,
             &self.probe,
@@ -91,8 +92,8 @@ impl Gauging {
             self.speed_share * self.probe.speed_um_s(&line.trench),
         );
 
-        let (pace, cut) = (rig.pace(), &plan.cuts[made.index]);
-        let travel_s = 2.0 * cut.end().minus(site.tip_offset).distance_um(line.centre) / pace.travel_um_s;
+        let pace = rig.pace();
+        let travel_s = 2.0 * away_um / pace.travel_um_s;
         let cost_s = order.sliding_s() + pace.per_cut_s + travel_s.max(2.0 * pace.retune_s);
         let done = (made.index + 1 - self.cuts.start) as f64 / self.cuts.len() as f64;
         let earned_s = TIME_SHARE * self.wall_s * (UP_FRONT + (1.0 - UP_FRONT) * done);

@@ -20,7 +20,7 @@ use crate::service::error::{Result, ServiceError};
 use crate::service::siting;
 use crate::service::views;
 use crate::store::turns::{self, ShownTurn};
-use crate::store::{Page, alerts, cuts, jobs, samples};
+use crate::store::{Page, alerts, cuts, jobs, samples, seats};
 
 /// Read a page at a time, so that no snapshot keeps the store's log from being folded in for long.
 const PAGE: u32 = 500;
@@ -54,7 +54,8 @@ impl Jobs {
             return self.stored_plan(id);
         }
         let mut plan = planning::design(&self.files(id)?, &self.context.rig, Style::Merged)?.job.plan;
-        plan.shift(self.context.records.read(|db| samples::site(db, id))?.shift);
+        let moved = self.context.records.read(|db| seats::siting(db, id))?.moved;
+        plan.cuts.iter_mut().for_each(|cut| cut.place(moved));
         Ok(plan)
     }
 

@@ -10,6 +10,7 @@ mod recordings;
 mod start;
 mod stop;
 mod through;
+mod tracking;
 
 pub use job_record::JobRecord;
 pub(super) use queue::start_next;

@@ -133,7 +133,9 @@ impl Orders {
         let Condition { setpoint_nn, amplitude_mv, .. } = self.assignment.plan.operation(cut).condition;
         let direction = match cut.direction_deg() {
             Some(degrees) if is_even(cut) => {
-                format!("{}°", (degrees / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0)
+                let on_stage_deg =
+                    (degrees - self.assignment.site.seat.last.rigid().turn_deg).rem_euclid(360.0);
+                format!("{}°", (on_stage_deg / DIRECTION_STEP_DEG).round() * DIRECTION_STEP_DEG % 360.0)
             }
             _ => "uneven".into(),
         };
@@ -457,9 +459,7 @@ impl Orders {
         if !rig.capabilities().paced && self.assignment.may_meet_the_substrate(index) {
             (terrain.fresh_um, terrain.cutting_um) = (Vec::new(), Vec::new());
         }
-        let to_stage = plan
-            .part_turn(index)
-            .then(Placement { shift: Point::default().minus(site.tip_offset), ..Placement::default() });
+        let to_stage = plan.part_turn(index).then(site.seat.last.inverse().rigid());
         cut.place(to_stage);
         let adaptive = rig.motion.min_feed_percent.filter(|_| cut.setpoint_nn(0).is_none()).map(|percent| {
             AdaptiveFeed::new(&*plan.profile.process, operation, percent, plan.depth_tolerance_percent)
@@ -499,8 +499,12 @@ impl Orders {
         if repeats > 1 {
             what += &format!(" (copy {} of {repeats})", index / plan.cuts_per_pattern + 1);
         }
-        let Point { x_um, y_um } = site.shift.minus(site.tip_offset);
-        if (x_um, y_um) != (0.0, 0.0) {
+        let Placement { turn_deg, shift: Point { x_um, y_um }, .. } =
+            site.moved.then(site.seat.last.inverse().rigid());
+        if turn_deg.abs() > 1e-6 {
+            what += &format!(", turned by {turn_deg:.3}° anticlockwise about the stage's origin");
+        }
+        if x_um.hypot(y_um) > 1e-6 {
             what += &format!(", moved by ({x_um:.3}, {y_um:.3}) µm from where it was exported");
         }
         let Condition { setpoint_nn, feed_um_s, .. } = self.entered(index);

@@ -10,6 +10,7 @@ use nanomill_config::job::{self, JobFiles};
 use nanomill_config::{Source, profile};
 use nanomill_control::rt::Latch;
 use nanomill_control::state::{SCAN, holder};
+use nanomill_models::planning::seat::Standing;
 use nanomill_proto::v1::{Aligned, Job, JobState, Plan, Tip};
 use rusqlite::Connection;
 
@@ -21,10 +22,10 @@ use crate::service::context::{Caller, Context};
 use crate::service::error::{Result, ServiceError, one_line};
 use crate::service::records::lock;
 use crate::service::runner::{self, Runner, Work};
-use crate::service::{Alignment, Scans, siting, status, toolpath};
+use crate::service::{Evidence, Scans, siting, status, toolpath};
 use crate::store::jobs::{self, Entry, NewJob, State};
 use crate::store::levels;
-use crate::store::{self, Page, Store, actions, samples};
+use crate::store::{self, Page, Store, actions, samples, seats};
 
 const MAX_QUEUED: usize = 1000;
 
@@ -101,7 +102,8 @@ impl Jobs {
     pub fn design(&self, files: &JobFiles) -> Result<(job::Design, Plan)> {
         let rig = &self.context.rig;
         let mut design = planning::design(files, rig, planning::style(rig))?;
-        let (_, view) = self.context.records.view(|db| siting::settle(db, rig, &mut design))?;
+        let (_, view) =
+            self.context.records.view(|db| siting::settle(db, rig, (files, &mut design), false))?;
         Ok((design, view))
     }
 
@@ -157,7 +159,8 @@ impl Jobs {
         if let Some(earlier) = earlier {
             return Ok(earlier);
         }
-        let (site, plan) = context.records.view(|db| siting::settle(db, &context.rig, &mut design))?;
+        let (site, plan) =
+            context.records.view(|db| siting::settle(db, &context.rig, (files, &mut design), true))?;
         let path = site.sample_id.map(|_| toolpath::of(&design.job.plan));
 
         let mut store = context.records.hold();
@@ -176,7 +179,7 @@ impl Jobs {
         };
         let id = context.records.commit(&mut store, |db| {
             let id = jobs::insert(db, &new)?;
-            samples::set_site(db, id, site)?;
+            seats::set_siting(db, id, site)?;
             design
                 .film
                 .iter()
@@ -258,12 +261,15 @@ impl Jobs {
         view(store.db(), id)
     }
 
-    /// Says where the mounted tip lands.
-    pub fn align_tip(&self, alignment: &Alignment, caller: &Caller) -> Result<Aligned> {
-        let alignment = alignment.scanned(&self.scans(), caller)?;
-        let (found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
-        self.context.tips.not_cutting()?;
-        self.context.records.commit(&mut store, |db| alignment.save(db, &found, &caller.name)).map(|()| found)
+    /// Says how the sample sits under the mounted tip.
+    pub fn align(&self, evidence: &Evidence, caller: &Caller) -> Result<Aligned> {
+        let found = match evidence {
+            Evidence::Search { reach_um } => self.scans().search(*reach_um, caller)?,
+            _ => evidence.weigh(&self.context, false)?,
+        };
+        let mut store = self.context.records.hold();
+        self.context.tips.not_cutting().and_then(|()| found.check(store.db()))?;
+        self.context.records.commit(&mut store, |db| found.save(db, &caller.name))
     }
 
     fn scans(&self) -> Scans {
@@ -271,30 +277,35 @@ impl Jobs {
     }
 
     /// Records a new tip. Returns it, where it lands, and the job that was waiting for it if that could go on.
-    pub fn go_on_with_new_tip(
+    pub fn with_new_tip(
         &self,
         label: &str,
-        alignment: &Alignment,
+        evidence: &Evidence,
         caller: &Caller,
     ) -> Result<(Tip, Aligned, Option<i64>)> {
-        if let Alignment::Scan { reach_um } = alignment {
+        let searches = matches!(evidence, Evidence::Search { .. });
+        if let Evidence::Search { reach_um } = evidence {
             self.context.control.now().ready()?;
             self.context.rig.probe().map_err(|cause| {
                 ServiceError::WrongState(format!(
                     "this rig cannot scan, because {cause}. Give --image or --offset-um"
                 ))
             })?;
-            self.scans().mark(*reach_um)?;
+            self.scans().marks(*reach_um)?;
         }
-        let (mut found, mut store) = (alignment.find(&self.context.records)?, self.context.records.hold());
-        let tip = self
-            .context
-            .tips
-            .change(&mut store, label, &caller.name, |db| alignment.save(db, &found, &caller.name))?;
+        let (finding, mut store) = (evidence.weigh(&self.context, true)?, self.context.records.hold());
+        finding.check(store.db())?;
+        let (tip, mut found) = self.context.tips.change(&mut store, label, &caller.name, |db| {
+            // A search may be stopped, and the old tip's offset must not then pass for the new one's.
+            seats::change(db, |seat| {
+                seat.with_new_tip(if searches { Standing::Unknown } else { Standing::Assumed })
+            })?;
+            finding.save(db, &caller.name)
+        })?;
         // It is the new tip that scans, so it goes on record first.
-        if matches!(alignment, Alignment::Scan { .. }) {
+        if searches {
             drop(store);
-            found = self.align_tip(alignment, caller).map_err(|error| {
+            found = self.align(evidence, caller).map_err(|error| {
                 let remedy = "Run `nanomill tip align`, and then `nanomill resume`";
                 ServiceError::WrongState(format!(
                     "the new tip is recorded, but its offset was not found: {error}. {remedy}"

@@ -18,7 +18,8 @@ use crate::service::status::Progress;
 use crate::service::{siting, toolpath, views};
 use crate::store::Store;
 use crate::store::jobs::{self, Entry};
-use crate::store::samples::{self, Site};
+use crate::store::samples;
+use crate::store::seats::{self, Siting};
 
 /// A job that has been checked, with all that its run needs.
 pub(super) struct Assignment {
@@ -28,7 +29,8 @@ pub(super) struct Assignment {
     pub wishes: Wishes,
     pub film: Option<Film>,
     pub profile_id: i64,
-    pub site: Site,
+    /// Its seat is usable, and follows the sample's drift.
+    pub site: Siting,
     /// What other jobs have cut near it.
     pub surroundings: SampleMap,
     /// Whether it had paused for the part to be turned. To resume it is the operator's word that this is done.
@@ -64,7 +66,7 @@ pub(super) fn assign(
         ..Progress::default()
     };
     let stored = jobs::stored(store.db(), id)?.ok_or_else(gone)?;
-    let (site, begun) = (samples::site(store.db(), id)?, place.cut_um > 0.0 || place.recut);
+    let (site, begun) = (seats::siting(store.db(), id)?, place.cut_um > 0.0 || place.recut);
     let design = siting::replan(&stored.files, &context.rig, site, begun.then_some(&before.toolpath_digest))?;
     let (plan, wishes) = (&design.job.plan, &design.wishes);
     let change = change(&before, plan);

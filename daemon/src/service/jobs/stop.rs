@@ -15,6 +15,7 @@ pub(super) enum Stop {
     Cancelled,
     TipChange(NewAlert),
     TurnPart(NewAlert),
+    MarkLost,
     Storage(String),
 }
 
@@ -24,6 +25,7 @@ impl Stop {
             Self::Completed | Self::Paused | Self::Cancelled => None,
             Self::TipChange(alert) if outcome.tip_up.is_none() => Some(messages::beside_afm(alert.clone())),
             Self::TipChange(alert) | Self::TurnPart(alert) => Some(alert.clone()),
+            Self::MarkLost => Some(messages::mark_lost()),
             Self::Storage(error) => Some(messages::storage(error)),
         }
     }
@@ -35,7 +37,7 @@ pub(super) fn state(fault: Option<Fault>, stop: Option<&Stop>, all_cut: bool) ->
         (Some(fault), _) if fault.kind == FaultKind::OperatorStop => State::Aborted,
         (Some(_), _) | (None, Some(Stop::Storage(_))) => State::Interrupted,
         (None, Some(Stop::Completed)) => State::Completed,
-        (None, Some(Stop::Paused | Stop::TurnPart(_)) | None) => State::Paused,
+        (None, Some(Stop::Paused | Stop::TurnPart(_) | Stop::MarkLost) | None) => State::Paused,
         (None, Some(Stop::Cancelled)) => State::Cancelled,
         (None, Some(Stop::TipChange(_))) => State::WaitingForTip,
     }

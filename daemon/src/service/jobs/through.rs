@@ -11,7 +11,7 @@ use nanomill_models::planning::film::Film;
 use nanomill_models::planning::probing::{Probe, Survey, Traverse};
 
 use super::start::Assignment;
-use crate::service::traces::{reach, trace_order};
+use crate::service::traces::{on_stage, reach, trace_order};
 use crate::store::through::Lengths;
 
 /// Besides the last, a floor is measured whenever this share of the job has been cut since the last.
@@ -36,7 +36,7 @@ impl Opening {
     pub fn new(rig: &Rig, Assignment { plan, site, film, .. }: &Assignment) -> Option<Self> {
         Some(Self {
             film: film.clone().filter(|film| film.through)?,
-            gauge: rig.probe().ok().map(|probe| (probe, Survey::new(plan, reach(rig, site.tip_offset)))),
+            gauge: rig.probe().ok().map(|probe| (probe, Survey::new(plan, reach(rig, &site.seat.last)))),
             unjudged_um: 0.0,
             patience_um: UNMEASURED * plan.cut_um(),
             due: None,
@@ -79,7 +79,7 @@ impl Opening {
         let newest = (0..=last).rev().take(8).filter(|index| self.film.must_meet(plan, &plan.cuts[*index]));
         let line = { newest }
             .find_map(|index| survey.to_the_floor(plan, surroundings, [index, last + 1], tries as u32))?;
-        let line = Traverse { centre: line.centre.minus(site.tip_offset), ..line };
+        let line = on_stage(line, &site.seat.last);
         (self.due, self.line) = (Some((last, tries + 1)), Some(line));
         Some(trace_order(rig, probe, line.path(), share * probe.speed_um_s(&line.trench)))
     }

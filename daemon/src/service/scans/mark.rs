@@ -1,78 +1,83 @@
-//! Looks for the sample's alignment mark: a few lines far apart to sight it, and then a small image of it.
+//! Has the tip look for the sample's alignment marks, and then image the one that it found.
 
-use nanomill_models::metrology::sighting;
-use nanomill_models::planning::pattern::{Extent, Point};
-use nanomill_models::planning::surface::HeightMap;
-use nanomill_models::process::Trench;
+use std::sync::Arc;
 
-use super::{Scans, careful_um_s, paused, refuse};
+use nanomill_models::metrology::search::Search;
+use nanomill_models::metrology::sighting::Mark;
+use nanomill_models::planning::frames::At;
+use nanomill_models::planning::sample_map::SampleMap;
+use nanomill_models::planning::seat::Seat;
+
+use super::raster::Raster;
+use super::{Scans, refuse, tracing};
+use crate::service::alignment::Finding;
 use crate::service::context::Caller;
 use crate::service::error::{Result, ServiceError};
-use crate::service::samples;
-use crate::service::siting::stored_layout;
-use crate::service::traces::reach;
-use crate::store;
+use crate::service::sample_grooves::{Which, grooves};
+use crate::service::traces::{gait, travel};
+use crate::service::{samples, siting};
+use crate::store::seats;
 
-const REACHES_UM: std::ops::RangeInclusive<f64> = 0.1..=15.0;
-/// The mark is the first so many cuts of its job.
-const MARK_CUTS: usize = 2;
-/// At this share of the mark's size apart, one line is sure to cross both of its strokes.
-const SPARSE: f64 = 0.35;
+const REACHES_UM: std::ops::RangeInclusive<f64> = 0.1..=25.0;
+/// For a new tip, and for a sample that has been put back.
+const USUAL_REACHES_UM: [f64; 2] = [3.0, 20.0];
 /// The image of the mark has a line for each trench's width, and this many widths around it.
-const MARGIN_WIDTHS: f64 = 3.0;
+const MARGIN_WIDTHS: f64 = 2.0;
 
 impl Scans {
-    /// The newest that is cut on the mounted sample. It fails where no scan could find it.
-    pub(in crate::service) fn mark(&self, reach_um: f64) -> Result<(Extent, Trench)> {
-        if !REACHES_UM.contains(&reach_um) {
+    /// The mounted sample, and its marks from the newest. It fails where no search could find one.
+    pub(in crate::service) fn marks(&self, reach_um: Option<f64>) -> Result<(i64, Seat, Vec<Mark>)> {
+        if reach_um.is_some_and(|um| !REACHES_UM.contains(&um)) {
             return refuse(format!(
                 "a search must reach from {} to {} µm",
                 REACHES_UM.start(),
                 REACHES_UM.end()
             ));
         }
-        let sample = self.context.records.read(store::samples::mounted)?.ok_or_else(samples::none_mounted)?;
-        let tenants = self.context.records.read(|db| store::samples::tenants(db, sample.id))?;
-        let layouts = tenants.iter().rev().filter(|tenant| tenant.job.cuts_done as usize >= MARK_CUTS);
-        let mut layouts = layouts.filter_map(|tenant| stored_layout(&self.context, tenant.job.id).ok());
-        let plan = layouts
-            .find(|design| design.wishes.mark.is_some())
-            .map(|design| design.job.plan)
-            .ok_or_else(|| {
-                let remedy =
-                    "Give --image or --offset-um. To have one cut, put alignment_mark = true in a job";
-                ServiceError::WrongState(format!(
-                    "sample \"{}\" has no alignment mark to scan for. {remedy}",
-                    sample.name
-                ))
-            })?;
-        Ok((Extent::of(&plan.cuts[..MARK_CUTS]), plan.trench(&plan.cuts[0], 0)))
+        let (sample_id, seat) =
+            self.context.records.read(seats::mounted)?.ok_or_else(samples::none_mounted)?;
+        let marks = Some(siting::marks(&self.context, sample_id)?).filter(|marks| !marks.is_empty());
+        marks.map(|marks| (sample_id, seat, marks)).ok_or_else(|| {
+            let remedy = "Give --image or --offset-um. To have one cut, put alignment_mark = true in a job";
+            ServiceError::WrongState(format!("the sample has no alignment mark to scan for. {remedy}"))
+        })
     }
 
-    /// In the stage's coordinates. It is for the match of this image to say whether it truly shows the mark.
-    pub(in crate::service) fn image_of_mark(&self, reach_um: f64, caller: &Caller) -> Result<HeightMap> {
-        let ((mark, trench), probe) = (self.mark(reach_um)?, self.probe()?);
-        let (last, map) = self.ground(mark.padded(2.0 * reach_um + mark.width_um()))?;
-        let (stage, width_um) = (reach(&self.context.rig, Point::default()), trench.width_nm / 1000.0);
-        let scan = |extent: Extent, offset: Point, pitch_um: f64| {
-            let inside = |at: Point| {
-                Point::new(at.x_um.clamp(0.0, stage.max.x_um), at.y_um.clamp(0.0, stage.max.y_um))
-            };
-            let extent = Extent::around([extent.min, extent.max].map(|corner| inside(corner.minus(offset))));
-            if extent.width_um().min(extent.height_um()) < mark.width_um() / 2.0 {
-                return Err(ServiceError::WrongState(
-                    "the stage cannot reach the alignment mark. Give --image or --offset-um".into(),
-                ));
-            }
-            let rows = (extent.height_um() / pitch_um).ceil() as usize;
-            Some(self.area(&probe, extent, rows, careful_um_s(&probe, &map), caller)?)
-                .filter(|image| image.rows == rows)
-                .ok_or_else(paused)
-        };
-        let sparse = scan(mark.padded(reach_um), last, SPARSE * mark.width_um())?;
-        let offset = sighting::sight(&sparse, &map, mark, &trench).ok_or_else(|| {
-            ServiceError::WrongState(format!("the tip met no groove within {reach_um} µm of the alignment mark. Search further with --reach-um"))
+    pub(in crate::service) fn search(&self, reach_um: Option<f64>, caller: &Caller) -> Result<Finding> {
+        let ((sample_id, seat, marks), probe, rig) =
+            (self.marks(reach_um)?, self.probe()?, &self.context.rig);
+        let reach_um = reach_um.unwrap_or(USUAL_REACHES_UM[usize::from(!seat.knows_turn())]);
+        let map = Arc::new(SampleMap::new(
+            self.context.records.read(|db| grooves(db, sample_id, Which::Made, None, 0))?,
+        ));
+        let (mark, stage) = (marks[0].clone(), travel(rig));
+        let is_in_reach = stage.padded(reach_um).holds(seat.last.inverse().of(mark.centre()).point());
+        let search =
+            Search::new((Arc::clone(&map), marks), (seat.last, reach_um), (gait(rig, &probe, &map), stage));
+        let search = search.filter(|_| is_in_reach).ok_or_else(|| {
+            ServiceError::WrongState(
+                "the stage cannot reach the alignment mark. Give --image or --offset-um".into(),
+            )
         })?;
-        scan(mark.padded(MARGIN_WIDTHS * width_um), offset, width_um)
+        let search = tracing::explore(&self.context, &self.runner, (search, probe), caller)?;
+        let found = search.found().ok_or_else(|| {
+            let met = if search.met_grooves() { "grooves, but not the alignment mark," } else { "no groove" };
+            ServiceError::WrongState(format!("the tip met {met} within {reach_um} µm of where the mark should be. Search further with --reach-um"))
+        })?;
+        // So that the operator can see what was found.
+        let area = mark.extent().padded(MARGIN_WIDTHS * mark.width_um());
+        let raster = Raster::over(area, 0.0, Some((area.height_um() / mark.width_um()).ceil() as usize));
+        let is_reached =
+            area.corners().iter().all(|corner| stage.holds(found.inverse().of(At::new(*corner)).point()));
+        let seat = seat.after(&found);
+        let image = is_reached.then(|| {
+            self.imaged("the scan of the alignment mark", &raster, (&probe, None), (&seat, true), caller)
+        });
+        Ok(Finding {
+            sample_id: Some(sample_id),
+            seats: vec![found],
+            images: Vec::from_iter(image.transpose()?),
+            ..Finding::default()
+        })
     }
 }

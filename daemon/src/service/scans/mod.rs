@@ -1,44 +1,43 @@
 //! Imaging with the cutting tip: a line or an area, a job's trenches, or the search for an alignment mark.
 
 mod mark;
+mod raster;
 mod tracing;
 
 use std::sync::Arc;
 
 use nanomill_config::rig::SCAN_LOAD_NN;
-use nanomill_control::sequencer::TraceOrder;
-use nanomill_formats::scan::write_gsf;
+use nanomill_formats::scan::{Position, placed_gsf};
+use nanomill_models::metrology::sounding::Slide;
 use nanomill_models::metrology::trace::{self, Section};
+use nanomill_models::planning::frames::At;
 use nanomill_models::planning::pattern::{Extent, Point};
-use nanomill_models::planning::probing::{self, Probe, Survey, Traverse};
+use nanomill_models::planning::probing::{Probe, Survey, Traverse};
 use nanomill_models::planning::sample_map::SampleMap;
-use nanomill_models::planning::surface::HeightMap;
-use nanomill_models::process::{Flank, Trench};
+use nanomill_models::planning::seat::{Seat, Standing};
 use nanomill_proto::v1::{ScanRequest, ScanResponse};
 
 use super::alerts::messages;
 use super::context::{Caller, Context};
 use super::error::{Result, ServiceError};
+use super::images::Imaged;
 use super::records::lock;
 use super::runner::Runner;
 use super::sample_grooves::{Which, grooves};
 use super::samples;
 use super::siting::stored_layout;
-use super::traces::{reach, trace_order};
-use crate::store::{self, tips};
+use super::traces::{gait, on_stage, reach, slide_order, trace_order, travel};
+use crate::store::{self, seats, tips};
+use raster::Raster;
+use tracing::paused;
 
-const PIXEL_UM: f64 = 0.004;
-const MAX_COLUMNS: f64 = 4096.0;
-const LINE_PITCH_UM: f64 = 0.025;
-const USUAL_LINES: f64 = 128.0;
 const MAX_LINES: u32 = 1024;
 const LEAST_UM: f64 = 0.01;
 /// A tip that slides under more than this may mark a soft film. It is the lightest load of the dissertation's trials.
 const MARKING_NN: f64 = 150.0;
 const MAX_HOURS: f64 = 24.0;
-/// Where the sample's map has nothing, the tip is ready for a groove like this.
-const UNKNOWN_GROOVE: Trench =
-    Trench { depth_nm: 20.0, width_nm: 60.0, floor_nm: 20.0, flank: Flank::Elliptic };
+/// How far the sample's map may be out: after drift, and for a tip that was never aligned.
+const MARGINS_UM: [f64; 2] = [0.025, 10.0];
 
 fn refuse<T>(words: String) -> Result<T> {
     Err(ServiceError::BadArgument(words))
@@ -72,74 +71,96 @@ impl Scans {
         }
         if let Some(sim) = sim {
             rig.simulation.material.clone().or(profile).into_iter().for_each(|material| sim.mount(material));
-            if let Some(sample) = store::samples::mounted(store.db())? {
-                sim.mount_sample(sample.id, || {
-                    grooves(store.db(), sample.id, Which::Made, None, 0).unwrap_or_default()
-                });
-            }
+            seats::mounted(store.db())?
+                .iter()
+                .try_for_each(|(id, _)| samples::simulate(sim, store.db(), *id))?;
         }
         Ok(probe)
     }
 
-    /// Where the tip lands on the mounted sample, and the grooves that may be within `extent` of it.
-    fn ground(&self, extent: Extent) -> Result<(Point, SampleMap)> {
-        self.context.records.read(|db| {
-            let Some(sample) = store::samples::mounted(db)? else { return Ok(Default::default()) };
-            let grooves = grooves(db, sample.id, Which::MaybeMade, Some(extent), 0)?;
-            Ok((store::samples::tip_offset(&sample), SampleMap::new(grooves)))
-        })
+    /// The grooves that may be within `extent` of the mounted sample, under this seat.
+    fn ground(&self, extent: Extent, seat: &Seat) -> Result<(SampleMap, f64)> {
+        let error_nm = extent
+            .corners()
+            .map(|corner| seat.last.uncertainty.at_nm(At::new(corner)))
+            .into_iter()
+            .fold(0.0, f64::max);
+        let margin_um =
+            MARGINS_UM[usize::from(seat.standing != Standing::Known)].max(3.0 * error_nm / 1000.0);
+        let found = self.context.records.read(|db| {
+            seats::mounted(db)?
+                .map(|(id, _)| grooves(db, id, Which::MaybeMade, Some(extent.padded(margin_um)), 0))
+                .transpose()
+        })?;
+        Ok((SampleMap::new(found.unwrap_or_default()), margin_um))
     }
 
-    /// One row for each of `lines`, which are in the stage's coordinates. A pause leaves the last out.
-    fn rows_nm(
+    /// At one speed if that is given, and otherwise by feel. A pause leaves the last lines out.
+    /// With no sample, the stage's frame stands in for one.
+    fn imaged(
         &self,
-        probe: &Probe,
-        lines: &[[Point; 2]],
-        speed_um_s: f64,
+        name: &str,
+        raster: &Raster,
+        (probe, speed_um_s): (&Probe, Option<f64>),
+        (seat, has_sample): (&Seat, bool),
         caller: &Caller,
-    ) -> Result<Vec<Vec<f64>>> {
-        let order = |line: &[Point; 2]| trace_order(&self.context.rig, probe, line.to_vec(), speed_um_s);
-        let orders: Vec<_> = lines.iter().map(order).collect();
-        let hours = orders.iter().map(TraceOrder::sliding_s).sum::<f64>() / 3600.0;
+    ) -> Result<Imaged> {
+        let (rig, lines, to_stage) = (&self.context.rig, raster.lines(), samples::usable(seat)?.inverse());
+        let ends: Vec<[Point; 2]> =
+            lines.iter().map(|line| line.map(|end| to_stage.of(end).point())).collect();
+        if !ends.iter().flatten().all(|end| travel(rig).padded(1e-6).holds(*end)) {
+            return Err(self.out_of_travel(seat));
+        }
+        let (map, margin_um) =
+            self.ground(Extent::around(lines.iter().flatten().map(|end| end.point())), seat)?;
+        let gait = gait(rig, probe, &map);
+        let line = |(line, ends): (&[At<_>; 2], &[Point; 2])| match speed_um_s {
+            Some(um_s) => (trace_order(rig, probe, ends.to_vec(), um_s), None),
+            None => {
+                let slide = Slide::new(ends.map(At::new), gait.over(&map, line.map(At::point), margin_um));
+                let (order, gait) = slide_order(rig, probe, slide);
+                (order, Some(gait))
+            }
+        };
+        let hours = ends.iter().map(|[from, to]| from.distance_um(*to)).sum::<f64>()
+            / speed_um_s.unwrap_or(gait.wary_um_s)
+            / 3600.0;
         if hours > MAX_HOURS {
             return refuse(format!(
-                "this scan would take {hours:.0} hours, and {MAX_HOURS} are allowed. Ask for a smaller area or fewer lines"
+                "this scan could take {hours:.0} hours, and {MAX_HOURS} are allowed. Ask for a smaller area or fewer lines"
             ));
         }
-        let columns = (lines[0][0].distance_um(lines[0][1]) / PIXEL_UM).round().min(MAX_COLUMNS) as usize;
-        let lines = lines.to_vec();
-        tracing::trace(&self.context, &self.runner, orders, caller, move |line, touches| {
-            trace::row_nm(lines[line], touches, columns)
-        })
+        let (orders, columns) = (lines.iter().zip(&ends).map(line).collect(), raster.columns());
+        let rows_nm = tracing::trace(&self.context, &self.runner, orders, caller, move |line, touches| {
+            trace::row_nm(ends[line], touches, columns)
+        })?;
+        let position =
+            Position::new(Some(raster.on_sample.then(&to_stage)), has_sample.then_some(raster.on_sample));
+        let simulated = if self.context.sim.is_some() { " (simulated)" } else { "" };
+        Ok(Imaged::new(&format!("{name}{simulated}"), raster.image(rows_nm).ok_or_else(paused)?, position))
     }
 
-    fn area(
-        &self,
-        probe: &Probe,
-        extent: Extent,
-        rows: usize,
-        speed_um_s: f64,
-        caller: &Caller,
-    ) -> Result<HeightMap> {
-        let rows_nm = self.rows_nm(probe, &probing::raster(extent, rows), speed_um_s, caller)?;
-        trace::image(extent, rows, &rows_nm).ok_or_else(paused)
+    fn out_of_travel(&self, seat: &Seat) -> ServiceError {
+        let Extent { min, max } = reach(&self.context.rig, &seat.last);
+        ServiceError::BadArgument(format!(
+            "the scan leaves the stage's travel. Keep it within x from {:.2} to {:.2} µm, and y from {:.2} to {:.2}",
+            min.x_um, max.x_um, min.y_um, max.y_um
+        ))
     }
 
     /// Keeps the image in the mounted sample's record, if there is one.
     pub fn image(&self, request: &ScanRequest, caller: &Caller) -> Result<ScanResponse> {
-        let (rig, mut probe) = (&self.context.rig, self.probe()?);
+        let (rig, mut probe, mounted) =
+            (&self.context.rig, self.probe()?, self.context.records.read(seats::mounted)?);
         let ends =
             [Point::new(request.from_x_um, request.from_y_um), Point::new(request.to_x_um, request.to_y_um)];
-        let (extent, length_um) = (Extent::around(ends), ends[0].distance_um(ends[1]));
-        let (offset, map) = self.ground(extent)?;
-        let within = reach(rig, offset).padded(1e-6);
-        if !ends.into_iter().all(|end| within.holds(end)) {
-            let Extent { min, max } = reach(rig, offset);
-            let range = format!(
-                "x from {:.2} to {:.2} µm, and y from {:.2} to {:.2}",
-                min.x_um, max.x_um, min.y_um, max.y_um
-            );
-            return refuse(format!("the scan leaves the stage's travel. Keep it within {range}"));
+        let (extent, length_um, seat) =
+            (Extent::around(ends), ends[0].distance_um(ends[1]), mounted.unwrap_or_default().1);
+        if !ends.iter().all(|end| seat.last.around(travel(rig)).padded(1e-6).holds(*end)) {
+            return Err(self.out_of_travel(&seat));
+        }
+        if request.angle_deg.is_some_and(|deg| request.line || !(-360.0..=360.0).contains(&deg)) {
+            return refuse("an area's angle must be within 360°, and a line has its own".into());
         }
         if (if request.line { length_um } else { extent.width_um().min(extent.height_um()) }) < LEAST_UM {
             return refuse(format!(
@@ -165,50 +186,49 @@ impl Scans {
         }
         let given = |value: f64| Some(value).filter(|value| *value != 0.0);
         probe.load_nn = given(request.load_nn).unwrap_or(probe.load_nn);
-        let speed_um_s = given(request.speed_um_s).unwrap_or_else(|| careful_um_s(&probe, &map));
-
-        let to_stage = Point::default().minus(offset);
-        let (name, image) = if request.line {
-            let [from, to] = ends.map(|end| end.shifted(to_stage));
-            let mut rows_nm = self.rows_nm(&probe, &[[from, to], [to, from]], speed_um_s, caller)?;
-            rows_nm.iter_mut().skip(1).for_each(|back_nm| back_nm.reverse());
-            let strip =
-                Extent::around([Point::new(0.0, -PIXEL_UM), Point::new(length_um, PIXEL_UM)]).shifted(from);
-            let name = format!("line scan towards ({:.3}, {:.3}) µm", ends[1].x_um, ends[1].y_um);
-            (name, trace::image(strip, 2, &rows_nm).ok_or_else(paused)?)
+        let (map, _) = self.ground(extent, &seat)?;
+        let (name, angle_deg, raster) = if request.line {
+            (
+                format!("line scan towards ({:.3}, {:.3}) µm", ends[1].x_um, ends[1].y_um),
+                ends[0].heading_deg(ends[1]),
+                Raster::along(ends),
+            )
         } else {
-            let rows = given(request.lines.into())
-                .unwrap_or((extent.height_um() / LINE_PITCH_UM).ceil().clamp(2.0, USUAL_LINES));
-            ("scan".into(), self.area(&probe, extent.shifted(to_stage), rows as usize, speed_um_s, caller)?)
+            let angle_deg = request.angle_deg.unwrap_or_else(|| raster::crossing_deg(&map, extent));
+            (
+                "scan".into(),
+                angle_deg,
+                Raster::over(extent, angle_deg, (request.lines > 0).then_some(request.lines as usize)),
+            )
         };
-        let (simulated, mut content) = (self.context.sim.is_some(), Vec::new());
-        let name = if simulated { name + " (simulated)" } else { name };
-        // Memory takes every write.
-        _ = write_gsf(
-            &HeightMap { extent: image.extent.shifted(offset), ..image.clone() },
+        let image = self.imaged(
             &name,
-            &mut content,
-        );
-        let (image_id, warning) = self.keep(&name, &image);
+            &raster,
+            (&probe, given(request.speed_um_s)),
+            (&seat, mounted.is_some()),
+            caller,
+        )?;
+        let (image_id, warning) = self.keep(&image);
         Ok(ScanResponse {
-            content,
+            content: placed_gsf(&image.map, &image.name, &image.position),
             image_id,
-            lines: image.rows as u32,
+            lines: raster.lines_in(&image.map) as u32,
             load_nn: probe.load_nn,
-            speed_um_s,
-            simulated,
+            speed_um_s: given(request.speed_um_s).unwrap_or(gait(rig, &probe, &map).open_um_s),
+            simulated: self.context.sim.is_some(),
             warning,
+            angle_deg,
         })
     }
 
     /// Gives its id in the sample's record, or 0. A scan can take hours, so a full disk costs only a warning.
-    fn keep(&self, name: &str, image: &HeightMap) -> (i64, String) {
+    fn keep(&self, image: &Imaged) -> (i64, String) {
         let (Context { records, alerts, .. }, mut store) = (&*self.context, self.context.records.hold());
         let kept = match store::samples::mounted(store.db()) {
             Ok(None) => Ok(None),
             // The reserve is for bad news, and not for images.
             _ => (store.ensure_reserve().map_err(ServiceError::from))
-                .and_then(|()| records.commit(&mut store, |db| samples::keep_image(db, name, image))),
+                .and_then(|()| records.commit(&mut store, |db| image.keep(db))),
         };
         kept.map(|id| (id.unwrap_or(0), String::new())).unwrap_or_else(|error| {
             let alert = messages::scan_not_kept(&error);
@@ -229,14 +249,14 @@ impl Scans {
         caller: &Caller,
     ) -> Result<Vec<(usize, Section)>> {
         let (Context { rig, records, .. }, probe) = (&*self.context, self.probe()?);
-        let (plan, offset) = (
+        let (plan, seat) = (
             stored_layout(&self.context, job_id)?.job.plan,
-            records.read(|db| store::samples::site(db, job_id))?.tip_offset,
+            samples::usable(&records.read(|db| seats::siting(db, job_id))?.seat)?,
         );
-        let survey = Survey::new(&plan, reach(rig, offset));
+        let survey = Survey::new(&plan, reach(rig, &seat));
         let line = |index: usize, place: u32| {
             let line = survey.traverse(&plan, &SampleMap::default(), [index, plan.cuts.len()], place)?;
-            Some((index, Traverse { centre: line.centre.minus(offset), returns: true, ..line }))
+            Some((index, Traverse { returns: true, ..on_stage(line, &seat) }))
         };
         let mut left: Vec<_> =
             cuts.iter().flat_map(|index| (0..places).filter_map(move |place| line(*index, place))).collect();
@@ -245,7 +265,7 @@ impl Scans {
         // Staying within the guard is not enough here: a tip that climbs hard dents the rim that it is measuring.
         for speed_share in [0.15, 0.06] {
             let order = |(_, line): &(usize, Traverse)| {
-                trace_order(rig, &probe, line.path(), speed_share * probe.speed_um_s(&line.trench))
+                (trace_order(rig, &probe, line.path(), speed_share * probe.speed_um_s(&line.trench)), None)
             };
             let (orders, lines): (Vec<_>, _) = (left.iter().map(order).collect(), std::mem::take(&mut left));
             if orders.is_empty() {
@@ -267,17 +287,4 @@ impl Scans {
         }
         Ok(found)
     }
-}
-
-fn paused() -> ServiceError {
-    ServiceError::ScanStopped("the scan was paused before it had what it needed".into())
-}
-
-/// Slow enough for every groove of `map`, with its layers.
-fn careful_um_s(probe: &Probe, map: &SampleMap) -> f64 {
-    let whole = map.grooves().iter().map(|groove| Trench { depth_nm: map.floor_nm(groove), ..groove.trench });
-    whole
-        .map(|trench| probe.speed_um_s(&trench))
-        .reduce(f64::min)
-        .unwrap_or(probe.speed_um_s(&UNKNOWN_GROOVE))
 }

@@ -1,4 +1,4 @@
-//! Where the tip cuts. Coordinates are µm in the stage's frame.
+//! Where the tip cuts. Coordinates are µm in the sample's frame, until a cut is placed on the stage.
 
 mod capsule;
 mod crossings;

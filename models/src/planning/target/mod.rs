@@ -101,7 +101,11 @@ pub struct Target {
 
 impl Target {
     pub fn shift(&mut self, by: Point) {
-        self.pieces.iter_mut().for_each(|piece| piece.place(Placement { shift: by, ..Placement::default() }));
+        self.place(Placement { shift: by, ..Placement::default() });
+    }
+
+    pub fn place(&mut self, placement: Placement) {
+        self.pieces.iter_mut().for_each(|piece| piece.place(placement));
     }
 
     /// For a job that is cut as if it were deeper than its film, in order to open that.
