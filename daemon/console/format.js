@@ -31,6 +31,9 @@ export function number(typed) {
   return Number(text.replace(",", "."));
 }
 
+/** @param {string} typed */
+export const optionalNumber = (typed) => (typed.trim() ? number(typed) : null);
+
 /** Two numbers with a space or a semicolon between them, or nothing. @param {string} typed @returns {XY | null} */
 export function optionalPoint(typed) {
   if (!typed.trim()) return null;

@@ -13,8 +13,8 @@ export const canvas = /** @type {HTMLCanvasElement} */ (byId("map"));
 const spare = document.createElement("canvas");
 /** The point at the canvas's centre, and the pixels in a µm. @type {View} */
 export const view = { x: 50, y: 50, pxUm: 5 };
-/** @type {{ reach: Box, images: { bitmap: ImageBitmap, box: Box }[], jobs: MappedJob[] }} */
-export const scene = { reach: [0, 0, 100, 100], images: [], jobs: [] };
+/** @type {{ reach: Turned, images: (Turned & { bitmap: ImageBitmap })[], jobs: MappedJob[] }} */
+export const scene = { reach: { corner: [0, 0], size: [100, 100], deg: 0 }, images: [], jobs: [] };
 /** Each is drawn over the map, in the page's pixels. @type {((pen: CanvasRenderingContext2D) => void)[]} */
 export const overlays = [];
 /** @type {View & { size: XY } | null} */
@@ -74,11 +74,20 @@ function rectangle([left, bottom, right, top]) {
   return [...toPx([left, top]), (right - left) * view.pxUm, (top - bottom) * view.pxUm];
 }
 
+/** @param {CanvasRenderingContext2D} pen @param {Turned} turned @param {(...place: Box) => void} draw */
+function drawTurned(pen, { corner, size: [width, height], deg }, draw) {
+  pen.save();
+  pen.translate(...toPx(corner));
+  pen.rotate((-deg * Math.PI) / 180);
+  draw(0, -height * view.pxUm, width * view.pxUm, height * view.pxUm);
+  pen.restore();
+}
+
 export function drawScene() {
   const pen = blank(spare);
   pen.fillStyle = colour("reach");
-  pen.fillRect(...rectangle(scene.reach));
-  for (const { bitmap, box } of scene.images) pen.drawImage(bitmap, ...rectangle(box));
+  drawTurned(pen, scene.reach, (...place) => pen.fillRect(...place));
+  for (const image of scene.images) drawTurned(pen, image, (...place) => pen.drawImage(image.bitmap, ...place));
   for (const { strokes, cuts_done, state } of scene.jobs) {
     drawStrokes(pen, strokes.slice(0, cuts_done), "cut");
     if (state !== "cancelled") drawStrokes(pen, strokes.slice(cuts_done), "queued");
@@ -131,7 +140,8 @@ export function zoom(factor, aboutPx = [sizePx()[0] / 2, sizePx()[1] / 2]) {
 
 /** @param {Box[]} boxes */
 export function fit(boxes) {
-  const edge = (/** @type {number} */ side) => (boxes.length ? boxes : [scene.reach]).map((box) => box[side]);
+  const { corner: [x, y], size } = scene.reach;
+  const edge = (/** @type {number} */ side) => (boxes.length ? boxes : [[x, y, x + size[0], y + size[1]]]).map((box) => box[side]);
   const [left, bottom, right, top] = [Math.min(...edge(0)), Math.min(...edge(1)), Math.max(...edge(2)), Math.max(...edge(3))];
   const pxUm = 0.85 * Math.min(sizePx()[0] / Math.max(right - left, 0.2), sizePx()[1] / Math.max(top - bottom, 0.2));
   Object.assign(view, { x: (left + right) / 2, y: (bottom + top) / 2, pxUm: pxUm || view.pxUm });

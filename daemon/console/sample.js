@@ -3,7 +3,7 @@
 import { call, rpc, SCAN_PATIENCE_MS, send, uploads } from "./api.js";
 import { addDrawing, addText, changed, design } from "./design.js";
 import { button, byId, el, field, fill, onFile, onSubmit, write } from "./dom.js";
-import { optionalPoint, quantity } from "./format.js";
+import { number, optionalNumber, optionalPoint, quantity } from "./format.js";
 import "./gestures.js";
 import { colour, fit, overlays, refresh, repaint, scene, toPx, zoom } from "./map.js";
 import { addProfile, choices } from "./profiles.js";
@@ -25,21 +25,41 @@ let contents = [];
 const box = (extent) => [extent.min_x_um, extent.min_y_um, extent.max_x_um, extent.max_y_um];
 
 /** @param {SampleImage} image */
-async function loaded({ id, extent }) {
+async function loaded({ id, corner_x_um, corner_y_um, width_um, height_um, turn_deg }) {
   if (!bitmaps.has(id)) bitmaps.set(id, send(`images/${id}`).then((answer) => answer.blob()).then(createImageBitmap));
-  return { bitmap: await /** @type {Promise<ImageBitmap>} */ (bitmaps.get(id)), box: box(extent) };
+  /** @type {Turned} */
+  const place = { corner: [corner_x_um ?? 0, corner_y_um ?? 0], size: [width_um, height_um], deg: turn_deg };
+  return { bitmap: await /** @type {Promise<ImageBitmap>} */ (bitmaps.get(id)), ...place };
+}
+
+/** @param {Placement} placement */
+function seated({ standing, shift_x_um, shift_y_um, turn_deg }) {
+  if (standing === "unknown") return "The tip's offset is unknown, so nothing is cut. Align it under Tips.";
+  if (standing === "assumed") return "The tip has not been aligned.";
+  const turn = turn_deg ? `, and the sample is turned by ${turn_deg.toFixed(2)}°` : "";
+  return shift_x_um || shift_y_um || turn ? `The tip's offset is (${shift_x_um.toFixed(3)}, ${shift_y_um.toFixed(3)}) µm${turn}.` : "";
+}
+
+/** @param {SampleImage} image */
+function listed({ id, name, extent, hidden }) {
+  const change = (/** @type {object} */ how, /** @type {string} */ done) => () => rpc("change_sample_image", { id, ...how }).then(() => `Image ${id} is ${done}.`);
+  return el("div.row", el("span", `${id}: ${name}${extent ? "" : ", which has no place yet"}`),
+    button(".control", hidden ? "Show" : "Hide", `image ${id}`, change({ hidden: !hidden }, hidden ? "shown" : "hidden")),
+    // It must be hidden first, so that one stray press cannot lose it.
+    hidden && button(".control", "Remove for good", `image ${id}`, change({ remove: true }, "removed")));
 }
 
 /** Toolpaths are large and never change, so each is fetched once. @param {Sample | null} sample */
 async function readScene(sample) {
-  const { jobs = [], images = [], tip_offset_x_um: x = 0, tip_offset_y_um: y = 0 } = sample ?? {};
+  const { jobs = [], images: kept = [], placement } = sample ?? {};
+  const images = kept.filter(({ extent, hidden }) => extent && !hidden);
   if (jobs.some((job) => !strokes.has(job.id))) {
     /** @type {SampleJob[]} */
     const whole = (await rpc("get_sample", { with_toolpaths: true })).sample?.jobs ?? [];
     strokes = new Map(whole.map((job) => [job.id, job.toolpath?.strokes ?? []]));
   }
   scene.jobs = jobs.map((job) => ({ ...job, strokes: strokes.get(job.id) ?? [] }));
-  scene.reach = [x, y, x + choices.travel_um[0], y + choices.travel_um[1]];
+  scene.reach = { corner: [placement?.shift_x_um ?? 0, placement?.shift_y_um ?? 0], size: choices.travel_um, deg: -(placement?.turn_deg ?? 0) };
   scene.images = [];
   for (const image of images.slice(-MAX_IMAGES)) {
     await loaded(image).then((ready) => scene.images.push(ready), () => bitmaps.delete(image.id));
@@ -57,11 +77,13 @@ export async function showSample({ sample, samples, status }) {
   if (text === shownText || reading) return;
   write("sample-name", sample ? `Sample ${sample.name}` : "No sample is named");
   write("sample-facts", sample
-    ? `Jobs: ${sample.jobs.length}. Cut: ${quantity(sample.cut_um, "µm")}. Images: ${sample.images.length}. ${sample.notes.at(-1) ?? ""}`
+    ? `Jobs: ${sample.jobs.length}. Cut: ${quantity(sample.cut_um, "µm")}. Images: ${sample.images.length}. ${seated(sample.placement)} ${sample.notes.at(-1) ?? ""}`
     : "Name the mounted sample, so that its images and cuts are kept on a map.");
   if (!sample) byId("sample-record").setAttribute("open", "");
   fill(byId("other-samples"), ...samples.filter((other) => !other.mounted).map(({ name }) =>
     button(".control", `Mount ${name}`, "", () => rpc("mount_sample", { name }).then(() => `${name} is mounted. Align the tip under Tips, since it will not lie where it did.`))));
+  fill(byId("images"), ...(sample?.images ?? []).map(listed));
+  byId("move-image").hidden = !sample?.images.length;
   reading = true;
   try {
     await readScene(sample);
@@ -106,15 +128,22 @@ onSubmit("new-sample", async (form) => {
 onSubmit("add-image", async (form) => {
   const [file] = await uploads(...(field(form, "image").files ?? []));
   const { sample } = await call("images", { file, corner_um: optionalPoint(field(form, "corner").value) });
-  fit([box(sample.images.at(-1).extent)]);
+  const { id, extent } = sample.images.at(-1);
+  if (extent) fit([box(extent)]);
   [shownId] = [sample.id];
   form.reset();
-  return `${file.name} is on the map.`;
+  return extent ? `${file.name} is on the map.` : `${file.name} is kept as image ${id}, but its place is not known. Move it to where it lies.`;
+});
+onSubmit("move-image", async (form) => {
+  const [id, [corner_x_um, corner_y_um]] = [number(field(form, "number").value), optionalPoint(field(form, "corner").value) ?? []];
+  await rpc("change_sample_image", { id, corner_x_um, corner_y_um, turn_deg: optionalNumber(field(form, "turn").value) });
+  form.reset();
+  return `Image ${id} is moved.`;
 });
 onSubmit("scan", async (form) => {
   const [from, to] = ["from", "to"].map((name) => optionalPoint(field(form, name).value) ?? [0, 0]);
-  fill(byId("scan-note"), el("span", "Scanning. A square micrometre takes about six minutes, and Stop ends it."));
-  const request = { from_x_um: from[0], from_y_um: from[1], to_x_um: to[0], to_y_um: to[1] };
+  fill(byId("scan-note"), el("span", "Scanning. A square micrometre takes about two minutes, and Stop ends it."));
+  const request = { from_x_um: from[0], from_y_um: from[1], to_x_um: to[0], to_y_um: to[1], angle_deg: optionalNumber(field(form, "angle").value) };
   await call("rpc/scan", request, SCAN_PATIENCE_MS).finally(() => fill(byId("scan-note")));
   return "The scan is on the map.";
 });

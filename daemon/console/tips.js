@@ -2,7 +2,7 @@
 
 import { call, rpc, SCAN_PATIENCE_MS, uploads } from "./api.js";
 import { button, byId, el, facts, field, fill, notify, onSubmit, showChosen, table, write } from "./dom.js";
-import { number, numbers, optionalPoint, quantity, when, words } from "./format.js";
+import { number, numbers, optionalNumber, optionalPoint, quantity, when, words } from "./format.js";
 import { plain } from "./plain.js";
 import { draw } from "./plot.js";
 import { choices } from "./profiles.js";
@@ -74,8 +74,8 @@ async function align(form, label) {
   }
   const offset = how === "offset" ? optionalPoint(field(form, "offset").value) : null;
   if (how === "offset" && !offset) throw new Error("Give the offset, as x and then y.");
-  const alignment = how === "scan" ? { scan_reach_um: number(field(form, "reach").value) } : { offset_x_um: offset?.[0], offset_y_um: offset?.[1] };
-  if (how === "scan") notify("The tip is looking for the mark. That takes some minutes, and Stop ends it.");
+  const alignment = how === "scan" ? { scan_reach_um: optionalNumber(field(form, "reach").value) ?? 0 } : { offset_x_um: offset?.[0], offset_y_um: offset?.[1] };
+  if (how === "scan") notify("The tip is looking for the mark. That takes a minute or two, and Stop ends it.");
   return label === null ? call("rpc/align_tip", { alignment }, SCAN_PATIENCE_MS) : call("rpc/change_tip", { label, alignment }, SCAN_PATIENCE_MS);
 }
 

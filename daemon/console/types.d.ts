@@ -75,11 +75,16 @@ interface Stroke { points_um: number[]; width_nm: number }
 
 interface SampleJob { id: number; state: string; cuts_done: number; extent: Extent | null; toolpath: { strokes: Stroke[] } | null }
 
-interface SampleImage { id: number; name: string; extent: Extent }
+interface SampleImage {
+  id: number; name: string; extent: Extent | null; corner_x_um: number | null; corner_y_um: number | null;
+  turn_deg: number; width_um: number; height_um: number; hidden: boolean;
+}
+
+interface Placement { standing: string; shift_x_um: number; shift_y_um: number; turn_deg: number }
 
 interface Sample {
   id: number; name: string; mounted: boolean; notes: string[]; cut_um: number; jobs: SampleJob[]; images: SampleImage[];
-  tip_offset_x_um: number; tip_offset_y_um: number;
+  placement: Placement;
 }
 
 interface Feature {
@@ -111,3 +116,6 @@ interface Shape {
   kind: string; name: string; lines: XY[][]; box: Box; at: XY; scale: number; turnDeg: number;
   fill?: boolean; text?: string; file?: File; depth_nm?: number; width_nm?: number;
 }
+
+/** A rectangle on the sample, turned anticlockwise about its lower left corner. */
+interface Turned { corner: XY; size: XY; deg: number }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nanomill_control::state::holder;
 use nanomill_formats::scan;
 use nanomill_hal::sim::SimRig;
-use nanomill_models::planning::frames::{self, Mapping, Stage};
+use nanomill_models::planning::frames::Mapping;
 use nanomill_models::planning::pattern::{Placement, Point};
 use nanomill_models::planning::seat::{Seat, Standing};
 use nanomill_proto::v1::{self, ChangeSampleImageRequest, Sample};
@@ -33,15 +33,6 @@ pub(super) fn placement(seat: &Seat) -> v1::Placement {
         about_y_um: error.about.point().y_um,
         error_deg: seat.knows_turn().then_some(error.turn_deg),
     }
-}
-
-/// It fails while that is unknown.
-pub(super) fn usable(seat: &Seat) -> Result<Mapping<Stage, frames::Sample>> {
-    seat.usable().ok_or_else(|| {
-        let words = "the tip's offset on the sample is unknown, since the tip or the sample was changed and not aligned. \
-                     Run `nanomill tip align`. If nothing has moved, give it --offset-um 0 0";
-        ServiceError::WrongState(words.into())
-    })
 }
 
 /// Puts a sample on the simulated rig, as it has lain since it was last put back.

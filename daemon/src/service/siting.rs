@@ -3,18 +3,17 @@
 use nanomill_config::job::{Corner, Design, JobFiles};
 use nanomill_config::rig::Rig;
 use nanomill_models::metrology::sighting::Mark;
-use nanomill_models::planning::frames::{At, Mapping, Sample};
+use nanomill_models::planning::frames::{At, Mapping, Sample, Stage};
 use nanomill_models::planning::pattern::{Extent, Placement};
 use nanomill_models::planning::plan::Plan;
 use nanomill_models::planning::sample_map::{self, SampleMap};
-use nanomill_models::planning::seat::Standing;
+use nanomill_models::planning::seat::{Seat, Standing};
 use nanomill_proto::v1;
 use rusqlite::Connection;
 
 use super::context::Context;
 use super::error::{Result, ServiceError};
 use super::sample_grooves::{Which, grooves};
-use super::samples::usable;
 use super::{images, toolpath, traces, views};
 use crate::planning;
 use crate::store::seats::{self, Siting};
@@ -264,4 +263,13 @@ pub(super) fn surroundings(
         .map(|sample| grooves(db, sample, Which::MaybeMade, Some(reach(plan)), id))
         .transpose()?;
     Ok(SampleMap::new(near.unwrap_or_default()))
+}
+
+/// It fails while the sample's place is unknown.
+pub(super) fn usable(seat: &Seat) -> Result<Mapping<Stage, Sample>> {
+    seat.usable().ok_or_else(|| {
+        let words = "the tip's offset on the sample is unknown, since the tip or the sample was changed and not aligned. \
+                     Run `nanomill tip align`. If nothing has moved, give it --offset-um 0 0";
+        ServiceError::WrongState(words.into())
+    })
 }

@@ -23,7 +23,8 @@ fn shop(nm_min: f64, job: &str, seed: u64) -> Shop {
 /// How far the worst wall is from where it was drawn, at half its height, and how long the job took.
 fn cut(nm_min: f64, side_um: f64, marked: bool, seed: u64) -> (f64, f64) {
     let shop = shop(nm_min, &pad(side_um, marked), seed);
-    assert_eq!(shop.machine_whole().end_reason, "completed");
+    let job = shop.machine_whole();
+    assert_eq!(job.end_reason, "completed", "marked {marked}, cut {}: {}", job.cuts_done, job.end_detail);
     let mut worst_nm = 0.0f64;
     for along_um in (0..40).map(|step| 10.2 + (side_um - 0.4) * f64::from(step) / 39.0) {
         for (wall_um, inwards) in [(10.0, 1.0), (10.0 + side_um, -1.0)] {

@@ -110,13 +110,8 @@ impl Correlator {
         let size = [known.columns + grid.columns, known.rows + grid.rows].map(|len| len.next_multiple_of(32));
         let ours = slopes(&known);
         let squares: Vec<_> = ours.iter().map(|slope| Complex::from(slope.norm_sqr())).collect();
-        let covered: Vec<_> = (0..grid.heights_nm.len())
-            .map(|at| {
-                Complex::from(f32::from(
-                    image.extent.holds(grid.centre(at % grid.columns, at / grid.columns)),
-                ))
-            })
-            .collect();
+        // A turned image may reach any part of the grid.
+        let covered = vec![Complex::from(1.0); grid.heights_nm.len()];
         let energies = correlation(
             &spectrum(&squares, known.columns, size),
             spectrum(&covered, grid.columns, size),

@@ -1,7 +1,7 @@
 //! The depth, the width and the place of one of a plan's features, in a levelled image.
 
 use super::Doubt;
-use super::fit::{mean, middle, spread};
+use super::fit::{mean, middle, quantile, spread};
 use super::hollows::Ground;
 use super::level::Levelling;
 use super::lines::across_nm;
@@ -153,6 +153,13 @@ impl Site<'_> {
             samples.iter().filter(|(_, sample)| sample.across_nm <= half_nm).copied().unzip();
         let floor = if kind == Kind::Path { section::usual_floor(&floor, 2.0 * bin_nm) } else { floor };
         let (depth_nm, uncertainty) = section::depth_nm(&floor, half_nm, self.levelling.error_nm(&pixels));
+        // A dot has so few pixels that a fitted point can overshoot them all, and an orbit leaves no point.
+        let is_level = kind == Kind::Dot && self.plan.profile.process.vibrates();
+        let depth_nm = if is_level {
+            depth_nm.min(quantile(floor.iter().map(|sample| -sample.height_nm), 0.8))
+        } else {
+            depth_nm
+        };
         // Both walls together, with no dust taller than a bank.
         let clipped = |sample: &Sample| Sample { height_nm: sample.height_nm.min(0.3 * depth_nm), ..*sample };
         let sides = samples
@@ -275,13 +282,16 @@ impl Site<'_> {
             _ => self.path_floor(shift, ground_nm, width_um, kind),
         };
         let depth_error_nm = floor.uncertainty * self.levelling.error_nm(&floor.pixels);
-        let across =
-            if kind == Kind::Area { floor.pixels.len() as f64 } else { planned_width_nm / self.bin_nm() };
+        let across = if kind == Kind::Area {
+            floor.pixels.len() as f64
+        } else {
+            floor.width_nm.map_or(planned_width_nm, |nm| nm.min(planned_width_nm)) / self.bin_nm()
+        };
         let doubt = match floor.depth_nm {
             _ if floor.pixels.len() < FEWEST_PIXELS => Some(Doubt::Covered),
             nm if explained < LEAST_SEEN || nm < 2.0 * roughness.sigma_nm() => Some(Doubt::Missing),
             _ if floor.width_nm.is_none() && kind != Kind::Area => Some(Doubt::Covered),
-            nm => Doubt::of(nm, depth_error_nm, across).or(Doubt::of_tip(floor.tip)),
+            nm => Doubt::of_tip(floor.tip).or(Doubt::of(nm, depth_error_nm, across)),
         };
         let (extent, misplaced) = (Extent::of(cuts), in_plan(shift));
         Some(Feature {

@@ -1,8 +1,8 @@
 //! Finds the sample under a tip that may land anywhere near.
 //!
 //! The tip spirals outwards from where the newest alignment mark should be. It never climbs a wall: at each fall it lifts,
-//! and hops on until it lands on the ground again. As soon as the falls look like a mark, its rims are sounded. If those
-//! are not there, the spiral goes on.
+//! and hops on until it lands on the ground again. It goes once around a lone fall, to find more of what it fell into. As
+//! soon as the falls look like a mark, its rims are sounded. If those are not there, the spiral goes on.
 
 use std::sync::Arc;
 
@@ -15,8 +15,13 @@ use crate::planning::probing::Touch;
 use crate::planning::sample_map::SampleMap;
 use crate::planning::seat::MOST_TURN_DEG;
 
-/// Lines that are this share of the mark's size apart fall into it three times or more, whichever way they run.
+/// Lines that are this share of the mark's size apart fall into it, whichever way they run.
 const PITCH: f64 = 0.33;
+/// A fall is lone with fewer than this many within the mark's size. The loop around it reaches this share of that size.
+const LONE_FALLS: usize = 6;
+const LOOP: f64 = 0.45;
+/// The lines run askew to the mark's strokes. A corner of the spiral could otherwise nest in the mark's own, and miss it.
+const ASKEW_DEG: f64 = 27.0;
 /// In widths of the mark's strokes: the first hop after a fall, and each further one.
 const HOPS: [f64; 2] = [1.5, 4.0];
 /// A landing is in a cut when it is below the ground by this share of the mark's depth.
@@ -38,9 +43,19 @@ pub struct Search {
     ground_nm: Option<f64>,
     floor_nm: Option<f64>,
     trail: Trail,
+    looped: Vec<Point>,
     sounding: Option<(Sighting, Soundings)>,
     mistaken: Vec<Sighting>,
     found: Option<Mapping<Stage, Sample>>,
+}
+
+fn askew() -> Point {
+    let (sin, cos) = ASKEW_DEG.to_radians().sin_cos();
+    Point::new(cos, sin)
+}
+
+fn nearest_within(Extent { min, max }: Extent, at: Point) -> Point {
+    Point::new(at.x_um.clamp(min.x_um, max.x_um), at.y_um.clamp(min.y_um, max.y_um))
 }
 
 impl Search {
@@ -52,13 +67,8 @@ impl Search {
     ) -> Option<Self> {
         let (mark, to_stage) = (marks.first()?, expected.inverse());
         let (centre, pitch_um) = (to_stage.of(mark.centre()).point(), PITCH * mark.size_um());
-        let inside = |at: Point| {
-            Point::new(
-                at.x_um.clamp(travel.min.x_um, travel.max.x_um),
-                at.y_um.clamp(travel.min.y_um, travel.max.y_um),
-            )
-        };
-        let (mut corners, mut corner, mut way) = (vec![inside(centre)], centre, Point::new(1.0, 0.0));
+        let inside = |at: Point| nearest_within(travel, at);
+        let (mut corners, mut corner, mut way) = (vec![inside(centre)], centre, askew());
         for side in 2..=(4.0 * (reach_um + mark.size_um()) / pitch_um) as u32 {
             corner = corner.shifted(way.times(pitch_um * f64::from(side / 2)));
             corners.push(inside(corner));
@@ -82,7 +92,7 @@ impl Search {
             ))
         });
         let at = rings.max_by(|a, b| clear_um(a).total_cmp(&clear_um(b)))?;
-        let (trail, mistaken) = Default::default();
+        let (trail, looped, mistaken) = Default::default();
         Some(Self {
             map,
             marks,
@@ -94,6 +104,7 @@ impl Search {
             ground_nm: None,
             floor_nm: None,
             trail,
+            looped,
             sounding: None,
             mistaken,
             found: None,
@@ -127,6 +138,20 @@ impl Search {
             }
             (self.at, um) = (corner, (um - left_um).max(0.0));
             self.corners.pop();
+        }
+    }
+
+    fn loop_around(&mut self, fall: Point) {
+        let size_um = self.marks[0].size_um();
+        let falls = self.trail.0.iter().filter(|([_, end], fell)| *fell && end.distance_um(fall) < size_um);
+        if falls.count() < LONE_FALLS && self.looped.iter().all(|old| old.distance_um(fall) > LOOP * size_um)
+        {
+            let [along, across] = [askew(), askew().leftwards()].map(|way| way.times(LOOP * size_um));
+            let [a, b, c, d] = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].map(|[x, y]| {
+                nearest_within(self.travel, fall.shifted(along.times(x)).shifted(across.times(y)))
+            });
+            self.corners.extend([self.at, a, d, c, b, a]);
+            self.looped.push(fall);
         }
     }
 
@@ -179,11 +204,12 @@ impl Explorer for Search {
         let Some(Slide { ends, gait }) = self.leg() else { return };
         let ([from, to], [first_um, further_um]) =
             (ends.map(At::point), HOPS.map(|widths| widths * self.marks[0].width_um()));
-        match gait.met(touches) {
+        match gait.met(touches, to) {
             Some(Met::Fall { at, ground_nm }) => {
                 (self.ground_nm, self.floor_nm) = (Some(ground_nm), None);
                 self.trail.0.push(([from, at], true));
                 self.go_on(at, first_um);
+                self.loop_around(at);
                 self.sight();
             }
             Some(Met::Floor { height_nm }) => {

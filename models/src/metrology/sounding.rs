@@ -211,7 +211,7 @@ impl Explorer for Soundings {
 
     fn felt(&mut self, touches: &[Touch]) {
         let Some((rim, slide)) = self.due.take() else { return };
-        match slide.gait.met(touches) {
+        match slide.gait.met(touches, slide.ends[1].point()) {
             Some(Met::Fall { at, .. }) if self.learn(&rim, At::new(at)) => self.found.push(rim.at),
             _ => self.misses += 1,
         }

@@ -163,12 +163,15 @@ pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
     let (width_nm, depth_error_nm) = (mean(widths_nm.iter().copied()), uncertainty * error_nm);
     // Along the scan lines, so thin a mark cannot be told from a scar.
     let slant = axis.sin.abs();
+    // Flattening bends a line that runs along a trench, and what could not be put back shows as an uneven floor.
+    let is_bent = slant < 0.1 && levelling.repairs.flattened_terms > 0;
+    let depth_error_nm = depth_error_nm.hypot(if is_bent { deviation(&depths_nm) / 2.0 } else { 0.0 });
     let is_scar = slant < 0.1 && width_nm < (FEWEST_ACROSS * bin_nm).min(NARROWEST_NM.max(0.5 * bin_nm));
     let fine = Section::of(&band, bin_nm / 2.0);
     let tip = fine
         .walls_nm(near_nm, -depth_nm / 2.0)
         .and_then(|walls_nm| walls::tip(&fine, walls_nm, depth_nm, bin_nm));
-    let doubt = Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm).or(Doubt::of_tip(tip));
+    let doubt = Doubt::of_tip(tip).or(Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm));
     // Nor can a doubtful one be told from a shadow, where it shares its lines with tall dust.
     let is_dusty = || {
         map.heights_nm[lines.start * map.columns..lines.end * map.columns]

@@ -157,8 +157,8 @@ impl Gait {
         }
     }
 
-    /// `None` for no readings.
-    pub(crate) fn met(&self, touches: &[Touch]) -> Option<Met> {
+    /// Along a line that was to end at `to`. `None` for no readings.
+    pub(crate) fn met(&self, touches: &[Touch], to: Point) -> Option<Met> {
         let (mut walk, mut before) = (self.walk(), touches.first()?);
         for (index, touch) in touches.iter().enumerate() {
             if walk.speed_um_s(touch).is_some() {
@@ -174,7 +174,13 @@ impl Gait {
                 });
             }
         }
-        Some(Met::Nothing { ground_nm: walk.ground_nm })
+        // A long line keeps only some of its readings, and those may not quite show the fall that ended it.
+        let (at, ground_nm) = (before.at, walk.ground_nm);
+        Some(if at.distance_um(to) > LEVEL_UM {
+            Met::Fall { at, ground_nm }
+        } else {
+            Met::Nothing { ground_nm }
+        })
     }
 }
 

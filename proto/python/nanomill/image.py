@@ -13,11 +13,14 @@ class Image:
 
     #: Row 0 is at the bottom.
     heights_nm: NDArray[np.float64] = field(repr=False)
-    #: Left, right, bottom and top, on the sample.
+    #: Left, right, bottom and top, on the sample, before `turn_deg`. From (0, 0) unless it is `placed`.
     extent_um: tuple[float, float, float, float]
     title: str
     #: The same, as a Gwyddion .gsf file.
     gsf: bytes = field(repr=False)
+    #: Anticlockwise, about its lower left corner.
+    turn_deg: float = 0.0
+    placed: bool = True
 
     @classmethod
     def from_gsf(cls, gsf: bytes) -> Self:
@@ -25,6 +28,7 @@ class Image:
         end = gsf.index(0)
         header = dict(line.split(" = ", 1) for line in gsf[:end].decode().splitlines()[1:])
         values = np.frombuffer(gsf, "<f4", offset=end + 4 - end % 4).astype(np.float64)
-        x, width, y, height = (1e6 * float(header[key]) for key in ("XOffset", "XReal", "YOffset", "YReal"))
+        x, width, y, height = (1e6 * float(header.get(key, 0)) for key in ("XOffset", "XReal", "YOffset", "YReal"))
         heights_nm = 1e9 * values.reshape(int(header["YRes"]), int(header["XRes"]))[::-1]
-        return cls(heights_nm, (x, x + width, y, y + height), header["Title"], gsf)
+        turn_deg = float(header.get("NanomillTurn", 0))
+        return cls(heights_nm, (x, x + width, y, y + height), header["Title"], gsf, turn_deg, "XOffset" in header)

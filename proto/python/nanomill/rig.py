@@ -173,10 +173,22 @@ class Rig:
         )
         return self._call(self.stub.ChangeTip, tip_pb2.ChangeTipRequest(label=label, alignment=alignment))
 
-    def find_mark(self, reach_um: float = 3.0) -> tip_pb2.Aligned:
-        """The tip looks this far for the sample's alignment mark, and later cuts allow for its offset."""
+    def find_mark(self, reach_um: float = 0.0) -> tip_pb2.Aligned:
+        """The tip looks this far for the alignment mark: by default 3 µm, or 20 after a remount."""
         request = tip_pb2.AlignTipRequest(alignment=tip_pb2.Alignment(scan_reach_um=reach_um))
         return self._call(self.stub.AlignTip, request, deadline_s=None).aligned
+
+    def align(
+        self, *images: Image | str | PathLike[str], points_um: Iterable[tuple[Point, Point]] = ()
+    ) -> tip_pb2.Aligned:
+        """From the mounted tip's images, or from features: each on the sample, and then on the stage."""
+        attached = [_attached(image) for image in images]
+        points = [
+            tip_pb2.PointPair(sample_x_um=was[0], sample_y_um=was[1], stage_x_um=now[0], stage_y_um=now[1])
+            for was, now in points_um
+        ]
+        alignment = tip_pb2.Alignment(image=next(iter(attached), None), more_images=attached[1:], points=points)
+        return self._call(self.stub.AlignTip, tip_pb2.AlignTipRequest(alignment=alignment), deadline_s=None).aligned
 
     def commission(
         self, at_um: Point | None = None, like: Job | None = None, from_start: bool = False
@@ -275,6 +287,10 @@ class Rig:
             self.stub.MountSample, sample_pb2.MountSampleRequest(name=name, new=True, note=note)
         ).sample
 
+    def mount_sample(self, name: str) -> sample_pb2.Sample:
+        """Says that an earlier sample is back. Nothing is cut on it until it has been aligned."""
+        return self._call(self.stub.MountSample, sample_pb2.MountSampleRequest(name=name)).sample
+
     def sample(self, name: str = "") -> sample_pb2.Sample:
         """By default the mounted one. Its `id` is 0 if none is."""
         return self._call(self.stub.GetSample, sample_pb2.GetSampleRequest(name=name)).sample
@@ -291,7 +307,22 @@ class Rig:
             self._call(self.stub.GetSampleImage, sample_pb2.GetSampleImageRequest(id=image_id)).content
         )
 
-    def scan(self, from_um: Point, to_um: Point, lines: int = 0, line: bool = False) -> Image:
+    def change_image(
+        self,
+        image_id: int,
+        corner_um: Point | None = None,
+        turn_deg: float | None = None,
+        hidden: bool | None = None,
+        remove: bool = False,
+    ) -> sample_pb2.Sample:
+        """Moves, hides or removes one of a sample's images."""
+        x_um, y_um = corner_um or (None, None)
+        request = sample_pb2.ChangeSampleImageRequest(
+            id=image_id, corner_x_um=x_um, corner_y_um=y_um, turn_deg=turn_deg, hidden=hidden, remove=remove
+        )
+        return self._call(self.stub.ChangeSampleImage, request).sample
+
+    def scan(self, from_um: Point, to_um: Point, lines: int = 0, line: bool = False, angle_deg: float | None = None) -> Image:
         """Images the area between two corners with the mounted tip, or one `line`. It takes minutes."""
         request = sample_pb2.ScanRequest(
             from_x_um=from_um[0],
@@ -300,6 +331,7 @@ class Rig:
             to_y_um=to_um[1],
             lines=lines,
             line=line,
+            angle_deg=angle_deg,
         )
         return Image.from_gsf(self._call(self.stub.Scan, request, deadline_s=None).content)
 

@@ -25,7 +25,7 @@ use super::records::lock;
 use super::runner::Runner;
 use super::sample_grooves::{Which, grooves};
 use super::samples;
-use super::siting::stored_layout;
+use super::siting::{self, stored_layout};
 use super::traces::{gait, on_stage, reach, slide_order, trace_order, travel};
 use crate::store::{self, seats, tips};
 use raster::Raster;
@@ -105,7 +105,7 @@ impl Scans {
         (seat, has_sample): (&Seat, bool),
         caller: &Caller,
     ) -> Result<Imaged> {
-        let (rig, lines, to_stage) = (&self.context.rig, raster.lines(), samples::usable(seat)?.inverse());
+        let (rig, lines, to_stage) = (&self.context.rig, raster.lines(), siting::usable(seat)?.inverse());
         let ends: Vec<[Point; 2]> =
             lines.iter().map(|line| line.map(|end| to_stage.of(end).point())).collect();
         if !ends.iter().flatten().all(|end| travel(rig).padded(1e-6).holds(*end)) {
@@ -251,7 +251,7 @@ impl Scans {
         let (Context { rig, records, .. }, probe) = (&*self.context, self.probe()?);
         let (plan, seat) = (
             stored_layout(&self.context, job_id)?.job.plan,
-            samples::usable(&records.read(|db| seats::siting(db, job_id))?.seat)?,
+            siting::usable(&records.read(|db| seats::siting(db, job_id))?.seat)?,
         );
         let survey = Survey::new(&plan, reach(rig, &seat));
         let line = |index: usize, place: u32| {
