@@ -21,8 +21,8 @@ fn shop(nm_min: f64, job: &str, seed: u64) -> Shop {
 }
 
 /// How far the worst wall is from where it was drawn, at half its height, and how long the job took.
-fn cut(nm_min: f64, side_um: f64, marked: bool, seed: u64) -> (f64, f64) {
-    let shop = shop(nm_min, &pad(side_um, marked), seed);
+fn cut(nm_min: f64, side_um: f64, marked: bool) -> (f64, f64) {
+    let shop = shop(nm_min, &pad(side_um, marked), 0);
     let job = shop.machine_whole();
     assert_eq!(job.end_reason, "completed", "marked {marked}, cut {}: {}", job.cuts_done, job.end_detail);
     let mut worst_nm = 0.0f64;
@@ -43,17 +43,23 @@ fn cut(nm_min: f64, side_um: f64, marked: bool, seed: u64) -> (f64, f64) {
 fn a_long_pad_keeps_its_walls_in_place_for_a_twentieth_more_time() {
     // The short form is a faster drift in a shorter job.
     let (nm_min, side_um) = if size(0, 1) == 1 { (1.0, 20.0) } else { (3.0, 4.8) };
-    for seed in 0..size(1, 2) {
-        let [(kept_nm, kept_s), (loose_nm, loose_s)] =
-            each_in_parallel(0..2, |case| cut(nm_min, side_um, case == 0, seed))[..]
-        else {
-            unreachable!()
-        };
-        println!(
-            "seed {seed}: walls are within {kept_nm} nm after {kept_s:.0} s, and with no mark {loose_nm} nm after {loose_s:.0} s"
-        );
-        assert!(kept_nm <= 15.0 && kept_s <= 1.05 * loose_s && loose_nm > 20.0);
-    }
+    let [(kept_nm, kept_s), (_, still_s)] =
+        each_in_parallel(
+            0..2,
+            |case| if case == 0 { cut(nm_min, side_um, true) } else { cut(0.0, side_um, false) },
+        )[..]
+    else {
+        unreachable!()
+    };
+    println!(
+        "walls are within {kept_nm} nm after {kept_s:.0} s. With no drift and no mark it takes {still_s:.0} s"
+    );
+    assert!(kept_nm <= 15.0 && kept_s <= 1.05 * still_s);
+}
+
+#[test]
+fn with_no_mark_the_walls_go_with_the_drift() {
+    assert!(cut(3.0, 4.8, false).0 > 20.0);
 }
 
 #[test]

@@ -14,6 +14,8 @@ const LATE_TURNS: usize = 80;
 const BLOCK_TURNS: usize = 8;
 /// The cosine of 10°. The measured heading sways by a few degrees with the chip's own size, and that must not pass for a facet.
 const SAME_HEADING: f64 = 0.985;
+/// As many as can all be that far apart.
+const HEADINGS: usize = 37;
 /// The recent chip is a mean of twice the longest debris.
 const RECENT_TURNS: u32 = 12;
 /// Until it holds a block, a turn this far from the others is debris. It is a little over half of a doubling.
@@ -43,6 +45,8 @@ pub(super) struct Usual {
     waiting: VecDeque<Reading>,
     pub taught_turns: usize,
     taught_heading: [f64; 2],
+    /// Each that has taught. Hundreds of rows would otherwise teach their sway, and feign a sure level across them.
+    headings: Vec<[f64; 2]>,
     /// The chip's level at the heading that taught last, as a share.
     pub last_level: Option<f64>,
     jitter: Mean,
@@ -63,6 +67,7 @@ impl Usual {
             waiting: VecDeque::with_capacity(LATE_TURNS + BLOCK_TURNS),
             taught_turns: 0,
             taught_heading: [0.0; 2],
+            headings: Vec::with_capacity(HEADINGS),
             jitter: Mean { value: FIRST_SCATTERS[0], count: 2 },
             last_level: None,
             last_chip: 0.0,
@@ -143,8 +148,13 @@ impl Usual {
         let mut block = [(); BLOCK_TURNS].map(|()| self.waiting.pop_front().unwrap_or_default());
         let by_chip = |a: &Reading, b: &Reading| a.measures[0].total_cmp(&b.measures[0]);
         let Reading { measures, heading } = *block.select_nth_unstable_by((BLOCK_TURNS - 1) / 2, by_chip).1;
-        if heading[0] * self.taught_heading[0] + heading[1] * self.taught_heading[1] < SAME_HEADING {
-            self.taught_heading = heading;
+        let is_same = |old: &[f64; 2]| heading[0] * old[0] + heading[1] * old[1] >= SAME_HEADING;
+        if !is_same(&self.taught_heading) {
+            let known = self.headings.iter().copied().find(is_same);
+            self.headings.extend(
+                Some(heading).filter(|_| known.is_none()).into_iter().take(HEADINGS - self.headings.len()),
+            );
+            self.taught_heading = known.unwrap_or(heading);
         }
         let terms = terms(self.taught_heading);
         self.forecasts.iter_mut().zip(measures).for_each(|(forecast, value)| forecast.learn(&terms, value));

@@ -21,7 +21,8 @@ use crate::store::seats;
 const REACHES_UM: std::ops::RangeInclusive<f64> = 0.1..=25.0;
 /// For a new tip, and for a sample that has been put back.
 const USUAL_REACHES_UM: [f64; 2] = [3.0, 20.0];
-/// The image of the mark has a line for each trench's width, and this many widths around it.
+/// The image of the mark has its lines this many widths of a trench apart, and this many widths around it.
+const LINE_WIDTHS: f64 = 1.5;
 const MARGIN_WIDTHS: f64 = 2.0;
 
 impl Scans {
@@ -66,7 +67,11 @@ impl Scans {
         })?;
         // So that the operator can see what was found.
         let area = mark.extent().padded(MARGIN_WIDTHS * mark.width_um());
-        let raster = Raster::over(area, 0.0, Some((area.height_um() / mark.width_um()).ceil() as usize));
+        let raster = Raster::over(
+            area,
+            0.0,
+            Some((area.height_um() / (LINE_WIDTHS * mark.width_um())).ceil() as usize),
+        );
         let is_reached =
             area.corners().iter().all(|corner| stage.holds(found.inverse().of(At::new(*corner)).point()));
         let seat = seat.after(&found);
