@@ -182,3 +182,32 @@ def test_every_operation_is_offered(serve, folder):
         )
         again = rig.wait(rig.repeat(first))
         assert (again.id, again.end_reason) == (first.id + 1, "completed")
+
+
+def test_a_makers_own_image_opens_as_on_the_command_line_and_can_be_moved(serve, folder):
+    native = ROOT.parent / "shared/cases/images/bruker-native.di"
+    if not native.exists() or not shutil.which("gwyddion"):
+        pytest.skip(f"{native} or Gwyddion is absent")
+    printed = json.loads(run(BINARY, "measure", "image", native, "--json", cwd=folder).stdout)
+    with nanomill.Rig(serve("--fast").address) as rig:
+        rig.new_sample("film")
+        image = rig.add_image(native)
+        assert image.heights_nm.shape == (printed["rows"], printed["columns"])
+        assert np.ptp(image.heights_nm) == pytest.approx(printed["max_nm"] - printed["min_nm"], abs=0.02)
+        kept = rig.sample().images[0].id
+        rig.change_image(kept, corner_um=(20, 30), turn_deg=5)
+        moved = rig.image(kept)
+        assert (*moved.extent_um, moved.turn_deg) == pytest.approx((20, 30, 30, 40, 5))
+        assert not rig.change_image(kept, remove=True).images
+
+
+def test_picked_points_place_a_sample_that_was_put_back(serve):
+    with nanomill.Rig(serve("--fast").address) as rig:
+        rig.new_sample("film")
+        rig.wait(rig.submit(nanomill.Job.of("line", [patterns.path([[1, 1], [2, 1]])], TARGET)))
+        rig.new_sample("other")
+        assert rig.mount_sample("film").placement.standing == "unknown"
+        rig.align(points_um=[((0, 0), (1, 2)), ((10, 0), (11, 2))])
+        placement = rig.sample().placement
+        assert placement.standing == "known"
+        assert (abs(placement.shift_x_um), abs(placement.shift_y_um)) == pytest.approx((1, 2))

@@ -28,7 +28,11 @@ class Image:
         end = gsf.index(0)
         header = dict(line.split(" = ", 1) for line in gsf[:end].decode().splitlines()[1:])
         values = np.frombuffer(gsf, "<f4", offset=end + 4 - end % 4).astype(np.float64)
-        x, width, y, height = (1e6 * float(header.get(key, 0)) for key in ("XOffset", "XReal", "YOffset", "YReal"))
+        x, width, y, height = (
+            1e6 * float(header.get(key, 0)) for key in ("XOffset", "XReal", "YOffset", "YReal")
+        )
         heights_nm = 1e9 * values.reshape(int(header["YRes"]), int(header["XRes"]))[::-1]
         turn_deg = float(header.get("NanomillTurn", 0))
-        return cls(heights_nm, (x, x + width, y, y + height), header["Title"], gsf, turn_deg, "XOffset" in header)
+        return cls(
+            heights_nm, (x, x + width, y, y + height), header["Title"], gsf, turn_deg, "XOffset" in header
+        )

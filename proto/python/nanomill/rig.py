@@ -187,8 +187,12 @@ class Rig:
             tip_pb2.PointPair(sample_x_um=was[0], sample_y_um=was[1], stage_x_um=now[0], stage_y_um=now[1])
             for was, now in points_um
         ]
-        alignment = tip_pb2.Alignment(image=next(iter(attached), None), more_images=attached[1:], points=points)
-        return self._call(self.stub.AlignTip, tip_pb2.AlignTipRequest(alignment=alignment), deadline_s=None).aligned
+        alignment = tip_pb2.Alignment(
+            image=next(iter(attached), None), more_images=attached[1:], points=points
+        )
+        return self._call(
+            self.stub.AlignTip, tip_pb2.AlignTipRequest(alignment=alignment), deadline_s=None
+        ).aligned
 
     def commission(
         self, at_um: Point | None = None, like: Job | None = None, from_start: bool = False
@@ -322,7 +326,9 @@ class Rig:
         )
         return self._call(self.stub.ChangeSampleImage, request).sample
 
-    def scan(self, from_um: Point, to_um: Point, lines: int = 0, line: bool = False, angle_deg: float | None = None) -> Image:
+    def scan(
+        self, from_um: Point, to_um: Point, lines: int = 0, line: bool = False, angle_deg: float | None = None
+    ) -> Image:
         """Images the area between two corners with the mounted tip, or one `line`. It takes minutes."""
         request = sample_pb2.ScanRequest(
             from_x_um=from_um[0],
