@@ -6,8 +6,8 @@ use crate::planning::surface::HeightMap;
 
 /// A depth is sure when it is very likely within this share of the truth.
 const SURE_SHARE: f64 = 0.05;
-/// That many standard errors are passed about once in a thousand times.
-const SURE_ERRORS: f64 = 3.3;
+/// That many standard errors are passed about once in 370 times, and most depths lie far within them.
+const SURE_ERRORS: f64 = 3.0;
 /// With fewer pixels across it, none need fall on a trench's floor.
 pub(super) const FEWEST_ACROSS: f64 = 3.0;
 

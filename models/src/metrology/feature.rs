@@ -176,7 +176,7 @@ impl Site<'_> {
             walls_nm.and_then(|walls_nm| walls::tip_on(&[flank], &section, walls_nm, [depth_nm, bin_nm]));
         let (width_nm, narrowed_nm) =
             (walls_nm.map(|[first, last]| last - first), slender.map_or(0.0, |tip| tip.narrowed_nm));
-        Floor { pixels, depth_nm, uncertainty, width_nm, tip, narrowed_nm }
+        Floor { pixels, depth_nm, uncertainty, width_nm, tip: tip.or(slender), narrowed_nm }
     }
 
     /// From the pixels that lie clear of every wall, each against its own planned depth.

@@ -172,13 +172,13 @@ pub(super) fn gauge(levelling: &Levelling, pixels: &[usize]) -> Option<Trench> {
         .walls_nm(near_nm, -depth_nm / 2.0)
         .and_then(|walls_nm| walls::tip(&fine, walls_nm, depth_nm, bin_nm));
     let doubt = Doubt::of_tip(tip).or(Doubt::of(depth_nm, depth_error_nm, width_nm / bin_nm));
-    // Nor can a doubtful one be told from a shadow, where it shares its lines with tall dust.
-    let is_dusty = || {
+    // Nor can a doubtful one be told from a shadow, where it shares its lines with tall dust or a far deeper cut.
+    let is_overshadowed = || {
         map.heights_nm[lines.start * map.columns..lines.end * map.columns]
             .iter()
-            .any(|nm| *nm > 4.0 * depth_nm)
+            .any(|nm| nm.abs() > 4.0 * depth_nm)
     };
-    if is_scar || (slant < 0.3 && doubt.is_some() && is_dusty()) {
+    if is_scar || (slant < 0.3 && doubt.is_some() && is_overshadowed()) {
         return None;
     }
     Some(Trench {

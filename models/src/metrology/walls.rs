@@ -72,7 +72,7 @@ pub(super) fn tip_on(
     let depth_nm = bins.iter().map(|bin| bin.1).fold(depth_nm, f64::max);
     let depths_nm: [f64; STEPS + 1] =
         std::array::from_fn(|step| depth_nm * (step as f64 / STEPS as f64).powi(2));
-    let tried = |(size, is_ball): (u32, bool), (flank_nm, kind): (f64, Flank)| {
+    let tried = |(size, is_ball): (u32, bool), (flank_nm, kind): (f64, Flank), shift_nm: f64| {
         let wall = |nm: f64| {
             flank_nm
                 * if kind == Flank::Straight {
@@ -94,7 +94,7 @@ pub(super) fn tip_on(
         };
         let insets_nm = insets_nm(&depths_nm, wall, tip);
         let inset_nm = between(&depths_nm, &insets_nm, sunk_nm);
-        let rim_nm = width_nm / 2.0 + inset_nm;
+        let rim_nm = width_nm / 2.0 + inset_nm + shift_nm;
         let misfit: f64 = bins
             .iter()
             .map(|(across_nm, nm)| {
@@ -112,15 +112,15 @@ pub(super) fn tip_on(
             },
         )
     };
-    let best = |sizes: std::ops::RangeInclusive<u32>| {
-        let tips = sizes.flat_map(|size| [(size, true), (size, false)]);
-        tips.flat_map(|tip| flanks.iter().map(move |wall| tried(tip, *wall)))
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-    };
+    // The pixels leave it open where a steep wall stands between two of them, and that must not pass for a tip.
+    let shifts_nm = (-16..=16).map(|step| pixel_nm * f64::from(step) / 32.0);
+    let bare = shifts_nm.flat_map(|nm| flanks.iter().map(move |wall| tried((0, true), *wall, nm).0));
     // A wall that fits to within a hundredth of the depth leaves a tip nothing to explain.
-    let (bare, _) =
-        best(0..=0).filter(|(misfit, _)| *misfit > bins.len() as f64 * (0.01 * depth_nm).powi(2))?;
-    best(1..=TIPS)
+    let bare =
+        bare.reduce(f64::min).filter(|misfit| *misfit > bins.len() as f64 * (0.01 * depth_nm).powi(2))?;
+    let tips = (1..=TIPS).flat_map(|size| [(size, true), (size, false)]);
+    tips.flat_map(|tip| flanks.iter().map(move |wall| tried(tip, *wall, 0.0)))
+        .min_by(|a, b| a.0.total_cmp(&b.0))
         .filter(|(misfit, tip)| *misfit < BELIEVED * bare && tip.narrowed_nm > pixel_nm)
         .map(|(_, tip)| tip)
 }
