@@ -30,7 +30,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         builder = builder.field_attribute(format!(".nanomill.v1.{field}"), attribute);
     }
     for message in files.file.iter().flat_map(|file| &file.message_type) {
-        if message.name().ends_with("Request") || REQUEST_PARTS.contains(&message.name()) {
+        // A sweep that was stopped reads its rows back from the store.
+        let is_read = REQUEST_PARTS.contains(&message.name()) || message.name() == "SweepRow";
+        if message.name().ends_with("Request") || is_read {
             let attribute = "#[derive(serde::Deserialize)] #[serde(default, deny_unknown_fields)]";
             builder = builder.message_attribute(format!(".nanomill.v1.{}", message.name()), attribute);
         }

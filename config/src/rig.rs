@@ -23,6 +23,7 @@ use crate::source::Source;
 
 /// About one cycle of the mains, at 50 Hz or at 60. The tip digs in place for as long as this lasts.
 const LANDED_BASELINE_MS: f64 = 18.0;
+pub const FREQUENCY_HZ: std::ops::RangeInclusive<f64> = 100.0..=50_000.0;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rig {
@@ -220,7 +221,7 @@ fn vibration(root: &Section<'_>) -> Result<Vibration> {
         Ok(AxisTrim { gain: section.get(gain_key).number(0.1..=10.0)?.or(1.0), offset_mv })
     };
     Ok(Vibration {
-        frequency_hz: section.get("frequency_hz").number(100.0..=50_000.0)?.or(default.frequency_hz),
+        frequency_hz: section.get("frequency_hz").number(FREQUENCY_HZ)?.or(default.frequency_hz),
         x: axis("x_gain", "x_offset_mv")?,
         y: axis("y_gain", "y_offset_mv")?,
         phase_trim_deg: section.get("phase_trim_deg").number(-180.0..=180.0)?.or(default.phase_trim_deg),

@@ -28,5 +28,6 @@ mod scans;
 mod stops;
 mod streams;
 mod surfaces;
+mod sweeps;
 mod tips;
 mod toolpath;

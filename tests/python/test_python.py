@@ -211,3 +211,31 @@ def test_picked_points_place_a_sample_that_was_put_back(serve):
         placement = rig.sample().placement
         assert placement.standing == "known"
         assert (abs(placement.shift_x_um), abs(placement.shift_y_um)) == pytest.approx((1, 2))
+
+
+def test_a_sweep_gives_its_table_and_plot_and_goes_on_after_a_stop(serve):
+    levels = {
+        "setpoints_nn": np.array([200, 400]),
+        "frequencies_hz": [0, 2500],
+        "passes": [1, 2],
+        "feeds_um_s": [1],
+    }
+    with nanomill.Rig(serve("--fast", "--fault", "tip-break@6.5").address) as rig:
+        rig.new_sample("film")
+        with pytest.raises(nanomill.Refused, match="the same sweep again"):
+            rig.sweep(**levels)
+        rig.change_tip()
+        result = rig.sweep(**levels)
+        names = [job.name for job in rig.sample().jobs]
+    assert names == [*(f"sweep, row {row}" for row in (1, 2, 3, 4)), "sweep, numbers"]
+    table = list(csv.DictReader(io.StringIO(result.csv)))
+    assert [(row["frequency_hz"], row["passes"]) for row in table[::2]] == [
+        ("0", "1"),
+        ("0", "2"),
+        ("2500", "1"),
+        ("2500", "2"),
+    ]
+    light, heavy = result.rows[6:]
+    assert float(table[7]["depth_nm"]) == pytest.approx(heavy.depth_nm, rel=1e-5)
+    assert heavy.depth_nm > 1.5 * light.depth_nm > 10
+    assert "2500 Hz, 2 passes" in result.plot_svg

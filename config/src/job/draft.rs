@@ -17,6 +17,9 @@ pub struct Draft {
     /// Whether it is a commissioning trial.
     pub trial: bool,
     pub wear_out: bool,
+    /// `None` for the rig's own.
+    pub frequency_hz: Option<f64>,
+    pub passes: u32,
     /// In the order of cutting. The first one's condition is the job's own.
     pub features: Vec<(Figure, Condition)>,
 }
@@ -26,6 +29,7 @@ pub struct Draft {
 pub enum Figure {
     Line { from: Point, to: Point },
     Trenches { corner: Point, count: u32, length_um: f64, pitch_um: f64 },
+    Number { corner: Point, height_um: f64, number: usize },
 }
 
 fn keys(Condition { setpoint_nn, amplitude_mv, feed_um_s }: Condition) -> String {
@@ -40,6 +44,8 @@ impl Draft {
             remark: "",
             trial: false,
             wear_out: false,
+            frequency_hz: None,
+            passes: 1,
             features,
         }
     }
@@ -56,6 +62,8 @@ impl Draft {
         let flags =
             [("trial", self.trial), ("wear_out", self.wear_out)].into_iter().filter(|(_, is_set)| *is_set);
         text.extend(flags.map(|(key, _)| format!("{key} = true\n")));
+        text.extend(self.frequency_hz.map(|hz| format!("frequency_hz = {hz}\n")));
+        text.extend((self.passes > 1).then(|| format!("passes = {}\n", self.passes)));
         for (number, (figure, condition)) in (1..).zip(&self.features) {
             text += &format!("\n# Run {number}\n[[pattern]]\n");
             text += &match figure {
@@ -65,6 +73,9 @@ impl Draft {
                 ),
                 Figure::Trenches { corner: Point { x_um, y_um }, count, length_um, pitch_um } => format!(
                     "kind = \"trenches\"\ncount = {count}\nlength_um = {length_um}\npitch_um = {pitch_um}\nx_um = {x_um}\ny_um = {y_um}\n"
+                ),
+                Figure::Number { corner: Point { x_um, y_um }, height_um, number } => format!(
+                    "kind = \"text\"\ntext = \"{number}\"\nheight_um = {height_um:.4}\nx_um = {x_um:.4}\ny_um = {y_um:.4}\n"
                 ),
             };
             if self.features.iter().any(|(_, other)| other != own) {

@@ -43,6 +43,7 @@ pub(super) fn lay_out<'a>(
         pivot: root.get("pivot_um").point()?.or(Point::default().towards(recipes.rig.limits.travel, 0.5)),
     };
     if sections.len() == 1 && feature::kind(first)? == Kind::External {
+        recipes.experiment.apply(&recipes.job, recipes.rig, &mut plan)?;
         return Ok((external(root, first, recipes, plan)?, Target::default()));
     }
     let features = features(&sections, (recipes, style), files, wishes, &mut plan.notes)?;
@@ -67,6 +68,7 @@ pub(super) fn lay_out<'a>(
         });
     }
     check_life(recipes, &plan)?;
+    recipes.experiment.apply(&recipes.job, recipes.rig, &mut plan)?;
 
     if wishes.hold_depth && files.as_shown.is_some() {
         begin_briefly(&mut plan);

@@ -3,6 +3,7 @@
 mod correction;
 mod cutting;
 mod draft;
+mod experiment;
 mod feature;
 mod film;
 mod fixed_tool;
@@ -34,6 +35,7 @@ use crate::source::Source;
 use crate::{profile, shipped};
 pub use correction::Correction;
 pub use draft::{Draft, Figure};
+pub use experiment::MAX_REPEATED_PASSES;
 use recipe::Recipes;
 pub use wishes::{Corner, ImageReader, Mark, OnImage, Wishes};
 
@@ -282,14 +284,12 @@ impl JobFiles {
         let document = Document::parse(&self.job)?;
         let root = document.root(KEYS)?;
         let name = root.get("name").text()?.required()?;
-        let (recipes, files) = (
-            Recipes::read(&root, &profile, rig, costs(&root)?)?,
-            item::Files {
-                attachments: &self.attachments,
-                importers,
-                as_shown: as_shown.filter(|_| profile.process.vibrates()),
-            },
-        );
+        let recipes = Recipes::read(&root, &profile, rig, costs(&root)?)?;
+        let files = item::Files {
+            attachments: &self.attachments,
+            importers,
+            as_shown: as_shown.filter(|_| recipes.vibrates()),
+        };
         let (wishes, corner) =
             Wishes::read(&root, files, (images, as_shown.map(|readers| readers.place)), &recipes)?;
         let (mut plan, mut target) = layout::lay_out(&root, &recipes, files, &wishes, style)?;

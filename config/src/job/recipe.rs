@@ -13,6 +13,7 @@ use nanomill_models::process::Condition;
 use nanomill_models::process::dimensions::LEAST_DEPTH_NM;
 use nanomill_models::process::profile::Profile;
 
+use super::experiment::{self, Experiment};
 use super::item::{Feature, Tooling};
 use super::limits::{MAX_CUTS, MAX_PASSES, MAX_POINTS};
 use super::{Style, film};
@@ -32,8 +33,8 @@ const PROMPT_S: f64 = 60.0;
 const HEADROOM: f64 = 1.0 / 0.7;
 const DEFAULT_STOP_CRITERION_PERCENT: f64 = 10.0;
 
-fn amplitudes_mv(profile: &Profile) -> RangeInclusive<f64> {
-    if profile.process.vibrates() { AMPLITUDE_MV } else { 0.0..=0.0 }
+fn amplitudes_mv(vibrates: bool) -> RangeInclusive<f64> {
+    if vibrates { AMPLITUDE_MV } else { 0.0..=0.0 }
 }
 
 pub(super) struct Recipes<'a> {
@@ -47,6 +48,7 @@ pub(super) struct Recipes<'a> {
     /// Whether time and cost count what happens between the feeds.
     pub counts_overhead: bool,
     pub film: Option<Film>,
+    pub experiment: Experiment,
     by_target: bool,
 }
 
@@ -74,8 +76,12 @@ impl<'a> Recipes<'a> {
         )?;
         let process = root.section(
             "process",
-            &[&PROCESS_KEYS[..], &["trial", "wear_out", "stop_criterion_percent", "depth_tolerance_percent"]]
-                .concat(),
+            &[
+                &PROCESS_KEYS[..],
+                &experiment::KEYS,
+                &["trial", "wear_out", "stop_criterion_percent", "depth_tolerance_percent"],
+            ]
+            .concat(),
         )?;
         let by_target = target.exists();
         if by_target == process.exists() {
@@ -85,12 +91,14 @@ impl<'a> Recipes<'a> {
             return Err(root.get("target").error(cause, remedy));
         }
         let job = if by_target { target } else { process };
+        let experiment = Experiment::read(&job, profile, rig)?;
+        let vibrates = profile.process.vibrates() && !experiment.is_control;
         // Even a value that every feature overrides must make sense.
         for (key, range) in [
             ("depth_nm", SIZE_NM),
             ("width_nm", SIZE_NM),
             ("setpoint_nn", SETPOINT_NN),
-            ("amplitude_mv", amplitudes_mv(profile)),
+            ("amplitude_mv", amplitudes_mv(vibrates)),
             ("feed_um_s", FEED_UM_S),
         ] {
             job.get(key).number(range)?;
@@ -115,11 +123,16 @@ impl<'a> Recipes<'a> {
             costs,
             goal: job.get("optimize").choice()?.or(Goal::Time),
             stop_criterion_percent,
-            film: film::read(root, &job, profile.process.vibrates())?,
+            film: film::read(root, &job, vibrates)?,
+            experiment,
             job,
             counts_overhead,
             by_target,
         })
+    }
+
+    pub fn vibrates(&self) -> bool {
+        self.profile.process.vibrates() && !self.experiment.is_control
     }
 
     /// The feature's own value, or else the job's.
@@ -181,7 +194,7 @@ impl<'a> Recipes<'a> {
     }
 
     pub fn contour(&self, depth_nm: f64, width_nm: f64) -> std::result::Result<Contour<'a>, Unreachable> {
-        Contour::new(self.profile, self.rig.vibration.frequency_hz, depth_nm, width_nm)
+        Contour::new(self.profile, self.experiment.frequency_hz, depth_nm, width_nm)
     }
 
     /// One, unless one pass cannot reach the feature's size and the job allows several.
@@ -199,8 +212,7 @@ impl<'a> Recipes<'a> {
         if !(by_size && self.profile.process.vibrates() && self.contour(depth_nm, width_nm).is_err()) {
             return Err(refusal);
         }
-        let found =
-            Multipass::new(self.profile, self.rig.vibration.frequency_hz, depth_nm, width_nm, is_fill);
+        let found = Multipass::new(self.profile, self.experiment.frequency_hz, depth_nm, width_nm, is_fill);
         let Some(multipass) = found.filter(|_| allowed) else {
             refusal.remedy += match found {
                 Some(_) => " With multipass = true under [target], several passes would reach it.",
@@ -228,6 +240,10 @@ impl<'a> Recipes<'a> {
                 format!("is given beside {size}"),
                 "Give a feature its size or its parameters, not both.",
             )),
+            (Some(size), None) if self.experiment.is_control => Err(feature.get(size).error(
+                "asks for a size, and this job has no vibration to cut one with",
+                "Put this feature into a job of its own.",
+            )),
             (size, None) if size.is_some() || self.by_target => {
                 let (depth_nm, _) = self.number(feature, "depth_nm", SIZE_NM)?;
                 self.solved(feature, depth_nm)
@@ -236,7 +252,7 @@ impl<'a> Recipes<'a> {
                 let (setpoint_nn, setpoint) = self.number(feature, "setpoint_nn", SETPOINT_NN)?;
                 let still_mv = (!self.profile.process.vibrates()).then_some(0.0);
                 let (amplitude_mv, amplitude) =
-                    self.number_or(feature, "amplitude_mv", amplitudes_mv(self.profile), still_mv)?;
+                    self.number_or(feature, "amplitude_mv", amplitudes_mv(self.vibrates()), still_mv)?;
                 let (feed_um_s, feed) = self.number(feature, "feed_um_s", FEED_UM_S)?;
                 self.checked(
                     Condition { setpoint_nn, amplitude_mv, feed_um_s },
@@ -345,7 +361,7 @@ impl<'a> Recipes<'a> {
     }
 
     pub fn means<'b>(&self, profile: &'b Profile, style: Style) -> Means<'b> {
-        let mut means = Means::new(profile, self.rig.vibration.frequency_hz, self.stop_criterion_percent);
+        let mut means = Means::new(profile, self.experiment.frequency_hz, self.stop_criterion_percent);
         (means.goal, means.costs) = (self.goal, self.costs);
         (means.varies_load, means.joins_rows) = (self.varies_load(style), style == Style::Joined);
         means.per_pass_s = if means.varies_load { 0.0 } else { PROMPT_S };
@@ -375,7 +391,7 @@ impl<'a> Recipes<'a> {
     fn checked(&self, condition: Condition, goal: Option<Goal>, blame: [&Field<'a, f64>; 3]) -> Result<Pass> {
         let Self { rig, profile, .. } = self;
         let operation =
-            Operation::new(profile, condition, self.stop_criterion_percent, rig.vibration.frequency_hz);
+            Operation::new(profile, condition, self.stop_criterion_percent, self.experiment.frequency_hz);
         let ([setpoint, amplitude, feed], peak, limits) = (blame, operation.peak, rig.limits);
         let usable_mv = rig.vibration.usable_amplitude_mv();
         for (field, needed, limit, unit, rig_key) in [
@@ -422,13 +438,12 @@ impl<'a> Recipes<'a> {
             }
         }
         if operation.steady && rig.companion().is_some() {
-            let cause = format!(
-                "{} cuts with no vibration, and a companion rig finds its cuts by the vibration",
-                profile.name
-            );
+            let what = if operation.is_control() { "this job" } else { &profile.name };
+            let cause =
+                format!("{what} cuts with no vibration, and a companion rig finds its cuts by the vibration");
             return Err(setpoint.error(cause, "Use a rig with full control."));
         }
-        if operation.trench.depth_nm <= LEAST_DEPTH_NM {
+        if operation.trench.depth_nm <= LEAST_DEPTH_NM && !operation.is_control() {
             return Err(setpoint
                 .error(format!("{} predicts no cut at {condition}", profile.name), "Raise the setpoint."));
         }

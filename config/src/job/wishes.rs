@@ -117,6 +117,12 @@ impl Wishes {
             return Err(recipes.job.get("hold_depth").error(cause, "Remove it."));
         }
         let (section, mark) = (image_section(root)?, root.get("alignment_mark"));
+        if recipes.experiment.is_control && (mark.is_list() || mark.flag()?.or(false)) {
+            return Err(mark.error(
+                "could not be found again, since this job has no vibration to cut it with",
+                "Remove it.",
+            ));
+        }
         let next_free = root.get("place").choice()?.value == Some(Place::NextFree);
         if next_free && (section.exists() || mark.is_list()) {
             let cause = "the job also says where it goes, by an [image] or by its mark's corner";

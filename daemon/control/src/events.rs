@@ -73,6 +73,7 @@ pub(crate) struct Reporter {
     lockstep: bool,
     recording: Option<RecordingRequest>,
     dwell: Duration,
+    frequency_hz: Option<f64>,
     guide: Option<Guide>,
 }
 
@@ -80,7 +81,7 @@ pub(crate) struct Reporter {
 pub(crate) fn pair(
     state: Arc<SharedState>,
     recording: Option<RecordingRequest>,
-    dwell: Duration,
+    (dwell, frequency_hz): (Duration, Option<f64>),
     lockstep: bool,
 ) -> (Events, Reporter) {
     let (queue, (send, receive)) = (Arc::new(ArrayQueue::new(2 * VIEWS)), channel::bounded(1));
@@ -95,6 +96,7 @@ pub(crate) fn pair(
             lockstep,
             recording,
             dwell,
+            frequency_hz,
             guide: None,
         },
     )
@@ -146,6 +148,10 @@ impl Supervisor for Reporter {
 
     fn dwell(&self) -> Duration {
         self.dwell
+    }
+
+    fn frequency_hz(&self) -> Option<f64> {
+        self.frequency_hz
     }
 
     fn opened(&mut self, acquisition: Acquisition, output_range_v: f64) {

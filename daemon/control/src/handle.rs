@@ -73,7 +73,19 @@ impl Control {
 
     /// Sets the sequencer going. The events are for the calling thread. It must not be called after [`Self::quit`].
     pub fn run(&self, latch: Arc<Latch>, recording: Option<RecordingRequest>, dwell: Duration) -> Events {
-        let (events, reporter) = events::pair(Arc::clone(&self.state), recording, dwell, self.stepped);
+        self.run_at(None, latch, recording, dwell)
+    }
+
+    /// The same, where the run may have its own frequency of vibration.
+    pub fn run_at(
+        &self,
+        frequency_hz: Option<f64>,
+        latch: Arc<Latch>,
+        recording: Option<RecordingRequest>,
+        dwell: Duration,
+    ) -> Events {
+        let (events, reporter) =
+            events::pair(Arc::clone(&self.state), recording, (dwell, frequency_hz), self.stepped);
         _ = self.work.send(Work::Run(latch, Box::new(reporter)));
         events
     }

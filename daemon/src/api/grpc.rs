@@ -116,6 +116,13 @@ impl NanomillService for Api {
         .await
     }
 
+    async fn sweep(&self, request: Request<SweepRequest>) -> Reply<SweepResponse> {
+        self.call(request, Operator, |service, query, caller| {
+            service.sweep(&requests::sweep(query)?, caller, &|_| {})
+        })
+        .await
+    }
+
     type BackupStream = Replies<BackupResponse>;
 
     async fn backup(&self, request: Request<BackupRequest>) -> Reply<Self::BackupStream> {

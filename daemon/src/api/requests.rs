@@ -4,9 +4,11 @@ use nanomill_config::{Source, job, profile, shipped};
 use nanomill_formats::scan;
 use nanomill_models::planning::frames::At;
 use nanomill_models::planning::pattern::Point;
+use nanomill_models::process::Orbital;
+use nanomill_models::process::profile::Profile;
 use nanomill_proto::v1::{self, File, Image, JobFiles};
 
-use crate::service::{Calibration, Evidence, Imaged, Result, Service, ServiceError, views};
+use crate::service::{Calibration, Evidence, Imaged, Result, Service, ServiceError, Sweep, views};
 use crate::{planning, report};
 
 pub(super) fn source(file: File, otherwise: &str) -> Result<Source> {
@@ -17,15 +19,29 @@ pub(super) fn point(x_um: Option<f64>, y_um: Option<f64>) -> Option<Point> {
     x_um.or(y_um).map(|_| Point::new(x_um.unwrap_or(0.0), y_um.unwrap_or(0.0)))
 }
 
-pub(super) fn calibration(request: v1::CalibrateRequest) -> Result<Calibration> {
-    let given = request.profile.unwrap_or(File { name: "pmma-medium".into(), text: String::new() });
+fn base(given: Option<File>) -> Result<Profile<Orbital>> {
+    let given = given.unwrap_or(File { name: "pmma-medium".into(), text: String::new() });
     // With no text it can only be a shipped one's name. The daemon opens no path that a client gives.
-    let base = match shipped::find(shipped::PROFILES, &given.name).filter(|_| given.text.is_empty()) {
+    Ok(match shipped::find(shipped::PROFILES, &given.name).filter(|_| given.text.is_empty()) {
         Some(_) => profile::base(given.name.as_ref())?,
         None => profile::for_calibration(&profile::parse(&source(given, "the profile")?)?)?,
-    };
+    })
+}
+
+pub(super) fn sweep(request: v1::SweepRequest) -> Result<Sweep> {
+    Ok(Sweep {
+        base: base(request.profile)?,
+        levels: [request.setpoints_nn, request.amplitudes_mv, request.feeds_um_s],
+        frequencies_hz: request.frequencies_hz,
+        passes: request.passes,
+        corner: point(request.x_um, request.y_um),
+        from_start: request.from_start,
+    })
+}
+
+pub(super) fn calibration(request: v1::CalibrateRequest) -> Result<Calibration> {
     Ok(Calibration {
-        base,
+        base: base(request.profile)?,
         levels: [request.setpoints_nn, request.amplitudes_mv, request.feeds_um_s],
         corner: point(request.x_um, request.y_um),
         wear_out: request.wear_out,

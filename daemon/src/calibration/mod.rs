@@ -2,6 +2,7 @@
 
 pub mod dimensions;
 pub mod figures;
+pub(crate) mod sweep_table;
 pub mod trial;
 pub mod wear;
 

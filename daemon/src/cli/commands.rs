@@ -43,6 +43,8 @@ pub enum Command {
     /// Fit a profile to your own tip, sample and rig
     #[command(subcommand)]
     Calibrate(super::calibrate::Calibrate),
+    /// Cut a numbered grid of trenches, one for each condition, and measure them
+    Sweep(super::sweep::SweepArgs),
     /// Machine one job, with no daemon. Ctrl-C stops it safely
     Run(RunArgs),
     /// Make the first cuts on a rig, and say which faults its signals reveal. Stay and watch

@@ -17,7 +17,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
     ),
     ("Stop and recover", &["abort", "reset", "lift", "zero"]),
     ("Keep records", &["sample", "tip", "levels", "add-profile", "alerts", "log", "backup"]),
-    ("Measure and calibrate", &["measure", "calibrate", "replay", "export"]),
+    ("Measure and calibrate", &["measure", "calibrate", "sweep", "replay", "export"]),
     ("Set up a rig", &["doctor", "commission", "bench", "completions", "man"]),
     ("Other processes", &["scratch", "groove", "toolpath"]),
 ];

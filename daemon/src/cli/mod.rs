@@ -29,6 +29,7 @@ mod scan;
 mod serve;
 mod show;
 mod signals;
+mod sweep;
 mod toolpath;
 mod values;
 
@@ -74,6 +75,7 @@ fn dispatch(command: Command, common: &Common) -> Result<Exit> {
         Command::Scratch(args) => process::scratch(&args, common),
         Command::Groove(args) => process::groove(&args, common),
         Command::Calibrate(command) => calibrate::calibrate(command, common),
+        Command::Sweep(args) => sweep::sweep(&args, common),
         Command::Run(args) => run::run(&args, common),
         Command::Commission(args) => commission::commission(&args, common),
         Command::Scan(args) => scan::scan(&args, common),

@@ -42,7 +42,7 @@ use tokio::sync::{broadcast, watch};
 
 pub use alerts::{AlertKind, Alerts, Notice};
 pub use alignment::Evidence;
-pub use calibration::{Calibrated, Calibration};
+pub use calibration::{Calibrated, Calibration, Sweep};
 pub use context::{Caller, Options};
 pub use error::{Result, ServiceError};
 pub use images::Imaged;

@@ -63,6 +63,8 @@ pub(super) struct Opening {
     pub recording: Option<RecordingRequest>,
     /// How long the tip waits before each landing and each feed.
     pub dwell: Duration,
+    /// `None` for the rig's own.
+    pub frequency_hz: Option<f64>,
 }
 
 /// How an operation left the rig.

@@ -126,7 +126,8 @@ fn run(context: &Context, Work { mut operation, latch }: Work) -> (Box<dyn Opera
     // After a panic here the sequencer finds the latch tripped, and only makes the rig safe.
     let mut opening = Opening::default();
     rt::guard(&latch, PANICKED, || opening = operation.open());
-    let mut events = context.control.run(Arc::clone(&latch), opening.recording, opening.dwell);
+    let mut events =
+        context.control.run_at(opening.frequency_hz, Arc::clone(&latch), opening.recording, opening.dwell);
     let outcome = loop {
         match events.wait() {
             Event::Ended(outcome) => break outcome,

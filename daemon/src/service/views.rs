@@ -79,6 +79,8 @@ pub fn against_drawing(found: &AgainstDrawing) -> v1::AgainstDrawing {
 pub fn plan_for(rig: &Rig, plan: &Plan, wishes: &Wishes, earlier: &SampleMap) -> v1::Plan {
     let (percent, wall_s) =
         (plan.guarded_percent_on(earlier, rig.monitor, rig.companion()), rig.pace().wall_s(plan));
+    let is_control = plan.passes[0].operation.is_control();
+    let percent = if is_control { 0.0 } else { percent };
     let mut view = v1::Plan {
         guarded_percent: Some((10.0 * percent).round() / 10.0),
         wall_s: Some(wall_s),
@@ -89,12 +91,19 @@ pub fn plan_for(rig: &Rig, plan: &Plan, wishes: &Wishes, earlier: &SampleMap) ->
         view.cost += plan.costs.rate_per_h * (wall_s - view.cutting_s) / 3600.0;
     }
     let mut add = |kind: &str, message: String| view.caveats.push(v1::Caveat { kind: kind.into(), message });
+    let (own_hz, rigs_hz) = (plan.passes[0].operation.frequency_hz, rig.vibration.frequency_hz);
+    if own_hz != rigs_hz {
+        let message = format!(
+            "frequency_hz = {own_hz} is not the rig's {rigs_hz}. The prediction takes the orbit to be as large for each mV, which it is not near a resonance"
+        );
+        add("extrapolated", message);
+    }
     if plan.external.is_some() {
         let message = "nanomill does not know this pattern, so a chip that stops looks like the end of a cut. It catches a gross \
                        rise of the force, a broken tip after about 60 ms, and a tip that rubs or lands without cutting. \
                        It cannot see a stopped piezo, a modest change of force, or a cut that is short, missing or misplaced";
         add("unguarded", message.into());
-    } else if percent < LOW_GUARDED_PERCENT {
+    } else if percent < LOW_GUARDED_PERCENT && !is_control {
         let message = format!(
             "only {percent:.0} % of this job is guarded, because its cuts are short or have many corners or crossings. \
              Elsewhere a broken tip is caught later, after about 60 ms of feeding, and a stopped piezo may be missed. \

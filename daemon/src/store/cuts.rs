@@ -181,3 +181,10 @@ pub fn knowledge_under(
 pub fn forget(db: &Connection, setup: &str) -> Result<()> {
     execute(db, "UPDATE cuts SET grade = 0 WHERE grade > 0 AND setup_key = ?", [setup])
 }
+
+/// How far the tip that made this cut had gone by the end of it.
+pub(crate) fn tip_um_until(db: &Connection, cut_id: i64) -> Result<f64> {
+    let sql =
+        "SELECT TOTAL(cut_um) FROM cuts WHERE id <= ?1 AND tip_id = (SELECT tip_id FROM cuts WHERE id = ?1)";
+    Ok(db.prepare_cached(sql)?.query_row([cut_id], |row| row.get(0))?)
+}

@@ -147,6 +147,11 @@ impl CutLimits {
         *self == Self::for_a_scan(self.ceiling, self.tuning)
     }
 
+    /// For a tip that is dragged with no vibration. It has no chip that could be held against itself.
+    pub(super) fn is_for_a_control(&self) -> bool {
+        self.steady && self.expected.is_none() && self.predicted == self.ceiling
+    }
+
     /// The forces that measures are taken as shares of. Limits from an early recording have no prediction.
     pub(super) fn scale(&self) -> Forces {
         if self.predicted.lateral_v > 0.0 { self.predicted } else { self.expected.unwrap_or(self.ceiling) }

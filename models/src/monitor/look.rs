@@ -102,7 +102,7 @@ impl<'a> Look<'a> {
         };
         let has_level = self.usual.taught_turns > 0;
         match rule.against {
-            _ if self.known < rule.from => None,
+            _ if self.known < rule.from || self.limits.is_for_a_control() => None,
             Against::Prediction => self.force,
             Against::PredictedChip if self.force.is_some() => Some(self.by_chip),
             Against::PredictedChip => from(Measure::Chip, self.levels[0]).filter(|_| has_level),

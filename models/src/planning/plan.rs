@@ -7,6 +7,7 @@ use crate::planning::course::{Course, Terrain};
 use crate::planning::economy::{Bill, Costs};
 use crate::planning::pattern::{Crossings, Cut, Point, subtract};
 use crate::planning::solve::Goal;
+use crate::process::dimensions::LEAST_DEPTH_NM;
 use crate::process::force::Forces;
 use crate::process::profile::Profile;
 use crate::process::{Condition, Trench};
@@ -35,18 +36,28 @@ impl Operation {
         frequency_hz: f64,
     ) -> Self {
         let process = &profile.process;
+        let is_control = process.vibrates() && condition.amplitude_mv == 0.0;
+        let depth_nm = if is_control { LEAST_DEPTH_NM } else { process.depth_nm(condition, frequency_hz) };
         Self {
             condition,
             frequency_hz,
-            trench: process.trench(process.depth_nm(condition, frequency_hz), condition.amplitude_mv),
-            steady: !process.vibrates(),
-            peak: process.peak(condition, frequency_hz),
+            trench: process.trench(depth_nm, condition.amplitude_mv),
+            steady: is_control || !process.vibrates(),
+            peak: if is_control { Forces::default() } else { process.peak(condition, frequency_hz) },
             tip_life_um: profile.wear.life_um(condition, stop_criterion_percent),
         }
     }
 
+    /// Whether a tip that cuts by vibrating is only dragged, for comparison. No profile predicts its depth or its force.
+    pub fn is_control(&self) -> bool {
+        self.steady && self.peak == Forces::default()
+    }
+
     /// The monitor's limits, before anything is learned.
     pub fn limits(&self, ceiling: Forces, tuning: Tuning) -> CutLimits {
+        if self.is_control() {
+            return CutLimits { steady: true, ..CutLimits::for_a_scan(ceiling, tuning) };
+        }
         CutLimits { steady: self.steady, ..CutLimits::around(self.peak, ceiling, tuning) }
     }
 }

@@ -233,6 +233,32 @@ class Rig:
         )
         return self._call(self.stub.Calibrate, request, deadline_s=None)
 
+    def sweep(
+        self,
+        setpoints_nn: Iterable[float] = (),
+        amplitudes_mv: Iterable[float] = (),
+        feeds_um_s: Iterable[float] = (),
+        frequencies_hz: Iterable[float] = (),
+        passes: Iterable[int] = (),
+        at_um: Point | None = None,
+        profile: str | PathLike[str] = "pmma-medium",
+        from_start: bool = False,
+    ) -> calibration_pb2.SweepResponse:
+        """Cuts and measures a trench for each condition. A frequency of 0 is no vibration."""
+        x_um, y_um = at_um or (None, None)
+        request = calibration_pb2.SweepRequest(
+            profile=_profile(profile),
+            setpoints_nn=setpoints_nn,
+            amplitudes_mv=amplitudes_mv,
+            feeds_um_s=feeds_um_s,
+            frequencies_hz=frequencies_hz,
+            passes=passes,
+            x_um=x_um,
+            y_um=y_um,
+            from_start=from_start,
+        )
+        return self._call(self.stub.Sweep, request, deadline_s=None)
+
     def add_profile(self, file: str | PathLike[str]) -> str:
         """Keeps it on the daemon, so that the console offers it. Gives its name."""
         return self._call(

@@ -48,6 +48,9 @@ fn guarded<I: Instrument>(
     let (mut outcome, mut detail) = (None, String::new());
     rt::guard(latch, "the sequencer panicked", || {
         let (mut devices, recording) = (instrument.devices(), supervisor.recording());
+        if let Some(hz) = supervisor.frequency_hz() {
+            (devices.settings.vibration.frequency_hz, devices.settings.daq.drive_hz) = (hz, hz);
+        }
         match Session::on(&mut devices, latch, recording.map(|request| (request, I::START_RECORDING)), drives)
         {
             Ok(session) => {

@@ -125,6 +125,11 @@ pub trait Supervisor {
         Duration::ZERO
     }
 
+    /// The run's own frequency of vibration, if it is not the rig's.
+    fn frequency_hz(&self) -> Option<f64> {
+        None
+    }
+
     /// Says what the DAQ made of its settings, before the first order.
     fn opened(&mut self, _acquisition: Acquisition, _output_range_v: f64) {}
 

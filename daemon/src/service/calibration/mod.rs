@@ -1,6 +1,8 @@
 //! A whole calibration: it cuts a trial, measures that with the same tip, and fits a profile.
 
 mod course;
+mod dose_test;
+mod sweep;
 mod wear_out;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -23,6 +25,7 @@ use crate::calibration::figures::note_lines;
 use crate::calibration::{Outcome, dimensions, plotted, trial};
 use crate::text;
 use course::{Course, Kept, PROFILE};
+pub use dose_test::Sweep;
 
 /// Each trench is measured in so many places.
 const PLACES: u32 = 2;
@@ -89,21 +92,33 @@ impl Calibration {
     }
 }
 
+/// Only one calibration or sweep is under way at a time.
+struct Alone<'a>(&'a AtomicBool);
+
+impl<'a> Alone<'a> {
+    fn at(service: &'a Service) -> Result<Self> {
+        if service.context.calibrating.swap(true, Ordering::SeqCst) {
+            return Err(ServiceError::WrongState(
+                "a calibration is under way, or a sweep. Pause it first".into(),
+            ));
+        }
+        Ok(Self(&service.context.calibrating))
+    }
+}
+
+impl Drop for Alone<'_> {
+    fn drop(&mut self) {
+        self.0.store(false, Ordering::SeqCst);
+    }
+}
+
 impl Service {
     /// It answers when all is done, and tells `say` of each step. One that was stopped goes on where it was.
     pub fn calibrate(&self, asked: &Calibration, caller: &Caller, say: &dyn Fn(&str)) -> Result<Calibrated> {
-        struct Lowered<'a>(&'a AtomicBool);
-        impl Drop for Lowered<'_> {
-            fn drop(&mut self) {
-                self.0.store(false, Ordering::SeqCst);
-            }
-        }
         let (trial, above) = asked.trial(self.rig())?;
-        if self.context.calibrating.swap(true, Ordering::SeqCst) {
-            return Err(ServiceError::WrongState("a calibration is under way. Pause it first".into()));
-        }
-        let _on_the_way_out = Lowered(&self.context.calibrating);
-        let kept = Kept::of(self, &trial, &asked.base, asked.from_start)?;
+        let _on_the_way_out = Alone::at(self)?;
+        let kept =
+            Kept::of(self, ("calibration", std::slice::from_ref(&trial)), &asked.base, asked.from_start)?;
         let mut course = Course { service: self, caller, say, kept, from_start: asked.from_start };
         if course.kept.measured_nm.is_empty() {
             measure(&mut course, &trial, &asked.base)?;

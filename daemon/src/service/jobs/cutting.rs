@@ -98,7 +98,11 @@ impl Operation for Cutting {
             self.stop = Some(Stop::Storage(error.to_string()));
             None
         });
-        Opening { recording, dwell: Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 }) }
+        Opening {
+            recording,
+            dwell: Duration::from_secs_f64(if wishes.trial { DWELL_S } else { 0.0 }),
+            frequency_hz: Some(self.orders.assignment.plan.passes[0].operation.frequency_hz),
+        }
     }
 
     fn next(&mut self) -> (Order, Option<Guide>) {

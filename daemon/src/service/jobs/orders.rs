@@ -124,8 +124,9 @@ impl Orders {
     fn setup(&self) -> String {
         // Each seed is another simulated rig, with its own true force.
         let seed = self.context.sim.as_ref().map(|sim| format!(" (seed {})", sim.seed())).unwrap_or_default();
-        let (rig, profile) = (&self.context.rig, &self.assignment.plan.profile);
-        format!("{}{seed}, {} Hz, {}", rig.name, rig.vibration.frequency_hz, profile.name)
+        let (plan, operation) = (&self.assignment.plan, self.assignment.plan.passes[0].operation);
+        let frequency_hz = if operation.is_control() { 0.0 } else { operation.frequency_hz };
+        format!("{}{seed}, {frequency_hz} Hz, {}", self.context.rig.name, plan.profile.name)
     }
 
     /// A held depth gives the same chip at any setpoint, so its cuts are all compared under the planned one.
@@ -305,9 +306,9 @@ impl Orders {
         let (limits, basis) = self.limits(&tip, &knowledge, index, &cut);
         let (id, account) = self.write_down(db, &tip, &key, &cut, (&limits, basis))?;
         let (order, terrain, to_sample) = self.order(&tip, index, cut, limits);
-        let typical = !wishes.hold_depth
-            || (tip.is_on_target()
-                && (!self.is_gauged() || tip.law.of_job > 0 || self.assignment.job.place.cuts_done > 0));
+        let is_measured = !self.is_gauged() || tip.law.of_job > 0 || self.assignment.job.place.cuts_done > 0;
+        let typical =
+            !tip.operation.is_control() && (!wishes.hold_depth || (tip.is_on_target() && is_measured));
         Ok(Ok(Issued { id, index, order, to_sample, terrain, key, account, health: tip.health, typical }))
     }
 

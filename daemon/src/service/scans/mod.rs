@@ -248,6 +248,20 @@ impl Scans {
         places: u32,
         caller: &Caller,
     ) -> Result<Vec<(usize, Section)>> {
+        // The profile may be far out, so the tip is ready for trenches that are much deeper than planned.
+        // Staying within the guard is not enough here: a tip that climbs hard dents the rim that it is measuring.
+        self.sections_at([0.15, 0.06], job_id, cuts, places, caller)
+    }
+
+    /// The same, at these shares of the speed that the planned trench allows.
+    pub(super) fn sections_at(
+        &self,
+        speed_shares: [f64; 2],
+        job_id: i64,
+        cuts: &[usize],
+        places: u32,
+        caller: &Caller,
+    ) -> Result<Vec<(usize, Section)>> {
         let (Context { rig, records, .. }, probe) = (&*self.context, self.probe()?);
         let (plan, seat) = (
             stored_layout(&self.context, job_id)?.job.plan,
@@ -261,9 +275,7 @@ impl Scans {
         let mut left: Vec<_> =
             cuts.iter().flat_map(|index| (0..places).filter_map(move |place| line(*index, place))).collect();
         let mut found = Vec::new();
-        // The profile may be far out, so the tip is ready for trenches that are much deeper than planned.
-        // Staying within the guard is not enough here: a tip that climbs hard dents the rim that it is measuring.
-        for speed_share in [0.15, 0.06] {
+        for speed_share in speed_shares {
             let order = |(_, line): &(usize, Traverse)| {
                 (trace_order(rig, &probe, line.path(), speed_share * probe.speed_um_s(&line.trench)), None)
             };
